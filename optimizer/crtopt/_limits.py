@@ -1,0 +1,20 @@
+"""Stated limits, and the work counter that turns a hang into a refusal."""
+
+from crtopt._errors import OutOfReachError
+
+MAX_CHANNELS = 12
+MAX_BITS = 512  # of a modulus or an error bound, on the whole-number grid
+MAX_BOUNDARY = 1_000_000  # vectors in a listed boundary
+
+
+class Effort:
+    """Counts steps of about a microsecond each, so that a refusal is the same on every machine."""
+
+    def __init__(self, steps: int, refusal: str) -> None:
+        self._left = steps
+        self._refusal = refusal
+
+    def spend(self, steps: int) -> None:
+        self._left -= steps
+        if self._left < 0:
+            raise OutOfReachError(self._refusal)

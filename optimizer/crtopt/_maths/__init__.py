@@ -1,0 +1,1 @@
+"""Whole-number mathematics that engines, the search and the decoder share."""

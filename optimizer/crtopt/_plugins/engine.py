@@ -1,0 +1,126 @@
+"""The base of every margin engine. Only `name` and `first_collision` are required."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+from crtopt._limits import Effort
+from crtopt._maths.witness import corner
+from crtopt._plugins.problem import Block, Collision, Demand, Problem, Swept, Task
+
+if TYPE_CHECKING:
+    from crtopt._maths.corners import Rows
+
+REGION_TOO_LARGE = (
+    "the region is too large to work out. Give a cap on the error bounds (--cap), or a lower one."
+)
+
+
+class Engine(ABC):
+    """Computes exact ranges. One instance serves all threads.
+
+    Any method may raise OutOfReachError when it finds the work too long.
+    """
+
+    name: str
+    summary: str = ""
+
+    @abstractmethod
+    def first_collision(self, problem: Problem) -> Collision:
+        """A collision with the least `high`; (0, lcm) if there is none before."""
+
+    def declines(self, task: Task) -> str | None:
+        """Why the task is outside this engine's reach, or None. Must answer at once."""
+        return None
+
+    def seconds(self, task: Task) -> float:
+        """A rough time for the task, from its sizes alone. `auto` takes the least."""
+        return math.inf
+
+    def startup_seconds(self) -> float:
+        """A rough time for `prepare`, if it has yet to run."""
+        return 0.0
+
+    def prepare(self, notify: Callable[[str], None]) -> None:
+        """Load or compile ahead of timed work, and `notify` the user of a long wait."""
+        return
+
+    def method(self, problem: Problem) -> str:
+        """The engine that does the work, which is no independent check on this one."""
+        return self.name
+
+    def margin(self, problem: Problem, length: int) -> int | float | None:
+        """Δ(τ, D): math.inf for one folding class, None if only the verdict is known."""
+        return math.inf if length <= min(problem.moduli) else None
+
+    def ranges(self, moduli: Rows, tau: Rows, wrap: bool) -> Rows:
+        """D(τ) for a design per row: int64, or Python integers where that is too small."""
+        import numpy as np
+
+        from crtopt._maths.corners import integer_type
+
+        found = [
+            self.first_collision(Problem(tuple(row), tuple(bounds), wrap)).high
+            for row, bounds in zip(moduli.tolist(), tau.tolist(), strict=True)
+        ]
+        return np.array(found, dtype=integer_type(max(found, default=0)))
+
+    def sweep(self, block: Block, demand: Demand) -> Iterator[Swept]:
+        """Find every design of the block that meets the demand, yielding several times a second."""
+        import numpy as np
+
+        from crtopt._maths.corners import integer_type
+
+        def columns(tables: list[Rows], rows: Rows) -> Rows:
+            return np.stack([table[rows[:, i]] for i, table in enumerate(tables)], axis=1)
+
+        kind = integer_type(max(max(part[-1] for part in block.moduli + block.tau), 0))
+        moduli = [np.array(part, dtype=kind) for part in block.moduli]
+        tau = [np.array(part, dtype=kind) for part in block.tau]
+        chunk = batch_size(self, block.problem([-1] * len(moduli)))
+        for rows in block.layout.rows(demand, chunk):
+            found = self.ranges(columns(moduli, rows), columns(tau, rows), block.wrap)
+            above = found > demand.floor
+            hits = zip(rows[above].tolist(), found[above].tolist(), strict=True)
+            yield Swept(len(rows), list(hits))
+
+    def boundary(self, capped: Problem, length: int) -> list[tuple[int, ...]]:
+        """The least intolerable τ up to the cap `capped.tau`, in lexicographic order."""
+        from crtopt._maths.corners import as_rows, as_tuples, forbid, minimal
+
+        size, largest = len(capped.moduli), max(capped.tau)
+        effort = Effort(20_000_000, REGION_TOO_LARGE)
+        tops = as_rows([capped.tau], size, largest)
+        safe: set[tuple[int, ...]] = set()
+        corners = []
+        while untried := [top for top in as_tuples(tops) if top not in safe]:
+            effort.spend(500 + len(tops))
+            problem = capped._replace(tau=untried[0])
+            collision = self.first_collision(problem)
+            if collision.high >= length:
+                safe.add(problem.tau)
+            else:
+                corners.append(corner(*problem, *collision))
+                tops = forbid(tops, as_rows(corners[-1:], size, largest)[0])
+        return as_tuples(minimal(as_rows(corners, size, largest)))
+
+    def count_tolerable(self, capped: Problem, least: tuple[int, ...], length: int) -> int:
+        """How many τ from `least` to the cap `capped.tau` are tolerable at `length`."""
+        import numpy as np
+
+        from crtopt._maths.corners import as_rows, count_free
+
+        size, largest = len(least), max(capped.tau)
+        corners = as_rows(self.boundary(capped, length), size, largest)
+        shifted = np.maximum(corners - as_rows([least], size, largest), 0)
+        spans = [top - bottom for top, bottom in zip(capped.tau, least, strict=True)]
+        return count_free(shifted, spans, Effort(20_000_000, REGION_TOO_LARGE))
+
+
+def batch_size(engine: Engine, problem: Problem) -> int:
+    """How many such designs the engine evaluates in about a fiftieth of a second."""
+    each = engine.seconds(Task("range", problem, designs=2)) / 2
+    return 8 if math.isinf(each) else max(1, min(8192, int(0.02 / max(each, 1e-9))))

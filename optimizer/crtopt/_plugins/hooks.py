@@ -1,0 +1,30 @@
+"""The hooks. Each fires once per plugin, when it loads; the results of all plugins are pooled.
+
+A name belongs to whoever registers it first, and the built-ins go first.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import pluggy
+
+if TYPE_CHECKING:
+    from crtopt._plugins.engine import Engine
+    from crtopt._plugins.objective import Objective
+
+hookspec = pluggy.HookspecMarker("crtopt")
+hookimpl = pluggy.HookimplMarker("crtopt")
+
+
+@hookspec
+def crtopt_engines() -> Iterable[Engine]:
+    """Return engine instances. Keep slow imports inside their methods."""
+    return ()
+
+
+@hookspec
+def crtopt_objectives() -> Iterable[type[Objective]]:
+    """Return objective classes. Each study makes its own instances."""
+    return ()

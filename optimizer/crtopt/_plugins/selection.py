@@ -1,0 +1,89 @@
+"""Which engine takes a task, and which other one can check it."""
+
+import functools
+from collections.abc import Callable
+from typing import TypeVar
+
+from crtopt._errors import OutOfReachError, PluginError, unknown_name
+from crtopt._maths.witness import collide
+from crtopt._plugins.engine import Engine
+from crtopt._plugins.problem import Problem, Task
+from crtopt._plugins.registry import blamed, registry
+
+Answer = TypeVar("Answer")
+
+
+def named_engine(name: str) -> Engine:
+    engines = registry().engines
+    if name not in engines:
+        raise unknown_name("engine", "engine", name, [*engines, "auto"])
+    return engines[name]
+
+
+def _time(engine: Engine, task: Task) -> float:
+    return engine.seconds(task) + engine.startup_seconds()
+
+
+def able_engines(task: Task) -> list[Engine]:
+    """The engines that take the task, fastest first."""
+    timed = []
+    for engine in registry().engines.values():
+        try:
+            if engine.declines(task) is None:
+                timed.append((_time(engine, task), engine))
+        except Exception:  # a broken engine is reported when it is asked for by name
+            continue
+    return [engine for _, engine in sorted(timed, key=lambda pair: pair[0])]
+
+
+def _refusal(engine: Engine, reason: object, task: Task) -> OutOfReachError:
+    others = [other.name for other in able_engines(task) if other is not engine]
+    advice = f"Use engine {others[0]!r} or 'auto'." if others else "No other engine can either."
+    return OutOfReachError(
+        f"engine {engine.name!r} cannot take this problem: {str(reason).rstrip('.')}. {advice}"
+    )
+
+
+def choose_engine(name: str, task: Task) -> Engine:
+    if name == "auto":
+        able = able_engines(task)
+        if not able:
+            raise OutOfReachError("no engine takes this problem. See `crtopt plugins`.")
+        return able[0]
+    engine = named_engine(name)
+    with blamed("engine", name):
+        reason = engine.declines(task)
+    if reason:
+        raise _refusal(engine, reason, task)
+    return engine
+
+
+def solve(name: str, task: Task, work: Callable[[Engine], Answer]) -> Answer:
+    engine = choose_engine(name, task)
+    with blamed("engine", engine.name):
+        return work(engine)
+
+
+@functools.lru_cache(maxsize=256)
+def confirm(problem: Problem, claimed: int, engine: Engine, patience: float = 0.3) -> str | None:
+    """Check a range by another method, and name that method. None if no other can do it soon."""
+    task = Task("range", problem)
+    used = engine.method(problem)
+    for other in [*able_engines(task), None]:
+        if other is None or _time(other, task) > patience:
+            break
+        if other.method(problem) == used:
+            continue
+        try:
+            with blamed("engine", other.name):
+                second = other.first_collision(problem)
+        except OutOfReachError:
+            continue
+        if second.high != claimed or not collide(*problem, *second):
+            raise PluginError(
+                f"engines disagree on moduli {problem.moduli}, tau {problem.tau}: "
+                f"{engine.name} gives {claimed}, {other.name} gives {second.high}. "
+                "Run `crtopt compare` on it."
+            )
+        return other.name
+    return None

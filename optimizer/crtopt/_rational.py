@@ -1,0 +1,148 @@
+"""Exact numbers: reading them from what users write, and writing them back."""
+
+import math
+import numbers
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+from fractions import Fraction
+from typing import NamedTuple, TypeAlias
+
+from crtopt._errors import InputError
+
+Number: TypeAlias = int | Fraction
+Value: TypeAlias = int | Fraction | float
+Numeric: TypeAlias = int | Fraction | float | Decimal | str
+
+_LONGEST_TEXT = 4000
+_DECIMAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?"
+_NUMBER = re.compile(rf"([+-]?{_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
+_SHARE = re.compile(r"(.*?)\s*(%|°|deg(?:rees?)?|rad(?:ians?)?|turns?)", re.IGNORECASE)
+_RADIAN_STEPS = 10**7
+
+# One period in each unit. The float 2π is just below the true one, so shares err upwards.
+FULL_TURN: dict[str, Number] = {"%": 100, "deg": 360, "rad": Fraction(math.tau), "turn": 1}
+
+
+def tidy(number: Number) -> Number:
+    """The same number, as an int if it is whole."""
+    return number.numerator if number.denominator == 1 else number
+
+
+def ratio(top: Number, bottom: Number) -> Number:
+    return top if bottom == 1 else tidy(Fraction(top, bottom))
+
+
+def exact(value: object, place: str) -> Number:
+    """Read an int, a Fraction, or text such as "20.1" or "1920/13". A float is what it prints."""
+    if not isinstance(value, bool):
+        if isinstance(value, numbers.Rational):
+            return ratio(int(value.numerator), int(value.denominator))
+        if isinstance(value, str | Decimal | numbers.Real):
+            text = str(value).strip().replace("−", "-").replace("_", "")
+            match = _NUMBER.fullmatch(text) if len(text) <= _LONGEST_TEXT else None
+            if match and Fraction(match[2] or 1):
+                return tidy(Fraction(match[1]) / Fraction(match[2] or 1))
+    raise InputError(
+        f"{place}: must be a finite number, got {_brief(value)}. "
+        "Write it like 12, 20.1 or 1920/13."
+    )
+
+
+def positive(value: object, place: str) -> Number:
+    number = exact(value, place)
+    if number <= 0:
+        raise InputError(f"{place}: must be above 0, got {show(number)}. Give a positive number.")
+    return number
+
+
+def non_negative(value: object, place: str) -> Number:
+    number = exact(value, place)
+    if number < 0:
+        raise InputError(f"{place}: must be 0 or more, got {show(number)}. Drop the sign.")
+    return number
+
+
+def whole(value: object, place: str, least: int = 1, most: int = 2**63) -> int:
+    number = exact(value, place)
+    if not isinstance(number, int) or not least <= number <= most:
+        span = f"{least} or more" if most == 2**63 else f"from {least} to {most:,}"
+        raise InputError(f"{place}: must be a whole number, {span}; got {show(number)}.")
+    return number
+
+
+class Amount(NamedTuple):
+    """A size of error: in the moduli's unit, or a share of the modulus."""
+
+    size: Number
+    is_share: bool = False
+
+    def of(self, modulus: Number) -> Number:
+        return tidy(self.size * modulus) if self.is_share else self.size
+
+
+def unit_key(unit: str) -> str:
+    """The key in FULL_TURN for any spelling of a unit; other text comes back in lower case."""
+    unit = unit.strip().lower()
+    match = _SHARE.fullmatch(unit)
+    if not match or match[1]:
+        return unit
+    return "deg" if unit == "°" else next(key for key in FULL_TURN if unit.startswith(key))
+
+
+def share_of_turn(size: Number, unit: str) -> Number:
+    """`size` units as a share of the period. Radians round up, which keeps every guarantee."""
+    share = ratio(size, FULL_TURN[unit])
+    return ratio(math.ceil(share * _RADIAN_STEPS), _RADIAN_STEPS) if unit == "rad" else share
+
+
+def amount(value: object, place: str) -> Amount:
+    """Read 3, "2%", "5 deg", "0.1 rad" or "0.01 turn"."""
+    match = _SHARE.fullmatch(value.strip()[:_LONGEST_TEXT]) if isinstance(value, str) else None
+    if match:
+        return Amount(share_of_turn(non_negative(match[1], place), unit_key(match[2])), True)
+    return Amount(non_negative(value, place))
+
+
+def common_scale(values: Iterable[Number]) -> int:
+    """The least factor that makes every value whole."""
+    return math.lcm(*(value.denominator for value in values))
+
+
+def plain(value: Value) -> int | float:
+    """For JSON and CSV: an integer if whole, else a float."""
+    if isinstance(value, float):
+        return value
+    if value.denominator == 1 or abs(value) > 10**300:
+        return round(value)
+    return float(value)
+
+
+def spell(number: Number) -> str:
+    """Text that `exact` reads back as the same number: a decimal if one is short."""
+    if number.denominator == 1:
+        return str(number.numerator)
+    for places in range(1, 18):
+        if 10**places % number.denominator == 0:
+            units, rest = divmod(int(abs(number) * 10**places), 10**places)
+            return f"{'-' if number < 0 else ''}{units}.{rest:0{places}d}"
+    return str(number)
+
+
+def show(value: Value) -> str:
+    """For people: exact where that is short, else marked as rounded."""
+    if isinstance(value, float):
+        return f"{value:.4g}"
+    text = spell(value)
+    if value.denominator == 1 or ("/" not in text and len(text.partition(".")[2]) <= 7):
+        return text
+    return f"≈{plain(value):.7g}" if abs(value) < 10**6 else f"≈{spell(round(value, 2))}"
+
+
+def show_all(values: Iterable[Value]) -> str:
+    return ", ".join(map(show, values))
+
+
+def _brief(value: object) -> str:
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."

@@ -1,0 +1,1 @@
+"""The built-in engines and objectives. They load through entry points, like any plugin."""

@@ -1,0 +1,149 @@
+"""The boundary of T(D), from the windows near it. No pair of classes is visited for its own sake.
+
+Lower a boundary vector to the next point of a coarse, geometric grid, and it is tolerable. So
+each lies at most one grid step above a largest tolerable grid point, where windows are few.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from crtopt import OutOfReachError, Problem
+from crtopt._limits import MAX_BOUNDARY, Effort
+from crtopt._maths.bounds import range_ceiling, window_spacing
+from crtopt._maths.corners import Rows, as_rows, as_tuples, forbid, integer_type, minimal
+from crtopt._maths.witness import corner
+from crtopt._plugins.engine import REGION_TOO_LARGE
+from crtopt_plugins.engines.lattice.collision import first_collision
+from crtopt_plugins.engines.lattice.pairs import classes_of, first_pair
+from crtopt_plugins.engines.lattice.windows import Window, windows
+
+_STEPS = 20_000_000
+_MOST_CANDIDATES = 20 * MAX_BOUNDARY
+_CHUNK = 1_500_000
+
+
+def boundary(capped: Problem, length: int) -> list[tuple[int, ...]]:
+    moduli, cap, wrap = capped
+    size = len(moduli)
+    if length > math.lcm(*moduli):
+        return [(0,) * size]
+    cap = tuple(min(top, (modulus + 1) // 2) for modulus, top in zip(moduli, cap, strict=True))
+    effort = Effort(_STEPS, REGION_TOO_LARGE)
+    spans: dict[tuple[int, ...], list[tuple[int, int]]] = {}
+    candidates = Effort(20 * _MOST_CANDIDATES, REGION_TOO_LARGE)
+    for shape in _shapes(capped._replace(tau=cap), length, effort):
+        widths = [min(2 * bound, m - 1) for m, bound in zip(moduli, shape, strict=True)]
+        for first, last, multiples in windows(moduli, widths, length - 1, effort):
+            # Outside its own multiples, a difference only moves away from every one of them.
+            last = min(last, max(multiples), length - 1)
+            first = min(max(first, min(multiples)), last)
+            candidates.spend(last - first)
+            spans.setdefault(multiples, []).append((first, last))
+    found = [
+        Window(first, last, multiples)
+        for multiples, parts in spans.items()
+        for first, last in _merged(parts)
+    ]
+    if not wrap:
+        found = [part for window in found for part in _realised(moduli, window, length, effort)]
+    # With wrapping, an error of half a period confuses a value with itself.
+    halves = [
+        [(modulus + 1) // 2 * (i == j) for j in range(size)]
+        for i, modulus in enumerate(moduli)
+        if wrap and (modulus + 1) // 2 <= cap[i]
+    ]
+    return as_tuples(_least_corners(found, as_rows(halves, size, max(moduli))))
+
+
+def _shapes(capped: Problem, length: int, effort: Effort) -> Iterator[tuple[int, ...]]:
+    """Error bounds that between them lie above every boundary vector, and not by much."""
+    moduli, cap, _ = capped
+    grids = [sorted({min(2**step - 1, top) for step in range(top.bit_length() + 1)}) for top in cap]
+    widths = [min(2 * top, m - 1) for m, top in zip(moduli, cap, strict=True)]
+    columns = math.prod(sorted(map(len, grids))[:-1])
+    if length // window_spacing(moduli, widths) <= min(10 * columns, 100_000) and (
+        length * 2 ** len(moduli) <= _MOST_CANDIDATES
+    ):
+        yield cap
+        return
+    tops = np.array([[len(grid) - 1 for grid in grids]])
+    safe: set[tuple[int, ...]] = set()
+    while untried := [top for top in as_tuples(tops) if top not in safe]:
+        for top in untried:
+            if not (tops == top).all(axis=1).any():
+                continue
+            effort.spend(30 * 2 ** len(moduli) + len(tops) // 10)
+            forbidden = _forbidden_below(capped, length, grids, top, effort)
+            if forbidden is None:
+                safe.add(top)
+                yield tuple(g[min(i + 1, len(g) - 1)] for g, i in zip(grids, top, strict=True))
+            else:
+                tops = forbid(tops, np.array(forbidden))
+
+
+def _forbidden_below(
+    capped: Problem, length: int, grids: list[list[int]], top: Sequence[int], effort: Effort
+) -> list[int] | None:
+    """An intolerable grid point at or below `top`; None if `top` is tolerable."""
+    problem = capped._replace(tau=tuple(grid[i] for grid, i in zip(grids, top, strict=True)))
+    collision = first_collision(problem, effort)
+    if collision.high >= length:
+        return None
+    needed = corner(*problem, *collision)
+    place = [sum(x < bound for x in grid) for grid, bound in zip(grids, needed, strict=True)]
+    # The packing bound lowers the point for free, which saves most of the tests.
+    for axis in sorted(range(len(place)), key=place.__getitem__, reverse=True):
+        while place[axis]:
+            lower = [grid[i - (j == axis)] for j, (grid, i) in enumerate(zip(grids, place, strict=True))]
+            if range_ceiling(capped.moduli, lower, capped.wrap) >= length:
+                break
+            place[axis] -= 1
+    return place
+
+
+def _merged(spans: list[tuple[int, int]]) -> Iterator[tuple[int, int]]:
+    spans.sort()
+    start, end = spans[0]
+    for first, last in spans:
+        if first > end + 1:
+            yield start, end
+            start = first
+        end = max(end, last)
+    yield start, end
+
+
+def _realised(
+    moduli: Sequence[int], window: Window, length: int, effort: Effort
+) -> Iterator[Window]:
+    """The parts of a window whose differences occur between values below `length`."""
+    waiting = [(window, 0)]
+    while waiting:
+        part, low = waiting.pop()
+        if part.first <= part.last and (pair := first_pair(moduli, part, length - 1, effort, low)):
+            classes = classes_of(moduli, pair, length)
+            first, last = max(part.first, classes.nearest), min(part.last, classes.farthest)
+            yield Window(first, last, part.multiples)
+            waiting.append((part._replace(last=first - 1), classes.low_end + 1))
+            waiting.append((part._replace(first=last + 1), classes.low_end + 1))
+
+
+def _least_corners(found: list[Window], least: Rows) -> Rows:
+    if not found:
+        return minimal(least)
+    if sum(window.last - window.first + 1 for window in found) > _MOST_CANDIDATES:
+        raise OutOfReachError(REGION_TOO_LARGE)
+    gaps = [[window.first - c for c in window.multiples] for window in found]
+    largest = max(abs(gap) for row in gaps for gap in row)
+    starts = np.array(gaps, dtype=integer_type(largest))
+    counts = np.array([window.last - window.first + 1 for window in found])
+    ends = np.cumsum(counts)
+    for start in range(0, ends[-1], _CHUNK):
+        place = np.arange(start, min(start + _CHUNK, ends[-1]))
+        owner = np.searchsorted(ends, place, side="right")
+        corners = (np.abs(starts[owner] + (place - (ends - counts)[owner])[:, None]) + 1) // 2
+        least = minimal(np.concatenate([least, corners]))
+        if len(least) > MAX_BOUNDARY:
+            raise OutOfReachError(REGION_TOO_LARGE)
+    return least
