@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from crtopt._limits import Effort
+from crtopt._limits import REGION_TOO_LARGE, Effort
 
 Rows: TypeAlias = NDArray[Any]
 
@@ -92,6 +92,20 @@ def maximal(corners: Rows, cap: Sequence[int], effort: Effort) -> Rows:
         effort.spend(60 + tops.size // 100)
         tops = forbid(tops, corner)
     return tops
+
+
+def count_on_grid(
+    corners: Sequence[Sequence[int]],
+    least: Sequence[int],
+    cap: Sequence[int],
+    strides: Sequence[int],
+) -> int:
+    """How many vectors least + n·strides, up to `cap`, lie above no corner."""
+    size, largest = len(cap), max(*cap, *strides)
+    start, end, stride = as_rows([least, cap, strides], size, largest)
+    places = np.maximum(-((start - as_rows(corners, size, largest)) // stride), 0)
+    last = ((end - start) // stride).tolist()
+    return count_free(places, last, Effort(20_000_000, REGION_TOO_LARGE))
 
 
 def count_free(corners: Rows, cap: Sequence[int], effort: Effort) -> int:

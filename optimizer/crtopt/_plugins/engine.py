@@ -7,16 +7,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
-from crtopt._limits import Effort
+from crtopt._limits import REGION_TOO_LARGE, Effort
 from crtopt._maths.witness import corner
 from crtopt._plugins.problem import Block, Collision, Demand, Problem, Swept, Task
 
 if TYPE_CHECKING:
     from crtopt._maths.corners import Rows
-
-REGION_TOO_LARGE = (
-    "the region is too large to work out. Give a cap on the error bounds (--cap), or a lower one."
-)
 
 
 class Engine(ABC):
@@ -109,15 +105,9 @@ class Engine(ABC):
 
     def count_tolerable(self, capped: Problem, least: tuple[int, ...], length: int) -> int:
         """How many τ from `least` to the cap `capped.tau` are tolerable at `length`."""
-        import numpy as np
+        from crtopt._maths.corners import count_on_grid
 
-        from crtopt._maths.corners import as_rows, count_free
-
-        size, largest = len(least), max(capped.tau)
-        corners = as_rows(self.boundary(capped, length), size, largest)
-        shifted = np.maximum(corners - as_rows([least], size, largest), 0)
-        spans = [top - bottom for top, bottom in zip(capped.tau, least, strict=True)]
-        return count_free(shifted, spans, Effort(20_000_000, REGION_TOO_LARGE))
+        return count_on_grid(self.boundary(capped, length), least, capped.tau, [1] * len(least))
 
 
 def batch_size(engine: Engine, problem: Problem) -> int:

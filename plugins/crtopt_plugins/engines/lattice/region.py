@@ -10,11 +10,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from crtopt import OutOfReachError, Problem
-from crtopt._limits import MAX_BOUNDARY, Effort
+from crtopt._limits import MAX_BOUNDARY, REGION_TOO_LARGE, Effort
 from crtopt._maths.bounds import range_ceiling, window_spacing
 from crtopt._maths.corners import Rows, as_rows, as_tuples, forbid, integer_type, minimal
 from crtopt._maths.witness import corner
-from crtopt._plugins.engine import REGION_TOO_LARGE
 from crtopt_plugins.engines.lattice.collision import first_collision
 from crtopt_plugins.engines.lattice.pairs import classes_of, first_pair
 from crtopt_plugins.engines.lattice.windows import Window, windows

@@ -1,0 +1,101 @@
+"""The staircase of range against noise level."""
+
+import itertools
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from crtopt._analysis.inputs import Numerics, listed, read_moduli, read_sizes, scaled
+from crtopt._analysis.ranges import ranges_of
+from crtopt._errors import InputError, OutOfReachError
+from crtopt._maths.corners import as_rows
+from crtopt._plugins.problem import Problem, Task
+from crtopt._plugins.selection import choose_engine
+from crtopt._rational import Number, Numeric, amount, common_scale, non_negative, positive, tidy
+
+_MOST_LEVELS = 200_000
+_MOST_SECONDS = 60
+
+
+class Step(NamedTuple):
+    """The range at noise levels from `tau` to `tau_max`; None means at every higher level."""
+
+    tau: Number
+    tau_max: Number | None
+    range: Number
+
+
+@dataclass(frozen=True)
+class Staircase:
+    """At noise level t, channel i errs by up to t·ratio[i]."""
+
+    moduli: tuple[Number, ...]
+    ratio: tuple[Number, ...]
+    wrap: bool
+    resolution: Number
+    steps: tuple[Step, ...]
+
+
+def tradeoff(
+    moduli: Numerics,
+    ratio: Numerics = 1,
+    *,
+    wrap: bool = False,
+    engine: str = "auto",
+    resolution: Numeric | None = None,
+    max_tau: Numeric | None = None,
+) -> Staircase:
+    """The exact range at every noise level 0, resolution, 2·resolution, … up to `max_tau`."""
+    checked = read_moduli(moduli)
+    weights = read_sizes(ratio, checked, "ratio")
+    if not any(weights):
+        raise InputError("ratio: needs a value above 0 for some channel, got only zeros.")
+    if resolution is None:
+        shares = any(amount(item, "ratio").is_share for item in listed(ratio))
+        resolution = Fraction(1, 10 if shares else common_scale(checked))
+    step = positive(resolution, "resolution")
+    design = scaled(checked, [step * weight for weight in weights], wrap)
+    # From here on the range stays: one channel has gone blind if errors wrap, else all have.
+    blind = (min if wrap else max)(
+        -(-modulus // (2 * rise)) for modulus, rise in zip(*design.problem[:2], strict=True) if rise
+    )
+    last = blind if max_tau is None else min(blind, non_negative(max_tau, "max_tau") // step)
+    ranges = _ranges_by_level(design.problem, last, engine)
+    starts = [next(run) for _, run in itertools.groupby(sorted(ranges), key=ranges.__getitem__)]
+    ends = [tidy((start - 1) * step) for start in starts[1:]]
+    final = None if last == blind else tidy(last * step)
+    steps = tuple(
+        Step(tidy(start * step), end, design.back(ranges[start]))
+        for start, end in zip(starts, [*ends, final], strict=True)
+    )
+    return Staircase(checked, weights, bool(wrap), step, steps)
+
+
+def _ranges_by_level(unit: Problem, last: int, engine: str) -> dict[int, int]:
+    """The range at enough levels to place every drop: it is constant between equal values."""
+    expected = last + 1 if unit.wrap else min(last + 1, 2 * last.bit_length() ** 2 + 2)
+    task = Task("range", unit._replace(tau=(0,) * len(unit.tau)), designs=expected)
+    chosen = choose_engine(engine, task)
+    each = min(chosen.seconds(task) / expected, 0.01)
+    size, largest = len(unit.tau), max(*unit.moduli, last * max(unit.tau))
+    ranges: dict[int, int] = {}
+    levels = sorted({0, last})
+    while levels:
+        work = max(expected, len(ranges) + len(levels))
+        if work > _MOST_LEVELS or work * each > _MOST_SECONDS:
+            raise OutOfReachError(
+                f"the staircase needs {work:,} levels or more, which is too many. "
+                "Give a coarser --resolution or a lower --max-tau."
+            )
+        tau = as_rows([[level * rise for rise in unit.tau] for level in levels], size, largest)
+        moduli = np.broadcast_to(as_rows([unit.moduli], size, largest), tau.shape)
+        found = ranges_of(moduli, tau, unit.wrap, chosen.name)
+        ranges.update(zip(levels, found.tolist(), strict=True))
+        levels = [
+            (low + high) // 2
+            for low, high in itertools.pairwise(sorted(ranges))
+            if high - low > 1 and ranges[low] != ranges[high]
+        ]
+    return ranges

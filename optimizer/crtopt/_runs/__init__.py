@@ -1,0 +1,1 @@
+"""Runs: a search with its folder, its workers and its progress."""

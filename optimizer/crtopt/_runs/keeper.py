@@ -1,0 +1,101 @@
+"""Keeps a search in its folder: a journal line per trial, and a checkpoint now and then."""
+
+import contextlib
+import json
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from crtopt._errors import InputError
+from crtopt._files.text import write_text
+from crtopt._runs import folder as files
+from crtopt._runs.journal import Journal, read_boxes
+from crtopt._search.archive import Archive
+from crtopt._search.criteria import Criteria
+from crtopt._search.driver import Search, absorb
+from crtopt._search.solve import result_of
+from crtopt._search.state import Moment, State, Trial
+from crtopt._search.steering import Visit
+
+_CHECKPOINT_SECONDS = 3.0
+_COUNTERS = ("evaluated", "trials", "steered", "seconds", "work", "thrift")
+
+
+class Keeper:
+    def __init__(self, folder: Path, criteria: Criteria) -> None:
+        self._folder, self._criteria = folder, criteria
+        self._due = 0.0
+        with self._storing():
+            self._journal = Journal(folder / files.JOURNAL, criteria)
+
+    def restore(self) -> State:
+        """The last checkpoint, with the trials that the journal holds beyond it."""
+        state, offset = self._checkpoint()
+        archive = Archive(self._criteria.study.search.keep, state.entries)
+        with self._storing():
+            for trial in self._journal.replay(offset):
+                for done in trial.boxes:
+                    state.open = [part for box in state.open for part in box.without(done)]
+                state.open += trial.outcome.left
+                absorb(self._criteria, state, archive, trial)
+        state.entries = archive.entries
+        return state
+
+    def record(self, search: Search, trial: Trial) -> None:
+        with self._storing():
+            self._journal.append(trial)
+        if time.monotonic() >= self._due:
+            started = time.monotonic()
+            self.save(search)
+            files.save_result(self._folder, result_of(search, check=False), final=False)
+            # A large checkpoint waits longer, so that saving never takes much of the time.
+            self._due = time.monotonic() + max(_CHECKPOINT_SECONDS, 100 * (time.monotonic() - started))
+
+    def save(self, search: Search) -> None:
+        state = search.state()
+        with self._storing():
+            self._journal.sync()
+        content = {
+            **{name: getattr(state, name) for name in (*_COUNTERS, "open", "visits", "history")},
+            "designs": [entry.point for entry in state.entries],
+            "follows": self._criteria.space.follows,
+            "journal_bytes": self._journal.size(),
+        }
+        write_text(self._folder / files.PROGRESS, json.dumps(content, separators=(",", ":")))
+
+    def close(self) -> None:
+        self._journal.close()
+
+    def _checkpoint(self) -> tuple[State, int]:
+        path, criteria = self._folder / files.PROGRESS, self._criteria
+        if not path.exists():
+            return State([criteria.space.whole]), 0
+        content = files.read_json(path)
+        try:
+            points = [tuple(point) for point in content["designs"]]
+            state = State(
+                open=list(read_boxes(content["open"])),
+                visits=[Visit(tuple(at), scores and tuple(scores)) for at, scores in content["visits"]],
+                history=[Moment(*row) for row in content["history"]],
+                **{name: content[name] for name in _COUNTERS},
+            )
+            follows, offset = content["follows"], content["journal_bytes"]
+        except (KeyError, TypeError, ValueError) as error:
+            raise files.damaged(path, repr(error)) from None
+        state.entries = [entry for point in points if (entry := criteria.entry(point))]
+        if follows != criteria.space.follows or len(state.entries) < len(points):
+            raise InputError(
+                f"{self._folder}: an objective's plugin has changed since this run began, "
+                "so the proof cannot go on. Choose another --out."
+            )
+        return state, offset
+
+    @contextlib.contextmanager
+    def _storing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(
+                f"{self._folder / files.JOURNAL}: cannot be written: {error.strerror}. "
+                "Free some space; the same command then goes on from the last stored trial."
+            ) from None

@@ -1,0 +1,133 @@
+"""One sitting of a search."""
+
+import concurrent.futures
+import contextlib
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from crtopt._errors import CrtoptError, InputError
+from crtopt._jit import cores
+from crtopt._runs import folder as files
+from crtopt._search.criteria import Criteria
+from crtopt._search.driver import Search, Status
+from crtopt._search.pools import Pool, ThreadPool
+from crtopt._search.result import Result
+from crtopt._search.solve import criteria_for, nearest_misses, result_of, warn_of_thin_evidence
+from crtopt._search.state import State, Trial
+from crtopt._study.study import Study
+
+if TYPE_CHECKING:
+    from crtopt._runs.keeper import Keeper
+
+
+@dataclass(frozen=True)
+class Watcher:
+    """How a caller follows a sitting, and ends it early."""
+
+    stopped: Callable[[], bool] = lambda: False
+    notify: Callable[[str], None] = lambda _: None
+    show: Callable[[Status], None] | None = None
+    show_every: float = 0.5
+    rescue: Callable[[Result], None] = lambda _: None  # gets the best so far if the sitting fails
+
+
+def optimize(
+    study: Study | str | os.PathLike[str],
+    *,
+    seconds: float | None = None,
+    trials: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    engine: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    scheduler: str | None = None,
+) -> Result:
+    """Search a study, or the study file at a path. Keywords override its [search] table.
+
+    `out` is a run folder to keep or resume. `scheduler` is the address of a Dask cluster.
+    """
+    if not isinstance(study, Study | str | os.PathLike):
+        raise InputError(f"study: must be a path or a Study, got {type(study).__name__}. See Study.from_dict.")
+    loaded = study if isinstance(study, Study) else Study.load(study)
+    loaded = loaded.with_search(seconds=seconds, trials=trials, seed=seed, workers=workers, engine=engine)
+    return sit(loaded, None if out is None else Path(out), scheduler, Watcher())
+
+
+def sit(study: Study, folder: Path | None, scheduler: str | None, watcher: Watcher) -> Result:
+    criteria = criteria_for(study)
+    with files.writing(folder, study) if folder else contextlib.nullcontext():
+        if folder and files.is_final(folder):
+            result = replace(files.load_run(folder), study=study)
+        else:
+            result = _search(criteria, folder, scheduler, watcher)
+    warn_of_thin_evidence(result)
+    return result
+
+
+def _pool(criteria: Criteria, scheduler: str | None) -> Pool:
+    if scheduler is None:
+        return ThreadPool(criteria, criteria.study.search.workers or cores())
+    from crtopt._search.cluster import DaskPool
+
+    return DaskPool(criteria, scheduler)
+
+
+def _search(criteria: Criteria, folder: Path | None, scheduler: str | None, watcher: Watcher) -> Result:
+    with contextlib.ExitStack() as stack:
+        pool = _pool(criteria, scheduler)
+        stack.callback(pool.close)
+        # In a thread, because compiling cannot be interrupted.
+        ready = pool.prepare(watcher.notify)
+        while not concurrent.futures.wait([ready], 0.05).done:
+            if watcher.stopped():
+                return _unstarted(criteria, folder)
+        ready.result()
+        keeper = None
+        if folder:
+            from crtopt._runs.keeper import Keeper
+
+            keeper = stack.enter_context(contextlib.closing(Keeper(folder, criteria)))
+        search = Search(criteria, keeper.restore() if keeper else State([criteria.space.whole]))
+        try:
+            _run(search, pool, keeper, watcher)
+            result = result_of(search)
+            if not result.designs and not watcher.stopped():
+                result = replace(result, misses=nearest_misses(criteria.study, watcher.stopped))
+            if folder and keeper:
+                keeper.save(search)
+                files.save_result(folder, result, result.proved and not watcher.stopped())
+        except (CrtoptError, KeyboardInterrupt):
+            # The journal already holds every finished trial.
+            with contextlib.suppress(CrtoptError):
+                result = result_of(search)
+                watcher.rescue(result)
+                if folder:
+                    files.save_result(folder, result, final=False)
+            raise
+        return result
+
+
+def _run(search: Search, pool: Pool, keeper: "Keeper | None", watcher: Watcher) -> None:
+    due = time.monotonic() + watcher.show_every
+
+    def on_trial(trial: Trial) -> None:
+        if keeper:
+            keeper.record(search, trial)
+
+    def on_idle() -> None:
+        nonlocal due
+        if watcher.show and time.monotonic() >= due:
+            watcher.show(search.status())
+            due = time.monotonic() + watcher.show_every
+
+    search.run(pool, watcher.stopped, on_trial, on_idle)
+
+
+def _unstarted(criteria: Criteria, folder: Path | None) -> Result:
+    if folder and (folder / files.RESULTS).exists():
+        return files.load_run(folder)
+    return Result(criteria.study, (), False, None, 0, 0, 0.0, criteria.engine.name, ())

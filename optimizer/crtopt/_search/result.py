@@ -1,0 +1,162 @@
+"""What a search found, as objects, JSON and a table."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+from crtopt._rational import Number, Value, plain, tidy
+from crtopt._search.state import Moment
+from crtopt._study.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Design:
+    moduli: tuple[Number, ...]
+    tau: tuple[Number, ...]
+    values: dict[str, Value]
+    settings: tuple[Number, ...]  # what to set on each channel: its frequency, count or modulus
+    confirmed_by: str | None  # the second engine that gave the same range
+
+    def to_json(self) -> dict[str, Any]:
+        vectors = {"moduli": self.moduli, "tau": self.tau, "settings": self.settings}
+        return {
+            **{key: list(map(plain, vector)) for key, vector in vectors.items()},
+            "values": {name: json_value(value) for name, value in self.values.items()},
+            "confirmed_by": self.confirmed_by,
+            "exact": {
+                **{key: list(map(_exactly, vector)) for key, vector in vectors.items()},
+                "values": {name: _exactly(value) for name, value in self.values.items()},
+            },
+        }
+
+    @classmethod
+    def from_json(cls, content: dict[str, Any]) -> Design:
+        exact = content["exact"]
+        moduli, tau, settings = (
+            tuple(tidy(Fraction(text)) for text in exact[key]) for key in ("moduli", "tau", "settings")
+        )
+        values = {name: _from_text(text) for name, text in exact["values"].items()}
+        return cls(moduli, tau, values, settings, content["confirmed_by"])
+
+
+@dataclass(frozen=True)
+class Miss:
+    """A limit that no design meets, and the design that comes nearest."""
+
+    limit: str  # an objective's name, or "length"
+    needs: str  # "at least" or "at most"
+    wanted: Number
+    reached: Value
+    design: Design
+    alone: bool  # it fails even with the other limits lifted
+
+    def to_json(self) -> dict[str, Any]:
+        numbers = {"wanted": self.wanted, "reached": self.reached}
+        return {
+            "limit": self.limit,
+            "needs": self.needs,
+            **{key: json_value(value) for key, value in numbers.items()},
+            "alone": self.alone,
+            "design": self.design.to_json(),
+            "exact": {key: _exactly(value) for key, value in numbers.items()},
+        }
+
+    @classmethod
+    def from_json(cls, content: dict[str, Any]) -> Miss:
+        wanted, reached = content["exact"]["wanted"], content["exact"]["reached"]
+        return cls(
+            content["limit"],
+            content["needs"],
+            tidy(Fraction(wanted)),
+            _from_text(reached),
+            Design.from_json(content["design"]),
+            content["alone"],
+        )
+
+
+@dataclass(frozen=True)
+class Result:
+    """`designs` has the best first; with several goals it is the Pareto front.
+
+    `proved` means that no design beats the first one, or lies beyond the front. If no design
+    meets the limits, `designs` is empty and `misses` says which limits bind.
+    """
+
+    study: Study
+    designs: tuple[Design, ...]
+    proved: bool
+    bound: Value | None
+    evaluated: int
+    trials: int
+    seconds: float
+    engine: str
+    history: tuple[Moment, ...]
+    misses: tuple[Miss, ...] = ()
+
+    def to_json(self) -> dict[str, Any]:
+        study = self.study
+        return {
+            "designs": [design.to_json() for design in self.designs],
+            "proved": self.proved,
+            "bound": None if self.bound is None else plain(self.bound),
+            "evaluated": self.evaluated,
+            "trials": self.trials,
+            "seconds": round(self.seconds, 3),
+            "engine": self.engine,
+            "misses": [miss.to_json() for miss in self.misses],
+            "channels": [channel.name for channel in study.channels],
+            "wrap": study.wrap,
+            "length": None if study.length is None else plain(study.length),
+            "exact": {
+                key: None if value is None else _exactly(value)
+                for key, value in (("bound", self.bound), ("length", study.length), ("start", study.start))
+            },
+        }
+
+    @classmethod
+    def from_json(cls, content: dict[str, Any], study: Study, history: list[Moment]) -> Result:
+        bound = content["exact"]["bound"]
+        return cls(
+            study=study,
+            designs=tuple(map(Design.from_json, content["designs"])),
+            bound=None if bound is None else _from_text(bound),
+            history=tuple(history),
+            misses=tuple(map(Miss.from_json, content["misses"])),
+            **{key: content[key] for key in ("proved", "evaluated", "trials", "seconds", "engine")},
+        )
+
+    def rows(self) -> list[dict[str, int | float]]:
+        """A row per design: modulus_1, frequency_1 or count_1, tau_1, …, then the values."""
+        rows = []
+        for design in self.designs:
+            row: dict[str, Value] = {}
+            for i, channel in enumerate(self.study.channels):
+                row[f"modulus_{i + 1}"] = design.moduli[i]
+                row[f"{channel.set_by}_{i + 1}"] = design.settings[i]
+            row |= {f"tau_{i}": tau for i, tau in enumerate(design.tau, 1)} | design.values
+            rows.append({name: plain(value) for name, value in row.items()})
+        return rows
+
+    def table(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(self.rows())
+
+
+def json_value(value: Value) -> int | float | str:
+    """JSON has no infinity."""
+    return str(value) if value in (math.inf, -math.inf) else plain(value)
+
+
+def _exactly(value: Value) -> str:
+    return repr(value) if isinstance(value, float) else str(value)
+
+
+def _from_text(text: str) -> Value:
+    return float(text) if any(mark in text for mark in ".en") else tidy(Fraction(text))

@@ -1,0 +1,132 @@
+"""From a study to a search, and from a search to its result."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+
+from crtopt._analysis.inputs import scaled
+from crtopt._errors import CrtoptWarning
+from crtopt._jit import cores
+from crtopt._plugins.selection import choose_engine, confirm
+from crtopt._rational import Value
+from crtopt._search.archive import Entry
+from crtopt._search.criteria import Criteria, check_names, make_objective
+from crtopt._search.driver import Search
+from crtopt._search.pools import ThreadPool
+from crtopt._search.result import Design, Miss, Result
+from crtopt._search.space import Space
+from crtopt._search.state import State
+from crtopt._search.sweep import sweep_task
+from crtopt._study.noise import samples_needed
+from crtopt._study.study import Goal, Limit, Study
+
+_DIAGNOSIS_SECONDS = 3.0
+
+
+def criteria_for(study: Study) -> Criteria:
+    check_names(study)
+    space = Space(study, symmetric=False)
+    task = sweep_task(study, space, space.whole)
+    # Choosing τ takes some hundred ranges for each set of moduli that gets that far.
+    allocations = math.prod(channel.taus.count for channel in study.channels)
+    task = task._replace(designs=task.designs * min(allocations, 40 * space.size**2))
+    return Criteria(study, choose_engine(study.search.engine, task))
+
+
+def solve_quietly(study: Study, stopped: Callable[[], bool] = lambda: False) -> Search:
+    """A whole search on local threads, with nothing shown or stored."""
+    criteria = criteria_for(study)
+    search = Search(criteria, State([criteria.space.whole]))
+    pool = ThreadPool(criteria, study.search.workers or cores())
+    pool.prepare(lambda _: None).result()
+    search.run(pool, stopped, lambda _: None, lambda: None)
+    return search
+
+
+def describe(criteria: Criteria, entry: Entry, check: bool = True) -> Design:
+    study, design = criteria.study, criteria.space.design(entry.point)
+    goals = zip(study.goals, entry.scores, strict=True)
+    values: dict[str, Value] = {name: score if up else -score for (name, up), score in goals}
+    values["range"] = entry.range
+    values |= {n: criteria.ask(n, "value", design) for n in criteria.objectives if n not in values}
+    extras = ["bits", "modulus_sum", "modulus_max"]
+    extras += ["failure"] * all(channel.sigma is not None for channel in study.channels)
+    extras += ["precision_cost"] * all(channel.price is not None for channel in study.channels)
+    for name in extras:
+        if name not in values:
+            values[name] = make_objective(name, study, criteria.engine).value(design)
+    whole, second = scaled(*design, study.wrap), None
+    if check:
+        second = confirm(whole.problem, int(entry.range * whole.scale), criteria.engine)
+    settings = (c.moduli.setting(at) for c, at in zip(study.channels, entry.point, strict=False))
+    return Design(*design, values, tuple(settings), second)
+
+
+def result_of(search: Search, check: bool = True) -> Result:
+    criteria, state = search.criteria, search.state()
+    return Result(
+        study=criteria.study,
+        designs=tuple(describe(criteria, entry, check) for entry in state.entries),
+        proved=search.proved(),
+        bound=search.bound(),
+        evaluated=state.evaluated,
+        trials=state.trials,
+        seconds=state.seconds,
+        engine=criteria.engine.name,
+        history=tuple(state.history),
+    )
+
+
+def nearest_misses(study: Study, stopped: Callable[[], bool]) -> tuple[Miss, ...]:
+    """The limits that bind, nearest miss first: each is lifted in turn and made the goal."""
+    ends = [("length", Limit("range", study.length, None))] if study.length else []
+    for name, least, most in study.limits:
+        ends += [(name, Limit(name, least, None))] * (least is not None)
+        ends += [(name, Limit(name, None, most))] * (most is not None)
+    seconds = min(_DIAGNOSIS_SECONDS, study.search.seconds)
+    settings = replace(study.search, seconds=seconds, trials=None, keep=1, order="bound")
+    misses = []
+    for alone in (False, True):
+        for label, limit in ends:
+            kept = {} if alone else {end: name for name, end in ends if end is not limit}
+            lifted = replace(
+                study,
+                goals=(Goal(limit.name, limit.most is None),),
+                limits=tuple(end for end, name in kept.items() if name != "length"),
+                # The region is counted at the length, so it cannot do without one.
+                length=study.length if "length" in kept.values() or _counts_region(limit, kept) else None,
+                search=settings,
+            )
+            search = solve_quietly(lifted, stopped)
+            for entry in search.archive.entries:
+                design = describe(search.criteria, entry)
+                reached, wanted = design.values[limit.name], limit.least or limit.most or 0
+                if reached < wanted if limit.most is None else reached > wanted:
+                    needs = "at least" if limit.most is None else "at most"
+                    misses.append(Miss(label, needs, wanted, reached, design, alone or len(ends) == 1))
+        if misses:
+            break
+    return tuple(sorted(misses, key=lambda m: abs(m.reached - m.wanted) / (abs(m.wanted) or 1)))
+
+
+def _counts_region(limit: Limit, kept: dict[Limit, str]) -> bool:
+    return any(end.name == "region" for end in (limit, *kept))
+
+
+def warn_of_thin_evidence(result: Result) -> None:
+    """Measured noise supports a failure rate only if there are enough samples."""
+    study = result.study
+    rates: list[Value] = [it.most for it in study.limits if it.name == "failure" and it.most]
+    if not rates and result.designs and any(goal.name == "failure" for goal in study.goals):
+        rates = [result.designs[0].values["failure"]]
+    for rate in map(float, rates):
+        for channel in study.channels:
+            if channel.noise and channel.noise.samples < samples_needed(rate):
+                warnings.warn(
+                    f"{channel.name}: {channel.noise.samples:,} samples are too few to support a "
+                    f"failure rate of {rate:.2g}, which takes about {samples_needed(rate):.2g}. "
+                    "The figure assumes that the noise is Gaussian far beyond what was measured.",
+                    CrtoptWarning,
+                    stacklevel=3,
+                )

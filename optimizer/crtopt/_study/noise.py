@@ -1,0 +1,55 @@
+"""A channel's noise from a file of measured errors."""
+
+import io
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal
+
+from crtopt._errors import InputError, unknown_name
+from crtopt._files.table import Table
+from crtopt._files.text import decode_text
+from crtopt._rational import FULL_TURN, Amount, Number, exact, share_of_turn, unit_key
+from crtopt._study.fields import Fields
+
+
+@dataclass(frozen=True)
+class Noise:
+    samples: int
+    largest: Amount
+    rms: Amount  # about zero, so that a bias counts as noise; six digits
+
+
+def read_noise(channel: Fields, fetch: Callable[[str], tuple[str, bytes]]) -> Noise:
+    """Read the channel's `noise` key. `fetch` gives a file's content and its stored name."""
+    if isinstance(channel.get("noise"), str):
+        channel.table["noise"] = {"file": channel.get("noise")}
+    fields = Fields(channel.get("noise"), channel.at("noise"), ("file", "column", "unit", "decimal"))
+    fields.need("file", '"errors.csv"')
+    name, unit = fields.text("file"), unit_key(fields.text("unit"))
+    if unit and unit not in FULL_TURN:
+        raise unknown_name(fields.at("unit"), "unit", unit, FULL_TURN)
+    fields.table["file"], data = fetch(name)
+    table = Table(io.StringIO(decode_text(data, name)), name, 1, fields.get("decimal"))
+    wanted = [str(fields.get("column"))] if "column" in fields else None
+    (column,) = table.choose(wanted, 1, "the noise table's `column` key")
+    count, squares = 0, Decimal(0)
+    largest: Number = 0
+    for line, cells in table.rows:
+        error = table.number(line, cells, column)
+        if not isinstance(error, float):
+            count, largest = count + 1, max(largest, abs(error))
+            squares += (Decimal(error.numerator) / error.denominator) ** 2
+    if count < 2:
+        raise InputError(f"{name}: needs at least 2 measured errors, got {count}. Add more rows.")
+    rms = exact(f"{(squares / count).sqrt():.6g}", name)
+
+    def sized(size: Number) -> Amount:
+        return Amount(share_of_turn(size, unit), True) if unit else Amount(size)
+
+    return Noise(count, sized(largest), sized(rms))
+
+
+def samples_needed(failure: float) -> int:
+    """So many clean samples show, with 95% confidence, that the rate is at most `failure`."""
+    return math.ceil(3 / max(failure, 1e-300))

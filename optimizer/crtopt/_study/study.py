@@ -1,0 +1,230 @@
+"""A whole study: what to optimise, under which limits, over which channels."""
+
+import copy
+import hashlib
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from crtopt._analysis.inputs import check_bits, check_channel_count
+from crtopt._errors import InputError
+from crtopt._files.text import decode_text, read_bytes
+from crtopt._plugins.registry import registry
+from crtopt._rational import Number, common_scale, exact, positive, show, whole
+from crtopt._study.channel import Channel, read_channel
+from crtopt._study.fields import Fields, parse_toml, storable
+
+_KEYS = (
+    *("title", "unit", "maximize", "minimize", "length", "start", "wrap", "distinct"),
+    *("continuous", "constant", "resolution", "channel", "limits", "objective", "search"),
+)
+SAMPLERS = ("tpe", "random", "nsga2")
+ORDERS = ("mixed", "bound", "sampler")
+# These never pay for a larger τ, so they cannot choose one.
+_INDIFFERENT_TO_NOISE = {"range", "bits", "modulus_sum", "modulus_max"}
+
+
+class Goal(NamedTuple):
+    name: str
+    maximize: bool
+
+
+class Limit(NamedTuple):
+    name: str
+    least: Number | None
+    most: Number | None
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The [search] table."""
+
+    seconds: float
+    trials: int | None
+    seed: int
+    workers: int | None
+    engine: str
+    sampler: str
+    order: str
+    keep: int
+
+
+@dataclass(frozen=True)
+class Study:
+    """A checked study. Build one with `load` or `from_dict`. Equal studies pose one problem."""
+
+    channels: tuple[Channel, ...]
+    goals: tuple[Goal, ...]
+    limits: tuple[Limit, ...]
+    length: Number | None
+    wrap: bool
+    distinct: bool
+    continuous: bool  # noise is not rounded to whole numbers
+    parameters: Mapping[str, Mapping[str, Any]]
+    start: Number = field(compare=False)
+    title: str = field(compare=False)
+    unit: str = field(compare=False)
+    search: Settings = field(compare=False)
+    _content: Mapping[str, Any] = field(compare=False, repr=False)
+    _files: Mapping[str, bytes] = field(compare=False, repr=False)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        file = Path(path)
+        content = parse_toml(decode_text(read_bytes(file, 1 << 24), str(file)), str(file))
+        return cls._read(content, str(file), file.parent)
+
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> Self:
+        """A study from the keys of a study file. Noise files are looked up in `folder`."""
+        return cls._read(storable(content), "study", Path(folder))
+
+    @classmethod
+    def _read(cls, content: dict[str, Any], name: str, folder: Path) -> Self:
+        files: dict[str, bytes] = {}
+
+        def fetch(file: str) -> tuple[str, bytes]:
+            data = read_bytes(folder / file.replace("\\", "/"), 1 << 26)
+            stored = f"data/{hashlib.sha256(data).hexdigest()[:16]}.txt"
+            files[stored] = data
+            return stored, data
+
+        fields = Fields(content, name, _KEYS)
+        goals, limits = _read_goals(fields), _read_limits(fields)
+        tables = fields.get("channel", [])
+        if not isinstance(tables, list) or not tables:
+            raise InputError(f"{name}: needs channels. Start each with a line [[channel]].")
+        check_channel_count(len(tables), name)
+        chooses_tau = bool({item.name for item in (*goals, *limits)} - _INDIFFERENT_TO_NOISE)
+        channels = tuple(
+            read_channel(table, number, fields, chooses_tau, fetch)
+            for number, table in enumerate(tables, 1)
+        )
+        wrap, start = fields.flag("wrap"), exact(fields.get("start", 0), fields.at("start"))
+        if start and not wrap:
+            raise InputError(f"{fields.at('start')}: needs wrap = true, or must be 0.")
+        is_whole = all(c.moduli.scale == c.taus.scale == 1 and not c.tau_is_share for c in channels)
+        study = cls(
+            channels=channels,
+            goals=goals,
+            limits=limits,
+            length=positive(content["length"], fields.at("length")) if "length" in fields else None,
+            wrap=wrap,
+            distinct=fields.flag("distinct"),
+            continuous=fields.flag("continuous", not is_whole),
+            parameters=_read_parameters(fields),
+            start=start,
+            title=fields.text("title"),
+            unit=fields.text("unit"),
+            search=_read_settings(fields.get("search", {}), fields.at("search")),
+            _content=content,
+            _files=files,
+        )
+        largest = max(max(c.moduli.top, c.taus.top) for c in channels)
+        check_bits(math.ceil(largest * (study.scale or 1)), f"{name}, channels")
+        return study
+
+    def with_search(self, **settings: Any) -> Self:
+        """The same study with other [search] settings. None leaves a setting as it is."""
+        content = copy.deepcopy(dict(self._content))
+        content["search"] = content.get("search", {}) | storable(settings)
+        return replace(self, search=_read_settings(content["search"], "search"), _content=content)
+
+    @cached_property
+    def scale(self) -> int | None:
+        """A factor that makes every modulus and τ whole; None if each design needs its own."""
+        scales = []
+        for channel in self.channels:
+            own, steps = channel.moduli.scale, common_scale((channel.taus[0], channel.taus.step))
+            if own is None:
+                return None
+            scales += [own * steps] if channel.tau_is_share else [own, steps]
+        return math.lcm(*scales)
+
+
+def _objective_name(name: str) -> str:
+    known = registry().objectives
+    return name.lower() if name not in known and name.lower() in known else name
+
+
+def _read_goals(fields: Fields) -> tuple[Goal, ...]:
+    goals = []
+    for key in ("maximize", "minimize"):
+        names = fields.get(key, [])
+        for name in names if isinstance(names, list) else [names]:
+            if not isinstance(name, str):
+                raise InputError(f"{fields.at(key)}: must be a name or a list of them, got {name}.")
+            if any(goal.name == _objective_name(name) for goal in goals):
+                raise InputError(f"{fields.at(key)}: {name!r} is already a goal. Name it once.")
+            goals.append(Goal(_objective_name(name), key == "maximize"))
+    if not goals:
+        raise InputError(
+            f'{fields.place}: needs maximize or minimize. Add, for example, maximize = "range" '
+            "above the first [[channel]]."
+        )
+    return tuple(goals)
+
+
+def _named_tables(fields: Fields, key: str) -> dict[str, Any]:
+    tables = fields.get(key, {})
+    if not isinstance(tables, dict):
+        raise InputError(f"{fields.at(key)}: must be a table, got {tables}. Write [{key}].")
+    named = {_objective_name(name): table for name, table in tables.items()}
+    if len(named) < len(tables):
+        raise InputError(f"{fields.at(key)}: names an objective twice. Remove one.")
+    return named
+
+
+def _read_limits(fields: Fields) -> tuple[Limit, ...]:
+    limits = []
+    for name, table in sorted(_named_tables(fields, "limits").items()):
+        place = f"{fields.at('limits')}, {name}"
+        if not isinstance(table, dict) or not table:
+            raise InputError(f"{place}: needs min or max, got {table}. Write {{ max = 600 }}.")
+        ends = Fields(table, place, ("min", "max"))
+        least, most = (exact(table[k], ends.at(k)) if k in ends else None for k in ("min", "max"))
+        if least is not None and most is not None and least > most:
+            raise InputError(
+                f"{place}: min must not exceed max, got {show(least)} and {show(most)}. Swap them."
+            )
+        limits.append(Limit(name, least, most))
+    return tuple(limits)
+
+
+def _read_parameters(fields: Fields) -> dict[str, dict[str, Any]]:
+    def exactly(value: Any, place: str) -> Any:
+        if isinstance(value, list):
+            return [exactly(item, place) for item in value]
+        if isinstance(value, dict):
+            return {key: exactly(item, f"{place}, {key}") for key, item in value.items()}
+        return exact(value, place) if isinstance(value, Decimal) else value
+
+    tables = _named_tables(fields, "objective")
+    for name, table in tables.items():
+        if not isinstance(table, dict):
+            raise InputError(f"{fields.at('objective')}, {name}: write it as [objective.{name}].")
+    parameters: dict[str, dict[str, Any]] = exactly(tables, fields.at("objective"))
+    return parameters
+
+
+def _read_settings(table: object, place: str) -> Settings:
+    fields = Fields(table, place, Settings.__annotations__)
+
+    def count(key: str, most: int = 2**63) -> int | None:
+        return whole(fields.get(key), fields.at(key), 1, most) if key in fields else None
+
+    return Settings(
+        seconds=float(min(positive(fields.get("seconds", 30), fields.at("seconds")), 10**9)),
+        trials=count("trials"),
+        seed=whole(fields.get("seed", 0), fields.at("seed"), 0),
+        workers=count("workers", 1024),
+        engine=fields.text("engine", "auto"),
+        sampler=fields.choice("sampler", SAMPLERS),
+        order=fields.choice("order", ORDERS),
+        keep=count("keep", 1000) or 5,
+    )
