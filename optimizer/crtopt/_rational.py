@@ -118,6 +118,21 @@ def plain(value: Value) -> int | float:
     return float(value)
 
 
+def json_value(value: Value) -> int | float | str:
+    """As `plain`, but with "inf" for infinity, which JSON lacks."""
+    return str(value) if value in (math.inf, -math.inf) else plain(value)
+
+
+def rough(value: Value) -> float:
+    """For Optuna and for plots, which hold finite floats only."""
+    return float(max(-1e300, min(value, 1e300)))
+
+
+def power_of_ten_below(size: Fraction) -> Number:
+    power = Fraction(10) ** (len(str(size.numerator)) - len(str(size.denominator)))
+    return tidy(power if power <= size else power / 10)
+
+
 def spell(number: Number) -> str:
     """Text that `exact` reads back as the same number: a decimal if one is short."""
     if number.denominator == 1:

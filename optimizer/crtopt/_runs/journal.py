@@ -18,7 +18,7 @@ from optuna.study import StudyDirection
 from optuna.trial import TrialState, create_trial
 
 from crtopt._search.criteria import Criteria
-from crtopt._search.driver import rough
+from crtopt._rational import rough
 from crtopt._search.explorer import Outcome
 from crtopt._search.space import Box
 from crtopt._search.state import Trial

@@ -14,7 +14,7 @@ from concurrent.futures import Future
 from fractions import Fraction
 from typing import NamedTuple
 
-from crtopt._rational import Value
+from crtopt._rational import Value, rough
 from crtopt._search.archive import Archive
 from crtopt._search.criteria import Criteria
 from crtopt._search.explorer import Job, Outcome, box_seconds
@@ -208,8 +208,3 @@ def absorb(criteria: Criteria, state: State, archive: Archive, trial: Trial) -> 
     centre = tuple((first.low[i] + first.high[i]) // 2 for i in range(criteria.space.size))
     scores = tuple(map(rough, outcome.found[0].scores)) if outcome.found else None
     state.visits = remember(state.visits, Visit(centre, scores))
-
-
-def rough(value: Value) -> float:
-    """For Optuna and for plots, which hold finite floats only."""
-    return float(max(-1e300, min(value, 1e300)))

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from crtopt._rational import Number, Value, plain, tidy
+from crtopt._rational import Number, Value, json_value, plain, tidy
 from crtopt._search.state import Moment
 from crtopt._study.study import Study
 
@@ -147,11 +146,6 @@ class Result:
         import pandas as pd
 
         return pd.DataFrame(self.rows())
-
-
-def json_value(value: Value) -> int | float | str:
-    """JSON has no infinity."""
-    return str(value) if value in (math.inf, -math.inf) else plain(value)
 
 
 def _exactly(value: Value) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from crtopt._errors import InputError
-from crtopt._rational import Amount, Number, amount, non_negative, positive, show, tidy
+from crtopt._rational import Amount, Number, amount, non_negative, positive, power_of_ten_below, show, tidy
 from crtopt._study.axes import Axis
 from crtopt._study.fields import Fields
 from crtopt._study.noise import Noise, read_noise
@@ -152,10 +152,5 @@ def _read_free_tau(
         step = 1
     else:
         like = sigma and (sigma.size if is_share == sigma.is_share else sigma.of(moduli[0]))
-        step = _power_of_ten_below(Fraction(like or (most if "max" in given else most / 10) or 1) / 10)
+        step = power_of_ten_below(Fraction(like or (most if "max" in given else most / 10) or 1) / 10)
     return Axis(least, step, _count(least, most, step, bounds.place)), is_share
-
-
-def _power_of_ten_below(size: Fraction) -> Number:
-    power = Fraction(10) ** (len(str(size.numerator)) - len(str(size.denominator)))
-    return tidy(power if power <= size else power / 10)

@@ -1,0 +1,3 @@
+from crtopt._cli.main import main
+
+main()

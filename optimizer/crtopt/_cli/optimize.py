@@ -1,0 +1,134 @@
+"""`optimize`."""
+
+import contextlib
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Exit, Option
+
+import crtopt
+from crtopt._cli import options as opt
+from crtopt._cli.options import print_json, remark, say
+from crtopt._errors import InputError
+from crtopt._output.text import duration, printable
+from crtopt._rational import show
+
+if TYPE_CHECKING:
+    from crtopt._search.driver import Status
+
+_LOG_SECONDS = 10.0
+
+
+def optimize(
+    study: Annotated[Path | None, Argument(help="A study file. Or give --tau and --max.", show_default=False)] = None,
+    tau: opt.MaybeTau = None,
+    largest: Annotated[str | None, opt.text("--max", "--max-modulus", help="The largest modulus allowed.")] = None,
+    length: Annotated[str | None, opt.text("-D", "--length", help="Find the smallest moduli that cover this.", metavar="NUMBER")] = None,
+    wrap: opt.Wrap = False,
+    distinct: Annotated[bool, Option("--distinct", help="No two moduli alike.")] = False,
+    seconds: Annotated[float | None, Option(help="Time for this sitting.  [default: 30]")] = None,
+    trials: Annotated[int | None, Option(help="Stop at so many trials in all.")] = None,
+    seed: Annotated[int | None, Option(help="Seed of the sampler.")] = None,
+    workers: Annotated[int | None, Option(help="Threads.  [default: all cores]")] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Keep the run here, or resume it.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Sweep on a trusted Dask cluster.")] = None,
+    engine: Annotated[str | None, Option(metavar="NAME", help="See `crtopt plugins`.  [default: auto]")] = None,
+    as_json: opt.Json = False,
+    plot: opt.Plot = None,
+    plugin: opt.Plugins = None,
+) -> None:
+    """Search for the best moduli, and prove it."""
+    caught: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, _: os._exit(128 + number) if caught else caught.append(number))
+    from crtopt._runs.optimize import Watcher, sit
+
+    if study is None:
+        loaded = _plain_study(tau, largest, length, wrap, distinct)
+    elif tau or largest or length or wrap or distinct:
+        raise InputError(
+            "optimize: takes a study file or the flags --tau, --max, --length, --wrap and "
+            "--distinct, not both. Put them in the file."
+        )
+    else:
+        loaded = crtopt.Study.load(study)
+    loaded = loaded.with_search(seconds=seconds, trials=trials, seed=seed, workers=workers, engine=engine)
+    with _progress() as (show_status, every, clear):
+
+        def present(result: crtopt.Result, brief: bool = True) -> None:
+            clear()
+            _print_result(result, as_json, brief)
+
+        result = sit(loaded, out, scheduler, Watcher(lambda: bool(caught), remark, show_status, every, present))
+        present(result, brief=bool(caught))
+    if not result.proved and not as_json:
+        say("Run the same command to go on." if out else "Search longer with --seconds; --out DIR keeps the run.")
+    if caught:
+        sys.stdout.flush()
+        os._exit(128 + caught[0])  # a thread may be stuck in a compiler or a slow plugin
+    if plot and result.designs:
+        from crtopt._output import canvas, search_plots
+
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        canvas.save(search_plots.result_figure(result), plot)
+    if not result.designs:
+        raise Exit(1)
+
+
+def _plain_study(tau: str | None, largest: str | None, length: str | None, wrap: bool, distinct: bool) -> "crtopt.Study":
+    from crtopt._analysis.inputs import listed, per_channel
+
+    if tau is None or largest is None:
+        raise InputError(
+            "optimize: needs a study file, or both --tau and --max. "
+            "Try: crtopt optimize --tau 1,2,1 --max 162"
+        )
+    count = max(len(listed(tau)), len(listed(largest)))
+    pairs = zip(per_channel(tau, count, "--tau"), per_channel(largest, count, "--max"), strict=True)
+    goal = {"maximize": "range"} if length is None else {"minimize": "modulus_sum", "length": length}
+    channels = [{"modulus": {"max": top}, "tau": bound} for bound, top in pairs]
+    return crtopt.Study.from_dict({**goal, "wrap": wrap, "distinct": distinct, "channel": channels})
+
+
+def _status_line(status: "Status") -> str:
+    parts = ["no design yet" if status.best is None else f"best {show(status.best)}"]
+    parts += [] if status.bound is None else [f"bound {show(status.bound)}"]
+    parts += [f"proof {status.done:.0%}"]
+    parts += [] if status.seconds_left is None else [f"{duration(status.seconds_left)} left"]
+    return printable(" | ".join([*parts, f"{status.evaluated:,} designs"]))
+
+
+@contextlib.contextmanager
+def _progress() -> Iterator[tuple[Callable[["Status"], None], float, Callable[[], Any]]]:
+    """How to show a status, how often, and how to clear it: live on a terminal, else as a log."""
+    if not sys.stderr.isatty():
+        yield lambda status: remark(_status_line(status)), _LOG_SECONDS, lambda: None
+        return
+    from rich.console import Console
+    from rich.live import Live
+    from rich.text import Text
+
+    with Live(console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False) as live:
+        yield lambda status: live.update(Text(_status_line(status)), refresh=True), 0.5, live.stop
+
+
+def _print_result(result: "crtopt.Result", as_json: bool, brief: bool) -> None:
+    from crtopt._output import ranges, results
+
+    if as_json:
+        print_json(result.to_json())
+        for line in [] if result.designs else [results.answer(result), *results.misses(result)]:
+            remark(line)
+        return
+    say(results.answer(result), results.proof(result), *results.misses(result))
+    if result.designs:
+        print(f"\n{results.designs(result)}")
+        say(ranges.confirmation(result.engine, result.designs[0].confirmed_by))
+    if result.designs and not brief and len(result.study.goals) == 1:
+        best, names = results.explain_best(result), [c.name for c in result.study.channels]
+        say("", ranges.safe_values(best, result.study.unit), ranges.first_collision(best))
+        say(ranges.brittleness(best, names))

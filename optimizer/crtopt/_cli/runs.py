@@ -1,0 +1,56 @@
+"""`init` and `report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import crtopt
+from crtopt._cli import options as opt
+from crtopt._errors import InputError, unknown_name
+from crtopt._files.text import write_text
+
+
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A run folder from `optimize --out`.")],
+    output: Annotated[
+        Path | None,
+        Option("-o", "--output", metavar="FILE", callback=opt.check_writable, help="[default: DIR/report.html]"),
+    ] = None,
+) -> None:
+    """One HTML page about a run, to show a colleague."""
+    result = crtopt.load_run(folder)
+    from crtopt._output.page import report_page
+
+    path = output or folder / "report.html"
+    write_text(path, report_page(result))
+    opt.say(str(path))
+
+
+def _starters() -> dict[str, Path]:
+    package = Path(crtopt.__file__).parent
+    # A wheel carries the studies inside the package; a checkout has them beside it.
+    folders = (package / "_starters", package.parents[1] / "studies" / "sensors")
+    folder = next(folder for folder in folders if folder.is_dir())
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def init(
+    kind: Annotated[str | None, Argument(help="The kind of sensor. Leave it out to list them.", show_default=False)] = None,
+    output: Annotated[
+        Path | None, Option("-o", "--output", metavar="FILE", help="[default: KIND.toml]")
+    ] = None,
+) -> None:
+    """Write a commented starter study for a kind of sensor."""
+    starters = _starters()
+    if kind is None:
+        for name, path in starters.items():
+            opt.say(f"{name:10}{path.read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}")
+        return
+    if kind.lower() not in starters:
+        raise unknown_name("init", "kind of sensor", kind, starters)
+    path = output or Path(f"{kind.lower()}.toml")
+    if path.exists():
+        raise InputError(f"{path}: already exists, and stays as it is. Choose another name with -o.")
+    write_text(path, starters[kind.lower()].read_text(encoding="utf-8"))
+    opt.say(f"Wrote {path}. Edit it, then run: crtopt optimize {path}")

@@ -1,0 +1,148 @@
+"""Runs every engine on the same problems, and sets the answers and times side by side."""
+
+import contextlib
+import json
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from crtopt._analysis.inputs import Numerics, Scaled, read_design
+from crtopt._compare.cases import Case, ladder
+from crtopt._errors import InputError
+from crtopt._plugins.problem import Problem
+from crtopt._plugins.registry import registry
+from crtopt._plugins.selection import named_engine
+from crtopt._rational import Number, positive, ratio
+
+_START_SECONDS = 45  # to import and compile
+
+
+class Timing(NamedTuple):
+    case: str
+    engine: str
+    status: str  # "ok", "declined", "timeout" or "failed"
+    range: Number | None  # None for a case of several designs
+    seconds: float | None  # per design
+    speedup: float | None  # over the slowest engine that answered
+    compile_seconds: float | None
+    reason: str
+
+
+class Disagreement(NamedTuple):
+    moduli: tuple[Number, ...]
+    tau: tuple[Number, ...]
+    wrap: bool
+    ranges: dict[str, Number]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    timings: tuple[Timing, ...]
+    disagreement: Disagreement | None  # the smallest one
+
+    @property
+    def agree(self) -> bool:
+        return self.disagreement is None
+
+
+def compare(
+    moduli: Numerics | None = None,
+    tau: Numerics | None = None,
+    *,
+    wrap: bool = False,
+    engines: Sequence[str] | None = None,
+    timeout: float = 5,
+    notify: Callable[[str], None] = lambda _: None,
+) -> Comparison:
+    """Run the engines on one design, or on a ladder of sizes. Each gets `timeout` s per case."""
+    if (moduli is None) != (tau is None):
+        raise InputError("compare: needs both moduli and tau, or neither for the built-in ladder.")
+    cases, scale = ladder(bool(wrap)), 1
+    if moduli is not None:
+        problem, scale = read_design(moduli, tau, wrap)
+        cases = [Case("your design", (problem,))]
+    patience = float(min(positive(timeout, "timeout"), 10**6))
+    answers = {}
+    for name in [named_engine(name).name for name in engines or registry().engines]:
+        notify(f"Running {name}")
+        answers[name] = _run_engine(name, cases, patience)
+    timings = []
+    for index, case in enumerate(cases):
+        found = {name: replies[index] for name, replies in answers.items()}
+        slowest = max((reply.get("seconds", 0) for reply in found.values()), default=0)
+        for name, reply in found.items():
+            is_ok = reply["status"] == "ok"
+            timings.append(
+                Timing(
+                    case.name,
+                    name,
+                    reply["status"],
+                    ratio(reply["ranges"][0], scale) if is_ok and len(case.problems) == 1 else None,
+                    reply.get("seconds"),
+                    slowest / reply["seconds"] if is_ok else None,
+                    reply["compile"],
+                    reply.get("reason", ""),
+                )
+            )
+    return Comparison(tuple(timings), _smallest_disagreement(cases, answers, scale))
+
+
+def _smallest_disagreement(
+    cases: list[Case], answers: dict[str, list[dict[str, Any]]], scale: int
+) -> Disagreement | None:
+    ranges: dict[Problem, dict[str, int]] = {}
+    for name, replies in answers.items():
+        for case, reply in zip(cases, replies, strict=True):
+            for problem, high in zip(case.problems, reply.get("ranges", ()), strict=False):
+                if high is not None:
+                    ranges.setdefault(problem, {})[name] = high
+    split = [problem for problem, found in ranges.items() if len(set(found.values())) > 1]
+    if not split:
+        return None
+    design = Scaled(min(split, key=lambda p: (len(p.moduli), sum(p.moduli), sum(p.tau))), scale)
+    moduli, tau, wrap = design.problem
+    found = {name: design.back(high) for name, high in ranges[design.problem].items()}
+    return Disagreement(design.back_all(moduli), design.back_all(tau), wrap, found)
+
+
+def _run_engine(name: str, cases: list[Case], patience: float) -> list[dict[str, Any]]:
+    command = [sys.executable, "-P", "-m", "crtopt._compare.child", name, str(patience)]
+    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    child = subprocess.Popen([*command, *map(str, registry().files)], stderr=subprocess.DEVNULL, **pipes)
+    lines: queue.SimpleQueue[str] = queue.SimpleQueue()
+
+    def listen() -> None:
+        assert child.stdout
+        with child.stdout:
+            for line in child.stdout:
+                lines.put(line)
+        lines.put('{"status": "failed", "reason": "its process ended", "gone": true}')
+
+    def ask(problems: Sequence[Problem], seconds: float) -> dict[str, Any]:
+        assert child.stdin
+        with contextlib.suppress(OSError):
+            print(json.dumps(problems), file=child.stdin, flush=True)
+        try:
+            return dict(json.loads(lines.get(timeout=seconds)))
+        except queue.Empty:
+            return {"status": "timeout", "reason": f"no answer in {seconds:g} s", "gone": True}
+
+    threading.Thread(target=listen, daemon=True).start()
+    try:
+        start = ask([], _START_SECONDS)
+        reply, replies = start | {"gone": start["status"] != "ok"}, []
+        for case in cases:
+            # Cases grow, so an engine that stalled on one is spared the rest.
+            reply = reply if reply.get("gone") else ask(case.problems, patience)
+            replies.append(reply | {"compile": start.get("seconds")})
+        return replies
+    finally:
+        child.kill()
+        child.wait()
+        with contextlib.suppress(OSError):
+            assert child.stdin
+            child.stdin.close()

@@ -1,0 +1,102 @@
+"""What the compiled decoder needs of a design, worked out once."""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from crtopt._decoding.sensor import Sensor
+from crtopt._maths.corners import Rows
+from crtopt._maths.tube import Tube
+from crtopt._rational import common_scale
+
+_EXACT_IN_FLOATS = 2**51
+_MOST_DIGITS = 10**15  # a decimal of so few digits survives the trip through a float
+_LARGEST_COEFFICIENT = 1e9  # keeps the walk's rounding far inside its spare radius
+_PERIODS = 4  # readings further out go to the exact path
+
+
+class Plan(NamedTuple):
+    """Lengths are whole numbers on a grid of `scale` steps per unit."""
+
+    scale: int
+    start: int
+    end: int
+    wrap: bool
+    is_whole: bool
+    slack: int  # the most that a reading can lose on its way to the grid
+    trusted: float  # readings with so many steps per unit, or fewer, arrive exactly; 0 if none do
+    moduli: Rows
+    tau: Rows
+    to_digits: Rows  # reading → whole digits
+    most_digits: Rows
+    gains: Rows  # digits → grid
+    shifts: Rows
+    origin: Rows  # a lattice point near the middle of the range, and the basis; both mod 2^64
+    basis: Rows
+    rest: Rows  # the middle's coefficients, beyond the origin
+    inverse: Rows
+    leans: Rows
+    lengths: Rows
+
+
+def make_plan(sensor: Sensor, kind: np.dtype[np.generic]) -> Plan | None:
+    """The plan for readings of this type, or None if floats and 64 bits are not enough."""
+    # A gain with a huge denominator stands for radians, which no grid holds.
+    on_grid = all(gain.denominator < 2**32 for gain in sensor.gains)
+    gridded = [*sensor.gains, *sensor.shifts] if on_grid else []
+    base = math.lcm(sensor.scale, common_scale(gridded))
+    span = abs(sensor.start) + sensor.searched + _PERIODS * max(sensor.moduli) + 2 * max(sensor.tau)
+    span += max(map(abs, sensor.shifts))
+    gains = [int(gain * base) if on_grid else base for gain in sensor.gains]
+    reach = [
+        Fraction((_PERIODS * m + abs(shift)) * base, abs(gain))
+        for m, shift, gain in zip(sensor.moduli, sensor.shifts, gains, strict=True)
+    ]
+    fitting = [
+        digits
+        for digits in (10**places for places in range(1 if kind.kind != "f" and on_grid else 13))
+        if span * base * digits < _EXACT_IN_FLOATS and max(reach) * digits < _MOST_DIGITS
+    ]
+    if not fitting:
+        return None
+    digits, is_single = fitting[-1], kind == np.float32
+    scale = base * digits
+    slack = 2 * max(map(abs, gains)) + 1
+    if is_single:
+        slack += math.ceil(max(r * abs(g) for r, g in zip(reach, gains, strict=True)) * digits / 2**23)
+    moduli, tau = ([int(v * scale) for v in part] for part in (sensor.moduli, sensor.tau))
+    start, length = int(sensor.start * scale), int(sensor.searched * scale)
+    tube = Tube(moduli, [max(t + slack, scale // sensor.scale // 4) for t in tau], length // 2 + 1)
+    top, bottom = tube.inverse
+    inverse = np.array([[entry / bottom for entry in row] for row in top])
+    if (np.array(moduli, dtype=float) @ np.abs(inverse)).max() > _LARGEST_COEFFICIENT:
+        return None
+    middle = [Fraction((start + length // 2) * sum(column), bottom) for column in zip(*top, strict=True)]
+    origin = [
+        sum(round(z) * entry for z, entry in zip(middle, column, strict=True))
+        for column in zip(*tube.basis, strict=True)
+    ]
+    leans, lengths = tube.orthogonal
+    return Plan(
+        scale=scale,
+        start=start,
+        end=start + length,
+        wrap=sensor.wrap,
+        is_whole=sensor.is_whole,
+        slack=slack,
+        trusted=0.0 if not on_grid or (is_single and max(reach) > 2**23) else 1.0 if is_single else float(digits),
+        moduli=np.array(moduli, dtype=np.int64),
+        tau=np.array(tau, dtype=np.int64),
+        to_digits=np.array([float(digits * (1 if on_grid else gain)) for gain in sensor.gains]),
+        most_digits=np.array([float(r * digits) for r in reach]),
+        gains=np.array(gains, dtype=np.int64),
+        shifts=np.array([round(shift * scale) for shift in sensor.shifts], dtype=np.int64),
+        origin=np.array([c % 2**64 for c in origin], dtype=np.uint64),
+        basis=np.array([[c % 2**64 for c in row] for row in tube.basis], dtype=np.uint64),
+        rest=np.array([float(z - round(z)) for z in middle]),
+        inverse=inverse,
+        leans=np.array([row + [0.0] * (len(moduli) - len(row)) for row in leans]),
+        lengths=np.array(lengths),
+    )

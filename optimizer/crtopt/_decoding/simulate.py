@@ -1,0 +1,189 @@
+"""Monte Carlo: draw values and errors, decode, and count."""
+
+import itertools
+import math
+import random
+import warnings
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from crtopt._analysis.inputs import Numerics, Scaled, listed, read_moduli, read_sizes, scaled
+from crtopt._analysis.ranges import range_of
+from crtopt._decoding.decoder import Decoder
+from crtopt._decoding.reference import ReferenceDecoder
+from crtopt._decoding.sensor import AMBIGUOUS, NONE
+from crtopt._errors import CrtoptWarning, InputError, OutOfReachError
+from crtopt._maths.corners import Rows
+from crtopt._plugins.objective import Candidate
+from crtopt._rational import Number, positive, whole
+from crtopt._search.solve import criteria_for
+from crtopt._study.study import Study
+
+_CHUNK = 200_000
+_MOST_DRAWS, _MOST_BIG_DRAWS = 10**9, 200_000
+_REFERENCE_TUPLES, _REFERENCE_DRAWS = 100_000, 2000
+_FINE_STEPS = 1000  # per smallest error size, standing in for continuous noise
+_COMPILED = 2**48
+_Z = 1.959964  # two-sided 95%
+
+
+class Outcome(NamedTuple):
+    """The trials at one length. A success is the status `ok` with the true folding."""
+
+    length: Number
+    trials: int
+    success: float
+    interval: tuple[float, float]  # Wilson's, at 95%
+    guarantee: float | None  # the least success rate that theory promises; None beyond D(τ)
+    wrong: int  # `ok`, but with another folding
+    ambiguous: int
+    none: int
+    classes: int  # |F(D)|
+    reference_success: float | None  # of Algorithm 1, on the first draws; None where it cannot run
+    tuples_tried: float | None
+
+
+@dataclass(frozen=True)
+class Simulation:
+    moduli: tuple[Number, ...]
+    tau: tuple[Number, ...]
+    sigma: tuple[Number, ...] | None
+    wrap: bool
+    range: Number
+    failure: float  # the `failure` objective; 0 for bounded noise
+    outcomes: tuple[Outcome, ...]
+
+
+def simulate(
+    moduli: Numerics,
+    tau: Numerics,
+    length: Numerics | None = None,
+    *,
+    sigma: Numerics | None = None,
+    wrap: bool = False,
+    trials: int = 10_000,
+    seed: int = 0,
+) -> Simulation:
+    """Decode random values at each length (default D(τ)).
+
+    Errors are uniform within ±τ_i, or Gaussian if `sigma` is given. They are rounded if moduli
+    and τ are whole. Without wrapping, readings stay inside [0, m_i).
+    """
+    checked = read_moduli(moduli)
+    bounds = read_sizes(tau, checked)
+    spreads = None if sigma is None else read_sizes(sigma, checked, "sigma")
+    design = coarse = scaled(checked, bounds, wrap)
+    safe = design.back(range_of(design.problem))
+    if length is None and not safe:
+        raise InputError("tau: no length is safe, as some 2·tau reaches its modulus. Lower tau.")
+    lengths = [safe] if length is None else [positive(item, "length") for item in listed(length)]
+    span = max(*lengths, *checked, *bounds) + 50 * max(spreads or [0])
+    if design.scale > 1:
+        smallest = min(size for size in (*bounds, *(spreads or ()), *checked) if size)
+        finer = min(math.ceil(Fraction(_FINE_STEPS) / smallest / design.scale), _COMPILED // (span * design.scale))
+        design = scaled(checked, bounds, wrap, [Fraction(1, design.scale * max(finer, 1))])
+    draws, is_big = whole(trials, "trials"), span * design.scale > _COMPILED
+    most = (_MOST_BIG_DRAWS if is_big else _MOST_DRAWS) >> max(0, len(checked) - 4)
+    if draws * len(lengths) > most:
+        raise OutOfReachError(f"trials: at most {most:,} in all for this design, got {draws * len(lengths):,}.")
+    failure = 0.0 if spreads is None else _failure(checked, bounds, spreads)
+    noise = _Noise(design, spreads, is_big, whole(seed, "seed", 0))
+    outcomes = tuple(
+        _run(noise, item, draws, 1 - failure if item <= safe else None, coarse.scale == 1)
+        for item in lengths
+    )
+    return Simulation(checked, bounds, spreads, bool(wrap), safe, failure, outcomes)
+
+
+def _failure(moduli: tuple[Number, ...], tau: tuple[Number, ...], sigma: tuple[Number, ...]) -> float:
+    channels = [{"modulus": m, "tau": t, "sigma": s} for m, t, s in zip(moduli, tau, sigma, strict=True)]
+    criteria = criteria_for(Study.from_dict({"minimize": "failure", "channel": channels}))
+    return float(criteria.ask("failure", "value", Candidate(moduli, tau)))
+
+
+class _Noise:
+    def __init__(self, design: Scaled, sigma: tuple[Number, ...] | None, is_big: bool, seed: int) -> None:
+        self.design, self._sigma, self._is_big = design, sigma, is_big
+        self._numpy, self._python = np.random.default_rng(seed), random.Random(seed)
+
+    def _between(self, low: Rows, high: Rows) -> Rows:
+        """Uniform whole numbers, both ends included."""
+        drawn: Rows = (
+            np.frompyfunc(self._python.randint, 2, 1)(low, high)
+            if self._is_big
+            else self._numpy.integers(low, high, endpoint=True)
+        )
+        return drawn
+
+    def draw(self, length: int, count: int) -> tuple[Rows, Rows]:
+        """Readings, and their true folding integers."""
+        kind, wrap = object if self._is_big else np.int64, self.design.problem.wrap
+        moduli, tau = np.array(self.design.problem[:2], dtype=kind)
+        zeros = np.zeros((count, 1), dtype=kind)
+        values = self._between(zeros, zeros + (length - 1))
+        first = values // moduli * moduli
+        low, high = values - tau, values + tau
+        if self._sigma is not None:
+            spread = [float(size * self.design.scale) for size in self._sigma]
+            errors = np.rint(self._numpy.normal(0, spread, (count, len(spread))))
+            low = high = values + (np.frompyfunc(int, 1, 1)(errors) if self._is_big else errors.astype(np.int64))
+        if not wrap:
+            low, high = (np.minimum(np.maximum(end, first), first + moduli - 1) for end in (low, high))
+        noisy = low if self._sigma is not None else self._between(low, high)
+        return noisy % moduli, noisy // moduli
+
+
+def _run(noise: _Noise, length: Number, draws: int, guarantee: float | None, is_whole: bool) -> Outcome:
+    (moduli, tau, wrap), steps = noise.design.problem, noise.design.steps(length)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CrtoptWarning)  # going beyond D(τ) is the point here
+        decoder = Decoder(moduli, tau, steps, wrap=wrap)
+    counts, right = np.zeros(4, dtype=np.int64), 0
+    reference: tuple[float | None, float | None] = None, None
+    for done in range(0, draws, _CHUNK):
+        readings, truth = noise.draw(steps, min(_CHUNK, draws - done))
+        decoded = decoder.decode(readings)
+        counts += np.bincount(decoded._codes, minlength=4)
+        right += int((decoded.ok & (decoded.folding == truth).all(axis=1)).sum())
+        if is_whole and not done:
+            reference = _try_reference(ReferenceDecoder(moduli, tau, steps, wrap=wrap), readings, truth)
+    return Outcome(
+        length,
+        draws,
+        right / draws,
+        _wilson(right, draws),
+        guarantee,
+        int(counts[0]) - right,
+        int(counts[AMBIGUOUS]),
+        int(counts[NONE]),
+        _count_classes(moduli, steps),
+        *reference,
+    )
+
+
+def _try_reference(decoder: ReferenceDecoder, readings: Rows, truth: Rows) -> tuple[float | None, float | None]:
+    count = min(len(readings), _REFERENCE_DRAWS, _REFERENCE_TUPLES // decoder.most_tuples)
+    if count < min(20, len(readings)):
+        return None, None
+    traces = [decoder.decode(reading) for reading in readings[:count].tolist()]
+    right = sum(trace.folding == tuple(folds) for trace, folds in zip(traces, truth[:count].tolist(), strict=True))
+    return right / count, sum(trace.tried for trace in traces) / count
+
+
+def _wilson(successes: int, trials: int) -> tuple[float, float]:
+    centre = successes + _Z**2 / 2
+    half = _Z * math.sqrt(successes * (trials - successes) / trials + _Z**2 / 4)
+    low, high = (centre - half) / (trials + _Z**2), (centre + half) / (trials + _Z**2)
+    return low if successes else 0.0, high if successes < trials else 1.0
+
+
+def _count_classes(moduli: tuple[int, ...], length: int) -> int:
+    """A class starts at 0 and at every multiple of a modulus."""
+    return 1 - sum(
+        (-1) ** size * ((length - 1) // math.lcm(*subset))
+        for size in range(1, len(moduli) + 1)
+        for subset in itertools.combinations(moduli, size)
+    )

@@ -1,0 +1,83 @@
+"""Figures about a search, and about engines."""
+
+import itertools
+import math
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from crtopt._compare.report import Comparison
+from crtopt._output.canvas import BLUE, MARKERS, ORANGE, PALETTE, labelled, literal, panels
+from crtopt._rational import rough
+from crtopt._search.result import Result
+
+_LENGTHS = ("range", "modulus_sum", "modulus_max", "tau_min", "tau_sum")
+
+
+def _label(result: Result, name: str) -> str:
+    return labelled(literal(name), result.study.unit if name in _LENGTHS else "")
+
+
+def _scale(values: list[float]) -> str:
+    return "log" if values and min(values) > 0 and max(values) > 50 * min(values) else "linear"
+
+
+def progress_figure(result: Result) -> Figure:
+    figure, (axis,) = panels(1, 1, 7, 3.4)
+    times = [moment.seconds for moment in result.history]
+    lines = (
+        ([moment.bound for moment in result.history], ORANGE, "s--", "bound: no design is better"),
+        ([moment.best for moment in result.history], BLUE, "o-", "best design found"),
+    )
+    for values, colour, style, label in lines:
+        if any(value is not None for value in values):
+            gapped = [math.nan if value is None else value for value in values]
+            axis.plot(times, gapped, style, drawstyle="steps-post", color=colour, markersize=3, label=label)
+    axis.set_yscale(_scale([value for values, *_ in lines for value in values if value is not None]))
+    axis.set_xlim(left=0)
+    axis.set(xlabel="search time (s)", ylabel=_label(result, result.study.goals[0].name))
+    axis.set_title(f"The search's progress ({'proved' if result.proved else 'not proved'})")
+    if axis.lines:
+        figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    return figure
+
+
+def front_figure(result: Result) -> Figure:
+    pairs = list(itertools.combinations([goal.name for goal in result.study.goals], 2))
+    figure, axes = panels(len(pairs), 3, 3.8, 3.6)
+    for axis, (upright, across) in zip(axes, pairs, strict=True):
+        xs, ys = ([rough(design.values[name]) for design in result.designs] for name in (across, upright))
+        axis.plot(xs, ys, "o", color=BLUE, markersize=4)
+        axis.set(xscale=_scale(xs), yscale=_scale(ys))
+        axis.set(xlabel=_label(result, across), ylabel=_label(result, upright))
+    figure.suptitle(f"Pareto front ({'proved complete' if result.proved else 'not proved'})")
+    return figure
+
+
+def result_figure(result: Result) -> Figure:
+    return front_figure(result) if len(result.study.goals) > 1 else progress_figure(result)
+
+
+def comparison_figure(comparison: Comparison) -> Figure:
+    cases = list(dict.fromkeys(timing.case for timing in comparison.timings))
+    engines = list(dict.fromkeys(timing.engine for timing in comparison.timings))
+    figure, (axis,) = panels(1, 1, 7.5, 1.6 + 0.45 * len(cases))
+    for index, engine in enumerate(engines):
+        _plot_engine(axis, comparison, cases, engine, index, (index - (len(engines) - 1) / 2) * 0.6 / len(engines))
+    axis.set_yticks(range(len(cases)), cases)
+    axis.set(xscale="log", xlabel="time per design (s); no mark means no answer", ylabel="problem")
+    axis.set_ylim(len(cases) - 0.5, -0.5)
+    axis.set_title(f"Engines compared: they {'agree' if comparison.agree else 'disagree'}")
+    figure.legend(loc="outside right center", title="engine", frameon=False)
+    return figure
+
+
+def _plot_engine(axis: Axes, comparison: Comparison, cases: list[str], engine: str, index: int, shift: float) -> None:
+    timed = [(t.seconds, t.case) for t in comparison.timings if t.engine == engine and t.seconds]
+    axis.plot(
+        [seconds for seconds, _ in timed],
+        [cases.index(case) + shift for _, case in timed],
+        MARKERS[index % len(MARKERS)],
+        color=PALETTE[index % len(PALETTE)],
+        label=" " + literal(engine),
+    )
