@@ -61,6 +61,15 @@ def is_cached(package: Path, name: str) -> bool:
 
 def kernel(function: Kernel) -> Kernel:
     """Compile on first call. Kernels release the GIL and cannot allocate."""
+    return _compiled(function)
+
+
+def inner_kernel(function: Kernel) -> Kernel:
+    """A kernel that only other kernels may call, which halves its compile time."""
+    return _compiled(function, no_cpython_wrapper=True)
+
+
+def _compiled(function: Kernel, **extra: bool) -> Kernel:
     import numba
 
     folder = cache_folder(Path(function.__code__.co_filename).parent)
@@ -69,6 +78,6 @@ def kernel(function: Kernel) -> Kernel:
     try:
         # Without the runtime, passing an array costs no atomic reference count.
         options = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-        return cast(Kernel, numba.njit(cache=folder is not None, **options)(function))
+        return cast(Kernel, numba.njit(cache=folder is not None, **options, **extra)(function))
     finally:
         numba.config.CACHE_DIR = users_folder

@@ -154,6 +154,11 @@ def show(value: Value) -> str:
     return f"≈{plain(value):.7g}" if abs(value) < 10**6 else f"≈{spell(round(value, 2))}"
 
 
+def about(count: int) -> str:
+    """A count whose size matters more than its digits."""
+    return f"{count:,}" if count < 10**9 else f"{Decimal(count):.1e}"
+
+
 def show_all(values: Iterable[Value]) -> str:
     return ", ".join(map(show, values))
 

@@ -13,7 +13,7 @@ from crtopt._errors import InputError, OutOfReachError
 from crtopt._maths.corners import as_rows
 from crtopt._plugins.problem import Problem, Task
 from crtopt._plugins.selection import choose_engine
-from crtopt._rational import Number, Numeric, amount, common_scale, non_negative, positive, tidy
+from crtopt._rational import Number, Numeric, about, amount, common_scale, non_negative, positive, tidy
 
 _MOST_LEVELS = 200_000
 _MOST_SECONDS = 60
@@ -86,7 +86,7 @@ def _ranges_by_level(unit: Problem, last: int, engine: str) -> dict[int, int]:
         work = max(expected, len(ranges) + len(levels))
         if work > _MOST_LEVELS or work * each > _MOST_SECONDS:
             raise OutOfReachError(
-                f"the staircase needs {work:,} levels or more, which is too many. "
+                f"the staircase needs {about(work)} levels or more, which is too many. "
                 "Give a coarser --resolution or a lower --max-tau."
             )
         tau = as_rows([[level * rise for rise in unit.tau] for level in levels], size, largest)

@@ -1,5 +1,6 @@
 """The command table, and what becomes of errors and warnings."""
 
+import gc
 import io
 import os
 import sys
@@ -59,6 +60,8 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     # The kernels bring their own threads; idle BLAS ones only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing Numba and Optuna makes a million objects, which the collector need not revisit.
+    gc.set_threshold(100_000)
     warnings.showwarning = lambda message, *_, **__: remark(f"warning: {message}")
     try:
         app(prog_name="crtopt")
@@ -69,3 +72,5 @@ def main() -> None:
         sys.exit(2)
     except KeyboardInterrupt:
         sys.exit(130)
+    finally:
+        gc.freeze()

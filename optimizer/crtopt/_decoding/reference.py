@@ -8,7 +8,7 @@ from typing import NamedTuple
 from crtopt._analysis.inputs import Numerics, listed, read_design
 from crtopt._analysis.ranges import range_of
 from crtopt._errors import InputError, OutOfReachError
-from crtopt._rational import Numeric, exact, positive, show
+from crtopt._rational import Numeric, about, exact, positive, show
 
 _MOST_TUPLES = 5_000_000
 
@@ -44,7 +44,7 @@ class ReferenceDecoder:
 
     def decode(self, reading: Numerics) -> Trace:
         if self.most_tuples > _MOST_TUPLES:
-            raise OutOfReachError(f"Algorithm 1 would try {self.most_tuples:,} tuples. Use Decoder.")
+            raise OutOfReachError(f"Algorithm 1 would try {about(self.most_tuples)} tuples. Use Decoder.")
         observed = self._checked(reading)
         tried = 0
         for remainders in itertools.product(*(self._possible(i, observed[i]) for i in self.subset)):

@@ -19,7 +19,7 @@ from crtopt._output import ranges, results
 from crtopt._output.canvas import render
 from crtopt._output.design_plots import region_figure, staircase_figure
 from crtopt._output.search_plots import front_figure, progress_figure
-from crtopt._rational import Number, power_of_ten_below, show, spell, tidy
+from crtopt._rational import Number, power_of_ten_below, spell, tidy
 from crtopt._search.result import Result
 
 
@@ -67,7 +67,7 @@ def _about_best(result: Result) -> dict[str, Any]:
         "equal": ranges.equal_noise(best),
         "headroom": ranges.headroom(best, names),
         "brittle": ranges.brittleness(best, names),
-        "length": f"{show(length)} {study.unit}".rstrip(),
+        "length": ranges.with_unit(length, study.unit),
         "check": f"crtopt range -m {moduli} -t {tau}{' --wrap' * study.wrap}",
         "progress": _embedded(progress_figure(result)),
         "front": _embedded(front_figure(result)) if len(study.goals) > 1 else None,

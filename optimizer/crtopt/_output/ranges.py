@@ -8,7 +8,7 @@ from crtopt._rational import Number, show, show_all
 
 
 def with_unit(value: Number, unit: str) -> str:
-    return f"{show(value)} {unit}".rstrip()
+    return show(value) + ("" if unit in ("", "°") else " ") + unit
 
 
 def safe_values(report: RangeReport, unit: str = "") -> str:

@@ -23,6 +23,7 @@ class Engine(ABC):
 
     name: str
     summary: str = ""
+    startup_seconds: float = 0.0  # a rough time to import or load, before any work
 
     @abstractmethod
     def first_collision(self, problem: Problem) -> Collision:
@@ -36,9 +37,9 @@ class Engine(ABC):
         """A rough time for the task, from its sizes alone. `auto` takes the least."""
         return math.inf
 
-    def startup_seconds(self) -> float:
-        """A rough time for `prepare`, if it has yet to run."""
-        return 0.0
+    def is_loaded(self) -> bool:
+        """Whether `startup_seconds` have been spent already."""
+        return False
 
     def prepare(self, notify: Callable[[str], None]) -> None:
         """Load or compile ahead of timed work, and `notify` the user of a long wait."""

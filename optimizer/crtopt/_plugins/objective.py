@@ -73,6 +73,8 @@ class Objective(ABC):
     def _extreme(self, if_falling: Candidate, if_rising: Candidate) -> Candidate | None:
         parts = []
         trends = (self.with_moduli, self.with_tau)
+        if trends == (Trend.UNKNOWN, Trend.UNKNOWN):
+            return None
         for trend, falling, rising in zip(trends, if_falling, if_rising, strict=True):
             if trend is Trend.UNKNOWN and falling != rising:
                 return None

@@ -53,6 +53,7 @@ class Demand:
 
     floor: int  # the range must exceed this
     budgets: list[int]  # the most that each cost may add up to
+    promise: int = -1  # a design may also be skipped if a bound shows that it cannot exceed this
 
 
 @dataclass(frozen=True)

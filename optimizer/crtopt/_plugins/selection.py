@@ -21,7 +21,9 @@ def named_engine(name: str) -> Engine:
 
 
 def _time(engine: Engine, task: Task) -> float:
-    return engine.seconds(task) + engine.startup_seconds()
+    # A search must choose alike in every process, or its trials would differ.
+    is_loaded = task.kind != "sweep" and engine.is_loaded()
+    return engine.seconds(task) + (0 if is_loaded else engine.startup_seconds)
 
 
 def able_engines(task: Task) -> list[Engine]:

@@ -102,7 +102,7 @@ class _Explorer:
         few = _FEW_HITS if box.low[size:] == box.high[size:] else _FEW_HITS // 8
         may_halve = designs > few and self.criteria.needs_small_boxes(box)
         sweep = Sweep(self.criteria, box, hope)
-        sweep.aim(self.archive.rivals())
+        sweep.aim(self.archive)
         tested = 0
         waiting: list[Hit] = []
         for evaluated, hits in sweep.parts():
@@ -133,7 +133,7 @@ class _Explorer:
             else:
                 self.exhaust([Box(hit.moduli + least, hit.moduli + most)], float("inf"))
             if self.archive.entries is not before:
-                sweep.aim(self.archive.rivals())
+                sweep.aim(self.archive)
             if self.stopped():
                 break
 

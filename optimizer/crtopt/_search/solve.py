@@ -30,7 +30,7 @@ def criteria_for(study: Study) -> Criteria:
     task = sweep_task(study, space, space.whole)
     # Choosing τ takes some hundred ranges for each set of moduli that gets that far.
     allocations = math.prod(channel.taus.count for channel in study.channels)
-    task = task._replace(designs=task.designs * min(allocations, 40 * space.size**2))
+    task = task._replace(kind="sweep", designs=task.designs * min(allocations, 40 * space.size**2))
     return Criteria(study, choose_engine(study.search.engine, task))
 
 
@@ -50,7 +50,8 @@ def describe(criteria: Criteria, entry: Entry, check: bool = True) -> Design:
     values: dict[str, Value] = {name: score if up else -score for (name, up), score in goals}
     values["range"] = entry.range
     values |= {n: criteria.ask(n, "value", design) for n in criteria.objectives if n not in values}
-    extras = ["bits", "modulus_sum", "modulus_max"]
+    extras = ["bits"] * all(c.moduli.scale == 1 for c in study.channels)
+    extras += ["modulus_sum", "modulus_max"] * all(c.set_by == "modulus" for c in study.channels)
     extras += ["failure"] * all(channel.sigma is not None for channel in study.channels)
     extras += ["precision_cost"] * all(channel.price is not None for channel in study.channels)
     for name in extras:

@@ -17,12 +17,13 @@ from crtopt._plugins.objective import Trend
 from crtopt._plugins.problem import Block, Demand, Layout, Task
 from crtopt._plugins.registry import blamed
 from crtopt._rational import Number, Value, common_scale, ratio
-from crtopt._search.archive import Scores, covers
+from crtopt._search.archive import Archive, Scores, covers
 from crtopt._search.criteria import Criteria
 from crtopt._search.space import Box, Point, Space
-from crtopt._study.study import Study
+from crtopt._study.study import Goal, Study
 
 _COST_STEPS = 2**40
+_LARGE_SPACE = 10**9
 
 
 class Hit(NamedTuple):
@@ -63,9 +64,9 @@ class Sweep:
         self._demand = Demand(-1, [])
         self._floor: Value = -1
 
-    def aim(self, rivals: Sequence[Scores]) -> None:
-        """From now on, pass only designs that meet the limits and may beat these rivals."""
-        scale, floor = self._scale or 1, -1
+    def aim(self, archive: Archive) -> None:
+        """From now on, pass only designs that meet the limits and may enter the archive."""
+        scale, floor, rivals = self._scale or 1, -1, archive.rivals()
         self._floor = -1
         budgets = dict.fromkeys(self._costs, 4 * _COST_STEPS * self._space.size)
         for name, least, most in self._criteria.limits:
@@ -83,6 +84,10 @@ class Sweep:
             if name in budgets and not maximize:
                 budgets[name] = min(budgets[name], math.ceil(-best * self._costs[name].factor) - 1)
         self._demand.floor = floor
+        # In a large space, runners-up are not worth a look at designs that cannot win.
+        is_large = self._space.moduli_count(self._space.whole) > _LARGE_SPACE
+        if is_large and archive.entries and self._criteria.goals == (Goal("range", True),):
+            self._demand.promise = math.floor(archive.entries[0].range * scale)
         self._demand.budgets = [max(budget, -(2**62)) for budget in budgets.values()]
 
     def is_low(self, hit: Hit) -> bool:

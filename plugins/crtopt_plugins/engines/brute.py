@@ -6,8 +6,10 @@ remainders on every channel. The only shortcut here decides whether to decline.
 
 import itertools
 import math
+import sys
 
 from crtopt import Collision, Engine, Problem, Task
+from crtopt._rational import about
 
 _MOST_VALUES = {"range": 120_000, "sweep": 120_000, "margin": 120_000, "region": 12_000}
 _MOST_CLASSES = 2_000
@@ -16,11 +18,15 @@ _MOST_CLASSES = 2_000
 class BruteEngine(Engine):
     name = "brute"
     summary = "every pair of values, straight from the definition"
+    startup_seconds = 0.1
+
+    def is_loaded(self) -> bool:
+        return "numpy" in sys.modules
 
     def declines(self, task: Task) -> str | None:
         most = _MOST_VALUES[task.kind]
         if task.span > most:
-            return f"it may have to compare {task.span:,} values, and stops at {most:,}"
+            return f"it may have to compare {about(task.span)} values, and stops at {most:,}"
         if max(task.problem.moduli + task.problem.tau) >= 2**30:
             return "it holds numbers below 2^30 only"
         if task.kind == "margin" and sum(task.length // m for m in task.problem.moduli) > (

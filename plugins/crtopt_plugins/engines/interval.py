@@ -7,11 +7,13 @@ class meets all earlier ones in one step. Docstrings use the paper's symbols.
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from crtopt import Collision, Engine, Problem, Task
 from crtopt._maths.bounds import range_ceiling
+from crtopt._rational import about
 
 if TYPE_CHECKING:
     from crtopt._maths.corners import Rows
@@ -70,14 +72,18 @@ def _corners(task: Task) -> int:
 class IntervalEngine(Engine):
     name = "interval"
     summary = "the paper's folding classes, pair by pair"
+    startup_seconds = 0.1
+
+    def is_loaded(self) -> bool:
+        return "numpy" in sys.modules
 
     def declines(self, task: Task) -> str | None:
         if _classes(task) > _MOST_CLASSES:
-            return f"it may meet {_classes(task):,} folding classes, and stops at {_MOST_CLASSES:,}"
+            return f"it may meet {about(_classes(task))} folding classes, and stops at {_MOST_CLASSES:,}"
         if max(task.problem.moduli + task.problem.tau) >= 2**45:
             return "it holds numbers below 2^45 only"
         if _corners(task) > _MOST_CORNERS:
-            return f"it would list {_corners(task):,} corners, and stops at {_MOST_CORNERS:,}"
+            return f"it would list {about(_corners(task))} corners, and stops at {_MOST_CORNERS:,}"
         return None
 
     def seconds(self, task: Task) -> float:

@@ -28,6 +28,7 @@ def fits(problem: Problem) -> bool:
 class NumbaEngine(LatticeEngine):
     name = "numba"
     summary = "compiled basis reduction, batches and block sweeps"
+    startup_seconds = 1.5
 
     def __init__(self) -> None:
         self._ready = False
@@ -51,8 +52,8 @@ class NumbaEngine(LatticeEngine):
             each = min(each, per_row / task.row + 8e-9 + 5e-11 * spacing)
         return each * task.designs
 
-    def startup_seconds(self) -> float:
-        return 0.0 if self._ready else 1.5
+    def is_loaded(self) -> bool:
+        return self._ready
 
     def prepare(self, notify: Callable[[str], None]) -> None:
         with self._preparing:

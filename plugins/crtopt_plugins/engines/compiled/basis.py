@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crtopt._jit import kernel
+from crtopt._jit import inner_kernel, kernel
 from crtopt._limits import MAX_CHANNELS
 from crtopt._maths.corners import Rows
 
@@ -57,7 +57,7 @@ def workspace(windows: int, channels: int) -> Workspace:
     )
 
 
-@kernel
+@inner_kernel
 def start_basis(space: Workspace, size: int) -> int:
     """Set the basis to the moduli themselves, and return the quietest channel."""
     quietest = 0
@@ -135,7 +135,7 @@ def reduce_basis(space: Workspace, size: int, quietest: int, reach: int, frozen:
     return False
 
 
-@kernel
+@inner_kernel
 def list_windows(
     space: Workspace, size: int, quietest: int, reach: int, radius: float, shift: int, most: int
 ) -> tuple[int, bool]:

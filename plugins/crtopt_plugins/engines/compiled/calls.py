@@ -129,8 +129,9 @@ def sweep(block: Block, demand: Demand) -> Iterator[Swept]:
     while more:
         grid.budgets[:] = demand.budgets
         if demand.floor < WORD:
+            promise = min(max(demand.floor, demand.promise), WORD)
             evaluated, hits, done = kernels.sweep_rows(
-                space, grid, block.wrap, demand.floor, shift, fewest, max(1, rows // fewest)
+                space, grid, block.wrap, demand.floor, promise, shift, fewest, max(1, rows // fewest)
             )
         else:
             limbs = (demand.floor.bit_length() + 64) // 32

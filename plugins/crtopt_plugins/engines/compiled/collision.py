@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crtopt._jit import kernel
+from crtopt._jit import inner_kernel, kernel
 from crtopt._maths.corners import Rows
 from crtopt_plugins.engines.compiled import WORD
 from crtopt_plugins.engines.compiled.basis import (
@@ -18,7 +18,7 @@ UNDECIDED = -1
 _MOST_ROUNDS = 5_000
 
 
-@kernel
+@inner_kernel
 def _first_pair(space: Workspace, size: int, first: int, last: int, limit: int) -> tuple[int, int]:
     """The least pair for the window of the multiples in points[0]; its high may pass `limit`."""
     low, high = 0, first
@@ -36,7 +36,7 @@ def _first_pair(space: Workspace, size: int, first: int, last: int, limit: int) 
     return 0, UNDECIDED
 
 
-@kernel
+@inner_kernel
 def _window(space: Workspace, size: int, rows: Rows, row: int) -> tuple[int, int]:
     """Copy ±rows[row] to points[0], with the sign that puts it above 0, and return its window."""
     sign = 1
@@ -51,7 +51,7 @@ def _window(space: Workspace, size: int, rows: Rows, row: int) -> tuple[int, int
     return first, last
 
 
-@kernel
+@inner_kernel
 def collide(space: Workspace, size: int, wrap: bool) -> tuple[int, int]:
     """The first collision of the workspace's moduli and widths."""
     volume, fresh, shared = 1.0, 0.0, 1.0

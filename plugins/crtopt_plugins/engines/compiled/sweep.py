@@ -170,7 +170,7 @@ def next_row(grid: Grid) -> bool:
 
 @kernel
 def sweep_rows(
-    space: Workspace, grid: Grid, wrap: bool, floor: int, shift: int, fewest: int, rows: int
+    space: Workspace, grid: Grid, wrap: bool, floor: int, promise: int, shift: int, fewest: int, rows: int
 ) -> tuple[int, int, bool]:
     """Sweep up to `rows` rows, and stop on one with hits. Sieve rows of at least `fewest` designs.
 
@@ -178,7 +178,7 @@ def sweep_rows(
     """
     last, evaluated = len(grid.sizes) - 1, 0
     for _ in range(rows):
-        count, sieved, lag = choose_lanes(space, grid, wrap, floor + 1.0)
+        count, sieved, lag = choose_lanes(space, grid, wrap, promise + 1.0)
         evaluated += count
         if last > 0 and sieved >= fewest:
             quietest = start_basis(space, last)

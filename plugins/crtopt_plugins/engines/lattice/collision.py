@@ -25,7 +25,7 @@ def first_collision(problem: Problem, effort: Effort | None = None) -> Collision
     best = Collision(0, period)
     reach = min(period, 2 * window_spacing(moduli, widths))
     if walk_is_shorter(moduli, widths, reach):
-        brief = Effort(300 * 2 ** len(moduli), "")
+        brief = Effort(2000 + 100 * 2 ** len(moduli), "")
         try:
             for window in walk(moduli, widths, period, brief):
                 if window.first > best.high:

@@ -50,7 +50,7 @@ def walk(
 
 def walk_is_shorter(moduli: Sequence[int], widths: Sequence[int], reach: int) -> bool:
     points = 1.8 ** len(moduli) * min(1 + reach // window_spacing(moduli, widths), 10**9)
-    return reach // max(moduli) < 10 + points
+    return reach // max(moduli) < 100 + points
 
 
 def windows(

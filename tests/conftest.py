@@ -1,0 +1,16 @@
+import pytest
+from hypothesis import settings
+
+from crtopt._plugins.registry import registry
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def own_registry():
+    """Plugins that a test loads are gone after it."""
+    found = registry()
+    saved = {name: part.copy() for name, part in vars(found).items()}
+    yield found
+    vars(found).update(saved)

@@ -1,0 +1,46 @@
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+COMMAND = [sys.executable, "-m", "crtopt"]
+ENGINES = ["brute", "interval", "lattice", "numba"]
+
+
+def cases(name):
+    return json.loads((DATA / f"{name}.json").read_text())
+
+
+def study_file(name):
+    return DATA / "studies" / f"{name}.toml"
+
+
+def cli(*arguments, status=0, **options):
+    """Run the command line. A string is split at spaces; paths stay whole."""
+    words = [w for a in arguments for w in (a.split() if isinstance(a, str) else [str(a)])]
+    options.setdefault("input", "")
+    done = subprocess.run(
+        [*COMMAND, *words], capture_output=True, encoding="utf-8", timeout=240, **options
+    )
+    assert "Traceback" not in done.stderr
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def cli_json(*arguments, **options):
+    return json.loads(cli(*arguments, "--json", **options).stdout)
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.01)
+
+
+def journal_lines(folder):
+    path = folder / "journal.log"
+    return path.read_bytes().count(b"\n") if path.exists() else 0
