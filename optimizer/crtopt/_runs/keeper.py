@@ -18,7 +18,7 @@ from crtopt._search.state import Moment, State, Trial
 from crtopt._search.steering import Visit
 
 _CHECKPOINT_SECONDS = 3.0
-_COUNTERS = ("evaluated", "trials", "steered", "seconds", "work", "thrift")
+_COUNTERS = ("evaluated", "trials", "steered", "sampler_leads", "seconds", "work", "thrift")
 
 
 class Keeper:

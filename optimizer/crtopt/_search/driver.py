@@ -11,7 +11,6 @@ import random
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from fractions import Fraction
 from typing import NamedTuple
 
 from crtopt._rational import Value, rough
@@ -20,7 +19,7 @@ from crtopt._search.criteria import Criteria
 from crtopt._search.explorer import Job, Outcome, box_seconds
 from crtopt._search.frontier import Frontier
 from crtopt._search.pools import Pool
-from crtopt._search.space import Box
+from crtopt._search.space import Box, Point
 from crtopt._search.state import Moment, State, Trial
 from crtopt._search.steering import Visit, propose, remember
 
@@ -28,7 +27,7 @@ _IN_FLIGHT = 16
 _TRIAL_SECONDS = 0.12
 _LONGEST_TRIAL = 5.0
 _WORK_PER_PROPOSAL = 0.6  # seconds of sweeping that pay for one call of the sampler
-_PROMISING = Fraction(1, 8)  # of the way from the best hope down to the best design
+_FREE_PROPOSALS = 4
 _POLL_SECONDS = 0.05
 _GRACE_SECONDS = 0.7
 
@@ -143,34 +142,33 @@ class Search:
         state, leaders = self._state, self.archive.leaders()
         # Short trials at first, for early answers. Later long ones, so that records stay small.
         seconds = min(_TRIAL_SECONDS * min((number + 2) / 24, max(1, number / 200)), _LONGEST_TRIAL)
-        size = seconds / state.thrift
-        boxes = self._steer(number, size) if self._is_samplers_turn(number) else []
+        boxes = []
+        if self._is_samplers_turn(number):
+            seconds *= 3 if state.sampler_leads else 1
+            boxes = self._frontier.take_near(self._target(number), leaders, seconds / state.thrift)
         steered = bool(boxes)
-        boxes = boxes or self._frontier.take_best(leaders, size)
+        boxes = boxes or self._frontier.take_best(leaders, seconds / state.thrift)
         if boxes:
             hopes = [hope for box in boxes if (hope := self._frontier.hope(box)) is not None]
             outcome = pool.submit(Job(tuple(boxes), tuple(self.archive.entries), 3 * seconds))
             self._flights.append(_Flight(tuple(boxes), steered, max(hopes, default=-math.inf), outcome))
 
     def _is_samplers_turn(self, number: int) -> bool:
+        """The sampler gets most of the time while it holds the best design, and little otherwise."""
         order, space = self._settings.order, self.criteria.space
         if order == "bound" or space.only_moduli(space.whole):
             return False
+        if order == "sampler":
+            return True
         steered = self._state.steered + sum(flight.steered for flight in self._flights)
-        affordable = steered < 1 + self._state.work / _WORK_PER_PROPOSAL
-        return order == "sampler" or (number % 4 == 3 and affordable)
+        affordable = steered < _FREE_PROPOSALS + self._state.work / _WORK_PER_PROPOSAL
+        return number % 2 == 1 and (affordable or self._state.sampler_leads)
 
-    def _steer(self, number: int, size: float) -> list[Box]:
-        settings, whole, leaders = self._settings, self.criteria.space.whole, self.archive.leaders()
-        level: Value = -math.inf
-        if settings.order == "mixed" and leaders and not self._is_front:
-            top, best = self._frontier.best_hope(), leaders[0][0]
-            level = top - (top - best) * _PROMISING if math.inf not in (top, -best) else top
-        floor = [(level,)] if -math.inf < level < math.inf else leaders
-        within = self.criteria.tighten(whole, floor) or whole
+    def _target(self, number: int) -> Point:
+        settings, space = self._settings, self.criteria.space
+        within = self.criteria.tighten(space.whole, self.archive.leaders()) or space.whole
         seed = random.Random(f"{settings.seed} {number}").getrandbits(32)
-        target = propose(settings.sampler, seed, len(self.criteria.goals), self._state.visits, within)
-        return self._frontier.take_near(target, level, leaders, size)
+        return space.sorted(propose(settings.sampler, seed, len(self.criteria.goals), self._state.visits, within))
 
     def _land(self, flight: _Flight) -> Trial:
         state, outcome = self._state, flight.outcome.result()
@@ -196,8 +194,11 @@ class Search:
 def absorb(criteria: Criteria, state: State, archive: Archive, trial: Trial) -> None:
     """Add a trial to everything but the open boxes."""
     outcome, first = trial.outcome, trial.boxes[0]
+    leaders = archive.leaders()
     for entry in outcome.found:
         archive.offer(entry)
+    if archive.leaders() != leaders:
+        state.sampler_leads = trial.steered
     state.evaluated += outcome.evaluated
     state.trials += 1
     state.steered += trial.steered

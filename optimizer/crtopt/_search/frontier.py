@@ -7,7 +7,7 @@ import random
 from collections.abc import Iterable, Sequence
 
 from crtopt._rational import Value
-from crtopt._search.archive import Scores
+from crtopt._search.archive import Scores, beaten
 from crtopt._search.criteria import Criteria
 from crtopt._search.explorer import box_seconds, is_sweepable
 from crtopt._search.space import Box, Point
@@ -53,42 +53,43 @@ class Frontier:
             if not self._heap or 2 * spent > seconds or len(taken) == _MOST_BOXES_PER_TRIAL:
                 break
             box = self._criteria.tighten(heapq.heappop(self._heap)[2], leaders)
-            if box is not None and (box := self._descend(box, leaders, seconds, None, 0)):
+            if box is not None and (box := self._descend(box, leaders, seconds)):
                 taken.append(box)
                 spent += box_seconds(self._criteria, box)
                 if box.low[self._space.size :] != box.high[self._space.size :]:
                     break
         return taken
 
-    def take_near(
-        self, target: Point, level: Value, leaders: Sequence[Scores], seconds: float
-    ) -> list[Box]:
-        """The box nearest to `target` among those whose hope reaches `level`."""
-        places = [i for i, item in enumerate(self._heap) if -item[0] >= level]
-        if not places:
-            return []
-        nearest = min(places, key=lambda i: self._distance(self._heap[i][2], target))
-        box = self._criteria.tighten(self._heap.pop(nearest)[2], leaders)
-        heapq.heapify(self._heap)
-        box = box and self._descend(box, leaders, seconds, target, level)
-        return [box] if box else []
+    def take_near(self, target: Point, leaders: Sequence[Scores], seconds: float) -> list[Box]:
+        """A box near `target` that may still beat the leaders. May be none though some are open."""
+        for _ in range(4):
+            if not self._heap:
+                break
+            nearest = min(self._heap, key=lambda item: self._distance(item[2], target))
+            self._heap.remove(nearest)
+            heapq.heapify(self._heap)
+            box = self._criteria.tighten(nearest[2], leaders)
+            if box and (box := self._descend(box, leaders, seconds, target)):
+                return [box]
+        return []
 
     def _descend(
-        self, box: Box, leaders: Sequence[Scores], seconds: float, target: Point | None, level: Value
+        self, box: Box, leaders: Sequence[Scores], seconds: float, target: Point | None = None
     ) -> Box | None:
         """Halve down to a sweepable box, leaving the other halves open."""
         while not is_sweepable(self._criteria, box, seconds):
             ranked = []
             for half in box.halves(self._space.sweep_axis(box)):
                 ordered = self._space.in_order(half)
-                if ordered and (hope := self.hope(ordered)) is not None:
-                    near = -self._distance(ordered, target) if target and hope >= level else -math.inf
-                    ranked.append(((near, hope), ordered))
+                scores = ordered and self._criteria.hope(ordered)
+                if ordered and scores and not beaten(scores, leaders):
+                    distance = self._distance(ordered, target) if target else 0
+                    ranked.append(((-distance, scores[self._lead]), ordered))
             if not ranked:
                 return None
             *others, (_, box) = sorted(ranked, key=lambda pair: pair[0])
-            for _, other in others:
-                self.add(other)
+            for (_, hope), other in others:
+                heapq.heappush(self._heap, (-hope, next(self._ages), other))
         return self._criteria.tighten(box, leaders)
 
     def _distance(self, box: Box, target: Point) -> float:

@@ -94,6 +94,16 @@ class Space:
             high[leader] = min(high[leader], high[follower])
         return Box(tuple(low), tuple(high)) if all(map(int.__le__, low, high)) else None
 
+    def sorted(self, moduli: Point) -> Point:
+        """The same moduli, with those of alike channels in order."""
+        places = list(moduli)
+        for start in range(self.size):
+            channel = start
+            while (leader := self.follows[channel]) >= 0 and places[leader] > places[channel]:
+                places[leader], places[channel] = places[channel], places[leader]
+                channel = leader
+        return tuple(places)
+
     def sweep_axis(self, box: Box) -> int:
         """The modulus axis to halve so that the rows of a sweep stay long."""
         last = self.order[-1]

@@ -34,6 +34,7 @@ class State:
     evaluated: int = 0
     trials: int = 0
     steered: int = 0  # trials that the sampler placed
+    sampler_leads: bool = False  # one of those made the last improvement
     seconds: float = 0.0
     work: float = 0.0
     thrift: float = 1.0  # the share of a box's estimated time that bounds leave to be done

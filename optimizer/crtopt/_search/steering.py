@@ -1,13 +1,15 @@
 """Optuna proposes where to sweep next, from how earlier trials did."""
 
-import math
-import warnings
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from crtopt._search.space import Box, Point
 
-_BEST_REMEMBERED, _RECENT_REMEMBERED = 16, 32
+if TYPE_CHECKING:
+    from optuna.samplers import BaseSampler
+
+_BEST_REMEMBERED, _RECENT_REMEMBERED = 12, 20
+_LEAST_DEPTH = 1 / 200
 
 
 class Visit(NamedTuple):
@@ -25,43 +27,55 @@ def remember(visits: list[Visit], visit: Visit) -> list[Visit]:
 
 
 def propose(sampler: str, seed: int, goals: int, visits: Sequence[Visit], within: Box) -> Point:
-    """A place for each modulus. It depends on the arguments alone, so a resumed run goes on."""
+    """A place for each modulus. It depends on the arguments alone, so a resumed run goes on.
+
+    The sampler sees a depth below the largest moduli, and each channel's share of that depth.
+    Large moduli promise most, but crowded ones collide early; the right depth has to be learnt.
+    """
     import optuna
     from optuna.distributions import BaseDistribution, FloatDistribution
     from optuna.trial import TrialState, create_trial
 
-    # Shares of the box, since Optuna cannot hold large integers.
     axes = range(len(within.low) // 2)
     free = {f"channel {i + 1}": i for i in axes if within.width(i) > 1}
-    shares: dict[str, BaseDistribution] = dict.fromkeys(free, FloatDistribution(0, 1))
-    samplers = {
-        "tpe": lambda: optuna.samplers.TPESampler(seed=seed, n_startup_trials=4, multivariate=True),
-        "random": lambda: optuna.samplers.RandomSampler(seed=seed),
-        "nsga2": lambda: optuna.samplers.NSGAIISampler(seed=seed, population_size=8),
-    }
+    spans: dict[str, BaseDistribution] = dict.fromkeys(free, FloatDistribution(0, 1))
+    spans["depth"] = FloatDistribution(_LEAST_DEPTH, 1, log=True)
+
+    def params(centre: Point) -> dict[str, float]:
+        drops = {
+            name: min(max(within.high[i] - centre[i], 0), within.width(i)) / within.width(i)
+            for name, i in free.items()
+        }
+        depth = max([_LEAST_DEPTH, *drops.values()])
+        return {name: drop / depth for name, drop in drops.items()} | {"depth": depth}
+
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
-            study = optuna.create_study(directions=["maximize"] * goals, sampler=samplers[sampler]())
-        for centre, scores in visits:
-            params = {
-                name: min(max(centre[i] - within.low[i], 0), within.width(i)) / within.width(i)
-                for name, i in free.items()
-            }
-            study.add_trial(
-                create_trial(
-                    state=TrialState.COMPLETE if scores else TrialState.PRUNED,
-                    values=scores,
-                    params=params,
-                    distributions=shares,
-                    # NSGA-II breeds from finished generations only.
-                    system_attrs={"NSGAIISampler:generation": 0},
-                )
+        study = optuna.create_study(directions=["maximize"] * goals, sampler=_sampler(sampler, seed))
+        study.add_trials(
+            create_trial(
+                state=TrialState.COMPLETE if scores else TrialState.PRUNED,
+                values=scores,
+                params=params(centre),
+                distributions=spans,
+                system_attrs={"NSGAIISampler:generation": 0},  # it breeds from whole generations
             )
-        chosen = study.ask(shares).params
+            for centre, scores in visits
+        )
+        chosen = study.ask(spans).params
     finally:
         optuna.logging.set_verbosity(verbosity)
-    offsets = {i: math.floor(chosen[name] * 2**53) * within.width(i) >> 53 for name, i in free.items()}
-    return tuple(min(within.low[i] + offsets.get(i, 0), within.high[i]) for i in axes)
+    # In whole numbers, since an axis may be longer than a float can count.
+    drops = {i: int(chosen[name] * chosen["depth"] * 2**53) * within.width(i) >> 53 for name, i in free.items()}
+    return tuple(max(within.high[i] - drops.get(i, 0), within.low[i]) for i in axes)
+
+
+def _sampler(name: str, seed: int) -> "BaseSampler":
+    from optuna import samplers
+
+    if name == "tpe":
+        return samplers.TPESampler(seed=seed, n_startup_trials=12)
+    if name == "nsga2":
+        return samplers.NSGAIISampler(seed=seed, population_size=8)
+    return samplers.RandomSampler(seed=seed)

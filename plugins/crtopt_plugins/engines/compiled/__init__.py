@@ -60,9 +60,9 @@ class NumbaEngine(LatticeEngine):
             if not self._ready:
                 if not is_cached(Path(__file__).parent, "sweep_rows"):
                     notify("Compiling the numba engine. This happens once, in about 10 s.")
-                from crtopt_plugins.engines.compiled import calls
+                from crtopt_plugins.engines.compiled import blocks
 
-                calls.warm_up()
+                blocks.warm_up()
                 self._ready = True
 
     def first_collision(self, problem: Problem) -> Collision:
@@ -75,7 +75,9 @@ class NumbaEngine(LatticeEngine):
 
     def sweep(self, block: Block, demand: Demand) -> Iterator[Swept]:
         if fits(block.problem([-1] * len(block.moduli))):
-            yield from _calls().sweep(block, demand)
+            from crtopt_plugins.engines.compiled import blocks
+
+            yield from blocks.sweep(block, demand)
         else:
             yield from super().sweep(block, demand)
 

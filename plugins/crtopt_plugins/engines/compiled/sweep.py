@@ -50,7 +50,7 @@ class Grid(NamedTuple):
 @kernel
 def fill_tables(grid: Grid, shift: int) -> None:
     last = len(grid.sizes) - 1
-    for lane in range(grid.sizes[last]):
+    for lane in range(len(grid.lanes)):
         modulus = grid.moduli[last, lane]
         rest, bits = 1 % modulus, np.uint64(0)
         for place in range(1, 33 + 32 * grid.turns.shape[1]):
