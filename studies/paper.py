@@ -43,7 +43,11 @@ def examples() -> list[tuple[str, object, object]]:
     return [
         ("(6, 10): classes below 12", spans, [(0, 5), (6, 9), (10, 11)]),
         ("(6, 10): margins", [crtopt.margin((6, 10), tau, 12) for tau in ((0, 1), (1, 1))], [2, 0]),
-        ("(6, 9, 15): ranges", [crtopt.dynamic_range((6, 9, 15), t) for t in bounds], [18, 15, 15, 6, 6]),
+        (
+            "(6, 9, 15): ranges",
+            [crtopt.dynamic_range((6, 9, 15), t) for t in bounds],
+            [18, 15, 15, 6, 6],
+        ),
         ("(6, 9, 15): largest loss", max(losses()), 72),
         ("(6, 10, 15): boundary", region.boundary, BOUNDARY),
         ("(6, 10, 15): members", [tau in region for tau in members], [True, True, False, False]),
@@ -80,17 +84,27 @@ def draw(folder: Path) -> None:
 
     lengths = sorted([*range(1500, 21001, 1500), 10206])
     runs = crtopt.simulate((65, 120, 162), (1, 2, 1), lengths, trials=1000).outcomes
-    axis = sheet("3-success", "Algorithm 1 on (65, 120, 162), τ = (1, 2, 1)", "length D", "success rate")
+    axis = sheet(
+        "3-success", "Algorithm 1 on (65, 120, 162), τ = (1, 2, 1)", "length D", "success rate"
+    )
     axis.plot(lengths, [run.reference_success or 0 for run in runs], "o-", color=BLUE)
-    axis.axvline(crtopt.dynamic_range((65, 120, 162), (1, 2, 1)), color="black", ls=":", label="D(τ)")
+    axis.axvline(
+        crtopt.dynamic_range((65, 120, 162), (1, 2, 1)), color="black", ls=":", label="D(τ)"
+    )
     axis.legend()
     axis = sheet("4-tuples", "Work per reading on (65, 120, 162)", "length D", "count")
     axis.semilogy(lengths, [run.classes for run in runs], "o-", color=BLUE, label="folding classes")
-    axis.semilogy(lengths, [run.tuples_tried or 0 for run in runs], "s--", color=ORANGE, label="tuples tried")
+    axis.semilogy(
+        lengths, [run.tuples_tried or 0 for run in runs], "s--", color=ORANGE, label="tuples tried"
+    )
     axis.legend()
 
     axis = sheet("5-ranges", "Ranges of (6, 9, 15) for τ in [0, 5]³", "largest τ", "D(τ)")
-    axis.scatter([max(tau) for tau in CUBE], crtopt.dynamic_ranges([(6, 9, 15)] * len(CUBE), CUBE), color=BLUE)
+    axis.scatter(
+        [max(tau) for tau in CUBE],
+        crtopt.dynamic_ranges([(6, 9, 15)] * len(CUBE), CUBE),
+        color=BLUE,
+    )
     axis = sheet("6-loss", "Loss from one tolerance for all, (6, 9, 15)", "loss G", "number of τ")
     counts = Counter(losses())
     axis.bar(list(counts), list(counts.values()), color=BLUE)

@@ -21,7 +21,11 @@ def always_compile(monkeypatch):
 
 def both_paths(decoder, readings):
     """Decode compiled and with big integers, and require the same answer."""
-    cells = np.array([[str(x) for x in row] for row in readings]) if readings.dtype == np.float32 else readings
+    cells = (
+        np.array([[str(x) for x in row] for row in readings])
+        if readings.dtype == np.float32
+        else readings
+    )
     fast, slow = decoder.decode(readings), decoder.decode(cells.astype(object))
     assert fast.status.tolist() == slow.status.tolist()
     assert fast.folding.tolist() == slow.folding.tolist()
@@ -54,7 +58,9 @@ def test_every_value_and_error_decodes_and_the_witness_does_not():
             assert 1 <= trace.tried <= reference.most_tuples
         if report.witness:
             beyond = crtopt.Decoder(moduli, tau, report.range + 1, wrap=wrap)
-            assert set(both_paths(beyond, np.array([report.witness.observation] * 8)).status) == {"ambiguous"}
+            assert set(both_paths(beyond, np.array([report.witness.observation] * 8)).status) == {
+                "ambiguous"
+            }
 
 
 def test_any_reading_gets_the_status_of_the_definition():
@@ -93,7 +99,9 @@ def test_real_readings_are_decided_exactly(kind, wrap):
 @pytest.mark.parametrize(("unit", "turn"), [("turn", 1), ("deg", 360), ("rad", math.tau)])
 def test_signed_ranges_offsets_and_reversed_sensors(unit, turn):
     offset = [0.25 * turn, 0.5 * turn]
-    decoder = crtopt.Decoder((20, 21), 0.2, 400, wrap=True, start=-200, offset=offset, reverse=[False, True], unit=unit)
+    decoder = crtopt.Decoder(
+        (20, 21), 0.2, 400, wrap=True, start=-200, offset=offset, reverse=[False, True], unit=unit
+    )
     values = np.linspace(-199.9, 199.9, 200)
     readings = ((values[:, None] + [0.15, -0.1]) / [20, -21] * turn + offset) % turn
     found = both_paths(decoder, readings)
@@ -111,7 +119,9 @@ def test_shapes_and_missing_readings():
 
 def test_big_integers():
     moduli, value = (2**64 + 13, 2**65 + 131, 3**41), 3**100
-    found = crtopt.Decoder(moduli, 5).decode([[value % m + e for m, e in zip(moduli, (5, -5, 1), strict=True)]])
+    found = crtopt.Decoder(moduli, 5).decode(
+        [[value % m + e for m, e in zip(moduli, (5, -5, 1), strict=True)]]
+    )
     assert (found.low[0], found.high[0], found.value[0]) == (value, value, value)
     assert found.folding[0].tolist() == [value // m for m in moduli]
 
@@ -128,18 +138,24 @@ def test_a_length_beyond_the_range_warns_of_both_remedies():
 def test_periods_need_not_be_whole():
     assert crtopt.dynamic_range((16.4, 20.5), 0) == 82
     assert crtopt.dynamic_range(("1920/13", Fraction(1920, 7)), "0%") == 1920
-    assert crtopt.dynamic_range((100, 101), "3.6 deg", wrap=True) == crtopt.dynamic_range((100, 101), (1, 1.01), wrap=True)
+    assert crtopt.dynamic_range((100, 101), "3.6 deg", wrap=True) == crtopt.dynamic_range(
+        (100, 101), (1, 1.01), wrap=True
+    )
 
 
 def test_simulation_meets_the_guarantee_and_no_more():
-    inside, beyond = crtopt.simulate((65, 120, 162), (1, 2, 1), (10206, 20000), trials=5000).outcomes
+    inside, beyond = crtopt.simulate(
+        (65, 120, 162), (1, 2, 1), (10206, 20000), trials=5000
+    ).outcomes
     assert (inside.success, inside.reference_success, inside.classes) == (1, 1, 296)
     assert 1 <= inside.tuples_tried <= 9
     assert beyond.guarantee is None and beyond.ambiguous > 0 and beyond.wrong == 0
 
 
 @pytest.mark.parametrize("wrap", [False, True])
-@pytest.mark.parametrize(("moduli", "tau", "sigma"), [((65, 120, 162), (1, 2, 1), 0.7), ((21, 19), 0.2, 0.1)])
+@pytest.mark.parametrize(
+    ("moduli", "tau", "sigma"), [((65, 120, 162), (1, 2, 1), 0.7), ((21, 19), 0.2, 0.1)]
+)
 def test_gaussian_failure_stays_below_the_figure(moduli, tau, sigma, wrap):
     run = crtopt.simulate(moduli, tau, sigma=sigma, wrap=wrap, trials=40_000, seed=1)
     assert 0 < 1 - run.outcomes[0].success <= run.failure + 3 * math.sqrt(run.failure / 40_000)

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ENGINES, cases
 
 import crtopt
 from crtopt._compare.cases import small_problems
@@ -14,6 +13,7 @@ from crtopt._maths.witness import collide, shared_reading
 from crtopt._plugins.problem import Layout
 from crtopt._plugins.selection import named_engine
 from crtopt_plugins.engines.lattice.pairs import _first_landing
+from support import ENGINES, cases
 
 small_moduli = st.lists(st.integers(1, 16), min_size=1, max_size=3)
 
@@ -22,7 +22,13 @@ small_moduli = st.lists(st.integers(1, 16), min_size=1, max_size=3)
 def test_the_papers_numbers(engine):
     assert [crtopt.margin((6, 10), tau, 12, engine=engine) for tau in ((0, 1), (1, 1))] == [2, 0]
     bounds = [(1, 1, 1), (1, 1, 2), (1, 2, 1), (2, 1, 1), (2, 2, 2)]
-    assert [crtopt.dynamic_range((6, 9, 15), t, engine=engine) for t in bounds] == [18, 15, 15, 6, 6]
+    assert [crtopt.dynamic_range((6, 9, 15), t, engine=engine) for t in bounds] == [
+        18,
+        15,
+        15,
+        6,
+        6,
+    ]
     assert crtopt.dynamic_range((65, 120, 162), (1, 2, 1), engine=engine) == 10206
     assert crtopt.dynamic_range((65, 120, 162), (1, 2, 1), wrap=True, engine=engine) == 10204
     assert crtopt.dynamic_range((7, 11, 17, 19), (2, 1, 1, 1), engine=engine) == 136
@@ -42,7 +48,10 @@ def test_reference_ranges(engine):
     slow = engine in ("brute", "interval")
     for row in cases("ranges"):
         if not (slow and row["kind"] in ("medium", "large")):
-            found = [crtopt.dynamic_range(row["moduli"], row["tau"], wrap=w, engine=engine) for w in (0, 1)]
+            found = [
+                crtopt.dynamic_range(row["moduli"], row["tau"], wrap=w, engine=engine)
+                for w in (0, 1)
+            ]
             assert found == [row["range"], row["range_wrapped"]], row
 
 
@@ -80,7 +89,10 @@ def test_margins_agree_on_medium_designs():
         moduli = [generator.randint(20, 300) for _ in range(generator.randint(1, 4))]
         tau = [generator.randint(0, generator.choice((2, m))) for m in moduli]
         length = generator.randint(1, 3000)
-        assert len({crtopt.margin(moduli, tau, length, engine=e) for e in ("interval", "lattice")}) == 1
+        assert (
+            len({crtopt.margin(moduli, tau, length, engine=e) for e in ("interval", "lattice")})
+            == 1
+        )
 
 
 @pytest.mark.parametrize("bits", [52, 53, 54, 56, 57, 58, 62, 63, 64, 65])
@@ -123,14 +135,28 @@ def test_first_landing(start, stride, modulus, most):
 @pytest.mark.parametrize("seed", range(36))
 def test_the_sieve_drops_no_design_above_the_floor(seed):
     generator = random.Random(seed)
-    size, top = [(2, 90), (3, 40), (3, 900), (4, 250), (5, 120), (3, 2**23), (5, 2**14), (4, 2**17), (2, 2**40)][seed % 9]
+    size, top = [
+        (2, 90),
+        (3, 40),
+        (3, 900),
+        (4, 250),
+        (5, 120),
+        (3, 2**23),
+        (5, 2**14),
+        (4, 2**17),
+        (2, 2**40),
+    ][seed % 9]
     counts = [generator.randint(1, 6 if top < 2**13 else 2) for _ in range(size - 1)] + [30]
     moduli = [range(s := generator.randint(top // 3, top), s + count) for count in counts]
     loudest = generator.choice((3, top // 40, top // 8)) if top < 2**23 else top // 5000
     tau = [[generator.randint(0, loudest)] * count for count in counts]
-    block = crtopt.Block(tuple(moduli), tuple(tau), seed % 2 == 1, Layout(tuple(map(range, counts)), (-1,) * size))
+    block = crtopt.Block(
+        tuple(moduli), tuple(tau), seed % 2 == 1, Layout(tuple(map(range, counts)), (-1,) * size)
+    )
     picks = list(np.ndindex(*counts))
-    exact = {pick: named_engine("numba").first_collision(block.problem(pick)).high for pick in picks}
+    exact = {
+        pick: named_engine("numba").first_collision(block.problem(pick)).high for pick in picks
+    }
     for share in (0.5, 0.9, 0.999):
         floor = sorted(exact.values())[int(share * len(picks))] - 1
         parts = named_engine("numba").sweep(block, crtopt.Demand(floor, []))
@@ -139,7 +165,10 @@ def test_the_sieve_drops_no_design_above_the_floor(seed):
 
 
 def test_batches_take_any_numbers():
-    assert crtopt.dynamic_ranges(np.array([[65, 120, 162]] * 3, np.uint8), (1, 2, 1)).tolist() == [10206] * 3
+    assert (
+        crtopt.dynamic_ranges(np.array([[65, 120, 162]] * 3, np.uint8), (1, 2, 1)).tolist()
+        == [10206] * 3
+    )
     assert crtopt.dynamic_ranges([[16.4, 20.5], [2**63 + 1, 1]], 0).tolist() == [82, 2**63 + 1]
     assert crtopt.dynamic_ranges([[6, 9, 15]] * 2, [[1, 1, 1], [2, 1, 1]]).tolist() == [18, 6]
     with pytest.raises(crtopt.InputError, match="row 1: moduli, channel 2"):
@@ -147,7 +176,9 @@ def test_batches_take_any_numbers():
 
 
 def test_refusals_name_the_way_out():
-    with pytest.raises(crtopt.OutOfReachError, match=r"'brute' cannot.*Use engine '(lattice|numba)'"):
+    with pytest.raises(
+        crtopt.OutOfReachError, match=r"'brute' cannot.*Use engine '(lattice|numba)'"
+    ):
         crtopt.dynamic_range((65415, 65499, 65063), 1, engine="brute")
     with pytest.raises(crtopt.OutOfReachError, match="at most 12 channels"):
         crtopt.dynamic_range(range(100, 113), 1)

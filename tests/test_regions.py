@@ -4,10 +4,10 @@ import random
 from fractions import Fraction
 
 import pytest
-from support import ENGINES, cases
 
 import crtopt
 from crtopt._compare.cases import small_problems
+from support import ENGINES, cases
 
 
 def is_free(tau, boundary):
@@ -44,9 +44,14 @@ def test_tolerable_exactly_when_the_length_is_in_range(engine):
         length = generator.randint(1, min(math.lcm(*moduli) + 2, 150))
         region = crtopt.tolerable_region(moduli, length, wrap=wrap, engine=engine)
         cube = list(itertools.product(range(4), repeat=len(moduli)))
-        safe = crtopt.dynamic_ranges([moduli] * len(cube), cube, wrap=wrap, engine="numba") >= length
+        safe = (
+            crtopt.dynamic_ranges([moduli] * len(cube), cube, wrap=wrap, engine="numba") >= length
+        )
         assert [is_free(tau, region.boundary) for tau in cube] == safe.tolist()
-        assert [not is_free([-t for t in tau], [[-t for t in top] for top in region.maximal]) for tau in cube] == safe.tolist()
+        assert [
+            not is_free([-t for t in tau], [[-t for t in top] for top in region.maximal])
+            for tau in cube
+        ] == safe.tolist()
         assert region.count(3) == safe.sum()
 
 
@@ -55,7 +60,9 @@ def test_the_coarse_grid_finds_what_all_pairs_find():
     for _ in range(14):
         moduli = [generator.randint(60, 400) for _ in range(generator.randint(2, 4))]
         options = {"length": generator.randint(3000, 9000), "wrap": generator.random() < 0.4}
-        fast, slow = (crtopt.tolerable_region(moduli, engine=e, **options) for e in ("lattice", "interval"))
+        fast, slow = (
+            crtopt.tolerable_region(moduli, engine=e, **options) for e in ("lattice", "interval")
+        )
         assert fast.boundary == slow.boundary
 
 
@@ -64,7 +71,9 @@ def test_a_large_boundary_is_minimal():
     for corner in random.Random(0).sample(crtopt.tolerable_region(moduli, length).boundary, 25):
         assert crtopt.dynamic_range(moduli, corner) < length
         for i in (i for i, bound in enumerate(corner) if bound):
-            assert crtopt.dynamic_range(moduli, [t - (j == i) for j, t in enumerate(corner)]) >= length
+            assert (
+                crtopt.dynamic_range(moduli, [t - (j == i) for j, t in enumerate(corner)]) >= length
+            )
 
 
 def test_a_boundary_too_large_points_to_the_cap():
@@ -86,7 +95,9 @@ def test_the_staircase_has_every_level(wrap, ratio):
     steps = crtopt.tradeoff((65, 120, 162), ratio, wrap=wrap).steps
     for level in range(90):
         (step,) = [s for s in steps if s.tau <= level and (s.tau_max is None or level <= s.tau_max)]
-        assert step.range == crtopt.dynamic_range((65, 120, 162), [level * r for r in ratio], wrap=wrap)
+        assert step.range == crtopt.dynamic_range(
+            (65, 120, 162), [level * r for r in ratio], wrap=wrap
+        )
     assert len({step.range for step in steps}) == len(steps)
 
 
@@ -95,7 +106,10 @@ def test_headroom_is_the_last_safe_step():
         report = crtopt.explain_range(moduli, tau, wrap=wrap, headroom_seconds=math.inf)
         for i, room in enumerate(report.headroom):
             bounds = (999, 999) if room.tau is None else (room.tau, room.tau + 1)
-            kept, after = (crtopt.dynamic_range(moduli, [*tau[:i], t, *tau[i + 1 :]], wrap=wrap) for t in bounds)
+            kept, after = (
+                crtopt.dynamic_range(moduli, [*tau[:i], t, *tau[i + 1 :]], wrap=wrap)
+                for t in bounds
+            )
             assert kept == report.range
             assert room.tau is None or after == room.falls_to < kept
 
@@ -114,11 +128,15 @@ def test_allocations_equal_enumeration(wrap):
         return found.values[found.goal]
 
     def failure(tau):
-        return 1 - math.prod(math.erf((t + 0.5) / s / 2**0.5) for t, s in zip(tau, sigma, strict=True))
+        return 1 - math.prod(
+            math.erf((t + 0.5) / s / 2**0.5) for t, s in zip(tau, sigma, strict=True)
+        )
 
     assert best(sigma=sigma) == pytest.approx(min(map(failure, safe)))
     assert best(weights=weights) == max(sum(map(int.__mul__, weights, tau)) for tau in safe)
-    assert best(price=weights) == min(sum(Fraction(p, t + 1) for p, t in zip(weights, tau, strict=True)) for tau in safe)
+    assert best(price=weights) == min(
+        sum(Fraction(p, t + 1) for p, t in zip(weights, tau, strict=True)) for tau in safe
+    )
 
 
 def test_failure_is_accurate_when_tiny():

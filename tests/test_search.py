@@ -6,10 +6,10 @@ import random
 from fractions import Fraction
 
 import pytest
-from support import ROOT, cases, study_file
 
 import crtopt
 from crtopt._search import driver, explorer
+from support import ROOT, cases, study_file
 
 
 @functools.cache
@@ -46,7 +46,11 @@ def random_study(generator):
             channel["tau"], pairs = bound, [(m, bound) for m in moduli]
         channels.append(channel)
         options.append(pairs)
-    study = {"channel": channels, "wrap": generator.random() < 0.4, "distinct": generator.random() < 0.2}
+    study = {
+        "channel": channels,
+        "wrap": generator.random() < 0.4,
+        "distinct": generator.random() < 0.2,
+    }
     study["continuous"] = kind in ("share", "frequency")
     designs = [tuple(zip(*choice, strict=True)) for choice in itertools.product(*options)]
     return study, designs, options
@@ -56,13 +60,18 @@ def values_of(study, options, length, moduli, tau):
     channels, wrap = study["channel"], study["wrap"]
 
     def failure():
-        sigmas = [0.03 * m if c["sigma"] == "3%" else c["sigma"] for c, m in zip(channels, moduli, strict=True)]
+        sigmas = [
+            0.03 * m if c["sigma"] == "3%" else c["sigma"]
+            for c, m in zip(channels, moduli, strict=True)
+        ]
         half = 0 if study["continuous"] else 0.5
         tails = [math.erfc((t + half) / s / 2**0.5) for t, s in zip(tau, sigmas, strict=True)]
         return functools.reduce(lambda total, tail: total + tail - total * tail, tails)
 
     def region():
-        taus = [[t for m, t in pairs if m == own] for pairs, own in zip(options, moduli, strict=True)]
+        taus = [
+            [t for m, t in pairs if m == own] for pairs, own in zip(options, moduli, strict=True)
+        ]
         return sum(true_range(moduli, other, wrap) >= length for other in itertools.product(*taus))
 
     return {
@@ -71,7 +80,9 @@ def values_of(study, options, length, moduli, tau):
         "failure": failure,
         "tau_min": lambda: min(tau),
         "tau_sum": lambda: sum(c["weight"] * t for c, t in zip(channels, tau, strict=True)),
-        "precision_cost": lambda: sum(Fraction(c["price"], t + 1) for c, t in zip(channels, tau, strict=True)),
+        "precision_cost": lambda: sum(
+            Fraction(c["price"], t + 1) for c, t in zip(channels, tau, strict=True)
+        ),
         "bits": lambda: sum(math.ceil(math.log2(m)) for m in moduli),
         "modulus_sum": lambda: sum(moduli),
         "modulus_max": lambda: max(moduli),
@@ -89,7 +100,9 @@ def test_a_proof_equals_plain_enumeration(seed, monkeypatch):
     usual |= {"bits": -1, "modulus_sum": -1, "modulus_max": -1}
     length = 0
     if generator.random() < 0.5:
-        study["length"] = length = true_range(*generator.choice(designs), study["wrap"]) + seed % 3 or 1
+        study["length"] = length = (
+            true_range(*generator.choice(designs), study["wrap"]) + seed % 3 or 1
+        )
         usual["region"] = 1
     table = [values_of(study, options, length, *design) for design in designs]
     names = generator.sample([*usual, "range", "range"], generator.choice((1, 1, 1, 2, 2, 3)))
@@ -100,7 +113,11 @@ def test_a_proof_equals_plain_enumeration(seed, monkeypatch):
     study["limits"] = {}
     rows = [row for row in table if row["range"]() >= length]
     if study["distinct"]:
-        rows = [row for row, (m, _) in zip(table, designs, strict=True) if len(set(m)) == len(m) and row["range"]() >= length]
+        rows = [
+            row
+            for row, (m, _) in zip(table, designs, strict=True)
+            if len(set(m)) == len(m) and row["range"]() >= length
+        ]
     for name in generator.sample(list(usual), generator.randint(0, 2)):
         sign, value = usual[name] * generator.choice((1, 1, 1, -1)), generator.choice(table)[name]()
         value *= 1.001 if name == "failure" else 1
@@ -116,7 +133,9 @@ def test_a_proof_equals_plain_enumeration(seed, monkeypatch):
     shown = result.designs if len(goals) > 1 else result.designs[:1]
     found = sorted((tuple(s * d.values[n] for n, s in goals.items()) for d in shown), reverse=True)
     assert result.proved
-    assert found == ([pytest.approx(front[0], rel=1e-9, abs=1e-300)] if names == ["failure"] and front else front)
+    assert found == (
+        [pytest.approx(front[0], rel=1e-9, abs=1e-300)] if names == ["failure"] and front else front
+    )
     assert all((design.moduli, design.tau) in designs for design in result.designs)
 
 
@@ -136,12 +155,16 @@ def test_known_optima_are_found_and_proved(case):
 def test_every_shipped_study_is_proved(path):
     result = crtopt.optimize(path, seconds=200)
     assert result.proved
-    assert result.table()["range"].iloc[0] == pytest.approx(float(result.designs[0].values["range"]))
+    assert result.table()["range"].iloc[0] == pytest.approx(
+        float(result.designs[0].values["range"])
+    )
 
 
 @pytest.mark.parametrize("sampler", ["tpe", "random", "nsga2"])
 def test_a_seed_and_a_trial_count_decide_the_result(sampler):
-    study = crtopt.Study.load(study_file("four-16bit")).with_search(sampler=sampler, trials=12, seconds=200)
+    study = crtopt.Study.load(study_file("four-16bit")).with_search(
+        sampler=sampler, trials=12, seconds=200
+    )
     one, three = (crtopt.optimize(study, seed=5, workers=workers) for workers in (1, 3))
     assert (one.designs, one.evaluated, one.bound) == (three.designs, three.evaluated, three.bound)
     assert one.trials == 12
@@ -178,11 +201,17 @@ def test_an_objective_without_bounds_sees_each_design_once(own_registry, monkeyp
     designs = list(itertools.product(range(2, 15), repeat=3))
     assert sorted(seen) == designs
     assert result.proved and result.trials > 5
-    assert result.designs[0].values["odd"] == max(math.prod(m) * 7919 % 1013 - m[0] for m in designs)
+    assert result.designs[0].values["odd"] == max(
+        math.prod(m) * 7919 % 1013 - m[0] for m in designs
+    )
 
 
 def test_the_binding_limit_and_the_nearest_miss():
-    study = {"maximize": "range", "length": 20000, "limits": {"modulus_sum": {"max": 325}, "bits": {"max": 30}}}
+    study = {
+        "maximize": "range",
+        "length": 20000,
+        "limits": {"modulus_sum": {"max": 325}, "bits": {"max": 30}},
+    }
     study["channel"] = [{"modulus": {"max": 160}, "tau": tau} for tau in (1, 2, 3)]
     result = crtopt.optimize(crtopt.Study.from_dict(study))
     assert result.proved and not result.designs

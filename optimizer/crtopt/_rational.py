@@ -44,8 +44,7 @@ def exact(value: object, place: str) -> Number:
             if match and Fraction(match[2] or 1):
                 return tidy(Fraction(match[1]) / Fraction(match[2] or 1))
     raise InputError(
-        f"{place}: must be a finite number, got {_brief(value)}. "
-        "Write it like 12, 20.1 or 1920/13."
+        f"{place}: must be a finite number, got {_brief(value)}. Write it like 12, 20.1 or 1920/13."
     )
 
 

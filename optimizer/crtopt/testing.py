@@ -65,8 +65,13 @@ class EngineConformance:
     def test_margin(self, engine: Engine) -> None:
         for length, problem in enumerate(small_problems(60, seed=1), 1):
             if not problem.wrap and not engine.declines(Task("margin", problem, length)):
-                found, expected = (it.margin(problem, length) for it in (engine, named_engine("brute")))
-                _require(found in (None, expected), f"{problem}, {length}: margin {found}, not {expected}")
+                found, expected = (
+                    it.margin(problem, length) for it in (engine, named_engine("brute"))
+                )
+                _require(
+                    found in (None, expected),
+                    f"{problem}, {length}: margin {found}, not {expected}",
+                )
 
     def test_batches_and_sweeps(self, engine: Engine) -> None:
         moduli, tau = (range(5, 12), range(9, 16), range(2, 20)), ([1] * 7, [0] * 7, [2] * 18)
@@ -83,7 +88,10 @@ class EngineConformance:
             parts = engine.sweep(block, Demand(60, [40]))
             found = {tuple(picks): high for part in parts for picks, high in part.hits}
             wanted = {p: h for p, h in expected.items() if h > 60 and sum(designs[p].moduli) <= 40}
-            _require(found == wanted, f"sweep with wrap={wrap} differs at {set(found.items()) ^ set(wanted.items())}")
+            _require(
+                found == wanted,
+                f"sweep with wrap={wrap} differs at {set(found.items()) ^ set(wanted.items())}",
+            )
 
     def test_regions(self, engine: Engine) -> None:
         brute = named_engine("brute")
@@ -92,7 +100,9 @@ class EngineConformance:
             _require(found == expected, f"{capped}, {length}: boundary {found}, not {expected}")
             least = (1,) + (0,) * (len(capped.tau) - 1)
             counts = [it.count_tolerable(capped, least, length) for it in (engine, brute)]
-            _require(counts[0] == counts[1], f"{capped}, {length}: count {counts[0]}, not {counts[1]}")
+            _require(
+                counts[0] == counts[1], f"{capped}, {length}: count {counts[0]}, not {counts[1]}"
+            )
 
 
 class ObjectiveConformance:
@@ -134,7 +144,9 @@ class ObjectiveConformance:
                 before, after = it.value(design), it.value(higher)
                 allowed = (Trend.RISES,) * (after >= before) + (Trend.FALLS,) * (after <= before)
                 allowed += (Trend.FLAT,) * (after == before) + (Trend.UNKNOWN,)
-                _require(trend in allowed, f"{design} to {higher}: {before} to {after} is not {trend}")
+                _require(
+                    trend in allowed, f"{design} to {higher}: {before} to {after} is not {trend}"
+                )
 
     def test_terms_add_up(self, objective: type[Objective], study: Study) -> None:
         it, space = self._setup(objective, study)

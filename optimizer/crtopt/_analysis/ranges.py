@@ -188,7 +188,9 @@ def explain_range(
     with blamed("engine", chosen.name):
         low, high = chosen.first_collision(problem)
         if not collide(*problem, low, high):
-            raise PluginError(f"engine {chosen.name!r} gave {low} and {high}, which do not collide.")
+            raise PluginError(
+                f"engine {chosen.name!r} gave {low} and {high}, which do not collide."
+            )
         equal = chosen.first_collision(problem._replace(tau=(max(problem.tau),) * len(problem.tau)))
         headroom = _headroom(design, high, chosen, time.monotonic() + headroom_seconds)
     period = math.lcm(*problem.moduli)

@@ -13,7 +13,16 @@ from crtopt._errors import InputError, OutOfReachError
 from crtopt._maths.corners import as_rows
 from crtopt._plugins.problem import Problem, Task
 from crtopt._plugins.selection import choose_engine
-from crtopt._rational import Number, Numeric, about, amount, common_scale, non_negative, positive, tidy
+from crtopt._rational import (
+    Number,
+    Numeric,
+    about,
+    amount,
+    common_scale,
+    non_negative,
+    positive,
+    tidy,
+)
 
 _MOST_LEVELS = 200_000
 _MOST_SECONDS = 60

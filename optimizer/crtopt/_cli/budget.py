@@ -23,7 +23,9 @@ def region(
     moduli: opt.Moduli,
     length: opt.Length,
     cap: opt.Cap = None,
-    tau: Annotated[str | None, opt.text("-t", "--tau", help="Error bounds to test for membership.")] = None,
+    tau: Annotated[
+        str | None, opt.text("-t", "--tau", help="Error bounds to test for membership.")
+    ] = None,
     resolution: opt.Resolution = None,
     wrap: opt.Wrap = False,
     engine: opt.EngineName = "auto",
@@ -32,7 +34,9 @@ def region(
     plugin: opt.Plugins = None,
 ) -> None:
     """The error bounds that given moduli tolerate over a length."""
-    found = crtopt.tolerable_region(moduli, length, wrap=wrap, engine=engine, cap=cap, resolution=resolution)
+    found = crtopt.tolerable_region(
+        moduli, length, wrap=wrap, engine=engine, cap=cap, resolution=resolution
+    )
     tolerable = None if tau is None else tau in found
     boundary, count = found.boundary, None if cap is None else found.count(cap)
     try:
@@ -77,7 +81,9 @@ def _describe(found: "Region", largest: Sequence[Sequence[Value]] | None) -> Non
             say(f"τ goes in steps of {show(found.resolution)}.")
         inside = " inside the cap" if found.cap else ""
         if largest:
-            _list(f"Largest tolerable τ{inside}; anything at or below one of these is safe", largest)
+            _list(
+                f"Largest tolerable τ{inside}; anything at or below one of these is safe", largest
+            )
         _list(f"Boundary{inside}; anything at or above one of these fails", found.boundary)
 
 
@@ -106,7 +112,14 @@ def allocate(
     """The best error budget for given moduli and length."""
     goals = {"sigma": sigma, "weights": weights, "price": price}
     best = crtopt.allocate(
-        moduli, length, wrap=wrap, engine=engine, cap=cap, resolution=resolution, seconds=seconds, **goals
+        moduli,
+        length,
+        wrap=wrap,
+        engine=engine,
+        cap=cap,
+        resolution=resolution,
+        seconds=seconds,
+        **goals,
     )
     equal = {name: plain(value) for name, value in (best.equal_values or {}).items()}
     if as_json:
@@ -115,7 +128,9 @@ def allocate(
                 "tau": best.tau and list(map(plain, best.tau)),
                 "values": {name: plain(value) for name, value in best.values.items()},
                 "proved": best.proved,
-                "equal": None if best.equal_tau is None else {"tau": plain(best.equal_tau), "values": equal},
+                "equal": None
+                if best.equal_tau is None
+                else {"tau": plain(best.equal_tau), "values": equal},
                 "unbounded": [channel + 1 for channel in best.unbounded],
             }
         )
@@ -128,10 +143,22 @@ def allocate(
         )
         raise Exit(1)
     if not as_json:
-        rows = [("best", best.tau, best.values), ("best equal", [best.equal_tau] * len(best.tau), best.equal_values)]
-        cells = [[name, show_all(tau), show(values[best.goal]), show(values["range"])] for name, tau, values in rows]
+        rows = [
+            ("best", best.tau, best.values),
+            ("best equal", [best.equal_tau] * len(best.tau), best.equal_values),
+        ]
+        cells = [
+            [name, show_all(tau), show(values[best.goal]), show(values["range"])]
+            for name, tau, values in rows
+        ]
         print(Grid(["budget", "τ", best.goal, "range"], cells))
-        say("Proved optimal." if best.proved else "Not proved: the time ran out. Raise --seconds, or give a --cap.")
+        say(
+            "Proved optimal."
+            if best.proved
+            else "Not proved: the time ran out. Raise --seconds, or give a --cap."
+        )
         if best.unbounded:
             channels = series([str(channel + 1) for channel in best.unbounded])
-            say(f"Channel {channels} may have any error; its τ stops at half the modulus, or the --cap.")
+            say(
+                f"Channel {channels} may have any error; its τ stops at half the modulus, or the --cap."
+            )

@@ -22,7 +22,9 @@ def compare(
     moduli: opt.MaybeModuli = None,
     tau: opt.MaybeTau = None,
     wrap: opt.Wrap = False,
-    engine: Annotated[str | None, opt.text("--engine", help="Only these engines.  [default: all]")] = None,
+    engine: Annotated[
+        str | None, opt.text("--engine", help="Only these engines.  [default: all]")
+    ] = None,
     timeout: Annotated[float, Option(help="Seconds for each engine and case.")] = 5,
     as_json: opt.Json = False,
     as_csv: Annotated[bool, Option("--csv", help="Print CSV.")] = False,
@@ -35,17 +37,34 @@ def compare(
     names = None if engine in (None, "auto") else str(engine).split(",")
     notify = remark if sys.stderr.isatty() else lambda _: None
     found = crtopt.compare(moduli, tau, wrap=wrap, engines=names, timeout=timeout, notify=notify)
-    rows = [t._asdict() | {"range": None if t.range is None else plain(t.range)} for t in found.timings]
+    rows = [
+        t._asdict() | {"range": None if t.range is None else plain(t.range)} for t in found.timings
+    ]
     if as_json:
         print_json({"agree": found.agree, "rows": rows, "disagreement": _disagreement(found)})
     elif as_csv:
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(rows[0])
-        writer.writerows([as_cell(v) if isinstance(v, str) else v for v in row.values()] for row in rows)
+        writer.writerows(
+            [as_cell(v) if isinstance(v, str) else v for v in row.values()] for row in rows
+        )
     else:
-        print(Grid(["problem", "engine", "per design", "speed-up", "range, or why not"], list(map(_row, found.timings))))
-        starts = {t.engine: t.compile_seconds for t in found.timings if (t.compile_seconds or 0) > 0.01}
-        say("", *(f"{name} first took {duration(took or 0)} to load or compile." for name, took in starts.items()))
+        print(
+            Grid(
+                ["problem", "engine", "per design", "speed-up", "range, or why not"],
+                list(map(_row, found.timings)),
+            )
+        )
+        starts = {
+            t.engine: t.compile_seconds for t in found.timings if (t.compile_seconds or 0) > 0.01
+        }
+        say(
+            "",
+            *(
+                f"{name} first took {duration(took or 0)} to load or compile."
+                for name, took in starts.items()
+            ),
+        )
     (remark if as_json or as_csv else say)(_verdict(found))
     if plot:
         from crtopt._output import canvas, search_plots
@@ -75,7 +94,11 @@ def _disagreement(found: "Comparison") -> dict[str, Any] | None:
 def _verdict(found: "Comparison") -> str:
     if found.disagreement is None:
         answered = {timing.engine for timing in found.timings if timing.status == "ok"}
-        return "The engines that answered agree." if len(answered) > 1 else "Fewer than two engines answered."
+        return (
+            "The engines that answered agree."
+            if len(answered) > 1
+            else "Fewer than two engines answered."
+        )
     moduli, tau, wrap, ranges = found.disagreement
     answers = ", ".join(f"{name} gives {show(high)}" for name, high in ranges.items())
     return (

@@ -24,19 +24,34 @@ _LOG_SECONDS = 10.0
 
 
 def optimize(
-    study: Annotated[Path | None, Argument(help="A study file. Or give --tau and --max.", show_default=False)] = None,
+    study: Annotated[
+        Path | None, Argument(help="A study file. Or give --tau and --max.", show_default=False)
+    ] = None,
     tau: opt.MaybeTau = None,
-    largest: Annotated[str | None, opt.text("--max", "--max-modulus", help="The largest modulus allowed.")] = None,
-    length: Annotated[str | None, opt.text("-D", "--length", help="Find the smallest moduli that cover this.", metavar="NUMBER")] = None,
+    largest: Annotated[
+        str | None, opt.text("--max", "--max-modulus", help="The largest modulus allowed.")
+    ] = None,
+    length: Annotated[
+        str | None,
+        opt.text(
+            "-D", "--length", help="Find the smallest moduli that cover this.", metavar="NUMBER"
+        ),
+    ] = None,
     wrap: opt.Wrap = False,
     distinct: Annotated[bool, Option("--distinct", help="No two moduli alike.")] = False,
     seconds: Annotated[float | None, Option(help="Time for this sitting.  [default: 30]")] = None,
     trials: Annotated[int | None, Option(help="Stop at so many trials in all.")] = None,
     seed: Annotated[int | None, Option(help="Seed of the sampler.")] = None,
     workers: Annotated[int | None, Option(help="Threads.  [default: all cores]")] = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Keep the run here, or resume it.")] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Sweep on a trusted Dask cluster.")] = None,
-    engine: Annotated[str | None, Option(metavar="NAME", help="See `crtopt plugins`.  [default: auto]")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Keep the run here, or resume it.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Sweep on a trusted Dask cluster.")
+    ] = None,
+    engine: Annotated[
+        str | None, Option(metavar="NAME", help="See `crtopt plugins`.  [default: auto]")
+    ] = None,
     as_json: opt.Json = False,
     plot: opt.Plot = None,
     plugin: opt.Plugins = None,
@@ -44,7 +59,9 @@ def optimize(
     """Search for the best moduli, and prove it."""
     caught: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda number, _: os._exit(128 + number) if caught else caught.append(number))
+        signal.signal(
+            number, lambda number, _: os._exit(128 + number) if caught else caught.append(number)
+        )
     from crtopt._runs.optimize import Watcher, sit
 
     if study is None:
@@ -56,17 +73,28 @@ def optimize(
         )
     else:
         loaded = crtopt.Study.load(study)
-    loaded = loaded.with_search(seconds=seconds, trials=trials, seed=seed, workers=workers, engine=engine)
+    loaded = loaded.with_search(
+        seconds=seconds, trials=trials, seed=seed, workers=workers, engine=engine
+    )
     with _progress() as (show_status, every, clear):
 
         def present(result: crtopt.Result, brief: bool = True) -> None:
             clear()
             _print_result(result, as_json, brief)
 
-        result = sit(loaded, out, scheduler, Watcher(lambda: bool(caught), remark, show_status, every, present))
+        result = sit(
+            loaded,
+            out,
+            scheduler,
+            Watcher(lambda: bool(caught), remark, show_status, every, present),
+        )
         present(result, brief=bool(caught))
     if not result.proved and not as_json:
-        say("Run the same command to go on." if out else "Search longer with --seconds; --out DIR keeps the run.")
+        say(
+            "Run the same command to go on."
+            if out
+            else "Search longer with --seconds; --out DIR keeps the run."
+        )
     if caught:
         sys.stdout.flush()
         os._exit(128 + caught[0])  # a thread may be stuck in a compiler or a slow plugin
@@ -79,7 +107,9 @@ def optimize(
         raise Exit(1)
 
 
-def _plain_study(tau: str | None, largest: str | None, length: str | None, wrap: bool, distinct: bool) -> "crtopt.Study":
+def _plain_study(
+    tau: str | None, largest: str | None, length: str | None, wrap: bool, distinct: bool
+) -> "crtopt.Study":
     from crtopt._analysis.inputs import listed, per_channel
 
     if tau is None or largest is None:
@@ -89,7 +119,9 @@ def _plain_study(tau: str | None, largest: str | None, length: str | None, wrap:
         )
     count = max(len(listed(tau)), len(listed(largest)))
     pairs = zip(per_channel(tau, count, "--tau"), per_channel(largest, count, "--max"), strict=True)
-    goal = {"maximize": "range"} if length is None else {"minimize": "modulus_sum", "length": length}
+    goal = (
+        {"maximize": "range"} if length is None else {"minimize": "modulus_sum", "length": length}
+    )
     channels = [{"modulus": {"max": top}, "tau": bound} for bound, top in pairs]
     return crtopt.Study.from_dict({**goal, "wrap": wrap, "distinct": distinct, "channel": channels})
 
@@ -112,7 +144,9 @@ def _progress() -> Iterator[tuple[Callable[["Status"], None], float, Callable[[]
     from rich.live import Live
     from rich.text import Text
 
-    with Live(console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False) as live:
+    with Live(
+        console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False
+    ) as live:
         yield lambda status: live.update(Text(_status_line(status)), refresh=True), 0.5, live.stop
 
 

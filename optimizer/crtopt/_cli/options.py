@@ -40,14 +40,20 @@ def text(*names: str, help: str, metavar: str = "LIST") -> Any:
 
 
 _MODULI = text("-m", "--moduli", help="Periods, such as 65,120,162 or 20.1,1920/13.")
-_TAU = text("-t", "--tau", help="Largest error per channel: 1,2,1 or 2% or 5deg. One value serves all.")
+_TAU = text(
+    "-t", "--tau", help="Largest error per channel: 1,2,1 or 2% or 5deg. One value serves all."
+)
 Moduli, MaybeModuli = Annotated[str, _MODULI], Annotated[str | None, _MODULI]
 Tau, MaybeTau = Annotated[str, _TAU], Annotated[str | None, _TAU]
-Length = Annotated[str, text("-D", "--length", help="The span of values to cover.", metavar="NUMBER")]
+Length = Annotated[
+    str, text("-D", "--length", help="The span of values to cover.", metavar="NUMBER")
+]
 Cap = Annotated[str | None, text("--cap", help="The largest τ of interest, per channel.")]
 Sigma = Annotated[str | None, text("--sigma", help="Gaussian noise per channel.")]
 Resolution = Annotated[str | None, text("--resolution", help="The step of τ.", metavar="NUMBER")]
-Wrap = Annotated[bool, Option("--wrap", help="Errors wrap around the modulus, as phases and angles do.")]
+Wrap = Annotated[
+    bool, Option("--wrap", help="Errors wrap around the modulus, as phases and angles do.")
+]
 EngineName = Annotated[str, Option("--engine", metavar="NAME", help="See `crtopt plugins`.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Plot = Annotated[

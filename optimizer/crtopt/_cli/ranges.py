@@ -21,7 +21,9 @@ def dynamic_range(
     wrap: opt.Wrap = False,
     engine: opt.EngineName = "auto",
     as_json: opt.Json = False,
-    headroom: Annotated[bool, Option("--headroom", help="Work out all headroom, however long it takes.")] = False,
+    headroom: Annotated[
+        bool, Option("--headroom", help="Work out all headroom, however long it takes.")
+    ] = False,
     plugin: opt.Plugins = None,
 ) -> None:
     """The exact safe range of a design, and what limits it."""
@@ -35,9 +37,19 @@ def dynamic_range(
             "high": plain(report.witness.high),
             "observation": list(map(plain, report.witness.observation)),
         }
-        rooms = [{k: None if v is None else plain(v) for k, v in room._asdict().items()} for room in report.headroom]
-        numbers = {name: plain(getattr(report, name)) for name in ("range", "period", "equal_range", "loss")}
-        evidence = {"witness": witness, "engine": report.engine, "confirmed_by": report.confirmed_by}
+        rooms = [
+            {k: None if v is None else plain(v) for k, v in room._asdict().items()}
+            for room in report.headroom
+        ]
+        numbers = {
+            name: plain(getattr(report, name))
+            for name in ("range", "period", "equal_range", "loss")
+        }
+        evidence = {
+            "witness": witness,
+            "engine": report.engine,
+            "confirmed_by": report.confirmed_by,
+        }
         print_json(numbers | evidence | ({"headroom": rooms} if headroom else {}))
         return
     say(f"Range {show(report.range)}, of a period of {show(report.period)}.")
@@ -69,9 +81,15 @@ def margin(
     if admissible:
         say(f"Admissible: a length of {show(span)} is safe.")
     else:
-        say(f"Not admissible: two values within a length of {show(span)} can give the same reading.")
+        say(
+            f"Not admissible: two values within a length of {show(span)} can give the same reading."
+        )
     if gap is None:
-        say("With wrapping there is only the verdict." if wrap else "The margin's value is out of reach.")
+        say(
+            "With wrapping there is only the verdict."
+            if wrap
+            else "The margin's value is out of reach."
+        )
     elif gap == math.inf:
         say("Margin Δ = inf: no channel folds within this length.")
     else:
@@ -81,10 +99,18 @@ def margin(
 def tradeoff(
     moduli: opt.Moduli,
     ratio: Annotated[
-        str, opt.text("--ratio", "-t", "--tau", help="Noise ratio between channels: 1,2,1 or 1%. Equal by default.")
+        str,
+        opt.text(
+            "--ratio",
+            "-t",
+            "--tau",
+            help="Noise ratio between channels: 1,2,1 or 1%. Equal by default.",
+        ),
     ] = "1",
     resolution: opt.Resolution = None,
-    max_tau: Annotated[str | None, opt.text("--max-tau", help="The highest level.", metavar="NUMBER")] = None,
+    max_tau: Annotated[
+        str | None, opt.text("--max-tau", help="The highest level.", metavar="NUMBER")
+    ] = None,
     wrap: opt.Wrap = False,
     engine: opt.EngineName = "auto",
     as_json: opt.Json = False,
@@ -92,13 +118,22 @@ def tradeoff(
     plugin: opt.Plugins = None,
 ) -> None:
     """The staircase of range against noise."""
-    stairs = crtopt.tradeoff(moduli, ratio, wrap=wrap, engine=engine, resolution=resolution, max_tau=max_tau)
+    stairs = crtopt.tradeoff(
+        moduli, ratio, wrap=wrap, engine=engine, resolution=resolution, max_tau=max_tau
+    )
     if as_json:
-        steps = [{k: None if v is None else plain(v) for k, v in step._asdict().items()} for step in stairs.steps]
+        steps = [
+            {k: None if v is None else plain(v) for k, v in step._asdict().items()}
+            for step in stairs.steps
+        ]
         print_json({"steps": steps, "ratio": list(map(plain, stairs.ratio))})
     else:
         is_equal = set(stairs.ratio) == {1}
-        say("τ on every channel:" if is_equal else f"At noise level t, τ = t × ({show_all(stairs.ratio)}):")
+        say(
+            "τ on every channel:"
+            if is_equal
+            else f"At noise level t, τ = t × ({show_all(stairs.ratio)}):"
+        )
         print(Grid(["τ" if is_equal else "t", "range"], [_row(run) for run in _slopes(stairs)]))
     if plot:
         from crtopt._output import canvas, design_plots

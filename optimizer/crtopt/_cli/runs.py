@@ -15,7 +15,13 @@ def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="A run folder from `optimize --out`.")],
     output: Annotated[
         Path | None,
-        Option("-o", "--output", metavar="FILE", callback=opt.check_writable, help="[default: DIR/report.html]"),
+        Option(
+            "-o",
+            "--output",
+            metavar="FILE",
+            callback=opt.check_writable,
+            help="[default: DIR/report.html]",
+        ),
     ] = None,
 ) -> None:
     """One HTML page about a run, to show a colleague."""
@@ -36,7 +42,10 @@ def _starters() -> dict[str, Path]:
 
 
 def init(
-    kind: Annotated[str | None, Argument(help="The kind of sensor. Leave it out to list them.", show_default=False)] = None,
+    kind: Annotated[
+        str | None,
+        Argument(help="The kind of sensor. Leave it out to list them.", show_default=False),
+    ] = None,
     output: Annotated[
         Path | None, Option("-o", "--output", metavar="FILE", help="[default: KIND.toml]")
     ] = None,
@@ -51,6 +60,8 @@ def init(
         raise unknown_name("init", "kind of sensor", kind, starters)
     path = output or Path(f"{kind.lower()}.toml")
     if path.exists():
-        raise InputError(f"{path}: already exists, and stays as it is. Choose another name with -o.")
+        raise InputError(
+            f"{path}: already exists, and stays as it is. Choose another name with -o."
+        )
     write_text(path, starters[kind.lower()].read_text(encoding="utf-8"))
     opt.say(f"Wrote {path}. Edit it, then run: crtopt optimize {path}")

@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 def simulate(
     moduli: opt.Moduli,
     tau: opt.Tau,
-    length: Annotated[str | None, opt.text("-D", "--length", help="One length or several.  [default: the safe range]")] = None,
+    length: Annotated[
+        str | None,
+        opt.text("-D", "--length", help="One length or several.  [default: the safe range]"),
+    ] = None,
     sigma: opt.Sigma = None,
     trials: Annotated[int, Option(help="Readings per length.")] = 10_000,
     seed: Annotated[int, Option(help="Seed of the random numbers.")] = 0,
@@ -31,9 +34,23 @@ def simulate(
         rows = [outcome._asdict() | {"length": plain(outcome.length)} for outcome in run.outcomes]
         print_json({"range": plain(run.range), "failure": run.failure, "rows": rows})
     else:
-        noise = f"Gaussian noise, which exceeds τ with chance {run.failure:.3g}" if run.sigma else "errors within τ"
+        noise = (
+            f"Gaussian noise, which exceeds τ with chance {run.failure:.3g}"
+            if run.sigma
+            else "errors within τ"
+        )
         say(f"Safe range {show(run.range)}; {trials:,} readings per length; {noise}.")
-        header = ["length", "success", "95% interval", "guarantee", "wrong", "ambiguous", "none", "classes", "tuples tried"]
+        header = [
+            "length",
+            "success",
+            "95% interval",
+            "guarantee",
+            "wrong",
+            "ambiguous",
+            "none",
+            "classes",
+            "tuples tried",
+        ]
         print(Grid(header, list(map(_row, run.outcomes))))
     if plot:
         from crtopt._output import canvas, design_plots

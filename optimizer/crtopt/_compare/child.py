@@ -30,7 +30,9 @@ def _answer(engine: Engine, problems: list[Problem], patience: float) -> dict[st
     highs = {problem: int(engine.first_collision(problem).high) for problem in taken}
     each = (time.perf_counter() - started) / len(taken)
     if each * len(taken) < patience / 8:
-        each = _batch_seconds(engine, taken[0]) if len(problems) == 1 else _loop_seconds(engine, taken)
+        each = (
+            _batch_seconds(engine, taken[0]) if len(problems) == 1 else _loop_seconds(engine, taken)
+        )
     return {"status": "ok", "ranges": [highs.get(problem) for problem in problems], "seconds": each}
 
 
@@ -64,7 +66,9 @@ def main(name: str, patience: str, *plugins: str) -> None:
         load_plugin(plugin)
     engine = named_engine(name)
     for line in sys.stdin:
-        problems = [Problem(tuple(moduli), tuple(tau), wrap) for moduli, tau, wrap in json.loads(line)]
+        problems = [
+            Problem(tuple(moduli), tuple(tau), wrap) for moduli, tau, wrap in json.loads(line)
+        ]
         try:
             if problems:
                 answer = _answer(engine, problems, float(patience))

@@ -112,7 +112,9 @@ def _smallest_disagreement(
 def _run_engine(name: str, cases: list[Case], patience: float) -> list[dict[str, Any]]:
     command = [sys.executable, "-P", "-m", "crtopt._compare.child", name, str(patience)]
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    child = subprocess.Popen([*command, *map(str, registry().files)], stderr=subprocess.DEVNULL, **pipes)
+    child = subprocess.Popen(
+        [*command, *map(str, registry().files)], stderr=subprocess.DEVNULL, **pipes
+    )
     lines: queue.SimpleQueue[str] = queue.SimpleQueue()
 
     def listen() -> None:

@@ -17,7 +17,17 @@ from crtopt._decoding.sensor import MISSING, NO_FOLD, NONE, OK, STATUSES, Sensor
 from crtopt._errors import CrtoptWarning, InputError, unknown_name
 from crtopt._jit import cores
 from crtopt._maths.corners import Rows
-from crtopt._rational import FULL_TURN, Number, Numeric, exact, positive, ratio, show, show_all, unit_key
+from crtopt._rational import (
+    FULL_TURN,
+    Number,
+    Numeric,
+    exact,
+    positive,
+    ratio,
+    show,
+    show_all,
+    unit_key,
+)
 
 _WORTH_COMPILING = 1500  # readings
 _ROWS_PER_CALL = 1 << 15
@@ -85,7 +95,9 @@ class Decoder:
                 "start, offset, reverse and unit: need wrapping, because without it the safe "
                 "range depends on where it starts. Add --wrap (wrap=True)."
             )
-        self._sensor = Sensor(self.moduli, self.tau, self.start, self.length, self.wrap, gains, shifts)
+        self._sensor = Sensor(
+            self.moduli, self.tau, self.start, self.length, self.wrap, gains, shifts
+        )
         self._plans: dict[str, Plan | None] = {}
         self._fits_floats = abs(self.start) + self.length < 2**51
         if self.length > self.safe_length:
@@ -105,10 +117,14 @@ class Decoder:
         for row in left:
             reading = _exact_reading(rows[row], row)
             codes[row], found = (MISSING, None) if reading is None else self._sensor.solve(reading)
-            values[:, row] = (found.low, found.high, found.value, found.average) if found else math.nan
+            values[:, row] = (
+                (found.low, found.high, found.value, found.average) if found else math.nan
+            )
             folding[row] = found.folding if found else None if folding.dtype == object else NO_FOLD
         low, high, value, average = (line.reshape(shape) for line in values)
-        return Decoded(codes.reshape(shape), value, low, high, average, folding.reshape(table.shape))
+        return Decoded(
+            codes.reshape(shape), value, low, high, average, folding.reshape(table.shape)
+        )
 
     def fit_with_wrapping(self, readings: Any) -> Rows:
         """Which readings would fit some value if their errors could wrap."""
@@ -118,7 +134,9 @@ class Decoder:
     @cached_property
     def _wrapped(self) -> "Decoder":
         twin = object.__new__(Decoder)
-        vars(twin).update(vars(self), wrap=True, _sensor=replace(self._sensor, wrap=True), _plans={})
+        vars(twin).update(
+            vars(self), wrap=True, _sensor=replace(self._sensor, wrap=True), _plans={}
+        )
         return twin
 
     def _plan_for(self, rows: Rows) -> Plan | None:
@@ -144,13 +162,22 @@ class Decoder:
 
         largest = last_true(tolerable, -1, max(design.problem.tau))
         if largest >= 0:
-            return text + f"The largest safe tolerance there is {show(design.back(largest))} on every channel."
+            return (
+                text
+                + f"The largest safe tolerance there is {show(design.back(largest))} on every channel."
+            )
         period = design.back(math.lcm(*design.problem.moduli))
-        return text + f"No tolerance is safe there, not even 0: the readings repeat every {show(period)}."
+        return (
+            text
+            + f"No tolerance is safe there, not even 0: the readings repeat every {show(period)}."
+        )
 
 
 def _gains(moduli: tuple[Number, ...], reverse: object, unit: object) -> tuple[Number, ...]:
-    units, flags = per_channel(unit, len(moduli), "unit"), per_channel(reverse, len(moduli), "reverse")
+    units, flags = (
+        per_channel(unit, len(moduli), "unit"),
+        per_channel(reverse, len(moduli), "reverse"),
+    )
     gains = []
     for modulus, name, flag in zip(moduli, units, flags, strict=True):
         key = unit_key(str(name or "same"))
@@ -168,7 +195,9 @@ def _as_array(readings: Any, channels: int) -> Rows:
     try:
         table = np.asarray(readings)
     except ValueError:
-        raise InputError(f"readings: every reading needs {channels} numbers; some rows differ.") from None
+        raise InputError(
+            f"readings: every reading needs {channels} numbers; some rows differ."
+        ) from None
     if table.ndim == 0 or table.shape[-1] != channels:
         if table.shape == (0,):
             return np.empty((0, channels))
@@ -182,7 +211,11 @@ def _as_array(readings: Any, channels: int) -> Rows:
         return np.asarray(readings, dtype=object)  # NumPy rounded large integers
     if table.dtype.kind == "U":
         return table.astype(object)
-    return table.astype(str).astype(float) if table.dtype == np.float16 else table.astype(table.dtype.newbyteorder("="), copy=False)
+    return (
+        table.astype(str).astype(float)
+        if table.dtype == np.float16
+        else table.astype(table.dtype.newbyteorder("="), copy=False)
+    )
 
 
 def _exact_reading(cells: Rows, row: int) -> list[Number] | None:

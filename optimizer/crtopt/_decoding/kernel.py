@@ -72,7 +72,9 @@ def decode_rows(
             if entering:
                 centre = real[_TARGET, level]
                 for above in range(level + 1, size):
-                    centre += plan.leans[above, level] * (real[_TARGET, above] - whole[_STEP, above])
+                    centre += plan.leans[above, level] * (
+                        real[_TARGET, above] - whole[_STEP, above]
+                    )
                 real[_CENTRE, level] = centre
                 whole[_STEP, level] = int(np.rint(centre))
                 whole[_TURN, level] = 1 if centre >= whole[_STEP, level] else -1
@@ -127,7 +129,9 @@ def decode_rows(
             values[0, row], values[1, row] = best_low / plan.scale, best_high / plan.scale
             values[2, row] = (best_low + best_high) / (2 * plan.scale)
             if is_whole:
-                values[3, row] = values[0, row] + (2 * excess + size * plan.scale) // (2 * size * plan.scale)
+                values[3, row] = values[0, row] + (2 * excess + size * plan.scale) // (
+                    2 * size * plan.scale
+                )
             else:
                 values[3, row] = (best_low * size + excess) / (size * plan.scale)
         else:

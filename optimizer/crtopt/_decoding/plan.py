@@ -65,7 +65,9 @@ def make_plan(sensor: Sensor, kind: np.dtype[np.generic]) -> Plan | None:
     scale = base * digits
     slack = 2 * max(map(abs, gains)) + 1
     if is_single:
-        slack += math.ceil(max(r * abs(g) for r, g in zip(reach, gains, strict=True)) * digits / 2**23)
+        slack += math.ceil(
+            max(r * abs(g) for r, g in zip(reach, gains, strict=True)) * digits / 2**23
+        )
     moduli, tau = ([int(v * scale) for v in part] for part in (sensor.moduli, sensor.tau))
     start, length = int(sensor.start * scale), int(sensor.searched * scale)
     tube = Tube(moduli, [max(t + slack, scale // sensor.scale // 4) for t in tau], length // 2 + 1)
@@ -73,7 +75,9 @@ def make_plan(sensor: Sensor, kind: np.dtype[np.generic]) -> Plan | None:
     inverse = np.array([[entry / bottom for entry in row] for row in top])
     if (np.array(moduli, dtype=float) @ np.abs(inverse)).max() > _LARGEST_COEFFICIENT:
         return None
-    middle = [Fraction((start + length // 2) * sum(column), bottom) for column in zip(*top, strict=True)]
+    middle = [
+        Fraction((start + length // 2) * sum(column), bottom) for column in zip(*top, strict=True)
+    ]
     origin = [
         sum(round(z) * entry for z, entry in zip(middle, column, strict=True))
         for column in zip(*tube.basis, strict=True)
@@ -86,7 +90,11 @@ def make_plan(sensor: Sensor, kind: np.dtype[np.generic]) -> Plan | None:
         wrap=sensor.wrap,
         is_whole=sensor.is_whole,
         slack=slack,
-        trusted=0.0 if not on_grid or (is_single and max(reach) > 2**23) else 1.0 if is_single else float(digits),
+        trusted=0.0
+        if not on_grid or (is_single and max(reach) > 2**23)
+        else 1.0
+        if is_single
+        else float(digits),
         moduli=np.array(moduli, dtype=np.int64),
         tau=np.array(tau, dtype=np.int64),
         to_digits=np.array([float(digits * (1 if on_grid else gain)) for gain in sensor.gains]),

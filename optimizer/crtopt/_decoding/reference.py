@@ -28,7 +28,9 @@ class ReferenceDecoder:
         if design.scale != 1:
             raise InputError("Algorithm 1 needs whole moduli and tau. Use Decoder for others.")
         self.moduli, self.tau, self.wrap = design.problem
-        self.length = range_of(design.problem) if length is None else design.steps(positive(length, "length"))
+        self.length = (
+            range_of(design.problem) if length is None else design.steps(positive(length, "length"))
+        )
         needed = min(self.length, math.lcm(*self.moduli))
         channels = range(len(self.moduli))
         subsets = (s for size in channels for s in itertools.combinations(channels, size + 1))
@@ -44,13 +46,19 @@ class ReferenceDecoder:
 
     def decode(self, reading: Numerics) -> Trace:
         if self.most_tuples > _MOST_TUPLES:
-            raise OutOfReachError(f"Algorithm 1 would try {about(self.most_tuples)} tuples. Use Decoder.")
+            raise OutOfReachError(
+                f"Algorithm 1 would try {about(self.most_tuples)} tuples. Use Decoder."
+            )
         observed = self._checked(reading)
         tried = 0
         for remainders in itertools.product(*(self._possible(i, observed[i]) for i in self.subset)):
             tried += 1
             value = _solve_congruences(remainders, [self.moduli[i] for i in self.subset])
-            if value is not None and value < self.length and (folds := self._folds(value, observed)):
+            if (
+                value is not None
+                and value < self.length
+                and (folds := self._folds(value, observed))
+            ):
                 return Trace(folds, tried)
         return Trace(None, tried)
 
@@ -60,7 +68,9 @@ class ReferenceDecoder:
             raise InputError(
                 f"reading: needs {len(self.moduli)} whole numbers, got {list(map(show, numbers))}."
             )
-        return [int(n) % m if self.wrap else int(n) for n, m in zip(numbers, self.moduli, strict=True)]
+        return [
+            int(n) % m if self.wrap else int(n) for n, m in zip(numbers, self.moduli, strict=True)
+        ]
 
     def _possible(self, channel: int, observed: int) -> range:
         """R_i: the true remainders that the observed one allows."""

@@ -59,14 +59,18 @@ class Sensor:
     def solve(self, reading: Sequence[Number]) -> tuple[int, Solution | None]:
         """A status, with the solution if there is exactly one."""
         parts = zip(reading, self.gains, self.shifts, self.moduli, strict=True)
-        remainders = [(r * gain - shift) % m if self.wrap else r * gain - shift for r, gain, shift, m in parts]
+        remainders = [
+            (r * gain - shift) % m if self.wrap else r * gain - shift for r, gain, shift, m in parts
+        ]
         if not all(0 <= r < m for r, m in zip(remainders, self.moduli, strict=True)):
             return NONE, None
         whole = self.is_whole and all(r.denominator == 1 for r in reading)
         middle = self.start + Fraction(self.searched, 2)
         effort = Effort(10_000_000, "too many values nearly fit this reading. Shorten the length.")
         found = None
-        for point in self._tube.points_near([(middle - r) * self.scale for r in remainders], effort):
+        for point in self._tube.points_near(
+            [(middle - r) * self.scale for r in remainders], effort
+        ):
             solution = self._fit([ratio(c, self.scale) for c in point], remainders, whole)
             if solution and found:
                 return AMBIGUOUS, None

@@ -83,12 +83,17 @@ def simulate(
     span = max(*lengths, *checked, *bounds) + 50 * max(spreads or [0])
     if design.scale > 1:
         smallest = min(size for size in (*bounds, *(spreads or ()), *checked) if size)
-        finer = min(math.ceil(Fraction(_FINE_STEPS) / smallest / design.scale), _COMPILED // (span * design.scale))
+        finer = min(
+            math.ceil(Fraction(_FINE_STEPS) / smallest / design.scale),
+            _COMPILED // (span * design.scale),
+        )
         design = scaled(checked, bounds, wrap, [Fraction(1, design.scale * max(finer, 1))])
     draws, is_big = whole(trials, "trials"), span * design.scale > _COMPILED
     most = (_MOST_BIG_DRAWS if is_big else _MOST_DRAWS) >> max(0, len(checked) - 4)
     if draws * len(lengths) > most:
-        raise OutOfReachError(f"trials: at most {most:,} in all for this design, got {draws * len(lengths):,}.")
+        raise OutOfReachError(
+            f"trials: at most {most:,} in all for this design, got {draws * len(lengths):,}."
+        )
     failure = 0.0 if spreads is None else _failure(checked, bounds, spreads)
     noise = _Noise(design, spreads, is_big, whole(seed, "seed", 0))
     outcomes = tuple(
@@ -98,14 +103,20 @@ def simulate(
     return Simulation(checked, bounds, spreads, bool(wrap), safe, failure, outcomes)
 
 
-def _failure(moduli: tuple[Number, ...], tau: tuple[Number, ...], sigma: tuple[Number, ...]) -> float:
-    channels = [{"modulus": m, "tau": t, "sigma": s} for m, t, s in zip(moduli, tau, sigma, strict=True)]
+def _failure(
+    moduli: tuple[Number, ...], tau: tuple[Number, ...], sigma: tuple[Number, ...]
+) -> float:
+    channels = [
+        {"modulus": m, "tau": t, "sigma": s} for m, t, s in zip(moduli, tau, sigma, strict=True)
+    ]
     criteria = criteria_for(Study.from_dict({"minimize": "failure", "channel": channels}))
     return float(criteria.ask("failure", "value", Candidate(moduli, tau)))
 
 
 class _Noise:
-    def __init__(self, design: Scaled, sigma: tuple[Number, ...] | None, is_big: bool, seed: int) -> None:
+    def __init__(
+        self, design: Scaled, sigma: tuple[Number, ...] | None, is_big: bool, seed: int
+    ) -> None:
         self.design, self._sigma, self._is_big = design, sigma, is_big
         self._numpy, self._python = np.random.default_rng(seed), random.Random(seed)
 
@@ -129,14 +140,20 @@ class _Noise:
         if self._sigma is not None:
             spread = [float(size * self.design.scale) for size in self._sigma]
             errors = np.rint(self._numpy.normal(0, spread, (count, len(spread))))
-            low = high = values + (np.frompyfunc(int, 1, 1)(errors) if self._is_big else errors.astype(np.int64))
+            low = high = values + (
+                np.frompyfunc(int, 1, 1)(errors) if self._is_big else errors.astype(np.int64)
+            )
         if not wrap:
-            low, high = (np.minimum(np.maximum(end, first), first + moduli - 1) for end in (low, high))
+            low, high = (
+                np.minimum(np.maximum(end, first), first + moduli - 1) for end in (low, high)
+            )
         noisy = low if self._sigma is not None else self._between(low, high)
         return noisy % moduli, noisy // moduli
 
 
-def _run(noise: _Noise, length: Number, draws: int, guarantee: float | None, is_whole: bool) -> Outcome:
+def _run(
+    noise: _Noise, length: Number, draws: int, guarantee: float | None, is_whole: bool
+) -> Outcome:
     (moduli, tau, wrap), steps = noise.design.problem, noise.design.steps(length)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CrtoptWarning)  # going beyond D(τ) is the point here
@@ -149,7 +166,9 @@ def _run(noise: _Noise, length: Number, draws: int, guarantee: float | None, is_
         counts += np.bincount(decoded._codes, minlength=4)
         right += int((decoded.ok & (decoded.folding == truth).all(axis=1)).sum())
         if is_whole and not done:
-            reference = _try_reference(ReferenceDecoder(moduli, tau, steps, wrap=wrap), readings, truth)
+            reference = _try_reference(
+                ReferenceDecoder(moduli, tau, steps, wrap=wrap), readings, truth
+            )
     return Outcome(
         length,
         draws,
@@ -164,12 +183,17 @@ def _run(noise: _Noise, length: Number, draws: int, guarantee: float | None, is_
     )
 
 
-def _try_reference(decoder: ReferenceDecoder, readings: Rows, truth: Rows) -> tuple[float | None, float | None]:
+def _try_reference(
+    decoder: ReferenceDecoder, readings: Rows, truth: Rows
+) -> tuple[float | None, float | None]:
     count = min(len(readings), _REFERENCE_DRAWS, _REFERENCE_TUPLES // decoder.most_tuples)
     if count < min(20, len(readings)):
         return None, None
     traces = [decoder.decode(reading) for reading in readings[:count].tolist()]
-    right = sum(trace.folding == tuple(folds) for trace, folds in zip(traces, truth[:count].tolist(), strict=True))
+    right = sum(
+        trace.folding == tuple(folds)
+        for trace, folds in zip(traces, truth[:count].tolist(), strict=True)
+    )
     return right / count, sum(trace.tried for trace in traces) / count
 
 

@@ -42,7 +42,9 @@ def load_array(path: Path, channels: int) -> Rows:
     except OSError as error:
         raise unreadable(path, error) from None
     except (ValueError, EOFError):
-        raise InputError(f"{path}: must be a NumPy array of numbers, as numpy.save writes it.") from None
+        raise InputError(
+            f"{path}: must be a NumPy array of numbers, as numpy.save writes it."
+        ) from None
     if not isinstance(array, np.ndarray) or array.shape[-1:] != (channels,):
         raise InputError(
             f"{path}: the last axis must have one entry for each of the {channels} channels, "
@@ -69,7 +71,9 @@ def open_readings(
     with open_text(path) as lines:
         table = Table(lines, "standard input" if str(path) == "-" else str(path), channels, decimal)
         chosen = table.choose(columns, channels, "--columns")
-        header = [as_cell(name) for name in table.header or _numbered(table.width or channels, "column")]
+        header = [
+            as_cell(name) for name in table.header or _numbered(table.width or channels, "column")
+        ]
         batches = _text_batches(table, chosen, floats_suffice, on_bad_cell)
         yield Source(header, batches, table.separator.replace(" ", ","), table.decimal)
 
@@ -110,7 +114,11 @@ def _text_batches(
             try:
                 texts = [cells[i].translate(swap_marks) if swap_marks else cells[i] for i in chosen]
                 numbers = list(map(float, texts))
-                is_plain = floats_suffice and len(cells) == width and sum(map(abs, numbers)) < _FLOAT_DIGITS
+                is_plain = (
+                    floats_suffice
+                    and len(cells) == width
+                    and sum(map(abs, numbers)) < _FLOAT_DIGITS
+                )
             except (ValueError, IndexError):
                 is_plain = False
             if is_plain:
@@ -120,7 +128,9 @@ def _text_batches(
                 numbers = carefully(line, cells)
                 is_exact = is_exact or any(n == n and not _survives_float(n) for n in numbers)
             rows.append(numbers)
-        yield Batch([cells for _, cells in records], np.array(rows, dtype=object if is_exact else float))
+        yield Batch(
+            [cells for _, cells in records], np.array(rows, dtype=object if is_exact else float)
+        )
 
 
 def _survives_float(number: Any) -> bool:

@@ -164,7 +164,7 @@ def _separator(sample: list[str], columns: int, decimal: str | None) -> str:
         if mark == "," and (decimal == "," or (columns == 1 and _one_column(lines, data))):
             continue
         return mark
-    return ";" if decimal == "," or any("," in line for line in data[-1:]) else ","
+    return ";" if decimal == "," or any("," in line for line in data) else ","
 
 
 def _one_column(lines: list[str], data: list[str]) -> bool:

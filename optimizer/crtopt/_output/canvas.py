@@ -12,7 +12,14 @@ from crtopt._files.text import replacing
 from crtopt._output.text import printable, shortened
 
 # Okabe and Ito's palette.
-BLUE, ORANGE, GREEN, PURPLE, RED, SKY = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9"
+BLUE, ORANGE, GREEN, PURPLE, RED, SKY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#D55E00",
+    "#56B4E9",
+)
 PALETTE = (BLUE, ORANGE, GREEN, PURPLE, RED, SKY, "#000000")
 MARKERS = "osD^vPX"
 

@@ -20,7 +20,9 @@ def _moduli(moduli: Sequence[Number]) -> str:
     return f"moduli {text}" if len(text) <= 44 else f"{len(moduli)} channels"
 
 
-def staircase_figure(stairs: Staircase, unit: str = "", design: tuple[Number, Number] | None = None) -> Figure:
+def staircase_figure(
+    stairs: Staircase, unit: str = "", design: tuple[Number, Number] | None = None
+) -> Figure:
     """`design` is a noise level and its range, to be marked."""
     figure, (axis,) = panels(1, 1, 7, 3.6)
     last = stairs.steps[-1]
@@ -50,38 +52,68 @@ def staircase_figure(stairs: Staircase, unit: str = "", design: tuple[Number, Nu
 
 
 def region_figure(
-    region: Region, unit: str = "", names: Sequence[str] = (), design: Sequence[Number] | None = None
+    region: Region,
+    unit: str = "",
+    names: Sequence[str] = (),
+    design: Sequence[Number] | None = None,
 ) -> Figure:
     """A slice per pair of channels, through the design or else the largest equal bound."""
     size = len(region.moduli)
     equal = region.uniform if isinstance(region.uniform, int | type(region.resolution)) else 0
     through = tuple(design or [equal] * size)
-    pairs = list(itertools.combinations(range(size), 2) if size <= 6 else itertools.pairwise(range(size)))
-    figure, axes = panels(max(1, len(pairs)), 3 if len(pairs) <= 6 else 4 if len(pairs) < 15 else 5, 3.2, 3.0 if size > 2 else 4.2)
+    pairs = list(
+        itertools.combinations(range(size), 2) if size <= 6 else itertools.pairwise(range(size))
+    )
+    figure, axes = panels(
+        max(1, len(pairs)),
+        3 if len(pairs) <= 6 else 4 if len(pairs) < 15 else 5,
+        3.2,
+        3.0 if size > 2 else 4.2,
+    )
     held = "this design's τ" if design else f"the equal bound {show(equal)}"
-    layers = [((0,) * size, SKY, "tolerable if the other channels are exact")] * (size > 2 and any(through))
+    layers = [((0,) * size, SKY, "tolerable if the other channels are exact")] * (
+        size > 2 and any(through)
+    )
     layers += [(through, BLUE, f"tolerable with the others at {held}" if size > 2 else "tolerable")]
     for axis, pair in zip(axes, pairs or [(0, 0)], strict=True):
         slices = [_slice(region, pair, others) for others, _, _ in layers]
-        limits = [_limit(region, i, [corner[k] for corner in slices[-1]], through[i]) for k, i in enumerate(pair)]
+        limits = [
+            _limit(region, i, [corner[k] for corner in slices[-1]], through[i])
+            for k, i in enumerate(pair)
+        ]
         for corners, (_, colour, label) in zip(slices, layers, strict=True):
             _fill(axis, corners, limits, rough(region.resolution), colour, label)
         mark = "this design" if design else "largest equal bound"
         if design or region.uniform == equal:
-            axis.plot(*(rough(through[i]) for i in pair), "*", color=ORANGE, mec="black", markersize=13, label=mark)
+            axis.plot(
+                *(rough(through[i]) for i in pair),
+                "*",
+                color=ORANGE,
+                mec="black",
+                markersize=13,
+                label=mark,
+            )
         for side, i in zip((axis.xaxis, axis.yaxis), pair, strict=True):
             name = literal(names[i][:18]) if names else f"channel {i + 1}"
             side.set_label_text(labelled(f"τ, {name}", unit[:10]))
             side.set_major_locator(MaxNLocator(5, integer=region.resolution == 1))
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
-    figure.suptitle(f"Tolerable errors over a length of {literal(show(region.length))}, {_moduli(region.moduli)}")
+    figure.legend(
+        *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
+    )
+    figure.suptitle(
+        f"Tolerable errors over a length of {literal(show(region.length))}, {_moduli(region.moduli)}"
+    )
     return figure
 
 
-def _slice(region: Region, pair: tuple[int, ...], others: Sequence[Number]) -> list[tuple[float, float]]:
+def _slice(
+    region: Region, pair: tuple[int, ...], others: Sequence[Number]
+) -> list[tuple[float, float]]:
     """The least forbidden corners in two channels, with the rest held at `others`."""
     rest = [(i, held) for i, held in enumerate(others) if i not in pair]
-    flat = sorted({(c[pair[0]], c[pair[1]]) for c in region.boundary if all(c[i] <= held for i, held in rest)})
+    flat = sorted(
+        {(c[pair[0]], c[pair[1]]) for c in region.boundary if all(c[i] <= held for i, held in rest)}
+    )
     least: list[tuple[float, float]] = []
     for x, y in flat:
         if not least or y < least[-1][1]:
@@ -96,7 +128,14 @@ def _limit(region: Region, channel: int, corners: list[float], marked: Number) -
     return min(1.3 * max(corners, default=0) + 2 * step, 6 * rough(marked) + 10 * step)
 
 
-def _fill(axis: Axes, corners: list[tuple[float, float]], limits: list[float], step: float, colour: str, label: str) -> None:
+def _fill(
+    axis: Axes,
+    corners: list[tuple[float, float]],
+    limits: list[float],
+    step: float,
+    colour: str,
+    label: str,
+) -> None:
     # Each τ is a cell around its value, so that a line of tolerable zeros stays visible.
     half = step / 2
     xs = [-half, *(x - half for x, _ in corners), max([limits[0], *(x for x, _ in corners)]) + half]
@@ -110,21 +149,53 @@ def simulation_figure(run: Simulation) -> Figure:
     traced = [outcome for outcome in outcomes if outcome.tuples_tried is not None]
     figure, axes = panels(1 + bool(traced), 2, 5.2, 3.8)
     lengths = [rough(outcome.length) for outcome in outcomes]
-    errors = [[o.success - o.interval[0] for o in outcomes], [o.interval[1] - o.success for o in outcomes]]
-    axes[0].errorbar(lengths, [o.success for o in outcomes], errors, fmt="o-", color=BLUE, capsize=3, label="one fit, and right (95% interval)")
+    errors = [
+        [o.success - o.interval[0] for o in outcomes],
+        [o.interval[1] - o.success for o in outcomes],
+    ]
+    axes[0].errorbar(
+        lengths,
+        [o.success for o in outcomes],
+        errors,
+        fmt="o-",
+        color=BLUE,
+        capsize=3,
+        label="one fit, and right (95% interval)",
+    )
     if traced:
         at = [rough(outcome.length) for outcome in traced]
-        axes[0].plot(at, [o.reference_success or 0 for o in traced], "s--", color=ORANGE, label="Algorithm 1's first fit is right")
-        axes[1].plot(at, [rough(o.classes) for o in traced], "o-", color=BLUE, label="folding classes")
-        axes[1].plot(at, [o.tuples_tried or 0 for o in traced], "s--", color=ORANGE, label="tuples tried by Algorithm 1")
+        axes[0].plot(
+            at,
+            [o.reference_success or 0 for o in traced],
+            "s--",
+            color=ORANGE,
+            label="Algorithm 1's first fit is right",
+        )
+        axes[1].plot(
+            at, [rough(o.classes) for o in traced], "o-", color=BLUE, label="folding classes"
+        )
+        axes[1].plot(
+            at,
+            [o.tuples_tried or 0 for o in traced],
+            "s--",
+            color=ORANGE,
+            label="tuples tried by Algorithm 1",
+        )
         axes[1].set(yscale="log", ylabel="count per reading")
     axes[0].set_ylabel("success rate")
     axes[0].ticklabel_format(axis="y", useOffset=False)
     for axis in axes:
-        axis.axvline(rough(run.range), color="black", linestyle=":", label=f"safe range {literal(show(run.range))}")
+        axis.axvline(
+            rough(run.range),
+            color="black",
+            linestyle=":",
+            label=f"safe range {literal(show(run.range))}",
+        )
         axis.set_xlabel("length D (unit of the moduli)")
         axis.xaxis.set_major_locator(MaxNLocator(5))
         axis.xaxis.set_major_formatter(StrMethodFormatter("{x:.6g}"))
         axis.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), frameon=False)
-    figure.suptitle(f"Decoding under {'Gaussian' if run.sigma else 'bounded'} noise, {_moduli(run.moduli)}")
+    figure.suptitle(
+        f"Decoding under {'Gaussian' if run.sigma else 'bounded'} noise, {_moduli(run.moduli)}"
+    )
     return figure

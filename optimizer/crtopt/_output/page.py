@@ -30,7 +30,9 @@ def _embedded(figure: Figure) -> str:
 def _staircase(best: RangeReport, unit: str) -> Figure:
     if not any(best.tau):
         top = min(200 * best.step, Fraction(min(best.moduli), 2))
-        return staircase_figure(tradeoff(best.moduli, wrap=best.wrap, max_tau=top), unit, (0, best.range))
+        return staircase_figure(
+            tradeoff(best.moduli, wrap=best.wrap, max_tau=top), unit, (0, best.range)
+        )
     stairs = tradeoff(best.moduli, best.tau, wrap=best.wrap, resolution=Fraction(1, 40), max_tau=3)
     return staircase_figure(stairs, unit, (1, best.range))
 

@@ -16,7 +16,11 @@ def _setting_name(result: Result) -> str | None:
     kinds = {channel.set_by for channel in result.study.channels}
     if kinds == {"modulus"}:
         return None
-    return {"frequency": "frequencies", "count": "counts"}[kinds.pop()] if len(kinds) == 1 else "settings"
+    return (
+        {"frequency": "frequencies", "count": "counts"}[kinds.pop()]
+        if len(kinds) == 1
+        else "settings"
+    )
 
 
 def _choice(result: Result, design: Design) -> str:
@@ -59,7 +63,11 @@ def proof(result: Result) -> str:
         name, maximize = result.study.goals[0]
         best = result.designs[0].values[name]
         gap = f" No design can have {name} {'above' if maximize else 'below'} {show(result.bound)}"
-        gap += f", a gap of {float(abs(result.bound - best) / abs(result.bound)):.1%}." if result.bound else "."
+        gap += (
+            f", a gap of {float(abs(result.bound - best) / abs(result.bound)):.1%}."
+            if result.bound
+            else "."
+        )
     return f"Not proved ({effort}).{gap}"
 
 
@@ -80,13 +88,21 @@ def designs(result: Result) -> Grid:
 
 def misses(result: Result) -> list[str]:
     if not result.misses and result.proved and result.study.distinct:
-        return ["The demand that binds is distinct = true: there are too few moduli to choose from."]
+        return [
+            "The demand that binds is distinct = true: there are too few moduli to choose from."
+        ]
     return [_miss(result, miss) for miss in result.misses]
 
 
 def _miss(result: Result, miss: Miss) -> str:
     others = len(result.study.limits) + bool(result.study.length) > 1
-    scope = "" if not others else ", even without the other limits," if miss.alone else " within the other limits"
+    scope = (
+        ""
+        if not others
+        else ", even without the other limits,"
+        if miss.alone
+        else " within the other limits"
+    )
     measure = "range" if miss.limit == "length" else miss.limit
     return (
         f"The limit that binds: {miss.limit} must be {miss.needs} {show(miss.wanted)}. "

@@ -32,8 +32,18 @@ def progress_figure(result: Result) -> Figure:
     for values, colour, style, label in lines:
         if any(value is not None for value in values):
             gapped = [math.nan if value is None else value for value in values]
-            axis.plot(times, gapped, style, drawstyle="steps-post", color=colour, markersize=3, label=label)
-    axis.set_yscale(_scale([value for values, *_ in lines for value in values if value is not None]))
+            axis.plot(
+                times,
+                gapped,
+                style,
+                drawstyle="steps-post",
+                color=colour,
+                markersize=3,
+                label=label,
+            )
+    axis.set_yscale(
+        _scale([value for values, *_ in lines for value in values if value is not None])
+    )
     axis.set_xlim(left=0)
     axis.set(xlabel="search time (s)", ylabel=_label(result, result.study.goals[0].name))
     axis.set_title(f"The search's progress ({'proved' if result.proved else 'not proved'})")
@@ -46,7 +56,9 @@ def front_figure(result: Result) -> Figure:
     pairs = list(itertools.combinations([goal.name for goal in result.study.goals], 2))
     figure, axes = panels(len(pairs), 3, 3.8, 3.6)
     for axis, (upright, across) in zip(axes, pairs, strict=True):
-        xs, ys = ([rough(design.values[name]) for design in result.designs] for name in (across, upright))
+        xs, ys = (
+            [rough(design.values[name]) for design in result.designs] for name in (across, upright)
+        )
         axis.plot(xs, ys, "o", color=BLUE, markersize=4)
         axis.set(xscale=_scale(xs), yscale=_scale(ys))
         axis.set(xlabel=_label(result, across), ylabel=_label(result, upright))
@@ -63,7 +75,14 @@ def comparison_figure(comparison: Comparison) -> Figure:
     engines = list(dict.fromkeys(timing.engine for timing in comparison.timings))
     figure, (axis,) = panels(1, 1, 7.5, 1.6 + 0.45 * len(cases))
     for index, engine in enumerate(engines):
-        _plot_engine(axis, comparison, cases, engine, index, (index - (len(engines) - 1) / 2) * 0.6 / len(engines))
+        _plot_engine(
+            axis,
+            comparison,
+            cases,
+            engine,
+            index,
+            (index - (len(engines) - 1) / 2) * 0.6 / len(engines),
+        )
     axis.set_yticks(range(len(cases)), cases)
     axis.set(xscale="log", xlabel="time per design (s); no mark means no answer", ylabel="problem")
     axis.set_ylim(len(cases) - 0.5, -0.5)
@@ -72,7 +91,9 @@ def comparison_figure(comparison: Comparison) -> Figure:
     return figure
 
 
-def _plot_engine(axis: Axes, comparison: Comparison, cases: list[str], engine: str, index: int, shift: float) -> None:
+def _plot_engine(
+    axis: Axes, comparison: Comparison, cases: list[str], engine: str, index: int, shift: float
+) -> None:
     timed = [(t.seconds, t.case) for t in comparison.timings if t.engine == engine and t.seconds]
     axis.plot(
         [seconds for seconds, _ in timed],

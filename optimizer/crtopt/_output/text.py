@@ -24,7 +24,8 @@ class Grid(NamedTuple):
 def printable(text: str) -> str:
     """Users' text with control characters spelled out, so that a terminal shows them."""
     return "".join(
-        ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cf", "Cs") else char for char in text
+        ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cf", "Cs") else char
+        for char in text
     )
 
 
@@ -36,8 +37,12 @@ def duration(seconds: float) -> str:
     units = ((3.156e7, "years"), (86400, "days"), (3600, "h"), (60, "min"), (1, "s"), (1e-3, "ms"))
     if seconds > 3e10:
         return "over 1000 years"
-    size, name = next(((s, n) for s, n in units if seconds >= (2 * s if s > 1 else s)), (1e-6, "µs"))
-    return f"{seconds / size:.0f} {name}" if seconds / size >= 10 else f"{seconds / size:.2g} {name}"
+    size, name = next(
+        ((s, n) for s, n in units if seconds >= (2 * s if s > 1 else s)), (1e-6, "µs")
+    )
+    return (
+        f"{seconds / size:.0f} {name}" if seconds / size >= 10 else f"{seconds / size:.2g} {name}"
+    )
 
 
 def counted(count: int, noun: str) -> str:

@@ -33,7 +33,9 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def damaged(path: Path, cause: object) -> InputError:
-    return InputError(f"{path}: is damaged or missing ({cause}). Restore it, or start a new folder.")
+    return InputError(
+        f"{path}: is damaged or missing ({cause}). Restore it, or start a new folder."
+    )
 
 
 def _check_format(folder: Path) -> None:
@@ -55,7 +57,11 @@ def _check_resumable(folder: Path, study: Study) -> None:
     if not (folder / STUDY).exists() and not (folder / JOURNAL).exists():
         return  # killed while it was being set up
     stored = Study.load(folder / STUDY)
-    changed = [f.name for f in fields(Study) if f.compare and getattr(stored, f.name) != getattr(study, f.name)]
+    changed = [
+        f.name
+        for f in fields(Study)
+        if f.compare and getattr(stored, f.name) != getattr(study, f.name)
+    ]
     changed += ["keep"] * (stored.search.keep != study.search.keep)
     if changed:
         raise InputError(
@@ -76,9 +82,13 @@ def writing(folder: Path, study: Study) -> Iterator[None]:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except filelock.Timeout:
-        raise InputError(f"{folder}: another run is writing there. Stop it, or wait for it.") from None
+        raise InputError(
+            f"{folder}: another run is writing there. Stop it, or wait for it."
+        ) from None
     except OSError as error:
-        raise InputError(f"{folder}: cannot hold a run: {error.strerror}. Choose another.") from None
+        raise InputError(
+            f"{folder}: cannot hold a run: {error.strerror}. Choose another."
+        ) from None
     try:
         _check_resumable(folder, study)
         if not (folder / STUDY).exists():

@@ -17,8 +17,8 @@ from optuna.storages.journal import BaseJournalBackend, JournalStorage
 from optuna.study import StudyDirection
 from optuna.trial import TrialState, create_trial
 
-from crtopt._search.criteria import Criteria
 from crtopt._rational import rough
+from crtopt._search.criteria import Criteria
 from crtopt._search.explorer import Outcome
 from crtopt._search.space import Box
 from crtopt._search.state import Trial
@@ -81,21 +81,38 @@ class Journal:
         params: dict[str, float] = {}
         spans: dict[str, BaseDistribution] = {}
         for i, channel in enumerate(criteria.study.channels):
-            place = outcome.found[0].point[i] if outcome.found else (first.low[i] + first.high[i]) // 2
+            place = (
+                outcome.found[0].point[i] if outcome.found else (first.low[i] + first.high[i]) // 2
+            )
             params[f"modulus_{i + 1}"] = rough(channel.moduli[place])
-            spans[f"modulus_{i + 1}"] = FloatDistribution(rough(channel.moduli[0]), rough(channel.moduli.top))
+            spans[f"modulus_{i + 1}"] = FloatDistribution(
+                rough(channel.moduli[0]), rough(channel.moduli.top)
+            )
         found = [entry.point for entry in outcome.found]
-        block = [trial.boxes, trial.steered, found, outcome.left, outcome.evaluated, outcome.work, trial.seconds]
+        block = [
+            trial.boxes,
+            trial.steered,
+            found,
+            outcome.left,
+            outcome.evaluated,
+            outcome.work,
+            trial.seconds,
+        ]
         # As text, since readers of the journal turn large integers into floats.
         notes = {"block": json.dumps(block, separators=(",", ":"))}
         values = None
         if outcome.found:
             design, scores = criteria.space.design(found[0]), outcome.found[0].scores
-            values = [rough(s if goal.maximize else -s) for goal, s in zip(criteria.goals, scores, strict=True)]
+            values = [
+                rough(s if goal.maximize else -s)
+                for goal, s in zip(criteria.goals, scores, strict=True)
+            ]
             notes |= {key: ", ".join(map(str, part)) for key, part in design._asdict().items()}
             notes["range"] = str(outcome.found[0].range)
         state = TrialState.COMPLETE if values else TrialState.PRUNED
-        frozen = create_trial(state=state, values=values, params=params, distributions=spans, user_attrs=notes)
+        frozen = create_trial(
+            state=state, values=values, params=params, distributions=spans, user_attrs=notes
+        )
         frozen.datetime_start = frozen.datetime_complete = datetime.now()
         self._storage.create_new_trial(self._study, frozen)
         self._write(self._tail.logs[-1])
@@ -119,7 +136,9 @@ class Journal:
     def _trial(self, block: list[Any]) -> Trial:
         boxes, steered, points, left, evaluated, work, seconds = block
         found = tuple(entry for point in points if (entry := self._criteria.entry(tuple(point))))
-        return Trial(read_boxes(boxes), steered, Outcome(found, read_boxes(left), evaluated, work), seconds)
+        return Trial(
+            read_boxes(boxes), steered, Outcome(found, read_boxes(left), evaluated, work), seconds
+        )
 
 
 def read_boxes(corners: list[list[list[int]]]) -> tuple[Box, ...]:

@@ -49,7 +49,9 @@ class Keeper:
             self.save(search)
             files.save_result(self._folder, result_of(search, check=False), final=False)
             # A large checkpoint waits longer, so that saving never takes much of the time.
-            self._due = time.monotonic() + max(_CHECKPOINT_SECONDS, 100 * (time.monotonic() - started))
+            self._due = time.monotonic() + max(
+                _CHECKPOINT_SECONDS, 100 * (time.monotonic() - started)
+            )
 
     def save(self, search: Search) -> None:
         state = search.state()
@@ -75,7 +77,9 @@ class Keeper:
             points = [tuple(point) for point in content["designs"]]
             state = State(
                 open=list(read_boxes(content["open"])),
-                visits=[Visit(tuple(at), scores and tuple(scores)) for at, scores in content["visits"]],
+                visits=[
+                    Visit(tuple(at), scores and tuple(scores)) for at, scores in content["visits"]
+                ],
                 history=[Moment(*row) for row in content["history"]],
                 **{name: content[name] for name in _COUNTERS},
             )

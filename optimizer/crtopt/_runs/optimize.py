@@ -51,9 +51,13 @@ def optimize(
     `out` is a run folder to keep or resume. `scheduler` is the address of a Dask cluster.
     """
     if not isinstance(study, Study | str | os.PathLike):
-        raise InputError(f"study: must be a path or a Study, got {type(study).__name__}. See Study.from_dict.")
+        raise InputError(
+            f"study: must be a path or a Study, got {type(study).__name__}. See Study.from_dict."
+        )
     loaded = study if isinstance(study, Study) else Study.load(study)
-    loaded = loaded.with_search(seconds=seconds, trials=trials, seed=seed, workers=workers, engine=engine)
+    loaded = loaded.with_search(
+        seconds=seconds, trials=trials, seed=seed, workers=workers, engine=engine
+    )
     return sit(loaded, None if out is None else Path(out), scheduler, Watcher())
 
 
@@ -76,7 +80,9 @@ def _pool(criteria: Criteria, scheduler: str | None) -> Pool:
     return DaskPool(criteria, scheduler)
 
 
-def _search(criteria: Criteria, folder: Path | None, scheduler: str | None, watcher: Watcher) -> Result:
+def _search(
+    criteria: Criteria, folder: Path | None, scheduler: str | None, watcher: Watcher
+) -> Result:
     with contextlib.ExitStack() as stack:
         pool = _pool(criteria, scheduler)
         stack.callback(pool.close)

@@ -58,11 +58,16 @@ def allocate(
         )
     checked, key = read_moduli(moduli), keys[0]
     items = per_channel(given[key], len(checked), key)
-    amounts = read_sizes(items, checked, key) if key == "sigma" else [non_negative(v, key) for v in items]
+    amounts = (
+        read_sizes(items, checked, key) if key == "sigma" else [non_negative(v, key) for v in items]
+    )
     channels: list[dict[str, Any]] = [
-        {"modulus": modulus, key.rstrip("s"): size} for modulus, size in zip(checked, amounts, strict=True)
+        {"modulus": modulus, key.rstrip("s"): size}
+        for modulus, size in zip(checked, amounts, strict=True)
     ]
-    for channel, top in zip(channels, read_sizes(cap, checked, "cap") if cap is not None else (), strict=False):
+    for channel, top in zip(
+        channels, read_sizes(cap, checked, "cap") if cap is not None else (), strict=False
+    ):
         channel["tau"] = {"max": top}
     direction, goal = _GOALS[key]
     content = {
@@ -98,4 +103,6 @@ def _best_equal(criteria: Criteria, moduli: tuple[Number, ...]) -> Candidate:
     def design(steps: int) -> Candidate:
         return Candidate(moduli, (steps * step,) * len(moduli))
 
-    return design(last_true(lambda n: criteria.ask("range", "value", design(n)) >= length, 0, top // step))
+    return design(
+        last_true(lambda n: criteria.ask("range", "value", design(n)) >= length, 0, top // step)
+    )

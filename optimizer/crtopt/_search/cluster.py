@@ -68,7 +68,9 @@ class DaskPool:
                 has = f"has crtopt {version}" if isinstance(version, str) else "lacks crtopt"
                 raise PluginError(_mismatch(names[address]["name"], has, crtopt.__version__))
         checks = [
-            self._client.submit(_get_ready, self._order, workers=[address], allow_other_workers=True, pure=False)
+            self._client.submit(
+                _get_ready, self._order, workers=[address], allow_other_workers=True, pure=False
+            )
             for address in self._client.nthreads()
         ]
         self._client.gather(checks)

@@ -151,7 +151,9 @@ class Search:
         if boxes:
             hopes = [hope for box in boxes if (hope := self._frontier.hope(box)) is not None]
             outcome = pool.submit(Job(tuple(boxes), tuple(self.archive.entries), 3 * seconds))
-            self._flights.append(_Flight(tuple(boxes), steered, max(hopes, default=-math.inf), outcome))
+            self._flights.append(
+                _Flight(tuple(boxes), steered, max(hopes, default=-math.inf), outcome)
+            )
 
     def _is_samplers_turn(self, number: int) -> bool:
         """The sampler gets most of the time while it holds the best design, and little otherwise."""
@@ -168,7 +170,9 @@ class Search:
         settings, space = self._settings, self.criteria.space
         within = self.criteria.tighten(space.whole, self.archive.leaders()) or space.whole
         seed = random.Random(f"{settings.seed} {number}").getrandbits(32)
-        return space.sorted(propose(settings.sampler, seed, len(self.criteria.goals), self._state.visits, within))
+        return space.sorted(
+            propose(settings.sampler, seed, len(self.criteria.goals), self._state.visits, within)
+        )
 
     def _land(self, flight: _Flight) -> Trial:
         state, outcome = self._state, flight.outcome.result()

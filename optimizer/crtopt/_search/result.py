@@ -38,7 +38,8 @@ class Design:
     def from_json(cls, content: dict[str, Any]) -> Design:
         exact = content["exact"]
         moduli, tau, settings = (
-            tuple(tidy(Fraction(text)) for text in exact[key]) for key in ("moduli", "tau", "settings")
+            tuple(tidy(Fraction(text)) for text in exact[key])
+            for key in ("moduli", "tau", "settings")
         )
         values = {name: _from_text(text) for name, text in exact["values"].items()}
         return cls(moduli, tau, values, settings, content["confirmed_by"])
@@ -114,7 +115,11 @@ class Result:
             "length": None if study.length is None else plain(study.length),
             "exact": {
                 key: None if value is None else _exactly(value)
-                for key, value in (("bound", self.bound), ("length", study.length), ("start", study.start))
+                for key, value in (
+                    ("bound", self.bound),
+                    ("length", study.length),
+                    ("start", study.start),
+                )
             },
         }
 

@@ -96,7 +96,9 @@ def nearest_misses(study: Study, stopped: Callable[[], bool]) -> tuple[Miss, ...
                 goals=(Goal(limit.name, limit.most is None),),
                 limits=tuple(end for end, name in kept.items() if name != "length"),
                 # The region is counted at the length, so it cannot do without one.
-                length=study.length if "length" in kept.values() or _counts_region(limit, kept) else None,
+                length=study.length
+                if "length" in kept.values() or _counts_region(limit, kept)
+                else None,
                 search=settings,
             )
             search = solve_quietly(lifted, stopped)
@@ -105,7 +107,9 @@ def nearest_misses(study: Study, stopped: Callable[[], bool]) -> tuple[Miss, ...
                 reached, wanted = design.values[limit.name], limit.least or limit.most or 0
                 if reached < wanted if limit.most is None else reached > wanted:
                     needs = "at least" if limit.most is None else "at most"
-                    misses.append(Miss(label, needs, wanted, reached, design, alone or len(ends) == 1))
+                    misses.append(
+                        Miss(label, needs, wanted, reached, design, alone or len(ends) == 1)
+                    )
         if misses:
             break
     return tuple(sorted(misses, key=lambda m: abs(m.reached - m.wanted) / (abs(m.wanted) or 1)))

@@ -123,6 +123,8 @@ class Space:
                 least = moduli[box.low[axis]]
                 return float((moduli[box.high[axis]] - least) / least)
             taus = self.channels[axis - self.size].taus
-            return float((box.width(axis) - 1) * 2 * taus.step / (2 * taus[box.low[axis]] + taus.step))
+            return float(
+                (box.width(axis) - 1) * 2 * taus.step / (2 * taus[box.low[axis]] + taus.step)
+            )
 
         return max(axes, key=spread)

@@ -52,7 +52,9 @@ def propose(sampler: str, seed: int, goals: int, visits: Sequence[Visit], within
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:
-        study = optuna.create_study(directions=["maximize"] * goals, sampler=_sampler(sampler, seed))
+        study = optuna.create_study(
+            directions=["maximize"] * goals, sampler=_sampler(sampler, seed)
+        )
         study.add_trials(
             create_trial(
                 state=TrialState.COMPLETE if scores else TrialState.PRUNED,
@@ -67,7 +69,10 @@ def propose(sampler: str, seed: int, goals: int, visits: Sequence[Visit], within
     finally:
         optuna.logging.set_verbosity(verbosity)
     # In whole numbers, since an axis may be longer than a float can count.
-    drops = {i: int(chosen[name] * chosen["depth"] * 2**53) * within.width(i) >> 53 for name, i in free.items()}
+    drops = {
+        i: int(chosen[name] * chosen["depth"] * 2**53) * within.width(i) >> 53
+        for name, i in free.items()
+    }
     return tuple(max(within.high[i] - drops.get(i, 0), within.low[i]) for i in axes)
 
 

@@ -40,7 +40,9 @@ def sweep_task(study: Study, space: Space, box: Box) -> Task:
     """The box as work for an engine, sized by its largest moduli."""
     moduli, tau = space.design(box.high[: space.size] + box.low[space.size :])
     grid = [Fraction(1, study.scale)] if study.scale else []
-    problem = scaled([moduli[i] for i in space.order], [tau[i] for i in space.order], study.wrap, grid)
+    problem = scaled(
+        [moduli[i] for i in space.order], [tau[i] for i in space.order], study.wrap, grid
+    )
     designs = min(space.moduli_count(box), 10**15)
     if study.scale is None:
         return Task("range", problem.problem, designs=max(designs, 2))
@@ -71,7 +73,10 @@ class Sweep:
         budgets = dict.fromkeys(self._costs, 4 * _COST_STEPS * self._space.size)
         for name, least, most in self._criteria.limits:
             if name == "range" and least is not None:
-                floor, self._floor = max(floor, math.ceil(least * scale) - 1), max(self._floor, least)
+                floor, self._floor = (
+                    max(floor, math.ceil(least * scale) - 1),
+                    max(self._floor, least),
+                )
             if name in budgets and most is not None:
                 budgets[name] = min(budgets[name], math.floor(most * self._costs[name].factor))
         for index, (name, maximize) in enumerate(self._criteria.goals):
@@ -118,7 +123,9 @@ class Sweep:
             channel, setting = self._space.channels[i], self._tau_setting(i) * scale
             moduli.append(channel.moduli.times(scale, places))
             is_share = channel.tau_is_share
-            tau.append(channel.moduli.times(setting, places) if is_share else [int(setting)] * len(places))
+            tau.append(
+                channel.moduli.times(setting, places) if is_share else [int(setting)] * len(places)
+            )
         block = Block(tuple(moduli), tuple(tau), self._criteria.study.wrap, self._layout)
         for evaluated, hits in self._criteria.engine.sweep(block, self._demand):
             yield evaluated, [self._hit(picks, high, scale) for picks, high in hits]
@@ -129,7 +136,9 @@ class Sweep:
         for i, places in zip(self._space.order, self._layout.places, strict=True):
             channel, tau_place = self._space.channels[i], self._box.low[self._space.size + i]
             pairs = [(m := channel.moduli[place], channel.tau(tau_place, m)) for place in places]
-            tables.append([(own := common_scale(pair), *(int(v * own) for v in pair)) for pair in pairs])
+            tables.append(
+                [(own := common_scale(pair), *(int(v * own) for v in pair)) for pair in pairs]
+            )
         shared = math.gcd(*(row[0] for table in tables for row in table))
         largest = max(max(row) for table in tables for row in table)
         largest *= math.prod(max(row[0] for row in table) // shared for table in tables)
@@ -154,7 +163,9 @@ class Sweep:
         costs = {}
         for name in dict.fromkeys(names):
             objective = criteria.objectives[name]
-            if objective.additive and (fixed_tau or objective.with_tau in (Trend.FLAT, Trend.RISES)):
+            if objective.additive and (
+                fixed_tau or objective.with_tau in (Trend.FLAT, Trend.RISES)
+            ):
                 terms = [self._terms(name, channel) for channel in self._space.order]
                 every = [term for row in terms for term in row]
                 if not any(isinstance(term, float) for term in every):
@@ -170,4 +181,6 @@ class Sweep:
         channel, low, high = self._space.channels[index], self._box.low, self._box.high
         moduli = [channel.moduli[place] for place in range(low[index], high[index] + 1)]
         tau_place = low[self._space.size + index]
-        return [self._criteria.ask(name, "term", index, m, channel.tau(tau_place, m)) for m in moduli]
+        return [
+            self._criteria.ask(name, "term", index, m, channel.tau(tau_place, m)) for m in moduli
+        ]

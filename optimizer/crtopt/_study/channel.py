@@ -6,7 +6,16 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from crtopt._errors import InputError
-from crtopt._rational import Amount, Number, amount, non_negative, positive, power_of_ten_below, show, tidy
+from crtopt._rational import (
+    Amount,
+    Number,
+    amount,
+    non_negative,
+    positive,
+    power_of_ten_below,
+    show,
+    tidy,
+)
 from crtopt._study.axes import Axis
 from crtopt._study.fields import Fields
 from crtopt._study.noise import Noise, read_noise
@@ -125,7 +134,9 @@ def _read_free_tau(
     fields: Fields, study: Fields, moduli: Axis, sigma: Amount | None
 ) -> tuple[Axis, bool]:
     bounds = Fields(fields.get("tau", {}), fields.at("tau"), ("min", "max", "step", "resolution"))
-    given = {key: amount(bounds.get(key), bounds.at(key)) for key in ("min", "max") if key in bounds}
+    given = {
+        key: amount(bounds.get(key), bounds.at(key)) for key in ("min", "max") if key in bounds
+    }
     owners = [(bounds, bounds.only_one("step", "resolution") or "step")]
     for owner, key in [*owners, (fields, "resolution"), (study, "resolution")]:
         if key in owner:
@@ -152,5 +163,7 @@ def _read_free_tau(
         step = 1
     else:
         like = sigma and (sigma.size if is_share == sigma.is_share else sigma.of(moduli[0]))
-        step = power_of_ten_below(Fraction(like or (most if "max" in given else most / 10) or 1) / 10)
+        step = power_of_ten_below(
+            Fraction(like or (most if "max" in given else most / 10) or 1) / 10
+        )
     return Axis(least, step, _count(least, most, step, bounds.place)), is_share

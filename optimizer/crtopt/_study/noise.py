@@ -24,7 +24,9 @@ def read_noise(channel: Fields, fetch: Callable[[str], tuple[str, bytes]]) -> No
     """Read the channel's `noise` key. `fetch` gives a file's content and its stored name."""
     if isinstance(channel.get("noise"), str):
         channel.table["noise"] = {"file": channel.get("noise")}
-    fields = Fields(channel.get("noise"), channel.at("noise"), ("file", "column", "unit", "decimal"))
+    fields = Fields(
+        channel.get("noise"), channel.at("noise"), ("file", "column", "unit", "decimal")
+    )
     fields.need("file", '"errors.csv"')
     name, unit = fields.text("file"), unit_key(fields.text("unit"))
     if unit and unit not in FULL_TURN:

@@ -48,7 +48,10 @@ class Region(Objective):
         channels = self.study.channels
         least = [c.tau(0, m) for c, m in zip(channels, moduli, strict=True)]
         cap = [c.tau(c.taus.count - 1, m) for c, m in zip(channels, moduli, strict=True)]
-        steps = [c.tau(1, m) - t if c.taus.count > 1 else 0 for c, m, t in zip(channels, moduli, least, strict=True)]
+        steps = [
+            c.tau(1, m) - t if c.taus.count > 1 else 0
+            for c, m, t in zip(channels, moduli, least, strict=True)
+        ]
         design = scaled(moduli, cap, self.study.wrap, [*least, *steps])
         lows = tuple(int(bound * design.scale) for bound in least)
         strides = [int(step * design.scale) or 1 for step in steps]

@@ -199,7 +199,9 @@ def list_windows(
             step = steps[STEP, level]
             for i in range(size):
                 points[level, i] = points[level + 1, i] + step * basis[level, i]
-            reals[ROOM, level] = reals[ROOM, level + 1] - (step - centre) ** 2 * reals[LENGTH, level]
+            reals[ROOM, level] = (
+                reals[ROOM, level + 1] - (step - centre) ** 2 * reals[LENGTH, level]
+            )
             level -= 1
         else:
             level += 1

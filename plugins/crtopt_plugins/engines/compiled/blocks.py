@@ -115,7 +115,10 @@ class _BigRows:
 
 
 def _phase_tables(lanes: int, size: int, limbs: int) -> dict[str, Rows]:
-    return {"turns": np.zeros((lanes, limbs), np.uint64), "limbs": np.zeros((size, limbs), np.int64)}
+    return {
+        "turns": np.zeros((lanes, limbs), np.uint64),
+        "limbs": np.zeros((size, limbs), np.int64),
+    }
 
 
 def _grid(block: Block, shift: int) -> kernels.Grid:

@@ -65,7 +65,9 @@ def ranges(moduli: Rows, tau: Rows, wrap: bool) -> Rows:
 def count_tolerable(capped: Problem, least: tuple[int, ...], length: int) -> int:
     # The widest span goes last, where it is searched by halves.
     order = sorted(range(len(least)), key=lambda i: capped.tau[i] - least[i])
-    table = np.array([[part[i] for i in order] for part in (capped.moduli, least, capped.tau, least)])
+    table = np.array(
+        [[part[i] for i in order] for part in (capped.moduli, least, capped.tau, least)]
+    )
     space = own_workspace()
     space.moduli[: len(order)] = table[0]
     return collision.count_tolerable(space, table[1:], capped.wrap, length)

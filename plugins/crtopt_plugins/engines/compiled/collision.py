@@ -75,7 +75,9 @@ def collide(space: Workspace, size: int, wrap: bool) -> tuple[int, int]:
                 reach = first
                 continue
             shrinking = False
-        count, complete = list_windows(space, size, quietest, reach, SAFE_RADIUS, zero, zero + 2**16)
+        count, complete = list_windows(
+            space, size, quietest, reach, SAFE_RADIUS, zero, zero + 2**16
+        )
         if not complete:
             break
         for window in range(count):

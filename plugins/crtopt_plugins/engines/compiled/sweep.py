@@ -170,7 +170,14 @@ def next_row(grid: Grid) -> bool:
 
 @kernel
 def sweep_rows(
-    space: Workspace, grid: Grid, wrap: bool, floor: int, promise: int, shift: int, fewest: int, rows: int
+    space: Workspace,
+    grid: Grid,
+    wrap: bool,
+    floor: int,
+    promise: int,
+    shift: int,
+    fewest: int,
+    rows: int,
 ) -> tuple[int, int, bool]:
     """Sweep up to `rows` rows, and stop on one with hits. Sieve rows of at least `fewest` designs.
 
@@ -191,7 +198,10 @@ def sweep_rows(
         hits = 0
         for place in range(count):
             lane = grid.lanes[place]
-            space.moduli[last], space.widths[last] = grid.moduli[last, lane], grid.widths[last, lane]
+            space.moduli[last], space.widths[last] = (
+                grid.moduli[last, lane],
+                grid.widths[last, lane],
+            )
             high = collide(space, last + 1, wrap)[1]
             if high > floor or high == UNDECIDED:
                 grid.lanes[hits], grid.found[hits] = lane, high

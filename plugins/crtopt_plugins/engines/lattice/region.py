@@ -95,7 +95,9 @@ def _forbidden_below(
     # The packing bound lowers the point for free, which saves most of the tests.
     for axis in sorted(range(len(place)), key=place.__getitem__, reverse=True):
         while place[axis]:
-            lower = [grid[i - (j == axis)] for j, (grid, i) in enumerate(zip(grids, place, strict=True))]
+            lower = [
+                grid[i - (j == axis)] for j, (grid, i) in enumerate(zip(grids, place, strict=True))
+            ]
             if range_ceiling(capped.moduli, lower, capped.wrap) >= length:
                 break
             place[axis] -= 1
