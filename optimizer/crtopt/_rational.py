@@ -29,6 +29,11 @@ def tidy(number: Number) -> Number:
     return number.numerator if number.denominator == 1 else number
 
 
+def magnitude(number: Number) -> Number:
+    """abs(), which type checkers cannot follow through a union."""
+    return max(number, -number)
+
+
 def ratio(top: Number, bottom: Number) -> Number:
     return top if bottom == 1 else tidy(Fraction(top, bottom))
 
@@ -112,7 +117,7 @@ def plain(value: Value) -> int | float:
     """For JSON and CSV: an integer if whole, else a float."""
     if isinstance(value, float):
         return value
-    if value.denominator == 1 or abs(value) > 10**300:
+    if value.denominator == 1 or magnitude(value) > 10**300:
         return round(value)
     return float(value)
 
@@ -120,6 +125,12 @@ def plain(value: Value) -> int | float:
 def json_value(value: Value) -> int | float | str:
     """As `plain`, but with "inf" for infinity, which JSON lacks."""
     return str(value) if value in (math.inf, -math.inf) else plain(value)
+
+
+def relative_gap(value: Value, reference: Value) -> float:
+    """How far a value lies from a reference, as a share of it; of 1 if the reference is 0."""
+    ours, theirs = (Fraction(rough(v) if isinstance(v, float) else v) for v in (value, reference))
+    return rough(abs((ours - theirs) / (theirs or 1)))
 
 
 def rough(value: Value) -> float:
@@ -138,7 +149,7 @@ def spell(number: Number) -> str:
         return str(number.numerator)
     for places in range(1, 18):
         if 10**places % number.denominator == 0:
-            units, rest = divmod(int(abs(number) * 10**places), 10**places)
+            units, rest = divmod(int(magnitude(number) * 10**places), 10**places)
             return f"{'-' if number < 0 else ''}{units}.{rest:0{places}d}"
     return str(number)
 
@@ -150,7 +161,9 @@ def show(value: Value) -> str:
     text = spell(value)
     if value.denominator == 1 or ("/" not in text and len(text.partition(".")[2]) <= 7):
         return text
-    return f"≈{plain(value):.7g}" if abs(value) < 10**6 else f"≈{spell(round(value, 2))}"
+    if magnitude(value) < 10**6:
+        return f"≈{plain(value):.7g}"
+    return f"≈{spell(round(Fraction(value), 2))}"
 
 
 def about(count: int) -> str:

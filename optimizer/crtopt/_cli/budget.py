@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
@@ -10,11 +10,12 @@ import crtopt
 from crtopt._cli import options as opt
 from crtopt._cli.options import print_json, remark, say
 from crtopt._errors import OutOfReachError
-from crtopt._output.text import Grid, series
+from crtopt._output.text import Grid
 from crtopt._rational import Value, json_value, plain, positive, show, show_all
 
 if TYPE_CHECKING:
     from crtopt._analysis.region import Region
+    from crtopt._search.allocate import Allocation
 
 _MOST_SHOWN = 40
 
@@ -110,55 +111,61 @@ def allocate(
     plugin: opt.Plugins = None,
 ) -> None:
     """The best error budget for given moduli and length."""
-    goals = {"sigma": sigma, "weights": weights, "price": price}
     best = crtopt.allocate(
         moduli,
         length,
+        sigma=sigma,
+        weights=weights,
+        price=price,
         wrap=wrap,
         engine=engine,
         cap=cap,
         resolution=resolution,
         seconds=seconds,
-        **goals,
     )
-    equal = {name: plain(value) for name, value in (best.equal_values or {}).items()}
     if as_json:
-        print_json(
-            {
-                "tau": best.tau and list(map(plain, best.tau)),
-                "values": {name: plain(value) for name, value in best.values.items()},
-                "proved": best.proved,
-                "equal": None
-                if best.equal_tau is None
-                else {"tau": plain(best.equal_tau), "values": equal},
-                "unbounded": [channel + 1 for channel in best.unbounded],
-            }
-        )
-    if best.tau is None or best.equal_tau is None or best.equal_values is None:
+        print_json(_allocation_json(best))
+    if best.tau is None:
         period, span = crtopt.dynamic_range(moduli, 0), positive(length, "length")
         (remark if as_json else say)(
-            f"No budget works: even error-free readings repeat every {show(period)}, short of the length {show(span)}."
+            f"No budget works: even error-free readings repeat every {show(period)}, "
+            f"short of the length {show(span)}."
             if period < span
             else "No budget was found in time. Raise --seconds."
         )
         raise Exit(1)
     if not as_json:
-        rows = [
-            ("best", best.tau, best.values),
-            ("best equal", [best.equal_tau] * len(best.tau), best.equal_values),
-        ]
-        cells = [
-            [name, show_all(tau), show(values[best.goal]), show(values["range"])]
-            for name, tau, values in rows
-        ]
-        print(Grid(["budget", "τ", best.goal, "range"], cells))
-        say(
-            "Proved optimal."
-            if best.proved
-            else "Not proved: the time ran out. Raise --seconds, or give a --cap."
-        )
-        if best.unbounded:
-            channels = series([str(channel + 1) for channel in best.unbounded])
-            say(
-                f"Channel {channels} may have any error; its τ stops at half the modulus, or the --cap."
-            )
+        _print_allocation(best)
+
+
+def _allocation_json(best: "Allocation") -> dict[str, Any]:
+    def numbers(values: dict[str, Value] | None) -> dict[str, int | float]:
+        return {name: plain(value) for name, value in (values or {}).items()}
+
+    equal = {"tau": plain(best.equal_tau or 0), "values": numbers(best.equal_values)}
+    return {
+        "tau": best.tau and list(map(plain, best.tau)),
+        "values": numbers(best.values),
+        "proved": best.proved,
+        "equal": best.tau and equal,
+        "unbounded": [channel + 1 for channel in best.unbounded],
+    }
+
+
+def _print_allocation(best: "Allocation") -> None:
+    assert best.tau and best.equal_tau is not None and best.equal_values
+    rows = [
+        ("best", best.tau, best.values),
+        ("best equal", (best.equal_tau,) * len(best.tau), best.equal_values),
+    ]
+    cells = [
+        [name, show_all(tau), show(values[best.goal]), show(values["range"])]
+        for name, tau, values in rows
+    ]
+    print(Grid(["budget", "τ", best.goal, "range"], cells))
+    if best.proved:
+        say("Proved optimal.")
+    else:
+        say("Not proved: the time ran out. Raise --seconds, or give a --cap.")
+    for channel in best.unbounded:
+        say(f"Channel {channel + 1} may have any error; its τ stops at half its modulus or --cap.")

@@ -43,8 +43,10 @@ _MODULI = text("-m", "--moduli", help="Periods, such as 65,120,162 or 20.1,1920/
 _TAU = text(
     "-t", "--tau", help="Largest error per channel: 1,2,1 or 2% or 5deg. One value serves all."
 )
-Moduli, MaybeModuli = Annotated[str, _MODULI], Annotated[str | None, _MODULI]
-Tau, MaybeTau = Annotated[str, _TAU], Annotated[str | None, _TAU]
+Moduli = Annotated[str, _MODULI]
+MaybeModuli = Annotated[str | None, _MODULI]
+Tau = Annotated[str, _TAU]
+MaybeTau = Annotated[str | None, _TAU]
 Length = Annotated[
     str, text("-D", "--length", help="The span of values to cover.", metavar="NUMBER")
 ]

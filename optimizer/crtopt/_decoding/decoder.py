@@ -22,6 +22,7 @@ from crtopt._rational import (
     Number,
     Numeric,
     exact,
+    magnitude,
     positive,
     ratio,
     show,
@@ -99,7 +100,9 @@ class Decoder:
             self.moduli, self.tau, self.start, self.length, self.wrap, gains, shifts
         )
         self._plans: dict[str, Plan | None] = {}
-        self._fits_floats = abs(self.start) + self.length < 2**51
+        farthest = magnitude(self.start) + self.length
+        self._fits_int64 = farthest + 2 * max(self.tau) < 2**62 * min(self.moduli)
+        self._fits_floats = farthest < 2**51
         if self.length > self.safe_length:
             warnings.warn(self._overreach(), CrtoptWarning, stacklevel=2)
 
@@ -109,8 +112,8 @@ class Decoder:
         rows, shape = table.reshape(-1, table.shape[-1]), table.shape[:-1]
         codes = np.empty(len(rows), dtype=np.uint8)
         values = np.empty((4, len(rows)), dtype=float if self._fits_floats else object)
-        is_small = abs(self.start) + self.length + 2 * max(self.tau) < 2**62 * min(self.moduli)
-        folding = np.empty(rows.shape, dtype=np.int64 if is_small and self._fits_floats else object)
+        is_small = self._fits_floats and self._fits_int64
+        folding = np.empty(rows.shape, dtype=np.int64 if is_small else object)
         left: Any = range(len(rows))
         if folding.dtype != object and (plan := self._plan_for(rows)):
             left = _decode_compiled(plan, rows, codes, values, folding)
@@ -162,22 +165,15 @@ class Decoder:
 
         largest = last_true(tolerable, -1, max(design.problem.tau))
         if largest >= 0:
-            return (
-                text
-                + f"The largest safe tolerance there is {show(design.back(largest))} on every channel."
-            )
-        period = design.back(math.lcm(*design.problem.moduli))
-        return (
-            text
-            + f"No tolerance is safe there, not even 0: the readings repeat every {show(period)}."
-        )
+            bound = show(design.back(largest))
+            return f"{text}The largest safe tolerance there is {bound} on every channel."
+        period = show(design.back(math.lcm(*design.problem.moduli)))
+        return f"{text}No tolerance is safe there, not even 0: the readings repeat every {period}."
 
 
 def _gains(moduli: tuple[Number, ...], reverse: object, unit: object) -> tuple[Number, ...]:
-    units, flags = (
-        per_channel(unit, len(moduli), "unit"),
-        per_channel(reverse, len(moduli), "reverse"),
-    )
+    units = per_channel(unit, len(moduli), "unit")
+    flags = per_channel(reverse, len(moduli), "reverse")
     gains = []
     for modulus, name, flag in zip(moduli, units, flags, strict=True):
         key = unit_key(str(name or "same"))
@@ -191,7 +187,7 @@ def _gains(moduli: tuple[Number, ...], reverse: object, unit: object) -> tuple[N
 
 def _as_array(readings: Any, channels: int) -> Rows:
     if np.ma.isMaskedArray(readings):
-        readings = readings.astype(float).filled(np.nan)
+        readings = np.ma.filled(readings.astype(float), np.nan)
     try:
         table = np.asarray(readings)
     except ValueError:
@@ -211,11 +207,9 @@ def _as_array(readings: Any, channels: int) -> Rows:
         return np.asarray(readings, dtype=object)  # NumPy rounded large integers
     if table.dtype.kind == "U":
         return table.astype(object)
-    return (
-        table.astype(str).astype(float)
-        if table.dtype == np.float16
-        else table.astype(table.dtype.newbyteorder("="), copy=False)
-    )
+    if table.dtype == np.float16:
+        return table.astype(str).astype(float)
+    return table.astype(table.dtype.newbyteorder("="), copy=False)
 
 
 def _exact_reading(cells: Rows, row: int) -> list[Number] | None:
@@ -231,7 +225,7 @@ def _decode_compiled(plan: Plan, rows: Rows, codes: Rows, values: Rows, folding:
     chunk = max(64, _ROWS_PER_CALL >> max(0, rows.shape[1] - 4))
 
     def decode(first: int) -> None:
-        part = np.require(rows[first : first + chunk], dtype=float, requirements="CW")
+        part = np.require(rows[first : first + chunk], dtype=float, requirements=("C", "W"))
         decode_rows(plan, part, first, codes, values, folding, *scratch(rows.shape[1]))
 
     if len(rows) <= chunk:

@@ -39,7 +39,7 @@ def decode_rows(
     real: Rows,
     points: Rows,
 ) -> None:
-    """Fill in the rows from `first` on. The lines of `values` are low, high, midpoint and average."""
+    """Fill the rows from `first` on. The lines of `values` are low, high, middle and average."""
     size = readings.shape[1]
     for row in range(first, first + len(readings)):
         code, doubt, is_whole = NONE, 0, plan.is_whole
@@ -53,7 +53,7 @@ def decode_rows(
             remainder = int(digits) * plan.gains[i] - plan.shifts[i]
             if plan.wrap and not 0 <= remainder < modulus:
                 remainder %= modulus
-            if not np.rint(reading * plan.trusted) / plan.trusted == reading:
+            if np.rint(reading * plan.trusted) / plan.trusted != reading:
                 doubt = 2 * plan.slack + 1
                 if code != MISSING and min(abs(remainder), abs(modulus - remainder)) <= doubt:
                     code, level = UNSURE, size
@@ -72,9 +72,8 @@ def decode_rows(
             if entering:
                 centre = real[_TARGET, level]
                 for above in range(level + 1, size):
-                    centre += plan.leans[above, level] * (
-                        real[_TARGET, above] - whole[_STEP, above]
-                    )
+                    miss = real[_TARGET, above] - whole[_STEP, above]
+                    centre += plan.leans[above, level] * miss
                 real[_CENTRE, level] = centre
                 whole[_STEP, level] = int(np.rint(centre))
                 whole[_TURN, level] = 1 if centre >= whole[_STEP, level] else -1
@@ -101,7 +100,7 @@ def decode_rows(
                 continue
             low, high, end = plan.start, 2**62, plan.end
             for i in range(size):
-                floor = np.int64(points[1, i] + np.uint64(step) * plan.basis[0, i])
+                floor = int(np.int64(points[1, i] + np.uint64(step) * plan.basis[0, i]))
                 points[0, i] = floor
                 low = max(low, floor + whole[_REMAINDER, i] - plan.tau[i])
                 high = min(high, floor + whole[_REMAINDER, i] + plan.tau[i])
@@ -129,9 +128,8 @@ def decode_rows(
             values[0, row], values[1, row] = best_low / plan.scale, best_high / plan.scale
             values[2, row] = (best_low + best_high) / (2 * plan.scale)
             if is_whole:
-                values[3, row] = values[0, row] + (2 * excess + size * plan.scale) // (
-                    2 * size * plan.scale
-                )
+                rounded = (2 * excess + size * plan.scale) // (2 * size * plan.scale)
+                values[3, row] = values[0, row] + rounded
             else:
                 values[3, row] = (best_low * size + excess) / (size * plan.scale)
         else:

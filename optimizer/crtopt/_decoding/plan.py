@@ -9,7 +9,7 @@ import numpy as np
 from crtopt._decoding.sensor import Sensor
 from crtopt._maths.corners import Rows
 from crtopt._maths.tube import Tube
-from crtopt._rational import common_scale
+from crtopt._rational import common_scale, magnitude
 
 _EXACT_IN_FLOATS = 2**51
 _MOST_DIGITS = 10**15  # a decimal of so few digits survives the trip through a float
@@ -47,11 +47,11 @@ def make_plan(sensor: Sensor, kind: np.dtype[np.generic]) -> Plan | None:
     on_grid = all(gain.denominator < 2**32 for gain in sensor.gains)
     gridded = [*sensor.gains, *sensor.shifts] if on_grid else []
     base = math.lcm(sensor.scale, common_scale(gridded))
-    span = abs(sensor.start) + sensor.searched + _PERIODS * max(sensor.moduli) + 2 * max(sensor.tau)
-    span += max(map(abs, sensor.shifts))
+    span = magnitude(sensor.start) + sensor.searched + max(map(magnitude, sensor.shifts))
+    span += _PERIODS * max(sensor.moduli) + 2 * max(sensor.tau)
     gains = [int(gain * base) if on_grid else base for gain in sensor.gains]
     reach = [
-        Fraction((_PERIODS * m + abs(shift)) * base, abs(gain))
+        Fraction((_PERIODS * m + magnitude(shift)) * base, abs(gain))
         for m, shift, gain in zip(sensor.moduli, sensor.shifts, gains, strict=True)
     ]
     fitting = [
@@ -65,9 +65,9 @@ def make_plan(sensor: Sensor, kind: np.dtype[np.generic]) -> Plan | None:
     scale = base * digits
     slack = 2 * max(map(abs, gains)) + 1
     if is_single:
-        slack += math.ceil(
-            max(r * abs(g) for r, g in zip(reach, gains, strict=True)) * digits / 2**23
-        )
+        farthest = max(r * abs(g) for r, g in zip(reach, gains, strict=True))
+        slack += math.ceil(farthest * digits / 2**23)
+    trusted = 0 if not on_grid else int(max(reach) <= 2**23) if is_single else digits
     moduli, tau = ([int(v * scale) for v in part] for part in (sensor.moduli, sensor.tau))
     start, length = int(sensor.start * scale), int(sensor.searched * scale)
     tube = Tube(moduli, [max(t + slack, scale // sensor.scale // 4) for t in tau], length // 2 + 1)
@@ -90,11 +90,7 @@ def make_plan(sensor: Sensor, kind: np.dtype[np.generic]) -> Plan | None:
         wrap=sensor.wrap,
         is_whole=sensor.is_whole,
         slack=slack,
-        trusted=0.0
-        if not on_grid or (is_single and max(reach) > 2**23)
-        else 1.0
-        if is_single
-        else float(digits),
+        trusted=float(trusted),
         moduli=np.array(moduli, dtype=np.int64),
         tau=np.array(tau, dtype=np.int64),
         to_digits=np.array([float(digits * (1 if on_grid else gain)) for gain in sensor.gains]),

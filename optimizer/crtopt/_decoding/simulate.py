@@ -122,12 +122,9 @@ class _Noise:
 
     def _between(self, low: Rows, high: Rows) -> Rows:
         """Uniform whole numbers, both ends included."""
-        drawn: Rows = (
-            np.frompyfunc(self._python.randint, 2, 1)(low, high)
-            if self._is_big
-            else self._numpy.integers(low, high, endpoint=True)
-        )
-        return drawn
+        if self._is_big:
+            return np.asarray(np.frompyfunc(self._python.randint, 2, 1)(low, high))
+        return np.asarray(self._numpy.integers(low, high, endpoint=True))
 
     def draw(self, length: int, count: int) -> tuple[Rows, Rows]:
         """Readings, and their true folding integers."""

@@ -79,7 +79,7 @@ def forbid(tops: Rows, corner: Rows) -> Rows:
         lowered = tops[hit]
         lowered[:, axis] = corner[axis] - 1
         level = parts[0][parts[0][:, axis] == corner[axis] - 1]
-        covers = (np.concatenate([lowered, level])[None] >= lowered[:, None]).all(axis=2)
+        covers: Rows = np.all(np.concatenate([lowered, level]) >= lowered[:, None], axis=2)
         np.fill_diagonal(covers, False)
         parts.append(lowered[~covers.any(axis=1)])
     return np.concatenate(parts)

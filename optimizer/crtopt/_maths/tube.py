@@ -5,6 +5,7 @@ lies inside an ellipsoid, whose points are few once the basis is reduced. Reduct
 Gram–Schmidt are exact; floats only walk the ellipsoid, enlarged far beyond their rounding.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
@@ -53,7 +54,7 @@ class Tube:
         volumes = list(map(int, minors))
         leans = [[int(row[j]) / volumes[j + 1] for j in range(i)] for i, row in enumerate(gram)]
         lengths = []
-        for below, volume in zip(volumes, volumes[1:], strict=False):
+        for below, volume in itertools.pairwise(volumes):
             unit = below * self._radius_squared
             lengths.append(max(min(volume, _LONGEST_SQUARED * unit) / unit, 1e-200))
         return leans, lengths

@@ -64,17 +64,12 @@ def region_figure(
     pairs = list(
         itertools.combinations(range(size), 2) if size <= 6 else itertools.pairwise(range(size))
     )
-    figure, axes = panels(
-        max(1, len(pairs)),
-        3 if len(pairs) <= 6 else 4 if len(pairs) < 15 else 5,
-        3.2,
-        3.0 if size > 2 else 4.2,
-    )
+    columns = 3 if len(pairs) <= 6 else 5
+    figure, axes = panels(max(1, len(pairs)), columns, 3.2, 3.0 if size > 2 else 4.2)
     held = "this design's τ" if design else f"the equal bound {show(equal)}"
-    layers = [((0,) * size, SKY, "tolerable if the other channels are exact")] * (
-        size > 2 and any(through)
-    )
-    layers += [(through, BLUE, f"tolerable with the others at {held}" if size > 2 else "tolerable")]
+    layers = [(through, BLUE, f"tolerable with the others at {held}" if size > 2 else "tolerable")]
+    if size > 2 and any(through):
+        layers.insert(0, ((0,) * size, SKY, "tolerable if the other channels are exact"))
     for axis, pair in zip(axes, pairs or [(0, 0)], strict=True):
         slices = [_slice(region, pair, others) for others, _, _ in layers]
         limits = [
@@ -100,9 +95,8 @@ def region_figure(
     figure.legend(
         *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
     )
-    figure.suptitle(
-        f"Tolerable errors over a length of {literal(show(region.length))}, {_moduli(region.moduli)}"
-    )
+    length = literal(show(region.length))
+    figure.suptitle(f"Tolerable errors over a length of {length}, {_moduli(region.moduli)}")
     return figure
 
 

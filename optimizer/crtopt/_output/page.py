@@ -2,6 +2,7 @@
 
 import base64
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from importlib import resources
 from typing import Any
@@ -50,7 +51,7 @@ def _region(best: RangeReport, length: Number, unit: str, names: list[str]) -> F
 def _about_best(result: Result) -> dict[str, Any]:
     study, best = result.study, results.explain_best(result)
     names, length = [channel.name for channel in study.channels], study.length or best.range
-    drawings = {
+    drawings: dict[str, Callable[[], Figure]] = {
         "staircase": lambda: _staircase(best, study.unit),
         "region": lambda: _region(best, length, study.unit, names),
     }

@@ -3,7 +3,7 @@
 from crtopt._analysis.ranges import RangeReport, explain_range
 from crtopt._output.ranges import with_unit
 from crtopt._output.text import Grid, counted, duration, series
-from crtopt._rational import show, show_all
+from crtopt._rational import relative_gap, show, show_all
 from crtopt._search.result import Design, Miss, Result
 
 
@@ -16,11 +16,9 @@ def _setting_name(result: Result) -> str | None:
     kinds = {channel.set_by for channel in result.study.channels}
     if kinds == {"modulus"}:
         return None
-    return (
-        {"frequency": "frequencies", "count": "counts"}[kinds.pop()]
-        if len(kinds) == 1
-        else "settings"
-    )
+    if len(kinds) > 1:
+        return "settings"
+    return {"frequency": "frequencies", "count": "counts"}[kinds.pop()]
 
 
 def _choice(result: Result, design: Design) -> str:
@@ -63,11 +61,7 @@ def proof(result: Result) -> str:
         name, maximize = result.study.goals[0]
         best = result.designs[0].values[name]
         gap = f" No design can have {name} {'above' if maximize else 'below'} {show(result.bound)}"
-        gap += (
-            f", a gap of {float(abs(result.bound - best) / abs(result.bound)):.1%}."
-            if result.bound
-            else "."
-        )
+        gap += f", a gap of {relative_gap(best, result.bound):.1%}." if result.bound else "."
     return f"Not proved ({effort}).{gap}"
 
 
@@ -95,17 +89,12 @@ def misses(result: Result) -> list[str]:
 
 
 def _miss(result: Result, miss: Miss) -> str:
-    others = len(result.study.limits) + bool(result.study.length) > 1
-    scope = (
-        ""
-        if not others
-        else ", even without the other limits,"
-        if miss.alone
-        else " within the other limits"
-    )
+    scope = ""
+    if len(result.study.limits) + bool(result.study.length) > 1:
+        scope = ", even without the other limits," if miss.alone else " within the other limits"
     measure = "range" if miss.limit == "length" else miss.limit
     return (
         f"The limit that binds: {miss.limit} must be {miss.needs} {show(miss.wanted)}. "
-        f"The nearest miss{scope} has {_choice(result, miss.design)} with τ = {show_all(miss.design.tau)}: "
-        f"{measure} {show(miss.reached)}."
+        f"The nearest miss{scope} has {_choice(result, miss.design)} "
+        f"with τ = {show_all(miss.design.tau)}: {measure} {show(miss.reached)}."
     )

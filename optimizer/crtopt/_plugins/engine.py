@@ -75,8 +75,8 @@ class Engine(ABC):
             return np.stack([table[rows[:, i]] for i, table in enumerate(tables)], axis=1)
 
         kind = integer_type(max(max(part[-1] for part in block.moduli + block.tau), 0))
-        moduli = [np.array(part, dtype=kind) for part in block.moduli]
-        tau = [np.array(part, dtype=kind) for part in block.tau]
+        moduli: list[Rows] = [np.array(part, dtype=kind) for part in block.moduli]
+        tau: list[Rows] = [np.array(part, dtype=kind) for part in block.tau]
         chunk = batch_size(self, block.problem([-1] * len(moduli)))
         for rows in block.layout.rows(demand, chunk):
             found = self.ranges(columns(moduli, rows), columns(tau, rows), block.wrap)

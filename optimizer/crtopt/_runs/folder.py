@@ -42,11 +42,13 @@ def _check_format(folder: Path) -> None:
     mark = read_json(folder / MARK) if (folder / MARK).is_file() else {}
     if mark.get("tool") != "crtopt" or not isinstance(mark.get("format"), int):
         raise InputError(
-            f"{folder}: is not a crtopt run folder. `optimize --out` makes one in a new or empty folder."
+            f"{folder}: is not a crtopt run folder. "
+            "`optimize --out` makes one in a new or empty folder."
         )
     if mark["format"] > FORMAT:
         raise InputError(
-            f"{folder}: has format {mark['format']}, and this crtopt reads up to {FORMAT}. Upgrade crtopt."
+            f"{folder}: has format {mark['format']}, and this crtopt reads up to {FORMAT}. "
+            "Upgrade crtopt."
         )
 
 

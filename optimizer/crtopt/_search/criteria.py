@@ -15,7 +15,7 @@ from crtopt._plugins.registry import blame, blamed, registry
 from crtopt._rational import Value, exact
 from crtopt._search.archive import Entry, Scores, beaten
 from crtopt._search.space import Box, Point, Space
-from crtopt._study.study import Limit, Study
+from crtopt._study.study import Limit, Study, objective_names
 
 
 def check_names(study: Study) -> None:
@@ -45,7 +45,7 @@ class Criteria:
     def __init__(self, study: Study, engine: Engine) -> None:
         self.study, self.engine, self.goals = study, engine, study.goals
         limits = [*study.limits, *([Limit("range", study.length, None)] if study.length else [])]
-        names = dict.fromkeys(["range", *(item.name for item in (*study.goals, *limits))])
+        names = dict.fromkeys(["range", *objective_names(study.goals, limits)])
         self.objectives = {name: make_objective(name, study, engine) for name in names}
         # The range goes last, as the dearest to bound.
         self.limits = sorted(limits, key=lambda limit: limit.name == "range")
@@ -167,7 +167,7 @@ class Criteria:
             return True
         corners = self.space.corners(box)
         biting = [limit for limit in self.limits if not self._holds(limit, *corners)]
-        for name in {item.name for item in (*biting, *self.goals)} - {"range"}:
+        for name in set(objective_names(self.goals, biting)) - {"range"}:
             least = self.ask(name, "lower_bound", *corners)
             most = self.ask(name, "upper_bound", *corners)
             if least != most and (least > -math.inf or most < math.inf):
@@ -189,7 +189,7 @@ def _above(value: Value, most: Value | None) -> bool:
 
 
 def _as_float(limit: Value) -> Value:
-    return float(limit) if abs(limit) < 2**53 else limit
+    return float(limit) if -(2**53) < limit < 2**53 else limit
 
 
 def _run(holds: Callable[..., bool], most: int) -> int:

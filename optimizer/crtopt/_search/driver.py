@@ -156,7 +156,7 @@ class Search:
             )
 
     def _is_samplers_turn(self, number: int) -> bool:
-        """The sampler gets most of the time while it holds the best design, and little otherwise."""
+        """The sampler gets most of the time while it holds the best design, else little."""
         order, space = self._settings.order, self.criteria.space
         if order == "bound" or space.only_moduli(space.whole):
             return False

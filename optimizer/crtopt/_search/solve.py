@@ -9,7 +9,7 @@ from crtopt._analysis.inputs import scaled
 from crtopt._errors import CrtoptWarning
 from crtopt._jit import cores
 from crtopt._plugins.selection import choose_engine, confirm
-from crtopt._rational import Value
+from crtopt._rational import Value, relative_gap
 from crtopt._search.archive import Entry
 from crtopt._search.criteria import Criteria, check_names, make_objective
 from crtopt._search.driver import Search
@@ -91,14 +91,13 @@ def nearest_misses(study: Study, stopped: Callable[[], bool]) -> tuple[Miss, ...
     for alone in (False, True):
         for label, limit in ends:
             kept = {} if alone else {end: name for name, end in ends if end is not limit}
+            # The region is counted at the length, so it cannot do without one.
+            counts_region = any(end.name == "region" for end in (limit, *kept))
             lifted = replace(
                 study,
                 goals=(Goal(limit.name, limit.most is None),),
                 limits=tuple(end for end, name in kept.items() if name != "length"),
-                # The region is counted at the length, so it cannot do without one.
-                length=study.length
-                if "length" in kept.values() or _counts_region(limit, kept)
-                else None,
+                length=study.length if counts_region or "length" in kept.values() else None,
                 search=settings,
             )
             search = solve_quietly(lifted, stopped)
@@ -112,11 +111,7 @@ def nearest_misses(study: Study, stopped: Callable[[], bool]) -> tuple[Miss, ...
                     )
         if misses:
             break
-    return tuple(sorted(misses, key=lambda m: abs(m.reached - m.wanted) / (abs(m.wanted) or 1)))
-
-
-def _counts_region(limit: Limit, kept: dict[Limit, str]) -> bool:
-    return any(end.name == "region" for end in (limit, *kept))
+    return tuple(sorted(misses, key=lambda miss: relative_gap(miss.reached, miss.wanted)))
 
 
 def warn_of_thin_evidence(result: Result) -> None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crtopt._analysis.inputs import scaled
-from crtopt._maths.corners import integer_type
+from crtopt._maths.corners import Rows, integer_type
 from crtopt._plugins.engine import batch_size
 from crtopt._plugins.objective import Trend
 from crtopt._plugins.problem import Block, Demand, Layout, Task
@@ -73,10 +73,8 @@ class Sweep:
         budgets = dict.fromkeys(self._costs, 4 * _COST_STEPS * self._space.size)
         for name, least, most in self._criteria.limits:
             if name == "range" and least is not None:
-                floor, self._floor = (
-                    max(floor, math.ceil(least * scale) - 1),
-                    max(self._floor, least),
-                )
+                floor = max(floor, math.ceil(least * scale) - 1)
+                self._floor = max(self._floor, least)
             if name in budgets and most is not None:
                 budgets[name] = min(budgets[name], math.floor(most * self._costs[name].factor))
         for index, (name, maximize) in enumerate(self._criteria.goals):
@@ -142,7 +140,7 @@ class Sweep:
         shared = math.gcd(*(row[0] for table in tables for row in table))
         largest = max(max(row) for table in tables for row in table)
         largest *= math.prod(max(row[0] for row in table) // shared for table in tables)
-        arrays = [np.array(table, dtype=integer_type(largest)) for table in tables]
+        arrays: list[Rows] = [np.array(table, dtype=integer_type(largest)) for table in tables]
         task = sweep_task(self._criteria.study, self._space, self._box)
         for rows in self._layout.rows(self._demand, batch_size(engine, task.problem)):
             own, moduli, tau = np.stack([a[rows[:, i]] for i, a in enumerate(arrays)]).T
@@ -170,7 +168,9 @@ class Sweep:
                 every = [term for row in terms for term in row]
                 if not any(isinstance(term, float) for term in every):
                     unit = self._scale or 1
-                    steps = Fraction(_COST_STEPS, math.ceil(max(map(abs, every)) + 1) * unit)
+                    steps = Fraction(
+                        _COST_STEPS, math.ceil(max(max(every), -min(every)) + 1) * unit
+                    )
                     factor = unit * (math.floor(steps) or steps)
                     # Rounding down can only let too many through.
                     table = tuple([math.floor(term * factor) for term in row] for row in terms)

@@ -9,7 +9,7 @@ from decimal import Decimal
 from crtopt._errors import InputError, unknown_name
 from crtopt._files.table import Table
 from crtopt._files.text import decode_text
-from crtopt._rational import FULL_TURN, Amount, Number, exact, share_of_turn, unit_key
+from crtopt._rational import FULL_TURN, Amount, Number, exact, magnitude, share_of_turn, unit_key
 from crtopt._study.fields import Fields
 
 
@@ -40,7 +40,7 @@ def read_noise(channel: Fields, fetch: Callable[[str], tuple[str, bytes]]) -> No
     for line, cells in table.rows:
         error = table.number(line, cells, column)
         if not isinstance(error, float):
-            count, largest = count + 1, max(largest, abs(error))
+            count, largest = count + 1, max(largest, magnitude(error))
             squares += (Decimal(error.numerator) / error.denominator) ** 2
     if count < 2:
         raise InputError(f"{name}: needs at least 2 measured errors, got {count}. Add more rows.")

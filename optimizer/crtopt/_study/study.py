@@ -4,7 +4,7 @@ import copy
 import hashlib
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
@@ -38,6 +38,10 @@ class Limit(NamedTuple):
     name: str
     least: Number | None
     most: Number | None
+
+
+def objective_names(goals: Iterable[Goal], limits: Iterable[Limit]) -> list[str]:
+    return [goal.name for goal in goals] + [limit.name for limit in limits]
 
 
 @dataclass(frozen=True)
@@ -100,7 +104,7 @@ class Study:
         if not isinstance(tables, list) or not tables:
             raise InputError(f"{name}: needs channels. Start each with a line [[channel]].")
         check_channel_count(len(tables), name)
-        chooses_tau = bool({item.name for item in (*goals, *limits)} - _INDIFFERENT_TO_NOISE)
+        chooses_tau = not _INDIFFERENT_TO_NOISE.issuperset(objective_names(goals, limits))
         channels = tuple(
             read_channel(table, number, fields, chooses_tau, fetch)
             for number, table in enumerate(tables, 1)
@@ -153,7 +157,7 @@ def _objective_name(name: str) -> str:
 
 
 def _read_goals(fields: Fields) -> tuple[Goal, ...]:
-    goals = []
+    goals: list[Goal] = []
     for key in ("maximize", "minimize"):
         names = fields.get(key, [])
         for name in names if isinstance(names, list) else [names]:

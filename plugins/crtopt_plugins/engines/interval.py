@@ -78,8 +78,8 @@ class IntervalEngine(Engine):
         return "numpy" in sys.modules
 
     def declines(self, task: Task) -> str | None:
-        if _classes(task) > _MOST_CLASSES:
-            return f"it may meet {about(_classes(task))} folding classes, and stops at {_MOST_CLASSES:,}"
+        if (classes := _classes(task)) > _MOST_CLASSES:
+            return f"it may meet {about(classes)} folding classes, and stops at {_MOST_CLASSES:,}"
         if max(task.problem.moduli + task.problem.tau) >= 2**45:
             return "it holds numbers below 2^45 only"
         if _corners(task) > _MOST_CORNERS:

@@ -72,7 +72,7 @@ def start_basis(space: Workspace, size: int) -> int:
 
 @kernel
 def reduce_basis(space: Workspace, size: int, quietest: int, reach: int, frozen: bool) -> bool:
-    """LLL for the tube up to `reach`; only Gram–Schmidt if `frozen`. False if 64 bits fall short."""
+    """LLL for the tube up to `reach`; only Gram–Schmidt if `frozen`. False past 64 bits."""
     basis, vectors, leans, reals = space.basis, space.vectors, space.leans, space.reals
     total = 0.0
     for i in range(size):

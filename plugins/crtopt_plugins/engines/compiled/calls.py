@@ -35,9 +35,9 @@ def first_collision(problem: Problem) -> Collision | None:
 
 def ranges(moduli: Rows, tau: Rows, wrap: bool) -> Rows:
     found = np.empty((len(moduli), 2), dtype=np.int64)
-    too_large = np.zeros(len(moduli), dtype=bool)
+    too_large: Rows = np.zeros(len(moduli), dtype=bool)
     if max(moduli.max(initial=0), tau.max(initial=0)) >= WORD:
-        too_large = ((moduli >= WORD) | (tau >= WORD)).any(axis=1)
+        too_large = np.any((moduli >= WORD) | (tau >= WORD), axis=1)
     chunk = max(16, _ROWS_PER_CALL >> max(0, moduli.shape[1] - 4))
 
     def evaluate(start: int) -> None:

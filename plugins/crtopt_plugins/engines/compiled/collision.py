@@ -1,4 +1,4 @@
-"""Kernels: D(τ) of one design, as in the lattice engine. They answer UNDECIDED rather than guess."""
+"""Kernels: D(τ) of one design, as in the lattice engine. In doubt they answer UNDECIDED."""
 
 import numpy as np
 
@@ -66,7 +66,7 @@ def collide(space: Workspace, size: int, wrap: bool) -> tuple[int, int]:
     reach = int(min(2 * volume / fresh + 1, WORD))
     quietest = start_basis(space, size)
     shrinking = True
-    zero = np.int64(0)  # a literal would make Numba compile each callee twice
+    zero = int(np.int64(0))  # a literal would make Numba compile each callee twice
     best_low, best = 0, 2**62
     while reach <= WORD and reduce_basis(space, size, quietest, reach, size < 0):
         if shrinking:
@@ -116,7 +116,8 @@ def count_tolerable(space: Workspace, ends: Rows, wrap: bool, length: int) -> in
 
     A column is never higher than the one before it, and an empty one ends its line.
     """
-    size, total = ends.shape[1], 0
+    size: int = ends.shape[1]
+    total = 0
     least, cap, tau = ends[0], ends[1], ends[2]
     top = size - 1
     height = cap[top]
@@ -131,7 +132,7 @@ def count_tolerable(space: Workspace, ends: Rows, wrap: bool, length: int) -> in
                 return UNDECIDED
             good, bad = (probe, bad) if high >= length else (good, probe)
             probe = height - 1 if probe == height else (good + bad) // 2
-        total += good - least[top] + 1
+        total += int(good - least[top] + 1)
         axis, height = top - 1, good
         if good < least[top]:
             while axis >= 0 and tau[axis] == least[axis]:

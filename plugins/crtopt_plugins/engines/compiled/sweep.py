@@ -198,10 +198,8 @@ def sweep_rows(
         hits = 0
         for place in range(count):
             lane = grid.lanes[place]
-            space.moduli[last], space.widths[last] = (
-                grid.moduli[last, lane],
-                grid.widths[last, lane],
-            )
+            space.moduli[last] = grid.moduli[last, lane]
+            space.widths[last] = grid.widths[last, lane]
             high = collide(space, last + 1, wrap)[1]
             if high > floor or high == UNDECIDED:
                 grid.lanes[hits], grid.found[hits] = lane, high

@@ -83,7 +83,7 @@ def _first_landing(start: int, stride: int, modulus: int, most: int) -> int | No
         return 0
     low = -start % modulus
     high = low + most
-    descent = []
+    descent: list[tuple[int, int, int]] = []
     while stride := stride % modulus:
         steps = -(-low // stride)
         if steps * stride <= high:

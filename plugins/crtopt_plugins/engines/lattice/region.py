@@ -137,7 +137,7 @@ def _least_corners(found: list[Window], least: Rows) -> Rows:
         raise OutOfReachError(REGION_TOO_LARGE)
     gaps = [[window.first - c for c in window.multiples] for window in found]
     largest = max(abs(gap) for row in gaps for gap in row)
-    starts = np.array(gaps, dtype=integer_type(largest))
+    starts: Rows = np.array(gaps, dtype=integer_type(largest))
     counts = np.array([window.last - window.first + 1 for window in found])
     ends = np.cumsum(counts)
     for start in range(0, ends[-1], _CHUNK):
