@@ -7,6 +7,7 @@ import pytest
 
 import crtopt
 from crtopt._compare.cases import small_problems
+from crtopt._plugins.selection import named_engine
 from support import ENGINES, cases
 
 
@@ -89,6 +90,32 @@ def test_a_resolution_sets_the_step():
     assert all(sum(top) == Fraction(2, 5) for top in region.maximal)
 
 
+def test_coarse_steps_find_what_rounding_up_finds():
+    generator = random.Random(7)
+    lattice, interval = named_engine("lattice"), named_engine("interval")
+    for _ in range(60):
+        size = generator.randint(1, 4)
+        moduli = tuple(generator.randint(40, 700) for _ in range(size))
+        steps = tuple(generator.randint(generator.choice((1, 3)), 12) for _ in range(size))
+        cap = tuple(step * generator.randint(0, 60) for step in steps)
+        task = (
+            crtopt.Problem(moduli, cap, generator.random() < 0.5),
+            generator.randint(1, 4000),
+            steps,
+        )
+        assert lattice.coarse_boundary(*task) == interval.coarse_boundary(*task)
+
+
+def test_periods_on_a_very_fine_grid_have_a_region():
+    moduli = [Fraction("149.896229") / mhz for mhz in (17, 16, 120)]
+    region = crtopt.tolerable_region(moduli, 149, wrap=True)
+    assert region.resolution == Fraction(1, 1000)
+    for corner in region.boundary[::37]:
+        assert corner not in region
+        for i in (i for i, bound in enumerate(corner) if bound):
+            assert [t - region.resolution * (j == i) for j, t in enumerate(corner)] in region
+
+
 @pytest.mark.parametrize("wrap", [False, True])
 @pytest.mark.parametrize("ratio", [(1, 1, 1), (1, 2, 0)])
 def test_the_staircase_has_every_level(wrap, ratio):
@@ -110,8 +137,15 @@ def test_headroom_is_the_last_safe_step():
                 crtopt.dynamic_range(moduli, [*tau[:i], t, *tau[i + 1 :]], wrap=wrap)
                 for t in bounds
             )
-            assert kept == report.range
+            slide = 2 * (room.tau - tau[i]) if wrap and room.tau else 0
+            assert report.range - slide <= kept == (room.holds or report.range)
             assert room.tau is None or after == room.falls_to < kept
+
+
+def test_headroom_looks_past_the_slide():
+    # 9·21 and 10·19 are 1 apart, so they meet when the two τ add up to 0.5.
+    report = crtopt.explain_range((21, 19), (0.1, 0.2), wrap=True)
+    assert report.headroom[0] == tuple(map(Fraction, ("0.299", "398.6", "189.6")))
 
 
 @pytest.mark.parametrize("wrap", [False, True])

@@ -6,7 +6,8 @@ MAX_CHANNELS = 12
 MAX_BITS = 512  # of a modulus or an error bound, on the whole-number grid
 MAX_BOUNDARY = 1_000_000  # vectors in a listed boundary
 REGION_TOO_LARGE = (
-    "the region is too large to work out. Give a cap on the error bounds (--cap), or a lower one."
+    "the region is too large to work out. Give a cap on the error bounds (--cap), or a lower one, "
+    "or a coarser --resolution."
 )
 
 

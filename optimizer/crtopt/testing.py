@@ -98,6 +98,9 @@ class EngineConformance:
         for capped, length in _regions(engine):
             found, expected = (it.boundary(capped, length) for it in (engine, brute))
             _require(found == expected, f"{capped}, {length}: boundary {found}, not {expected}")
+            coarse = capped._replace(tau=(4,) * len(capped.tau)), length, (2,) * len(capped.tau)
+            found, expected = (it.coarse_boundary(*coarse) for it in (engine, brute))
+            _require(found == expected, f"{coarse}: coarse boundary {found}, not {expected}")
             least = (1,) + (0,) * (len(capped.tau) - 1)
             counts = [it.count_tolerable(capped, least, length) for it in (engine, brute)]
             _require(

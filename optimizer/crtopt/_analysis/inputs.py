@@ -1,14 +1,25 @@
 """Checks a design as users give it, and scales it to the whole numbers that engines take."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
 from crtopt._errors import InputError, OutOfReachError
 from crtopt._limits import MAX_BITS, MAX_CHANNELS
 from crtopt._plugins.problem import Problem
-from crtopt._rational import Number, Numeric, amount, common_scale, positive, ratio
+from crtopt._rational import (
+    Number,
+    Numeric,
+    amount,
+    common_scale,
+    positive,
+    power_of_ten_below,
+    ratio,
+)
 
 Numerics: TypeAlias = Numeric | Iterable[Numeric]
+
+_MOST_STEPS = 1000  # to the shortest period, within a factor of ten
 
 
 def listed(values: object) -> list[object]:
@@ -90,6 +101,12 @@ def scaled(
     )
     check_bits(max(problem.moduli + problem.tau), "moduli and tau")
     return Scaled(problem, scale)
+
+
+def default_step(sizes: Sequence[Number]) -> Number:
+    """A step for τ: that of the sizes' own grid, or a round one if that grid is very fine."""
+    round_step = power_of_ten_below(Fraction(min(sizes), _MOST_STEPS))
+    return min(1, max(ratio(1, common_scale(sizes)), round_step))
 
 
 def read_design(moduli: object, tau: object, wrap: bool) -> Scaled:

@@ -145,9 +145,13 @@ class Witness(NamedTuple):
 
 
 class Headroom(NamedTuple):
-    """How far one τ_i can rise alone. Both None if the range never falls."""
+    """How far one τ_i can rise alone before the range falls. All None if it never does.
 
-    tau: Number | None  # the last value that keeps the range
+    With wrapping, the range may first slide down by twice the added error. That is not a fall.
+    """
+
+    tau: Number | None  # the last value before the fall
+    holds: Number | None  # the range there
     falls_to: Number | None  # the range one step later
 
 
@@ -158,7 +162,7 @@ class RangeReport:
     moduli: tuple[Number, ...]
     tau: tuple[Number, ...]
     wrap: bool
-    step: Number  # of the grid: 1 for whole numbers
+    step: Number  # of τ in the headroom: 1 for whole numbers
     range: Number
     period: Number
     witness: Witness | None
@@ -192,14 +196,15 @@ def explain_range(
                 f"engine {chosen.name!r} gave {low} and {high}, which do not collide."
             )
         equal = chosen.first_collision(problem._replace(tau=(max(problem.tau),) * len(problem.tau)))
-        headroom = _headroom(design, high, chosen, time.monotonic() + headroom_seconds)
+        fine = _refined(design)
+        headroom = _headroom(fine, chosen, time.monotonic() + headroom_seconds)
     period = math.lcm(*problem.moduli)
     reading = design.back_all(shared_reading(*problem, low, high))
     return RangeReport(
         moduli=design.back_all(problem.moduli),
         tau=design.back_all(problem.tau),
         wrap=problem.wrap,
-        step=design.back(1),
+        step=fine.back(1),
         range=design.back(high),
         period=design.back(period),
         witness=Witness(design.back(low), design.back(high), reading) if high < period else None,
@@ -210,7 +215,17 @@ def explain_range(
     )
 
 
-def _headroom(design: Scaled, high: int, engine: Engine, deadline: float) -> tuple[Headroom, ...]:
+def _refined(design: Scaled) -> Scaled:
+    """Errors that need not be whole get a grid with 100 steps or more to the smallest τ."""
+    moduli, tau, wrap = design.problem
+    finer = 1
+    while design.scale > 1 and finer * min(filter(None, tau + moduli)) < 100:
+        finer *= 10
+    problem = Problem(tuple(m * finer for m in moduli), tuple(t * finer for t in tau), wrap)
+    return Scaled(problem, design.scale * finer)
+
+
+def _headroom(design: Scaled, engine: Engine, deadline: float) -> tuple[Headroom, ...]:
     problem = design.problem
 
     def of_channel(channel: int) -> Headroom:
@@ -222,10 +237,13 @@ def _headroom(design: Scaled, high: int, engine: Engine, deadline: float) -> tup
 
         now = problem.tau[channel]
         blind = max(now, (problem.moduli[channel] + 1) // 2)  # more error changes nothing
-        last = last_true(lambda bound: range_at(bound) == high, now, blind)
+        high = range_at(now)
+        level = last = last_true(lambda bound: range_at(bound) == high, now, blind)
         if last == blind:
-            return Headroom(None, None)
-        return Headroom(design.back(last), design.back(range_at(last + 1)))
+            return Headroom(None, None, None)
+        if problem.wrap:
+            last = last_true(lambda t: range_at(t) >= high - 2 * (t - level), level, blind - 1)
+        return Headroom(*design.back_all((last, range_at(last), range_at(last + 1))))
 
     found: list[Headroom] = []
     try:

@@ -3,10 +3,10 @@
 import math
 from functools import cached_property
 
-from crtopt._analysis.inputs import Numerics, read_moduli, read_sizes, scaled
+from crtopt._analysis.inputs import Numerics, default_step, read_moduli, read_sizes, scaled
 from crtopt._analysis.ranges import dynamic_range, last_true, range_of
 from crtopt._limits import REGION_TOO_LARGE, Effort
-from crtopt._maths.corners import Rows, as_rows, as_tuples, count_free, maximal, minimal
+from crtopt._maths.corners import Rows, as_rows, as_tuples, count_free, maximal
 from crtopt._plugins.problem import Task
 from crtopt._plugins.selection import choose_engine, solve
 from crtopt._rational import Number, Numeric, positive, tidy
@@ -22,12 +22,12 @@ class Region:
         wrap: bool,
         engine: str,
         cap: tuple[Number, ...] | None,
-        resolution: Number | None,
+        resolution: Number,
     ) -> None:
         self.moduli, self.length, self.wrap, self.cap = moduli, length, wrap, cap
         self._engine = engine
-        self._design = scaled(moduli, [0] * len(moduli), wrap, [resolution or length])
-        self.resolution: Number = resolution or self._design.back(1)
+        self._design = scaled(moduli, [0] * len(moduli), wrap, [resolution])
+        self.resolution = resolution
         self.period: Number = self._design.back(math.lcm(*self._design.problem.moduli))
         self._stride = int(self.resolution * self._design.scale)
         # From half a period on, more error changes nothing.
@@ -89,9 +89,11 @@ class Region:
         task, size = self._task(top), len(top)
         if self.length > self.period:
             return as_rows([[0] * size], size, 0)
-        found = solve(self._engine, task, lambda it: it.boundary(task.problem, task.length))
-        corners = as_rows(found, size, max(*task.problem.tau, self._stride))
-        return corners if self._stride == 1 else minimal(-(-corners // self._stride))
+        steps = (self._stride,) * size
+        found = solve(
+            self._engine, task, lambda it: it.coarse_boundary(task.problem, task.length, steps)
+        )
+        return as_rows(found, size, max(task.problem.tau))
 
     def _task(self, top: list[int]) -> Task:
         cap = tuple(min(pair) * self._stride for pair in zip(top, self._blind, strict=True))
@@ -117,14 +119,16 @@ def tolerable_region(
     """T(D): `.boundary`, `.maximal`, `.uniform`, `tau in region` and `.count(cap)`.
 
     `cap` keeps the two lists to τ_i ≤ cap_i. `resolution` is the step of τ; by default, that of
-    the coarsest grid on which the moduli and the length are whole.
+    the coarsest grid on which the moduli and the length are whole, unless that is very fine.
     """
-    checked = read_moduli(moduli)
+    checked, span = read_moduli(moduli), positive(length, "length")
     return Region(
         checked,
-        positive(length, "length"),
+        span,
         bool(wrap),
         engine,
         None if cap is None else read_sizes(cap, checked, "cap"),
-        None if resolution is None else positive(resolution, "resolution"),
+        default_step([*checked, span])
+        if resolution is None
+        else positive(resolution, "resolution"),
     )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crtopt._analysis.inputs import Numerics, listed, read_moduli, read_sizes, scaled
+from crtopt._analysis.inputs import Numerics, default_step, listed, read_moduli, read_sizes, scaled
 from crtopt._analysis.ranges import ranges_of
 from crtopt._errors import InputError, OutOfReachError
 from crtopt._maths.corners import as_rows
@@ -18,7 +18,6 @@ from crtopt._rational import (
     Numeric,
     about,
     amount,
-    common_scale,
     non_negative,
     positive,
     tidy,
@@ -63,7 +62,7 @@ def tradeoff(
         raise InputError("ratio: needs a value above 0 for some channel, got only zeros.")
     if resolution is None:
         shares = any(amount(item, "ratio").is_share for item in listed(ratio))
-        resolution = Fraction(1, 10 if shares else common_scale(checked))
+        resolution = Fraction(1, 10) if shares else default_step(checked)
     step = positive(resolution, "resolution")
     design = scaled(checked, [step * weight for weight in weights], wrap)
     # From here on the range stays: one channel has gone blind if errors wrap, else all have.

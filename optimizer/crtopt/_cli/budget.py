@@ -80,6 +80,8 @@ def _describe(found: "Region", largest: Sequence[Sequence[Value]] | None) -> Non
         say(f"Largest equal bound: τ = {show(found.uniform)} on every channel.")
         if found.resolution != 1:
             say(f"τ goes in steps of {show(found.resolution)}.")
+        elif found.wrap or not found.uniform:
+            say("τ goes in whole steps. For finer ones, add --resolution 0.01.")
         inside = " inside the cap" if found.cap else ""
         if largest:
             _list(

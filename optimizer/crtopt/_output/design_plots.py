@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -39,6 +40,8 @@ def staircase_figure(
     elif end > 100 * rough(stairs.resolution):
         axis.set_xscale("symlog", linthresh=10 ** math.ceil(math.log10(stairs.resolution)))
         axis.set_xlim(left=0)
+    else:
+        axis.xaxis.set_major_locator(MaxNLocator(integer=stairs.resolution == 1))
     axis.set_yscale("log")
     if set(stairs.ratio) == {1}:
         axis.set_xlabel(labelled("error bound τ on every channel", unit or "unit of the moduli"))
@@ -70,6 +73,7 @@ def region_figure(
     layers = [(through, BLUE, f"tolerable with the others at {held}" if size > 2 else "tolerable")]
     if size > 2 and any(through):
         layers.insert(0, ((0,) * size, SKY, "tolerable if the other channels are exact"))
+    ticks = 5 if Fraction(1, 500) < region.resolution < 100 else 3  # long labels need room
     for axis, pair in zip(axes, pairs or [(0, 0)], strict=True):
         slices = [_slice(region, pair, others) for others, _, _ in layers]
         limits = [
@@ -91,7 +95,7 @@ def region_figure(
         for side, i in zip((axis.xaxis, axis.yaxis), pair, strict=True):
             name = literal(names[i][:18]) if names else f"channel {i + 1}"
             side.set_label_text(labelled(f"τ, {name}", unit[:10]))
-            side.set_major_locator(MaxNLocator(5, integer=region.resolution == 1))
+            side.set_major_locator(MaxNLocator(ticks, integer=region.resolution == 1))
     figure.legend(
         *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
     )
@@ -104,9 +108,10 @@ def _slice(
     region: Region, pair: tuple[int, ...], others: Sequence[Number]
 ) -> list[tuple[float, float]]:
     """The least forbidden corners in two channels, with the rest held at `others`."""
-    rest = [(i, held) for i, held in enumerate(others) if i not in pair]
+    # A held value between two steps counts as the higher one.
+    rest = [(i, held + region.resolution) for i, held in enumerate(others) if i not in pair]
     flat = sorted(
-        {(c[pair[0]], c[pair[1]]) for c in region.boundary if all(c[i] <= held for i, held in rest)}
+        {(c[pair[0]], c[pair[1]]) for c in region.boundary if all(c[i] < held for i, held in rest)}
     )
     least: list[tuple[float, float]] = []
     for x, y in flat:
@@ -176,6 +181,9 @@ def simulation_figure(run: Simulation) -> Figure:
             label="tuples tried by Algorithm 1",
         )
         axes[1].set(yscale="log", ylabel="count per reading")
+    if promised := [o for o in outcomes if o.guarantee is not None]:
+        floors = [rough(o.length) for o in promised], [o.guarantee or 0 for o in promised]
+        axes[0].plot(*floors, "_", color=RED, markersize=18, mew=2, label="guaranteed least rate")
     axes[0].set_ylabel("success rate")
     axes[0].ticklabel_format(axis="y", useOffset=False)
     for axis in axes:

@@ -1,7 +1,6 @@
 """A run as one HTML page that needs no network."""
 
 import base64
-import math
 from collections.abc import Callable
 from fractions import Fraction
 from importlib import resources
@@ -41,8 +40,7 @@ def _staircase(best: RangeReport, unit: str) -> Figure:
 def _region(best: RangeReport, length: Number, unit: str, names: list[str]) -> Figure:
     step = best.step
     if max(best.tau) > 40 * step:
-        step = max(step, power_of_ten_below(Fraction(max(best.tau), 10)))
-        step = best.step * math.ceil(step / best.step)
+        step = max(step, power_of_ten_below(Fraction(max(best.tau), 20)))
     cap = [tidy(2 * tau + 3 * step) for tau in best.tau]
     region = tolerable_region(best.moduli, length, wrap=best.wrap, cap=cap, resolution=step)
     return region_figure(region, unit, names, best.tau)

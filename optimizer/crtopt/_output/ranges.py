@@ -34,7 +34,7 @@ def first_collision(report: RangeReport) -> str:
 def equal_noise(report: RangeReport) -> str | None:
     if len(set(report.tau)) == 1:
         return None
-    start = f"Treating every channel as the noisiest (τ = {show(max(report.tau))})"
+    start = f"Giving every channel the largest τ, {show(max(report.tau))},"
     if not report.loss:
         return f"{start} would lose nothing."
     return f"{start} would leave {show(report.equal_range)}, a loss of {show(report.loss)}."
@@ -45,29 +45,28 @@ def headroom(report: RangeReport, names: Sequence[str] = ()) -> Grid:
     for i, (modulus, tau) in enumerate(zip(report.moduli, report.tau, strict=True)):
         room = ["not worked out", ""]
         if i < len(report.headroom):
-            last, falls_to = report.headroom[i]
+            last, holds, falls_to = report.headroom[i]
             room = ["any", ""]
-            if last is not None and falls_to is not None:
-                room = [show(last) + " (no headroom)" * (last == tau), show(falls_to)]
+            if last is not None and holds is not None and falls_to is not None:
+                slide = f" (range slides to {show(holds)})" * (holds != report.range)
+                room = [show(last) + " (no headroom)" * (last == tau) + slide, show(falls_to)]
         rows.append([names[i] if names else str(i + 1), show(modulus), show(tau), *room])
     return Grid(["channel", "modulus", "τ", "τ can rise to", "range after that"], rows)
 
 
 def brittleness(report: RangeReport, names: Sequence[str] = ()) -> str | None:
-    """A warning if one more step of error on some channel halves the range, or worse."""
+    """A warning if one more step, or 5% more error, on some channel halves the range or worse."""
     falls = [
-        (room.falls_to, i)
+        (room.falls_to, i, room.tau + report.step)
         for i, room in enumerate(report.headroom)
-        if room.tau == report.tau[i] and room.falls_to is not None
+        if room.tau is not None and room.falls_to is not None
+        if 20 * room.tau <= 21 * report.tau[i]
     ]
     if not falls or 2 * min(falls)[0] > report.range:
         return None
-    left, i = min(falls)
+    left, i, error = min(falls)
     name = names[i] if names else f"channel {i + 1}"
-    return (
-        f"Brittle: an error of {show(report.tau[i] + report.step)} on {name} "
-        f"cuts the range to {show(left)}."
-    )
+    return f"Brittle: an error of {show(error)} on {name} cuts the range to {show(left)}."
 
 
 def confirmation(engine: str, second: str | None) -> str:

@@ -104,6 +104,15 @@ class Engine(ABC):
                 tops = forbid(tops, as_rows(corners[-1:], size, largest)[0])
         return as_tuples(minimal(as_rows(corners, size, largest)))
 
+    def coarse_boundary(
+        self, capped: Problem, length: int, steps: tuple[int, ...]
+    ) -> list[tuple[int, ...]]:
+        """The boundary among multiples of `steps`, counted in steps. The cap is such a multiple."""
+        from crtopt._maths.corners import as_rows, as_tuples, minimal
+
+        rows = as_rows([steps, *self.boundary(capped, length)], len(steps), max(capped.tau + steps))
+        return as_tuples(minimal(-(-rows[1:] // rows[0])))
+
     def count_tolerable(self, capped: Problem, least: tuple[int, ...], length: int) -> int:
         """How many τ from `least` to the cap `capped.tau` are tolerable at `length`."""
         from crtopt._maths.corners import count_on_grid

@@ -59,10 +59,14 @@ class Region(Objective):
         with blamed("engine", self.engine.name):
             if max(strides) == 1:
                 return self.engine.count_tolerable(design.problem, lows, length)
-            corners = self.engine.boundary(design.problem, length)
+            units = tuple(map(math.gcd, lows, strides))
+            corners = self.engine.coarse_boundary(design.problem, length, units)
         from crtopt._maths.corners import count_on_grid
 
-        return count_on_grid(corners, lows, design.problem.tau, strides)
+        ends = (
+            list(map(int.__floordiv__, part, units)) for part in (lows, design.problem.tau, strides)
+        )
+        return count_on_grid(corners, *ends)
 
     def lower_bound(self, low: Candidate, high: Candidate) -> int:
         return self.value(low) if low.moduli == high.moduli else 0

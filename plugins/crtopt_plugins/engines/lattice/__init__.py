@@ -22,6 +22,11 @@ class LatticeEngine(Engine):
         return margin(problem, length)
 
     def boundary(self, capped: Problem, length: int) -> list[tuple[int, ...]]:
+        return self.coarse_boundary(capped, length, (1,) * len(capped.tau))
+
+    def coarse_boundary(
+        self, capped: Problem, length: int, steps: tuple[int, ...]
+    ) -> list[tuple[int, ...]]:
         from crtopt_plugins.engines.lattice.region import boundary
 
-        return boundary(capped, length)
+        return boundary(capped, length, steps)

@@ -12,7 +12,7 @@ import numpy as np
 from crtopt import OutOfReachError, Problem
 from crtopt._limits import MAX_BOUNDARY, REGION_TOO_LARGE, Effort
 from crtopt._maths.bounds import range_ceiling, window_spacing
-from crtopt._maths.corners import Rows, as_rows, as_tuples, forbid, integer_type, minimal
+from crtopt._maths.corners import Rows, as_rows, as_tuples, forbid, minimal
 from crtopt._maths.witness import corner
 from crtopt_plugins.engines.lattice.collision import first_collision
 from crtopt_plugins.engines.lattice.pairs import classes_of, first_pair
@@ -23,7 +23,8 @@ _MOST_CANDIDATES = 20 * MAX_BOUNDARY
 _CHUNK = 1_500_000
 
 
-def boundary(capped: Problem, length: int) -> list[tuple[int, ...]]:
+def boundary(capped: Problem, length: int, steps: Sequence[int]) -> list[tuple[int, ...]]:
+    """Among the τ that are multiples of `steps`, and counted in those steps."""
     moduli, cap, wrap = capped
     size = len(moduli)
     if length > math.lcm(*moduli):
@@ -32,13 +33,13 @@ def boundary(capped: Problem, length: int) -> list[tuple[int, ...]]:
     effort = Effort(_STEPS, REGION_TOO_LARGE)
     spans: dict[tuple[int, ...], list[tuple[int, int]]] = {}
     candidates = Effort(20 * _MOST_CANDIDATES, REGION_TOO_LARGE)
-    for shape in _shapes(capped._replace(tau=cap), length, effort):
+    for shape in _shapes(capped._replace(tau=cap), length, steps, effort):
         widths = [min(2 * bound, m - 1) for m, bound in zip(moduli, shape, strict=True)]
         for first, last, multiples in windows(moduli, widths, length - 1, effort):
             # Outside its own multiples, a difference only moves away from every one of them.
             last = min(last, max(multiples), length - 1)
             first = min(max(first, min(multiples)), last)
-            candidates.spend(last - first)
+            candidates.spend((last - first) // min(steps))
             spans.setdefault(multiples, []).append((first, last))
     found = [
         Window(first, last, multiples)
@@ -49,17 +50,22 @@ def boundary(capped: Problem, length: int) -> list[tuple[int, ...]]:
         found = [part for window in found for part in _realised(moduli, window, length, effort)]
     # With wrapping, an error of half a period confuses a value with itself.
     halves = [
-        [(modulus + 1) // 2 * (i == j) for j in range(size)]
+        [-(-modulus // (2 * steps[i])) * (i == j) for j in range(size)]
         for i, modulus in enumerate(moduli)
         if wrap and (modulus + 1) // 2 <= cap[i]
     ]
-    return as_tuples(_least_corners(found, as_rows(halves, size, max(moduli))))
+    return as_tuples(_least_corners(found, steps, as_rows(halves, size, max(moduli))))
 
 
-def _shapes(capped: Problem, length: int, effort: Effort) -> Iterator[tuple[int, ...]]:
+def _shapes(
+    capped: Problem, length: int, steps: Sequence[int], effort: Effort
+) -> Iterator[tuple[int, ...]]:
     """Error bounds that between them lie above every boundary vector, and not by much."""
     moduli, cap, _ = capped
-    grids = [sorted({min(2**step - 1, top) for step in range(top.bit_length() + 1)}) for top in cap]
+    grids = [
+        sorted({min((2**power - 1) * step, top) for power in range(top.bit_length() + 1)})
+        for top, step in zip(cap, steps, strict=True)
+    ]
     widths = [min(2 * top, m - 1) for m, top in zip(moduli, cap, strict=True)]
     columns = math.prod(sorted(map(len, grids))[:-1])
     if length // window_spacing(moduli, widths) <= min(10 * columns, 100_000) and (
@@ -130,21 +136,37 @@ def _realised(
             waiting.append((part._replace(first=last + 1), classes.low_end + 1))
 
 
-def _least_corners(found: list[Window], least: Rows) -> Rows:
-    if not found:
+def _turning_points(window: Window, steps: Sequence[int]) -> list[range]:
+    """Differences that give all of a window's least corners.
+
+    Raising s spoils no corner until it is a whole number of double steps past some multiple.
+    """
+    first, last, multiples = window
+    if 2 * min(steps) <= len(steps) + 1 or last - first <= len(steps):
+        return [range(first, last + 1)]
+    return [range(last, last + 1)] + [
+        range(max(c, first + (c - first) % (2 * step)), last, 2 * step)
+        for c, step in zip(multiples, steps, strict=True)
+    ]
+
+
+def _least_corners(found: list[Window], steps: Sequence[int], least: Rows) -> Rows:
+    runs = [(run, w.multiples) for w in found for run in _turning_points(w, steps) if run]
+    if not runs:
         return minimal(least)
-    if sum(window.last - window.first + 1 for window in found) > _MOST_CANDIDATES:
+    sizes = [(run[-1] - run.start) // run.step + 1 for run, _ in runs]
+    if sum(sizes) > _MOST_CANDIDATES:
         raise OutOfReachError(REGION_TOO_LARGE)
-    gaps = [[window.first - c for c in window.multiples] for window in found]
-    largest = max(abs(gap) for row in gaps for gap in row)
-    starts: Rows = np.array(gaps, dtype=integer_type(largest))
-    counts = np.array([window.last - window.first + 1 for window in found])
+    gaps = [[run.start - c for c in multiples] for run, multiples in runs]
+    largest = max(abs(gap) for row in gaps for gap in row) + 2 * max(steps) * max(sizes)
+    starts, doubled = as_rows(gaps, len(steps), largest), 2 * as_rows([steps], len(steps), largest)
+    strides, counts = as_rows([[run.step] for run, _ in runs], 1, largest), np.array(sizes)
     ends = np.cumsum(counts)
     for start in range(0, ends[-1], _CHUNK):
         place = np.arange(start, min(start + _CHUNK, ends[-1]))
         owner = np.searchsorted(ends, place, side="right")
-        corners = (np.abs(starts[owner] + (place - (ends - counts)[owner])[:, None]) + 1) // 2
-        least = minimal(np.concatenate([least, corners]))
+        apart = starts[owner] + strides[owner] * (place - (ends - counts)[owner])[:, None]
+        least = minimal(np.concatenate([least, -(-np.abs(apart) // doubled)]))
         if len(least) > MAX_BOUNDARY:
             raise OutOfReachError(REGION_TOO_LARGE)
     return least
