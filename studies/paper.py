@@ -88,9 +88,8 @@ def draw(folder: Path) -> None:
         "3-success", "Algorithm 1 on (65, 120, 162), τ = (1, 2, 1)", "length D", "success rate"
     )
     axis.plot(lengths, [run.reference_success or 0 for run in runs], "o-", color=BLUE)
-    axis.axvline(
-        crtopt.dynamic_range((65, 120, 162), (1, 2, 1)), color="black", ls=":", label="D(τ)"
-    )
+    safe = float(crtopt.dynamic_range((65, 120, 162), (1, 2, 1)))
+    axis.axvline(safe, color="black", ls=":", label="D(τ)")
     axis.legend()
     axis = sheet("4-tuples", "Work per reading on (65, 120, 162)", "length D", "count")
     axis.semilogy(lengths, [run.classes for run in runs], "o-", color=BLUE, label="folding classes")

@@ -1,0 +1,63 @@
+"""Run folders and clusters, on four 10-bit channels."""
+
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+from distributed import LocalCluster
+
+import crtopt
+from measure import command, in_turns, main, study
+
+TRIALS = 150
+
+
+def _rate(keep: bool = False, scheduler: str | None = None) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        result = crtopt.optimize(
+            study("four-10bit"),
+            trials=TRIALS,
+            seconds=600,
+            workers=2,
+            out=folder if keep else None,
+            scheduler=scheduler,
+        )
+    return result.evaluated / result.seconds
+
+
+def folder() -> None:
+    """Designs a second over the same trials, with and without a run folder."""
+    without, kept = in_turns(_rate, partial(_rate, keep=True))
+    print(f"without {without:,.0f}, with {kept:,.0f}, ratio {kept / without:.3f}")
+
+
+def cluster() -> None:
+    """Two Dask worker processes on loopback, against two threads."""
+    with LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None) as workers:
+        remote = partial(_rate, scheduler=workers.scheduler_address)
+        threads, dask = in_turns(_rate, remote, rounds=3)
+        print(f"threads {threads:,.0f}, Dask {dask:,.0f}, ratio {dask / threads:.2f}")
+        # The workers are other processes, so this one's time is the driver's and the scheduler's.
+        with tempfile.TemporaryDirectory() as run:
+            before = time.process_time()
+            result = crtopt.optimize(
+                study("six-8bit"), out=run, scheduler=workers.scheduler_address
+            )
+            cost = (time.process_time() - before) / result.trials
+        block = 2 * result.seconds / result.trials
+        print(f"six 8-bit channels: driver and scheduler {cost * 1e3:.1f} ms a block,", end=" ")
+        print(f"worker {block * 1e3:.0f} ms, ratio {block / cost:.0f}")
+
+
+def memory() -> None:
+    """Peak memory of a short and a ten times longer run on six 8-bit channels."""
+    for seconds in (15, 150):
+        with tempfile.TemporaryDirectory() as run:
+            done = command("optimize", study("six-8bit"), "--seconds", seconds, "--out", run)
+            stored = sum(path.stat().st_size for path in Path(run).iterdir())
+        print(f"{seconds} s: {done.megabytes:.0f} MB; folder {stored / 1e6:.1f} MB", flush=True)
+
+
+if __name__ == "__main__":
+    main(folder, cluster, memory)
