@@ -69,6 +69,11 @@ def inner_kernel(function: Kernel) -> Kernel:
     return _compiled(function, no_cpython_wrapper=True)
 
 
+def inlined_kernel(function: Kernel) -> Kernel:
+    """An inner kernel that is copied into each call, where constant arguments unroll its loops."""
+    return _compiled(function, no_cpython_wrapper=True, forceinline=True)
+
+
 def _compiled(function: Kernel, **extra: bool) -> Kernel:
     import numba
 

@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from crtopt._maths.corners import Rows
 
 
+_MANY_DESIGNS = 10**6  # batches tend to come in numbers, so the start-up time does not count
+
+
 def range_of(problem: Problem, engine: str = "auto") -> int:
     return solve(engine, Task("range", problem), lambda it: it.first_collision(problem).high)
 
@@ -101,7 +104,8 @@ def _table(values: Any) -> Rows:
 def ranges_of(moduli: Rows, tau: Rows, wrap: bool, engine: str) -> Rows:
     largest = tuple(int(column.max()) for column in moduli.T)
     quietest = tuple(int(column.min()) for column in tau.T)
-    task = Task("range", Problem(largest, quietest, wrap), designs=len(moduli))
+    designs = _MANY_DESIGNS if engine == "auto" else len(moduli)
+    task = Task("range", Problem(largest, quietest, wrap), designs=designs)
     return solve(engine, task, lambda it: it.ranges(moduli, tau, wrap))
 
 

@@ -54,16 +54,17 @@ def make_plan(sensor: Sensor, kind: np.dtype[np.generic]) -> Plan | None:
         Fraction((_PERIODS * m + magnitude(shift)) * base, abs(gain))
         for m, shift, gain in zip(sensor.moduli, sensor.shifts, gains, strict=True)
     ]
+    is_exact = on_grid and kind.kind != "f"
     fitting = [
         digits
-        for digits in (10**places for places in range(1 if kind.kind != "f" and on_grid else 13))
+        for digits in (10**places for places in range(1 if is_exact else 13))
         if span * base * digits < _EXACT_IN_FLOATS and max(reach) * digits < _MOST_DIGITS
     ]
     if not fitting:
         return None
     digits, is_single = fitting[-1], kind == np.float32
     scale = base * digits
-    slack = 2 * max(map(abs, gains)) + 1
+    slack = 0 if is_exact else 2 * max(map(abs, gains)) + 1
     if is_single:
         farthest = max(r * abs(g) for r, g in zip(reach, gains, strict=True))
         slack += math.ceil(farthest * digits / 2**23)

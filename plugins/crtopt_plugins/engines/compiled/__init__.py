@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -53,7 +54,7 @@ class NumbaEngine(LatticeEngine):
         return each * task.designs
 
     def is_loaded(self) -> bool:
-        return self._ready
+        return f"{__name__}.calls" in sys.modules
 
     def prepare(self, notify: Callable[[str], None]) -> None:
         with self._preparing:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crtopt._jit import inner_kernel, kernel
+from crtopt._jit import inlined_kernel, inner_kernel, kernel
 from crtopt._limits import MAX_CHANNELS
 from crtopt._maths.corners import Rows
 
@@ -73,6 +73,13 @@ def start_basis(space: Workspace, size: int) -> int:
 @kernel
 def reduce_basis(space: Workspace, size: int, quietest: int, reach: int, frozen: bool) -> bool:
     """LLL for the tube up to `reach`; only Gram–Schmidt if `frozen`. False past 64 bits."""
+    if size == 3:
+        return _reduce(space, int(np.int64(3)), quietest, reach, frozen)
+    return _reduce(space, size, quietest, reach, frozen)
+
+
+@inlined_kernel
+def _reduce(space: Workspace, size: int, quietest: int, reach: int, frozen: bool) -> bool:
     basis, vectors, leans, reals = space.basis, space.vectors, space.leans, space.reals
     total = 0.0
     for i in range(size):
@@ -98,6 +105,7 @@ def reduce_basis(space: Workspace, size: int, quietest: int, reach: int, frozen:
         length = 0.0
         for i in range(size + 1):
             length += vectors[k, i] ** 2
+        whole_length = length
         for j in range(k):
             product = 0.0
             for i in range(size + 1):
@@ -118,11 +126,16 @@ def reduce_basis(space: Workspace, size: int, quietest: int, reach: int, frozen:
                     basis[k, i] -= int(times) * basis[j, i]
                 for i in range(j):
                     leans[k, i] -= times * leans[j, i]
+                leans[k, j] -= times
                 changed = True
-        if changed:
+        stays = (
+            frozen or k == 0 or length >= (_LOVASZ - leans[k, k - 1] ** 2) * reals[LENGTH, k - 1]
+        )
+        # A row is accepted only on fresh figures. For a swap, the old ones do if they are accurate.
+        if changed and (stays or not length > 1e-9 * whole_length):
             continue
         reals[LENGTH, k] = length
-        if frozen or k == 0 or length >= (_LOVASZ - leans[k, k - 1] ** 2) * reals[LENGTH, k - 1]:
+        if stays:
             k += 1
             if k == size:
                 return True

@@ -12,7 +12,7 @@ from crtopt._maths.corners import Rows, integer_type
 from crtopt_plugins.engines.compiled import WORD, basis, collision
 from crtopt_plugins.engines.lattice.collision import first_collision as big_collision
 
-_ROWS_PER_CALL = 4096
+_ROWS_PER_CALL = 8192
 _MOST_WINDOWS = 2**17
 _per_thread = threading.local()
 
@@ -38,16 +38,19 @@ def ranges(moduli: Rows, tau: Rows, wrap: bool) -> Rows:
     too_large: Rows = np.zeros(len(moduli), dtype=bool)
     if max(moduli.max(initial=0), tau.max(initial=0)) >= WORD:
         too_large = np.any((moduli >= WORD) | (tau >= WORD), axis=1)
-    chunk = max(16, _ROWS_PER_CALL >> max(0, moduli.shape[1] - 4))
+    most = _ROWS_PER_CALL >> max(0, moduli.shape[1] - 4)
+    chunk = max(most // 8, min(most, -(-len(moduli) // cores())))
 
     def evaluate(start: int) -> None:
         part = slice(start, start + chunk)
-        small = [np.where(too_large[part, None], 1, rows[part]) for rows in (moduli, tau)]
-        words = [np.ascontiguousarray(rows, dtype=np.int64) for rows in small]
+        small = [rows[part] for rows in (moduli, tau)]
+        if too_large[part].any():
+            small = [np.where(too_large[part, None], 1, rows) for rows in small]
+        words = [np.require(rows, np.int64, ("C", "W")) for rows in small]
         collision.collide_rows(own_workspace(), words[0], words[1], wrap, found[part])
 
     starts = range(0, len(moduli), chunk)
-    if len(starts) > 2:
+    if len(starts) > 1:
         with ThreadPoolExecutor(cores()) as threads:
             list(threads.map(evaluate, starts))
     else:

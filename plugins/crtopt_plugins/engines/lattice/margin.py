@@ -8,6 +8,7 @@ import math
 
 from crtopt import OutOfReachError, Problem
 from crtopt._limits import Effort
+from crtopt._maths.bounds import window_spacing
 from crtopt_plugins.engines.lattice.pairs import classes_of, first_pair
 from crtopt_plugins.engines.lattice.windows import Window, windows
 
@@ -31,6 +32,8 @@ def _least_gap(problem: Problem, length: int, slack: int, effort: Effort) -> int
     """The least Θ if it is at most `slack`, else slack + 1."""
     moduli, tau, _ = problem
     widths = [min(2 * bound + slack, m - 1) for m, bound in zip(moduli, tau, strict=True)]
+    if length // window_spacing(moduli, widths) > _STEPS // 10:
+        raise OutOfReachError("too many windows")
     least = slack + 1
     for _, _, multiples in windows(moduli, widths, length - 1, effort):
         first = max(c - 2 * bound for c, bound in zip(multiples, tau, strict=True))
