@@ -34,7 +34,9 @@ def folder() -> None:
 
 def cluster() -> None:
     """Two Dask worker processes on loopback, against two threads."""
-    with LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None) as workers:
+    private = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    sizes = {"n_workers": 2, "threads_per_worker": 1}
+    with LocalCluster(host="127.0.0.1", scheduler_kwargs=private, **sizes) as workers:
         remote = partial(_rate, scheduler=workers.scheduler_address)
         threads, dask = in_turns(_rate, remote, rounds=3)
         print(f"threads {threads:,.0f}, Dask {dask:,.0f}, ratio {dask / threads:.2f}")

@@ -77,7 +77,7 @@ def _by_plain_optuna(top: int, tau: tuple[int, ...], seed: int) -> float:
 
 
 def steering() -> None:
-    """The mean range of three seeds at equal time, as a share of the default search's."""
+    """The mean range of five seeds at equal time, as a share of the default search's."""
     methods: dict[str, Callable[[int, tuple[int, ...], int], float]] = {
         "default": _by_blocks,
         "TPE blocks": partial(_by_blocks, order="sampler"),
@@ -86,10 +86,8 @@ def steering() -> None:
         "plain Optuna": _by_plain_optuna,
     }
     for name, (top, tau) in UNPROVABLE.items():
-        means = {
-            label: statistics.mean(method(top, tau, seed) for seed in SEEDS)
-            for label, method in methods.items()
-        }
+        table = [[method(top, tau, seed) for method in methods.values()] for seed in range(5)]
+        means = dict(zip(methods, map(statistics.mean, zip(*table, strict=True)), strict=True))
         shares = ", ".join(
             f"{label} {mean / means['default']:.3f}" for label, mean in means.items()
         )

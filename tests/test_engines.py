@@ -185,3 +185,13 @@ def test_refusals_name_the_way_out():
     with pytest.raises(crtopt.OutOfReachError, match="at most 512 bits"):
         crtopt.dynamic_range((2**600, 3), 1)
     assert crtopt.dynamic_range([2**256 - 977 * i * i for i in range(12)], 1) > 2**256
+
+
+@pytest.mark.parametrize("last", [63490, 65000, 65530])
+def test_crowded_moduli_stay_in_the_kernel(last):
+    from crtopt_plugins.engines.compiled import calls
+
+    problem = crtopt.Problem((65535, 65535, 65534, 65533, 65536, last), (20, 30, 50, 80, 120, 200))
+    assert calls.first_collision(problem).high == crtopt.dynamic_range(
+        *problem[:2], engine="lattice"
+    )

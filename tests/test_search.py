@@ -9,7 +9,7 @@ import pytest
 
 import crtopt
 from crtopt._search import driver, explorer
-from support import ROOT, cases, study_file
+from support import ROOT, cases, cli_json, study_file
 
 
 @functools.cache
@@ -217,3 +217,10 @@ def test_the_binding_limit_and_the_nearest_miss():
     assert result.proved and not result.designs
     assert {miss.limit for miss in result.misses} == {"modulus_sum", "length"}
     assert (result.misses[0].limit, result.misses[0].reached) == ("modulus_sum", 331)
+
+
+def test_a_small_search_of_long_ranges_is_confirmed(tmp_path):
+    channels = [f"{{ modulus = [{m}, {m + 2}], tau = 3 }}" for m in (65415, 65499, 65063)]
+    (tmp_path / "study.toml").write_text(f"maximize = 'range'\nchannel = [{', '.join(channels)}]")
+    found = cli_json("optimize", tmp_path / "study.toml")
+    assert (found["engine"], found["designs"][0]["confirmed_by"]) == ("lattice", "numba")

@@ -1,6 +1,5 @@
 """Which engine takes a task, and which other one can check it."""
 
-import functools
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -66,16 +65,16 @@ def solve(name: str, task: Task, work: Callable[[Engine], Answer]) -> Answer:
         return work(engine)
 
 
-@functools.lru_cache(maxsize=256)
+def second_engines(problem: Problem, engine: Engine, patience: float) -> list[Engine]:
+    """Those that can check a range by another method in about `patience` seconds, fastest first."""
+    task, used = Task("range", problem), engine.method(problem)
+    quick = [other for other in able_engines(task) if _time(other, task) <= patience]
+    return [other for other in quick if other.method(problem) != used]
+
+
 def confirm(problem: Problem, claimed: int, engine: Engine, patience: float = 0.3) -> str | None:
     """Check a range by another method, and name that method. None if no other can do it soon."""
-    task = Task("range", problem)
-    used = engine.method(problem)
-    for other in [*able_engines(task), None]:
-        if other is None or _time(other, task) > patience:
-            break
-        if other.method(problem) == used:
-            continue
+    for other in second_engines(problem, engine, patience):
         try:
             with blamed("engine", other.name):
                 second = other.first_collision(problem)

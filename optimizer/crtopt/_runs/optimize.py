@@ -16,7 +16,13 @@ from crtopt._search.criteria import Criteria
 from crtopt._search.driver import Search, Status
 from crtopt._search.pools import Pool, ThreadPool
 from crtopt._search.result import Result
-from crtopt._search.solve import criteria_for, nearest_misses, result_of, warn_of_thin_evidence
+from crtopt._search.solve import (
+    criteria_for,
+    nearest_misses,
+    prepare_second_engine,
+    result_of,
+    warn_of_thin_evidence,
+)
 from crtopt._search.state import State, Trial
 from crtopt._study.study import Study
 
@@ -100,6 +106,8 @@ def _search(
         search = Search(criteria, keeper.restore() if keeper else State([criteria.space.whole]))
         try:
             _run(search, pool, keeper, watcher)
+            if not watcher.stopped():
+                prepare_second_engine(search, watcher.notify)
             result = result_of(search)
             if not result.designs and not watcher.stopped():
                 result = replace(result, misses=nearest_misses(criteria.study, watcher.stopped))

@@ -14,7 +14,7 @@ from concurrent.futures import Future
 from typing import NamedTuple
 
 from crtopt._rational import Value, rough
-from crtopt._search.archive import Archive
+from crtopt._search.archive import Archive, Scores
 from crtopt._search.criteria import Criteria
 from crtopt._search.explorer import Job, Outcome, box_seconds
 from crtopt._search.frontier import Frontier
@@ -28,6 +28,7 @@ _TRIAL_SECONDS = 0.12
 _LONGEST_TRIAL = 5.0
 _WORK_PER_PROPOSAL = 0.6  # seconds of sweeping that pay for one call of the sampler
 _FREE_PROPOSALS = 4
+_VAST = 10**12  # sets of moduli in a box that takes hours to sweep, or more
 _POLL_SECONDS = 0.05
 _GRACE_SECONDS = 0.7
 
@@ -61,6 +62,7 @@ class Search:
         self._sitting = (state.seconds, state.evaluated)
         self._left = collections.deque[float](maxlen=400)
         self._generator = random.Random(0)
+        self._tightened: tuple[list[Scores], Box] | None = None
 
     def state(self) -> State:
         """The state as it would be if the trials in flight were lost."""
@@ -144,7 +146,7 @@ class Search:
         seconds = min(_TRIAL_SECONDS * min((number + 2) / 24, max(1, number / 200)), _LONGEST_TRIAL)
         boxes = []
         if self._is_samplers_turn(number):
-            seconds *= 3 if state.sampler_leads else 1
+            seconds *= 3 if state.sampler_leads or self._is_vast() else 1
             boxes = self._frontier.take_near(self._target(number), leaders, seconds / state.thrift)
         steered = bool(boxes)
         boxes = boxes or self._frontier.take_best(leaders, seconds / state.thrift)
@@ -156,23 +158,33 @@ class Search:
             )
 
     def _is_samplers_turn(self, number: int) -> bool:
-        """The sampler gets most of the time while it holds the best design, else little."""
+        """The sampler gets most of the time if it holds the best design or no proof is in sight."""
         order, space = self._settings.order, self.criteria.space
         if order == "bound" or space.only_moduli(space.whole):
             return False
         if order == "sampler":
             return True
+        if self._is_vast():
+            return number % (4 if self._state.sampler_leads else 2) != 0
         steered = self._state.steered + sum(flight.steered for flight in self._flights)
         affordable = steered < _FREE_PROPOSALS + self._state.work / _WORK_PER_PROPOSAL
         return number % 2 == 1 and (affordable or self._state.sampler_leads)
 
+    def _is_vast(self) -> bool:
+        has_floor = bool(self.archive.leaders())
+        return has_floor and self.criteria.space.moduli_count(self._viable()) > _VAST
+
+    def _viable(self) -> Box:
+        """A box around all designs that may still beat the leaders."""
+        whole, leaders = self.criteria.space.whole, self.archive.leaders()
+        if self._tightened is None or self._tightened[0] != leaders:
+            self._tightened = leaders, self.criteria.tighten(whole, leaders) or whole
+        return self._tightened[1]
+
     def _target(self, number: int) -> Point:
-        settings, space = self._settings, self.criteria.space
-        within = self.criteria.tighten(space.whole, self.archive.leaders()) or space.whole
-        seed = random.Random(f"{settings.seed} {number}").getrandbits(32)
-        return space.sorted(
-            propose(settings.sampler, seed, len(self.criteria.goals), self._state.visits, within)
-        )
+        seed = random.Random(f"{self._settings.seed} {number}").getrandbits(32)
+        target = propose(self.criteria.study, seed, self._state.visits, self._viable())
+        return self.criteria.space.sorted(target)
 
     def _land(self, flight: _Flight) -> Trial:
         state, outcome = self._state, flight.outcome.result()

@@ -8,7 +8,8 @@ from dataclasses import replace
 from crtopt._analysis.inputs import scaled
 from crtopt._errors import CrtoptWarning
 from crtopt._jit import cores
-from crtopt._plugins.selection import choose_engine, confirm
+from crtopt._plugins.registry import blamed
+from crtopt._plugins.selection import choose_engine, confirm, second_engines
 from crtopt._rational import Value, relative_gap
 from crtopt._search.archive import Entry
 from crtopt._search.criteria import Criteria, check_names, make_objective
@@ -22,6 +23,7 @@ from crtopt._study.noise import samples_needed
 from crtopt._study.study import Goal, Limit, Study
 
 _DIAGNOSIS_SECONDS = 3.0
+_LOADING_SECONDS = 2.0
 
 
 def criteria_for(study: Study) -> Criteria:
@@ -62,6 +64,16 @@ def describe(criteria: Criteria, entry: Entry, check: bool = True) -> Design:
         second = confirm(whole.problem, int(entry.range * whole.scale), criteria.engine)
     settings = (c.moduli.setting(at) for c, at in zip(study.channels, entry.point, strict=False))
     return Design(*design, values, tuple(settings), second)
+
+
+def prepare_second_engine(search: Search, notify: Callable[[str], None]) -> None:
+    """If only an engine that is not loaded yet can confirm the best design, load it."""
+    criteria = search.criteria
+    for entry in search.archive.entries[:1]:
+        problem = scaled(*criteria.space.design(entry.point), criteria.study.wrap).problem
+        for other in second_engines(problem, criteria.engine, _LOADING_SECONDS)[:1]:
+            with blamed("engine", other.name):
+                other.prepare(notify)
 
 
 def result_of(search: Search, check: bool = True) -> Result:

@@ -1,15 +1,18 @@
 """Optuna proposes where to sweep next, from how earlier trials did."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple
 
+from crtopt._rational import rough
 from crtopt._search.space import Box, Point
+from crtopt._study.study import Study
 
 if TYPE_CHECKING:
     from optuna.samplers import BaseSampler
 
 _BEST_REMEMBERED, _RECENT_REMEMBERED = 12, 20
-_LEAST_DEPTH = 1 / 200
+_LEAST_DEPTH, _MOST_CROWDED = 1 / 200, 1 / 4
 
 
 class Visit(NamedTuple):
@@ -26,7 +29,7 @@ def remember(visits: list[Visit], visit: Visit) -> list[Visit]:
     return scored[-_BEST_REMEMBERED:] + recent
 
 
-def propose(sampler: str, seed: int, goals: int, visits: Sequence[Visit], within: Box) -> Point:
+def propose(study: Study, seed: int, visits: Sequence[Visit], within: Box) -> Point:
     """A place for each modulus. It depends on the arguments alone, so a resumed run goes on.
 
     The sampler sees a depth below the largest moduli, and each channel's share of that depth.
@@ -39,23 +42,24 @@ def propose(sampler: str, seed: int, goals: int, visits: Sequence[Visit], within
     axes = range(len(within.low) // 2)
     free = {f"channel {i + 1}": i for i in axes if within.width(i) > 1}
     spans: dict[str, BaseDistribution] = dict.fromkeys(free, FloatDistribution(0, 1))
-    spans["depth"] = FloatDistribution(_LEAST_DEPTH, 1, log=True)
+    least = max([_LEAST_DEPTH, *(_crowded_depth(study, within, i) for i in free.values())])
+    spans["depth"] = FloatDistribution(least, 1, log=True)
 
     def params(centre: Point) -> dict[str, float]:
         drops = {
             name: min(max(within.high[i] - centre[i], 0), within.width(i)) / within.width(i)
             for name, i in free.items()
         }
-        depth = max([_LEAST_DEPTH, *drops.values()])
+        depth = max([least, *drops.values()])
         return {name: drop / depth for name, drop in drops.items()} | {"depth": depth}
 
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:
-        study = optuna.create_study(
-            directions=["maximize"] * goals, sampler=_sampler(sampler, seed)
+        history = optuna.create_study(
+            directions=["maximize"] * len(study.goals), sampler=_sampler(study.search.sampler, seed)
         )
-        study.add_trials(
+        history.add_trials(
             create_trial(
                 state=TrialState.COMPLETE if scores else TrialState.PRUNED,
                 values=scores,
@@ -65,7 +69,7 @@ def propose(sampler: str, seed: int, goals: int, visits: Sequence[Visit], within
             )
             for centre, scores in visits
         )
-        chosen = study.ask(spans).params
+        chosen = history.ask(spans).params
     finally:
         optuna.logging.set_verbosity(verbosity)
     # In whole numbers, since an axis may be longer than a float can count.
@@ -74,6 +78,14 @@ def propose(sampler: str, seed: int, goals: int, visits: Sequence[Visit], within
         for name, i in free.items()
     }
     return tuple(max(within.high[i] - drops.get(i, 0), within.low[i]) for i in axes)
+
+
+def _crowded_depth(study: Study, within: Box, axis: int) -> float:
+    """The share of an axis that lies within 2τ of its top. Moduli so close together collide."""
+    channel = study.channels[axis]
+    top, bottom = channel.moduli[within.high[axis]], channel.moduli[within.low[axis]]
+    tau = channel.tau(within.low[len(study.channels) + axis], top)
+    return min(rough(Fraction(2 * tau, top - bottom)), _MOST_CROWDED)
 
 
 def _sampler(name: str, seed: int) -> "BaseSampler":

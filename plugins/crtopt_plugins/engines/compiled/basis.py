@@ -58,13 +58,9 @@ def workspace(windows: int, channels: int) -> Workspace:
 
 
 @inner_kernel
-def start_basis(space: Workspace, size: int) -> int:
-    """Set the basis to the moduli themselves, and return the quietest channel."""
+def quietest_channel(space: Workspace, size: int) -> int:
     quietest = 0
     for i in range(size):
-        for j in range(size):
-            space.basis[i, j] = 0
-        space.basis[i, i] = space.moduli[i]
         if space.widths[i] < space.widths[quietest]:
             quietest = i
     return quietest
@@ -76,6 +72,24 @@ def reduce_basis(space: Workspace, size: int, quietest: int, reach: int, frozen:
     if size == 3:
         return _reduce(space, int(np.int64(3)), quietest, reach, frozen)
     return _reduce(space, size, quietest, reach, frozen)
+
+
+@inner_kernel
+def reduce_anew(space: Workspace, size: int, quietest: int, reach: int) -> int:
+    """Reduce the moduli's own basis. Returns the reach that it suits, or 0 if there is none.
+
+    Crowded moduli give a lopsided basis that can outgrow 64 bits. They also collide early, so a
+    shorter reach serves them as well.
+    """
+    while reach > 0:
+        for i in range(size):
+            for j in range(size):
+                space.basis[i, j] = 0
+            space.basis[i, i] = space.moduli[i]
+        if reduce_basis(space, size, quietest, reach, size < 0):
+            return reach
+        reach >>= 10
+    return 0
 
 
 @inlined_kernel

@@ -86,7 +86,10 @@ class _BigRows:
         if size and sieved > 1:
             widths = space.widths[:size].tolist()
             quietest = widths.index(min(widths))
-            if reach := self._load_basis(space, widths, floor - lag - 2 * widths[quietest]):
+            far, reach = floor - lag - 2 * widths[quietest], 0
+            while far > 0 and not (reach := self._load_basis(space, widths, far)):
+                far >>= 16  # as in reduce_anew
+            if reach:
                 basis.reduce_basis(space, size, quietest, reach, True)
                 kept = kernels.sieve(space, grid, quietest, reach, self._shift, count, sieved)
         return count, grid.lanes[:kept].tolist()

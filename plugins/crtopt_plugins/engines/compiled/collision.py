@@ -10,8 +10,9 @@ from crtopt_plugins.engines.compiled.basis import (
     SAFE_RADIUS,
     Workspace,
     list_windows,
+    quietest_channel,
+    reduce_anew,
     reduce_basis,
-    start_basis,
 )
 
 UNDECIDED = -1
@@ -63,12 +64,16 @@ def collide(space: Workspace, size: int, wrap: bool) -> tuple[int, int]:
         volume *= space.moduli[i]
         fresh = fresh * (2.0 * space.widths[i] + 1) + shared
         shared *= 2.0 * space.widths[i]
-    reach = int(min(2 * volume / fresh + 1, WORD))
-    quietest = start_basis(space, size)
+    quietest = quietest_channel(space, size)
+    reach = reduce_anew(space, size, quietest, int(min(2 * volume / fresh + 1, WORD)))
+    reduced_for = reach
     shrinking = True
     zero = int(np.int64(0))  # a literal would make Numba compile each callee twice
     best_low, best = 0, 2**62
-    while reach <= WORD and reduce_basis(space, size, quietest, reach, size < 0):
+    while 0 < reach <= WORD:
+        if reach != reduced_for and not reduce_basis(space, size, quietest, reach, size < 0):
+            break
+        reduced_for = reach
         if shrinking:
             first, last = _window(space, size, space.basis, zero)
             if first <= last and 3 * first < reach:

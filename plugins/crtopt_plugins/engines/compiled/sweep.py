@@ -16,8 +16,8 @@ from crtopt_plugins.engines.compiled.basis import (
     LANES,
     Workspace,
     list_windows,
-    reduce_basis,
-    start_basis,
+    quietest_channel,
+    reduce_anew,
 )
 from crtopt_plugins.engines.compiled.collision import UNDECIDED, collide
 from crtopt_plugins.engines.compiled.vector import any_hit
@@ -188,9 +188,9 @@ def sweep_rows(
         count, sieved, lag = choose_lanes(space, grid, wrap, promise + 1.0)
         evaluated += count
         if last > 0 and sieved >= fewest:
-            quietest = start_basis(space, last)
-            reach = floor - lag - 2 * space.widths[quietest]
-            if reach > 0 and reduce_basis(space, last, quietest, reach, last < 0):
+            quietest = quietest_channel(space, last)
+            reach = reduce_anew(space, last, quietest, floor - lag - 2 * space.widths[quietest])
+            if reach:
                 for j in range(last):
                     grid.limbs[j, 0] = space.basis[j, quietest] & 0xFFFFFFFF
                     grid.limbs[j, 1] = space.basis[j, quietest] >> 32

@@ -1,0 +1,71 @@
+"""Runs the manual. Blocks marked `console` and `pycon` must print what they show.
+
+A block whose first line is `# NAME.EXT` is saved under that name. `...` stands for any output.
+"""
+
+import doctest
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import crtopt
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+# How much work a search took, and how long, varies from machine to machine.
+VARYING = re.compile(r"\([\d,]+ designs? evaluated in .*?\)")
+
+
+def run(line):
+    line = re.sub(r"\b(crtopt|pytest) ", lambda m: f"{shlex.quote(sys.executable)} -m {m[0]}", line)
+    done = subprocess.run(line, shell=True, capture_output=True, encoding="utf-8", timeout=240)
+    remarks = re.findall(r"^(?:warning|error): .*\n", done.stderr, re.MULTILINE)
+    assert "Traceback" not in done.stderr
+    return done.returncode, "".join(remarks) + done.stdout
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if "```console" in page.read_text("utf-8")],
+    ids=lambda p: p.stem,
+)
+def test_examples(page, tmp_path, monkeypatch, own_registry):
+    for folder in ("studies", "plugins/example"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+    names = {"crtopt": crtopt}
+    for kind, text in BLOCK.findall(page.read_text("utf-8")):
+        if named := re.match(r"# ([\w-]+\.\w+)\n", text):
+            (tmp_path / named[1]).write_text(text, "utf-8")
+        elif kind == "console":
+            for example in re.split(r"^\$ ", text, flags=re.MULTILINE)[1:]:
+                line, _, shown = example.partition("\n")
+                status, printed = run(line)
+                assert status == (
+                    2 if "error: " in shown else 1 if "No design meets" in shown else 0
+                )
+                matches = doctest.OutputChecker().check_output(
+                    VARYING.sub("", shown), VARYING.sub("", printed), FLAGS
+                )
+                assert matches, f"{line}\n{printed}"
+        elif kind == "pycon":
+            test = doctest.DocTestParser().get_doctest(text, names, page.name, str(page), 0)
+            assert not doctest.DocTestRunner(optionflags=FLAGS).run(test, clear_globs=False).failed
+            names = test.globs
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\(([^)#]+)[^)]*\)", BLOCK.sub("", page.read_text("utf-8"))):
+        assert (page.parent / target).exists(), target
+
+
+def test_every_public_name_is_in_the_manual():
+    manual = "".join(page.read_text("utf-8") for page in PAGES)
+    assert [name for name in crtopt.__all__ if not re.search(rf"[`.]{name}\b", manual)] == []
