@@ -37,6 +37,8 @@ FORMS = {
     "quoted": lambda text: "".join(
         f'"{line.replace(",", chr(34) + "," + chr(34))}"\n' for line in text.split()
     ),
+    "units row": lambda text: text.replace("a,b\n", "a,b\ndeg,deg\n"),
+    "full width": lambda text: text.replace("1.5", "１．５"),
     "comment": lambda text: "# 2 sensors, 3 rows\n" + text,
 }
 
@@ -76,6 +78,7 @@ def test_readings_as_people_save_them(tmp_path, form):
         ("a,b\n1,5,2,5\n", "has 4 cells"),
         ("a,b\n1,2\n3,oops\n", "line 3, column 2 'b': must be a finite number, got 'oops'"),
         ("a,b\n1,oops\n3,4\n", "line 2, column 2 'b'"),
+        ("a,b\n#DIV/0!,#REF!\n3,4\n", "line 2, column 1 'a'"),
         ("1,oops\n3,4\n", "line 1, column 2"),
         ("a,b\n1,2\n3,inf\n", "line 3, column 2"),
         ("PK\x03\x04", "spreadsheet"),
@@ -84,6 +87,16 @@ def test_readings_as_people_save_them(tmp_path, form):
 def test_doubtful_readings_are_named(tmp_path, text, message):
     with pytest.raises(crtopt.InputError, match=message):
         read(tmp_path, text)
+
+
+def test_names_are_found_above_units(tmp_path):
+    assert read(tmp_path, "t,a,b\ns,deg,rad\n0,1,2\n", columns=["b", "a"]) == [[2, 1]]
+
+
+@pytest.mark.parametrize("cell", ["inf", "#VALUE!", "about 0.31"])
+def test_a_bad_first_value_is_no_header(tmp_path, cell):
+    with pytest.raises(crtopt.InputError, match="line 2, column 1 'error'"):
+        read(tmp_path, f"error\n{cell}\n0.5\n", channels=1)
 
 
 def test_a_first_row_with_a_gap_is_a_row(tmp_path):

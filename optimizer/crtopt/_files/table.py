@@ -13,6 +13,8 @@ from crtopt._rational import Number, exact
 _SAMPLE_LINES = 200
 _BLANKS = frozenset(("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"))
 _NUMERIC = re.compile(r"[+\-−]?(\d[\d.,/' \xa0]*|[.,]\d+)([eE][+-]?\d+)?")
+_FAILED = re.compile(r"#[A-Z/0]+[!?]|#N/A|Err:\d+|[+-]?(∞|inf(inity)?)", re.IGNORECASE)
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
 
@@ -34,8 +36,13 @@ class Table:
         records = self._records(itertools.chain(sample, rest))
         first = list(itertools.islice(records, _SAMPLE_LINES))
         start = self._find_data(first, columns)
-        above = [cells for _, cells in first[:start] if _filled(cells) >= columns]
-        self.header = [cell.strip().lstrip("\ufeff") for cell in above[-1]] if above else None
+        self._headers = [
+            [cell.strip().lstrip("\ufeff") for cell in cells]
+            for _, cells in reversed(first[:start])
+            if _filled(cells) >= columns
+        ]
+        self._headers.sort(key=_is_units)
+        self.header = self._headers[0] if self._headers else None
         data = first[start:]
         self.width = len(self.header or (data[0][1] if data else ()))
         self._given_decimal = decimal
@@ -46,6 +53,7 @@ class Table:
     def choose(self, wanted: Sequence[str] | None, count: int, option: str) -> list[int]:
         """The positions of `count` columns, named or numbered from 1; else the numeric ones."""
         if wanted is not None:
+            self.header = next((row for row in self._headers if _has(row, wanted)), self.header)
             chosen = [self._position(name, option) for name in wanted]
         else:
             chosen = [i for i in range(self.width) if any(map(_is_numeric, self._cells(i)))]
@@ -72,7 +80,7 @@ class Table:
                 f"{self.name}, line {line}: has {len(cells)} cells, not {self.width}. "
                 "If commas mark decimals, separate the cells by semicolons."
             )
-        text = cells[column].strip() if column < len(cells) else ""
+        text = cells[column].strip().translate(_FULL_WIDTH) if column < len(cells) else ""
         if text.lower() in _BLANKS:
             return math.nan
         if ("," if self.decimal == "." else ".") in text and _is_numeric(text):
@@ -94,6 +102,9 @@ class Table:
             return names.index(name.casefold())
         if name.isdecimal() and 1 <= int(name) <= self.width:
             return int(name) - 1
+        if not self.header and not name.isdecimal():
+            lack = "has no header; give positions from 1" if self._sample else "is empty"
+            raise InputError(f"{self.name}: has no column {name!r}, because it {lack}.")
         valid = [*(self.header or ()), *map(str, range(1, self.width + 1))]
         raise unknown_name(f"{self.name}, {option}", "column", name, valid)
 
@@ -128,9 +139,10 @@ class Table:
         """Where the data begin: after the header if there is one, else after any titles."""
         start = 0
         for index, (_, cells) in enumerate(records):
-            numbers = sum(map(_is_numeric, cells))
+            # A failed number is data too: taken for a header, its row would be lost.
+            numbers = sum(_is_numeric(cell) or _is_failed(cell) for cell in cells)
             words = sum(cell.strip().lower() not in _BLANKS for cell in cells) - numbers
-            if cells[0].lstrip().startswith("#") and cells[0].strip().lower() not in _BLANKS:
+            if cells[0].lstrip().startswith("#") and not _is_failed(cells[0]):
                 start = index + 1
             elif numbers >= columns:
                 break
@@ -138,11 +150,29 @@ class Table:
                 start = index + 1
             elif start == index and (not _filled(cells) or words > numbers or len(cells) < columns):
                 start += not start or _filled(records[start - 1][1]) < columns or not numbers
-        return start
+        last = records[start - 1][1] if start > 1 else []
+        is_garbled = columns == len(last) == 1 and re.fullmatch(
+            r"[^#]{0,8}\d[.,]\d+.{0,6}", last[0]
+        )
+        return start - bool(is_garbled)
 
 
 def _is_numeric(cell: str) -> bool:
-    return _NUMERIC.fullmatch(cell.strip()) is not None
+    return _NUMERIC.fullmatch(cell.strip().translate(_FULL_WIDTH)) is not None
+
+
+def _is_failed(cell: str) -> bool:
+    return _FAILED.fullmatch(cell.strip()) is not None
+
+
+def _is_units(cells: list[str]) -> bool:
+    """Names differ from each other. Units repeat, or stand in brackets."""
+    filled = [cell for cell in cells if cell]
+    return len(set(filled)) < len(filled) or all(cell[0] in "[(" for cell in filled)
+
+
+def _has(header: list[str], names: Sequence[str]) -> bool:
+    return {name.strip().casefold() for name in names} <= {cell.casefold() for cell in header}
 
 
 def _filled(cells: Sequence[str]) -> int:
