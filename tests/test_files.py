@@ -79,6 +79,10 @@ def test_readings_as_people_save_them(tmp_path, form):
         ("a,b\n1,2\n3,oops\n", "line 3, column 2 'b': must be a finite number, got 'oops'"),
         ("a,b\n1,oops\n3,4\n", "line 2, column 2 'b'"),
         ("a,b\n#DIV/0!,#REF!\n3,4\n", "line 2, column 1 'a'"),
+        ("a,b\n1 mm,2 mm\n3 mm,4 mm\n", "line 2, column 1 'a'"),
+        ("a,b\n0x1F,0x2A\n3,4\n", "line 2, column 1 'a'"),
+        ("a,b\nERR,ERR\n3,4\n", "line 2, column 1 'a'"),
+        ("a,b\nlost,\n3,4\n", "line 2, column 1 'a'"),
         ("1,oops\n3,4\n", "line 1, column 2"),
         ("a,b\n1,2\n3,inf\n", "line 3, column 2"),
         ("PK\x03\x04", "spreadsheet"),
@@ -103,6 +107,7 @@ def test_a_first_row_with_a_gap_is_a_row(tmp_path):
     for text in (
         "a,b\n,2\n3,4\n",
         ",2\n3,4\n",
+        "a,b\n,\n3,4\n",
         "NaN,2\n3,4\n",
         "a,b\nNaN,NaN\n3,4\n",
         "a,b\n2\n3,4\n",

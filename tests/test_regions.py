@@ -158,7 +158,7 @@ def test_allocations_equal_enumeration(wrap):
     def best(**goal):
         found = crtopt.allocate(moduli, length, wrap=wrap, cap=9, **goal)
         assert found.proved and found.tau in safe
-        assert found.equal_tau == max(tau[0] for tau in safe if len(set(tau)) == 1)
+        assert found.equal_tau == max(tau for tau in safe if len(set(tau)) == 1)
         return found.values[found.goal]
 
     def failure(tau):

@@ -11,6 +11,9 @@ import crtopt
 from crtopt._search import driver, explorer
 from support import ROOT, cases, cli_json, study_file
 
+# Random studies are often odd enough to draw advice.
+pytestmark = pytest.mark.filterwarnings("ignore::crtopt.CrtoptWarning")
+
 
 @functools.cache
 def true_range(moduli, tau, wrap):

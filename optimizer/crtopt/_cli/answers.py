@@ -14,7 +14,7 @@ from crtopt._cli.options import remark, say
 from crtopt._errors import InputError
 from crtopt._files.text import replacing
 from crtopt._output.text import counted
-from crtopt._rational import exact, plain, show_all, spell
+from crtopt._rational import exact, plain, show, show_all, spell
 
 if TYPE_CHECKING:
     from crtopt._decoding.decoder import Decoded, Decoder
@@ -110,6 +110,10 @@ def decode_one(reading: str, out: IO[str], as_json: bool, tally: Tally) -> None:
             say(f"Folding integers {show_all(folding)}; the channels' average is {average}.")
         else:
             say(f"{status}: {_MEANINGS[status]}")
+            pairs = () if tally.decoder.wrap else zip(numbers, tally.decoder.moduli, strict=True)
+            for i, (number, modulus) in enumerate(pairs, 1):
+                if number is not None and not 0 <= number < modulus:
+                    say(f"Channel {i} reads {show(number)}, outside [0, {show(modulus)}).")
 
 
 def write_json(source: Source, out: IO[str], tally: Tally) -> None:

@@ -61,7 +61,7 @@ def region(
         if count is not None:
             say(f"Tolerable vectors inside the cap: {count}.")
         if tolerable is not None:
-            say(f"τ = ({tau}) is {'' if tolerable else 'not '}tolerable.")
+            say(f"τ = {tau} is {'' if tolerable else 'not '}tolerable.")
     if plot:
         from crtopt._output import canvas, design_plots
 
@@ -144,7 +144,7 @@ def _allocation_json(best: "Allocation") -> dict[str, Any]:
     def numbers(values: dict[str, Value] | None) -> dict[str, int | float]:
         return {name: plain(value) for name, value in (values or {}).items()}
 
-    equal = {"tau": plain(best.equal_tau or 0), "values": numbers(best.equal_values)}
+    equal = {"tau": list(map(plain, best.equal_tau or ())), "values": numbers(best.equal_values)}
     return {
         "tau": best.tau and list(map(plain, best.tau)),
         "values": numbers(best.values),
@@ -155,10 +155,10 @@ def _allocation_json(best: "Allocation") -> dict[str, Any]:
 
 
 def _print_allocation(best: "Allocation") -> None:
-    assert best.tau and best.equal_tau is not None and best.equal_values
+    assert best.tau and best.equal_tau and best.equal_values
     rows = [
         ("best", best.tau, best.values),
-        ("best equal", (best.equal_tau,) * len(best.tau), best.equal_values),
+        ("best equal", best.equal_tau, best.equal_values),
     ]
     cells = [
         [name, show_all(tau), show(values[best.goal]), show(values["range"])]
@@ -169,5 +169,7 @@ def _print_allocation(best: "Allocation") -> None:
         say("Proved optimal.")
     else:
         say("Not proved: the time ran out. Raise --seconds, or give a --cap.")
+    if best.rounds_noise:
+        say("Failure assumes rounded readings. For analogue ones, add --resolution 0.01.")
     for channel in best.unbounded:
         say(f"Channel {channel + 1} may have any error; its τ stops at half its modulus or --cap.")

@@ -87,6 +87,7 @@ def decode(
     )
     if (reading is None) == (file is None) and (reading is not None or sys.stdin.isatty()):
         raise InputError("decode: needs either one reading (-r 12,7,40) or a file of them.")
+    _check_output(output, file)
     tally = answers.Tally(decoder)
     if output and output.suffix.lower() == ".npz":
         answers.decode_frames(file, output, tally)
@@ -103,6 +104,13 @@ def decode(
         ):
             (answers.write_json if as_json else answers.write_table)(source, out, tally)
     tally.conclude(with_counts=reading is None)
+
+
+def _check_output(output: Path | None, source: Path | None) -> None:
+    if output and output.suffix.lower() in (".npy", ".xlsx", ".xls", ".ods", ".mat", ".parquet"):
+        raise InputError(f"--output: writes text or .npz, not {output.suffix}. Use .csv or .npz.")
+    if output and source and output.resolve() == source.resolve():
+        raise InputError(f"--output: would replace the readings in {source}. Choose another name.")
 
 
 def _design(

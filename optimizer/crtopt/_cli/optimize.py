@@ -34,7 +34,7 @@ def optimize(
     length: Annotated[
         str | None,
         opt.text(
-            "-D", "--length", help="Find the smallest moduli that cover this.", metavar="NUMBER"
+            "-D", "--length", help="Cover this with the least sum of moduli.", metavar="NUMBER"
         ),
     ] = None,
     wrap: opt.Wrap = False,
@@ -118,6 +118,8 @@ def _plain_study(
             "Try: crtopt optimize --tau 1,2,1 --max 162"
         )
     count = max(len(listed(tau)), len(listed(largest)))
+    if count == 1:
+        remark("warning: this designs one channel. For more, give a τ for each: --tau 1,1,1.")
     pairs = zip(per_channel(tau, count, "--tau"), per_channel(largest, count, "--max"), strict=True)
     goal = (
         {"maximize": "range"} if length is None else {"minimize": "modulus_sum", "length": length}
@@ -162,6 +164,7 @@ def _print_result(result: "crtopt.Result", as_json: bool, brief: bool) -> None:
     if result.designs:
         print(f"\n{results.designs(result)}")
         say(ranges.confirmation(result.engine, result.designs[0].confirmed_by))
+        say(results.assumption(result))
     if result.designs and not brief and len(result.study.goals) == 1:
         best, names = results.explain_best(result), [c.name for c in result.study.channels]
         say("", ranges.safe_values(best, result.study.unit), ranges.first_collision(best))

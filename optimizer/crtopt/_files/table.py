@@ -14,6 +14,12 @@ _SAMPLE_LINES = 200
 _BLANKS = frozenset(("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"))
 _NUMERIC = re.compile(r"[+\-−]?(\d[\d.,/' \xa0]*|[.,]\d+)([eE][+-]?\d+)?")
 _FAILED = re.compile(r"#[A-Z/0]+[!?]|#N/A|Err:\d+|[+-]?(∞|inf(inity)?)", re.IGNORECASE)
+_AMOUNT = re.compile(r"^[+\-−(]?\d|\d[.,]\d")
+_UNIT = re.compile(
+    r"|[-%°]|\[.*\]|\(.*\)|[kcmµun]?[smv]|[kmg]?hz|px|lsb|teeth"
+    r"|(deg|degree|rad|radian|turn|rev|count|bin|tick|unit)s?",
+    re.IGNORECASE,
+)
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
@@ -59,6 +65,8 @@ class Table:
             chosen = [i for i in range(self.width) if any(map(_is_numeric, self._cells(i)))]
             if self.width == count or not self._sample:
                 chosen = list(range(count))
+        if len(set(chosen)) < len(chosen):
+            raise InputError(f"{self.name}, {option}: names a column twice. Name each once.")
         if len(chosen) != count:
             found = ", ".join(self.label(i) for i in chosen) or "none"
             raise InputError(
@@ -137,7 +145,7 @@ class Table:
 
     def _find_data(self, records: list[tuple[int, list[str]]], columns: int) -> int:
         """Where the data begin: after the header if there is one, else after any titles."""
-        start = 0
+        start, names = 0, 0
         for index, (_, cells) in enumerate(records):
             # A failed number is data too: taken for a header, its row would be lost.
             numbers = sum(_is_numeric(cell) or _is_failed(cell) for cell in cells)
@@ -146,15 +154,16 @@ class Table:
                 start = index + 1
             elif numbers >= columns:
                 break
+            elif names:
+                # What looked like the header may have been a title.
+                is_header = words >= columns and (words > names or _could_be_names(cells))
+                if not numbers and (is_header or (start == index and _is_units(cells))):
+                    start, names = index + 1, max(words, names)
             elif words >= columns and not numbers:
-                start = index + 1
+                start, names = index + 1, words
             elif start == index and (not _filled(cells) or words > numbers or len(cells) < columns):
-                start += not start or _filled(records[start - 1][1]) < columns or not numbers
-        last = records[start - 1][1] if start > 1 else []
-        is_garbled = columns == len(last) == 1 and re.fullmatch(
-            r"[^#]{0,8}\d[.,]\d+.{0,6}", last[0]
-        )
-        return start - bool(is_garbled)
+                start += 1
+        return start
 
 
 def _is_numeric(cell: str) -> bool:
@@ -166,9 +175,13 @@ def _is_failed(cell: str) -> bool:
 
 
 def _is_units(cells: list[str]) -> bool:
-    """Names differ from each other. Units repeat, or stand in brackets."""
-    filled = [cell for cell in cells if cell]
-    return len(set(filled)) < len(filled) or all(cell[0] in "[(" for cell in filled)
+    return _filled(cells) > 0 and all(_UNIT.fullmatch(cell.strip()) for cell in cells)
+
+
+def _could_be_names(cells: list[str]) -> bool:
+    """Unlike garbled readings, names differ from each other and do not look like amounts."""
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    return len(set(filled)) == len(filled) and not any(map(_AMOUNT.search, filled))
 
 
 def _has(header: list[str], names: Sequence[str]) -> bool:

@@ -63,6 +63,7 @@ def _about_best(result: Result) -> dict[str, Any]:
     return figures | {
         "designs": results.designs(result),
         "confirmation": ranges.confirmation(result.engine, result.designs[0].confirmed_by),
+        "assumption": results.assumption(result),
         "safe": ranges.safe_values(best, study.unit),
         "collision": ranges.first_collision(best),
         "equal": ranges.equal_noise(best),

@@ -4,6 +4,7 @@ from crtopt._analysis.ranges import RangeReport, explain_range
 from crtopt._output.ranges import with_unit
 from crtopt._output.text import Grid, counted, duration, series
 from crtopt._rational import relative_gap, show, show_all
+from crtopt._search.advice import rounds_noise
 from crtopt._search.result import Design, Miss, Result
 
 
@@ -61,7 +62,8 @@ def proof(result: Result) -> str:
         name, maximize = result.study.goals[0]
         best = result.designs[0].values[name]
         gap = f" No design can have {name} {'above' if maximize else 'below'} {show(result.bound)}"
-        gap += f", a gap of {relative_gap(best, result.bound):.1%}." if result.bound else "."
+        share = 100 * relative_gap(best, result.bound)
+        gap += f", a gap of {share:.{'1f' if share >= 1 else '2g'}}%." if result.bound else "."
     return f"Not proved ({effort}).{gap}"
 
 
@@ -78,6 +80,12 @@ def designs(result: Result) -> Grid:
         for rank, design in enumerate(result.designs, 1)
     ]
     return Grid(["#", *([setting] if setting else []), "moduli", "τ", *names], rows)
+
+
+def assumption(result: Result) -> str | None:
+    if rounds_noise(result.study):
+        return "Failure assumes rounded readings. For analogue ones, set continuous = true."
+    return None
 
 
 def misses(result: Result) -> list[str]:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from crtopt._errors import CrtoptError, InputError
 from crtopt._jit import cores
 from crtopt._runs import folder as files
+from crtopt._search.advice import advise
 from crtopt._search.criteria import Criteria
 from crtopt._search.driver import Search, Status
 from crtopt._search.pools import Pool, ThreadPool
@@ -21,7 +22,6 @@ from crtopt._search.solve import (
     nearest_misses,
     prepare_second_engine,
     result_of,
-    warn_of_thin_evidence,
 )
 from crtopt._search.state import State, Trial
 from crtopt._study.study import Study
@@ -74,7 +74,7 @@ def sit(study: Study, folder: Path | None, scheduler: str | None, watcher: Watch
             result = replace(files.load_run(folder), study=study)
         else:
             result = _search(criteria, folder, scheduler, watcher)
-    warn_of_thin_evidence(result)
+    advise(result)
     return result
 
 

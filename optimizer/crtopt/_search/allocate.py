@@ -8,8 +8,9 @@ from crtopt._analysis.ranges import last_true
 from crtopt._errors import InputError
 from crtopt._plugins.objective import Candidate
 from crtopt._rational import Number, Numeric, Value, non_negative, positive
+from crtopt._search.advice import advise, rounds_noise
 from crtopt._search.criteria import Criteria
-from crtopt._search.solve import describe, solve_quietly
+from crtopt._search.solve import result_of, solve_quietly
 from crtopt._study.study import Study
 
 _GOALS = {
@@ -27,9 +28,10 @@ class Allocation:
     tau: tuple[Number, ...] | None
     values: dict[str, Value]
     proved: bool
-    equal_tau: Number | None = None  # the best bound for all channels alike
+    equal_tau: tuple[Number, ...] | None = None  # one bound for all, up to half of each modulus
     equal_values: dict[str, Value] | None = None
     unbounded: tuple[int, ...] = ()  # channels, from 0, that may have any error
+    rounds_noise: bool = False  # `failure` assumes whole values and rounded readings
 
 
 def allocate(
@@ -53,7 +55,8 @@ def allocate(
     keys = [key for key, values in given.items() if values is not None]
     if len(keys) != 1:
         raise InputError(
-            f"allocate: needs exactly one of sigma, weights and price, got {keys or 'none'}. "
+            f"allocate: needs exactly one of sigma, weights and price, "
+            f"got {' and '.join(keys) or 'none'}. "
             "Each defines a different best."
         )
     checked, key = read_moduli(moduli), keys[0]
@@ -79,18 +82,21 @@ def allocate(
         "search": {"seconds": seconds, "engine": engine, "workers": 1, "keep": 1},
     }
     search = solve_quietly(Study.from_dict(content))
-    if not search.archive.entries:
-        return Allocation(goal, None, {}, search.proved())
-    best = describe(search.criteria, search.archive.entries[0])
+    result = result_of(search)
+    advise(result)
+    if not result.designs:
+        return Allocation(goal, None, {}, result.proved)
+    best = result.designs[0]
     equal = _best_equal(search.criteria, checked)
     return Allocation(
         goal=goal,
         tau=best.tau,
         values=best.values,
-        proved=search.proved(),
-        equal_tau=equal.tau[0],
+        proved=result.proved,
+        equal_tau=equal.tau,
         equal_values={name: search.criteria.ask(name, "value", equal) for name in (goal, "range")},
         unbounded=tuple(i for i, m in enumerate(checked) if 2 * best.tau[i] >= m),
+        rounds_noise=rounds_noise(result.study),
     )
 
 
@@ -101,7 +107,7 @@ def _best_equal(criteria: Criteria, moduli: tuple[Number, ...]) -> Candidate:
     top = min(capped) if capped else max(channel.taus.top for channel in channels)
 
     def design(steps: int) -> Candidate:
-        return Candidate(moduli, (steps * step,) * len(moduli))
+        return Candidate(moduli, tuple(min(steps * step, c.taus.top) for c in channels))
 
     return design(
         last_true(lambda n: criteria.ask("range", "value", design(n)) >= length, 0, top // step)

@@ -1,12 +1,10 @@
 """From a study to a search, and from a search to its result."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
 from crtopt._analysis.inputs import scaled
-from crtopt._errors import CrtoptWarning
 from crtopt._jit import cores
 from crtopt._plugins.registry import blamed
 from crtopt._plugins.selection import choose_engine, confirm, second_engines
@@ -19,7 +17,6 @@ from crtopt._search.result import Design, Miss, Result
 from crtopt._search.space import Space
 from crtopt._search.state import State
 from crtopt._search.sweep import sweep_task
-from crtopt._study.noise import samples_needed
 from crtopt._study.study import Goal, Limit, Study
 
 _DIAGNOSIS_SECONDS = 3.0
@@ -124,21 +121,3 @@ def nearest_misses(study: Study, stopped: Callable[[], bool]) -> tuple[Miss, ...
         if misses:
             break
     return tuple(sorted(misses, key=lambda miss: relative_gap(miss.reached, miss.wanted)))
-
-
-def warn_of_thin_evidence(result: Result) -> None:
-    """Measured noise supports a failure rate only if there are enough samples."""
-    study = result.study
-    rates: list[Value] = [it.most for it in study.limits if it.name == "failure" and it.most]
-    if not rates and result.designs and any(goal.name == "failure" for goal in study.goals):
-        rates = [result.designs[0].values["failure"]]
-    for rate in map(float, rates):
-        for channel in study.channels:
-            if channel.noise and channel.noise.samples < samples_needed(rate):
-                warnings.warn(
-                    f"{channel.name}: {channel.noise.samples:,} samples are too few to support a "
-                    f"failure rate of {rate:.2g}, which takes about {samples_needed(rate):.2g}. "
-                    "The figure assumes that the noise is Gaussian far beyond what was measured.",
-                    CrtoptWarning,
-                    stacklevel=3,
-                )

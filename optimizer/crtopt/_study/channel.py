@@ -1,11 +1,12 @@
 """One [[channel]] of a study."""
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from crtopt._errors import InputError
+from crtopt._errors import CrtoptWarning, InputError
 from crtopt._rational import (
     Amount,
     Number,
@@ -15,6 +16,7 @@ from crtopt._rational import (
     power_of_ten_below,
     show,
     tidy,
+    unit_key,
 )
 from crtopt._study.axes import Axis
 from crtopt._study.fields import Fields
@@ -57,6 +59,7 @@ def read_channel(
     set_by = fields.only_one("modulus", "frequency", "count") or "modulus"
     moduli = _read_moduli(fields, set_by, study)
     fields.only_one("sigma", "noise")
+    _warn_of_two_angles(fields, study.text("unit"))
     noise = read_noise(fields, fetch) if "noise" in fields else None
     sigma = amount(fields.get("sigma"), fields.at("sigma")) if "sigma" in fields else None
     sigma = noise.rms if noise else sigma
@@ -95,6 +98,19 @@ def read_channel(
         weight=non_negative(fields.get("weight", 1), fields.at("weight")),
         noise=noise,
     )
+
+
+def _warn_of_two_angles(fields: Fields, unit: str) -> None:
+    """In a study in degrees, "5 deg" still means a share of the modulus."""
+    for key in ("tau", "sigma"):
+        given = str(fields.get(key))
+        if unit and unit_key(given.lstrip("0123456789./ ")) == unit_key(unit):
+            warnings.warn(
+                f"{fields.at(key)}: {given!r} is read as a phase, a share of the channel's period. "
+                "For an error in the study's own unit, give the bare number.",
+                CrtoptWarning,
+                stacklevel=2,
+            )
 
 
 def _read_moduli(fields: Fields, key: str, study: Fields) -> Axis:
@@ -151,7 +167,7 @@ def _read_free_tau(
             f"{bounds.place}: min, max and resolution must all be shares of the modulus or all "
             'be plain sizes. Write, for example, max = "5%" with resolution = "0.1%".'
         )
-    is_whole = moduli.scale == 1
+    is_whole = moduli.scale == 1 and not study.flag("continuous")
     is_share = kinds.pop() if kinds else bool(sigma and sigma.is_share and not is_whole)
     least = given["min"].size if "min" in given else 0
     # Half a period is as much error as a channel can have.

@@ -1,7 +1,6 @@
 """A channel's noise from a file of measured errors."""
 
 import io
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -50,8 +49,3 @@ def read_noise(channel: Fields, fetch: Callable[[str], tuple[str, bytes]]) -> No
         return Amount(share_of_turn(size, unit), True) if unit else Amount(size)
 
     return Noise(count, sized(largest), sized(rms))
-
-
-def samples_needed(failure: float) -> int:
-    """So many clean samples show, with 95% confidence, that the rate is at most `failure`."""
-    return math.ceil(3 / max(failure, 1e-300))

@@ -189,7 +189,8 @@ def _read_limits(fields: Fields) -> tuple[Limit, ...]:
     for name, table in sorted(_named_tables(fields, "limits").items()):
         place = f"{fields.at('limits')}, {name}"
         if not isinstance(table, dict) or not table:
-            raise InputError(f"{place}: needs min or max, got {table}. Write {{ max = 600 }}.")
+            example = f"{name} = {{ max = {table or 600} }}"
+            raise InputError(f"{place}: needs min or max, got {table}. Write {example}.")
         ends = Fields(table, place, ("min", "max"))
         least, most = (exact(table[k], ends.at(k)) if k in ends else None for k in ("min", "max"))
         if least is not None and most is not None and least > most:
