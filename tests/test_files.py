@@ -83,6 +83,7 @@ def test_readings_as_people_save_them(tmp_path, form):
         ("a,b\n0x1F,0x2A\n3,4\n", "line 2, column 1 'a'"),
         ("a,b\nERR,ERR\n3,4\n", "line 2, column 1 'a'"),
         ("a,b\nlost,\n3,4\n", "line 2, column 1 'a'"),
+        ("a\n1\n2\n", "needs 2 column"),
         ("1,oops\n3,4\n", "line 1, column 2"),
         ("a,b\n1,2\n3,inf\n", "line 3, column 2"),
         ("PK\x03\x04", "spreadsheet"),
@@ -91,6 +92,12 @@ def test_readings_as_people_save_them(tmp_path, form):
 def test_doubtful_readings_are_named(tmp_path, text, message):
     with pytest.raises(crtopt.InputError, match=message):
         read(tmp_path, text)
+
+
+def test_short_rows_are_no_titles(tmp_path):
+    assert len(read(tmp_path, "1,2\n3,4,5\n6,7,8\n", channels=3)) == 3
+    with pytest.raises(crtopt.InputError, match="needs 3 column"):
+        read(tmp_path, "a,b\n1,2\n3,4\n", channels=3)
 
 
 def test_names_are_found_above_units(tmp_path):

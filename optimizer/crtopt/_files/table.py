@@ -50,7 +50,11 @@ class Table:
         self._headers.sort(key=_is_units)
         self.header = self._headers[0] if self._headers else None
         data = first[start:]
-        self.width = len(self.header or (data[0][1] if data else ()))
+        if first and not (data or self.header):
+            raise InputError(f"{name}: needs {columns} column(s) of numbers; no row has so many.")
+        widths = [len(cells) for _, cells in data]
+        usual = next((width for width in widths if width >= columns), max(widths, default=0))
+        self.width = len(self.header) if self.header else usual
         self._given_decimal = decimal
         self._sample = [cells for _, cells in data]
         self.decimal = decimal or "."
@@ -161,8 +165,9 @@ class Table:
                     start, names = index + 1, max(words, names)
             elif words >= columns and not numbers:
                 start, names = index + 1, words
-            elif start == index and (not _filled(cells) or words > numbers or len(cells) < columns):
-                start += 1
+            elif start == index:
+                is_short = len(cells) < columns and (words > 0 or len(cells) == 1)
+                start += is_short or words > numbers or not _filled(cells)
         return start
 
 
