@@ -36,6 +36,15 @@ def test_continuous_noise_gets_fine_steps():
 def test_an_equal_budget_never_beats_the_best():
     found = crtopt.allocate((999, 1007, 1023), 100, weights=1)
     assert found.equal_tau == found.tau == (500, 504, 512)
+    for sigma in ("0.5%", (0.05, 0.15, 1.5)):
+        found = crtopt.allocate("1920/70,1920/64,1920/59", 1900, sigma=sigma, wrap=True)
+        assert found.values["failure"] <= found.equal_values["failure"]
+
+
+def test_one_whole_period_does_not_make_errors_whole():
+    channels = [{"modulus": modulus, "sigma": 0.15} for modulus in (30, 32.5)]
+    study = crtopt.Study.from_dict({"minimize": "failure", "channel": channels})
+    assert [channel.taus.step for channel in study.channels] == [Fraction(1, 100)] * 2
 
 
 @pytest.mark.parametrize(

@@ -81,7 +81,9 @@ def allocate(
         "channel": channels,
         "search": {"seconds": seconds, "engine": engine, "workers": 1, "keep": 1},
     }
-    search = solve_quietly(Study.from_dict(content))
+    # One step for all, so that the equal budgets are among those searched.
+    steps = [channel.taus.step for channel in Study.from_dict(content).channels]
+    search = solve_quietly(Study.from_dict(content | {"resolution": min(steps)}))
     result = result_of(search)
     advise(result)
     if not result.designs:

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -20,7 +19,7 @@ from crtopt._rational import (
 )
 from crtopt._study.axes import Axis
 from crtopt._study.fields import Fields
-from crtopt._study.noise import Noise, read_noise
+from crtopt._study.noise import Fetch, Noise, read_noise
 
 _KEYS = (
     *("name", "modulus", "frequency", "count", "constant"),
@@ -47,17 +46,33 @@ class Channel:
         return tidy(self.taus[place] * modulus) if self.tau_is_share else self.taus[place]
 
 
-def read_channel(
-    table: object,
+def read_channels(
+    tables: list[object], study: Fields, chooses_tau: bool, fetch: Fetch
+) -> tuple[Channel, ...]:
+    """`chooses_tau` says whether the study has a goal or limit that pays for a larger τ."""
+    each = [Fields(t, f"{study.place}, channel {i}", _KEYS) for i, t in enumerate(tables, 1)]
+    axes = [_read_moduli(fields, study) for fields in each]
+    # A period that happens to be whole among others that are not gives no reason for whole errors.
+    is_whole = all(axis.scale == 1 for axis in axes) and not study.flag("continuous")
+    return tuple(
+        _read_channel(fields, number, study, moduli, is_whole, chooses_tau, fetch)
+        for number, (fields, moduli) in enumerate(zip(each, axes, strict=True), 1)
+    )
+
+
+def _set_by(fields: Fields) -> str:
+    return fields.only_one("modulus", "frequency", "count") or "modulus"
+
+
+def _read_channel(
+    fields: Fields,
     number: int,
     study: Fields,
+    moduli: Axis,
+    is_whole: bool,
     chooses_tau: bool,
-    fetch: Callable[[str], tuple[str, bytes]],
+    fetch: Fetch,
 ) -> Channel:
-    """`chooses_tau` says whether the study has a goal or limit that pays for a larger τ."""
-    fields = Fields(table, f"{study.place}, channel {number}", _KEYS)
-    set_by = fields.only_one("modulus", "frequency", "count") or "modulus"
-    moduli = _read_moduli(fields, set_by, study)
     fields.only_one("sigma", "noise")
     _warn_of_two_angles(fields, study.text("unit"))
     noise = read_noise(fields, fetch) if "noise" in fields else None
@@ -77,7 +92,7 @@ def read_channel(
         size, is_share = amount(fields.get("tau"), fields.at("tau"))
         taus = Axis(size)
     elif "tau" in fields or chooses_tau:
-        taus, is_share = _read_free_tau(fields, study, moduli, sigma)
+        taus, is_share = _read_free_tau(fields, study, moduli, sigma, is_whole)
     elif noise:
         taus, is_share = Axis(noise.largest.size), noise.largest.is_share
     else:
@@ -88,7 +103,7 @@ def read_channel(
     price = non_negative(fields.get("price"), fields.at("price")) if "price" in fields else None
     return Channel(
         name=fields.text("name", f"channel {number}"),
-        set_by=set_by,
+        set_by=_set_by(fields),
         moduli=moduli,
         taus=taus,
         tau_is_share=is_share,
@@ -113,7 +128,8 @@ def _warn_of_two_angles(fields: Fields, unit: str) -> None:
             )
 
 
-def _read_moduli(fields: Fields, key: str, study: Fields) -> Axis:
+def _read_moduli(fields: Fields, study: Fields) -> Axis:
+    key = _set_by(fields)
     given, place = fields.need(key, "{ max = 1024 }"), fields.at(key)
     constant = None
     if key != "modulus":
@@ -147,7 +163,7 @@ def _count(least: Number, most: Number, step: Number, place: str) -> int:
 
 
 def _read_free_tau(
-    fields: Fields, study: Fields, moduli: Axis, sigma: Amount | None
+    fields: Fields, study: Fields, moduli: Axis, sigma: Amount | None, is_whole: bool
 ) -> tuple[Axis, bool]:
     bounds = Fields(fields.get("tau", {}), fields.at("tau"), ("min", "max", "step", "resolution"))
     given = {
@@ -167,7 +183,6 @@ def _read_free_tau(
             f"{bounds.place}: min, max and resolution must all be shares of the modulus or all "
             'be plain sizes. Write, for example, max = "5%" with resolution = "0.1%".'
         )
-    is_whole = moduli.scale == 1 and not study.flag("continuous")
     is_share = kinds.pop() if kinds else bool(sigma and sigma.is_share and not is_whole)
     least = given["min"].size if "min" in given else 0
     # Half a period is as much error as a channel can have.

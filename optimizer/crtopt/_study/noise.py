@@ -11,6 +11,8 @@ from crtopt._files.text import decode_text
 from crtopt._rational import FULL_TURN, Amount, Number, exact, magnitude, share_of_turn, unit_key
 from crtopt._study.fields import Fields
 
+Fetch = Callable[[str], tuple[str, bytes]]  # a file's name → its stored name and its content
+
 
 @dataclass(frozen=True)
 class Noise:
@@ -19,8 +21,8 @@ class Noise:
     rms: Amount  # about zero, so that a bias counts as noise; six digits
 
 
-def read_noise(channel: Fields, fetch: Callable[[str], tuple[str, bytes]]) -> Noise:
-    """Read the channel's `noise` key. `fetch` gives a file's content and its stored name."""
+def read_noise(channel: Fields, fetch: Fetch) -> Noise:
+    """Read the channel's `noise` key."""
     if isinstance(channel.get("noise"), str):
         channel.table["noise"] = {"file": channel.get("noise")}
     fields = Fields(

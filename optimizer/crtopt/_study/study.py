@@ -16,7 +16,7 @@ from crtopt._errors import InputError
 from crtopt._files.text import decode_text, read_bytes
 from crtopt._plugins.registry import registry
 from crtopt._rational import Number, common_scale, exact, positive, show, whole
-from crtopt._study.channel import Channel, read_channel
+from crtopt._study.channel import Channel, read_channels
 from crtopt._study.fields import Fields, parse_toml, storable
 
 _KEYS = (
@@ -105,10 +105,7 @@ class Study:
             raise InputError(f"{name}: needs channels. Start each with a line [[channel]].")
         check_channel_count(len(tables), name)
         chooses_tau = not _INDIFFERENT_TO_NOISE.issuperset(objective_names(goals, limits))
-        channels = tuple(
-            read_channel(table, number, fields, chooses_tau, fetch)
-            for number, table in enumerate(tables, 1)
-        )
+        channels = read_channels(tables, fields, chooses_tau, fetch)
         wrap, start = fields.flag("wrap"), exact(fields.get("start", 0), fields.at("start"))
         if start and not wrap:
             raise InputError(f"{fields.at('start')}: needs wrap = true, or must be 0.")
