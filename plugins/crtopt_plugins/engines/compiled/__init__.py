@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from crtopt import Block, Collision, Demand, Problem, Swept, Task
 from crtopt._jit import is_cached
-from crtopt._maths.bounds import range_ceiling
+from crtopt._maths.bounds import lag, range_ceiling
 from crtopt_plugins.engines.lattice import LatticeEngine
 
 if TYPE_CHECKING:
@@ -39,13 +39,15 @@ class NumbaEngine(LatticeEngine):
         return self.name if fits(problem) and range_ceiling(*problem) < WORD else LatticeEngine.name
 
     def seconds(self, task: Task) -> float:
-        moduli, tau, _ = task.problem
+        moduli, tau, wrap = task.problem
         if task.kind in ("margin", "region") or not fits(task.problem):
             return 1.01 * super().seconds(task)
         each = 2.5e-7 * 1.9 ** len(moduli)
         if task.span >= WORD:
             each = super().seconds(task._replace(designs=1))
-        if task.kind == "sweep":
+        if task.kind == "sweep" and not wrap and lag(moduli, [2 * t for t in tau]) is None:
+            each *= 3  # too noisy for the sieve, and rich in near-collisions
+        elif task.kind == "sweep":
             # A row pays for one reduction and one list of windows; a design, until its first hit.
             spacing = moduli[-1] / (4 * tau[-1] + 2 * min(tau) + 1)
             windows = spacing * 2 ** (len(moduli) - 1) * 0.7

@@ -24,6 +24,7 @@ from crtopt_plugins.engines.compiled.vector import any_hit
 
 _ROUNDING = 1 + 1e-9  # a float product of 12 whole numbers is closer than this
 _MOST_CROWDING = 0.87  # Σ 2τ_i/m_i below 7/8 keeps the lag within 8·Σ 2τ_i
+_MOST_EXACT = 2**16  # ranges per call, halved per channel, so that a call stays short
 _LISTING_RADIUS = 0.85  # the ellipsoid's rim holds few windows, and a drop needs only one
 
 
@@ -183,8 +184,10 @@ def sweep_rows(
 
     Returns the designs tested, the hits (in `lanes` and `found`), and whether the block is done.
     """
-    last, evaluated = len(grid.sizes) - 1, 0
+    last, evaluated, exact = len(grid.sizes) - 1, 0, 0
     for _ in range(rows):
+        if exact > _MOST_EXACT >> last:
+            break
         count, sieved, lag = choose_lanes(space, grid, wrap, promise + 1.0)
         evaluated += count
         if last > 0 and sieved >= fewest:
@@ -195,7 +198,7 @@ def sweep_rows(
                     grid.limbs[j, 0] = space.basis[j, quietest] & 0xFFFFFFFF
                     grid.limbs[j, 1] = space.basis[j, quietest] >> 32
                 count = sieve(space, grid, quietest, reach, shift, count, sieved)
-        hits = 0
+        hits, exact = 0, exact + count
         for place in range(count):
             lane = grid.lanes[place]
             space.moduli[last] = grid.moduli[last, lane]
