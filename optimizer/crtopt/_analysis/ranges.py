@@ -201,7 +201,8 @@ def explain_range(
             )
         equal = chosen.first_collision(problem._replace(tau=(max(problem.tau),) * len(problem.tau)))
         fine = _refined(design)
-        headroom = _headroom(fine, chosen, time.monotonic() + headroom_seconds)
+        deadline = time.monotonic() + headroom_seconds
+        headroom = _headroom(fine, fine.steps(design.back(high)), chosen, deadline)
     period = math.lcm(*problem.moduli)
     reading = design.back_all(shared_reading(*problem, low, high))
     return RangeReport(
@@ -229,7 +230,7 @@ def _refined(design: Scaled) -> Scaled:
     return Scaled(problem, design.scale * finer)
 
 
-def _headroom(design: Scaled, engine: Engine, deadline: float) -> tuple[Headroom, ...]:
+def _headroom(design: Scaled, high: int, engine: Engine, deadline: float) -> tuple[Headroom, ...]:
     problem = design.problem
 
     def of_channel(channel: int) -> Headroom:
@@ -241,7 +242,6 @@ def _headroom(design: Scaled, engine: Engine, deadline: float) -> tuple[Headroom
 
         now = problem.tau[channel]
         blind = max(now, (problem.moduli[channel] + 1) // 2)  # more error changes nothing
-        high = range_at(now)
         level = last = last_true(lambda bound: range_at(bound) == high, now, blind)
         if last == blind:
             return Headroom(None, None, None)

@@ -60,16 +60,7 @@ def decode(
         str | None,
         opt.text("--decimal", help="The file's decimal mark, if in doubt.", metavar=".|,"),
     ] = None,
-    output: Annotated[
-        Path | None,
-        Option(
-            "-o",
-            "--output",
-            metavar="FILE",
-            callback=opt.check_writable,
-            help="Write here; .npz keeps an array's shape.",
-        ),
-    ] = None,
+    output: Annotated[Path | None, opt.output("Write here; .npz keeps an array's shape.")] = None,
     as_json: opt.Json = False,
 ) -> None:
     """The values behind readings."""

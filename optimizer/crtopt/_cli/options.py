@@ -22,7 +22,7 @@ def load_plugins(paths: list[Path] | None) -> list[Path] | None:
     return paths
 
 
-def check_writable(path: Path | None) -> Path | None:
+def _check_writable(path: Path | None) -> Path | None:
     """Refuse before the work is done, not after."""
     if path and (path.is_dir() or not path.absolute().parent.is_dir()):
         raise InputError(f"{path}: must be a file in an existing folder. Check the path.")
@@ -32,11 +32,15 @@ def check_writable(path: Path | None) -> Path | None:
 def _check_plot(path: Path | None) -> Path | None:
     if path and path.suffix.lower() not in _PLOT_KINDS:
         raise InputError(f"--plot: must end in .png, .svg or .pdf, got {path.name!r}.")
-    return check_writable(path)
+    return _check_writable(path)
 
 
 def text(*names: str, help: str, metavar: str = "LIST") -> Any:
     return Option(*names, help=help, metavar=metavar, show_default=False)
+
+
+def output(help: str) -> Any:
+    return Option("-o", "--output", metavar="FILE", callback=_check_writable, help=help)
 
 
 _MODULI = text("-m", "--moduli", help="Periods, such as 65,120,162 or 20.1,1920/13.")

@@ -13,16 +13,7 @@ from crtopt._files.text import write_text
 
 def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="A run folder from `optimize --out`.")],
-    output: Annotated[
-        Path | None,
-        Option(
-            "-o",
-            "--output",
-            metavar="FILE",
-            callback=opt.check_writable,
-            help="[default: DIR/report.html]",
-        ),
-    ] = None,
+    output: Annotated[Path | None, opt.output("[default: DIR/report.html]")] = None,
 ) -> None:
     """One HTML page about a run, to show a colleague."""
     result = crtopt.load_run(folder)

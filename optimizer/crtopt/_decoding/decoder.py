@@ -101,8 +101,10 @@ class Decoder:
         )
         self._plans: dict[str, Plan | None] = {}
         farthest = magnitude(self.start) + self.length
-        self._fits_int64 = farthest + 2 * max(self.tau) < 2**62 * min(self.moduli)
-        self._fits_floats = farthest < 2**51
+        fits_floats = farthest < 2**51
+        fits_int64 = farthest + 2 * max(self.tau) < 2**62 * min(self.moduli)
+        self._value_type = float if fits_floats else object
+        self._fold_type = np.int64 if fits_floats and fits_int64 else object
         if self.length > self.safe_length:
             warnings.warn(self._overreach(), CrtoptWarning, stacklevel=2)
 
@@ -111,9 +113,8 @@ class Decoder:
         table = _as_array(readings, len(self.moduli))
         rows, shape = table.reshape(-1, table.shape[-1]), table.shape[:-1]
         codes = np.empty(len(rows), dtype=np.uint8)
-        values = np.empty((4, len(rows)), dtype=float if self._fits_floats else object)
-        is_small = self._fits_floats and self._fits_int64
-        folding = np.empty(rows.shape, dtype=np.int64 if is_small else object)
+        values = np.empty((4, len(rows)), dtype=self._value_type)
+        folding = np.empty(rows.shape, dtype=self._fold_type)
         left: Any = range(len(rows))
         if folding.dtype != object and (plan := self._plan_for(rows)):
             left = _decode_compiled(plan, rows, codes, values, folding)
