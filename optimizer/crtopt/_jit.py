@@ -1,9 +1,10 @@
-"""Numba compilation, with a cache that survives edits, upgrades and read-only installs."""
+"""Numba compilation, with a cache that survives edits, upgrades, damage and read-only installs."""
 
 import contextlib
 import functools
 import hashlib
 import os
+import pickletools
 import stat
 import sys
 import tempfile
@@ -13,11 +14,21 @@ from typing import Any, TypeVar, cast
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
+# Numba does not document these. They only add speed, so one that it lacks is left out.
+_SHORTCUTS = {"_nrt": False, "no_cfunc_wrapper": True}  # no reference counts, no unused wrapper
+_INNER_SHORTCUTS = {"no_cpython_wrapper": True}
+
 
 def cores() -> int:
+    """How many cores this process may use."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def can_compile() -> bool:
+    """False under NUMBA_DISABLE_JIT, where kernels would run as plain Python."""
+    return os.environ.get("NUMBA_DISABLE_JIT", "").strip() in ("", "0")
 
 
 def _cache_roots() -> Iterator[Path]:
@@ -50,39 +61,75 @@ def cache_folder(package: Path) -> Path | None:
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
+            _drop_damaged(folder)
             return folder
     return None
 
 
+def _drop_damaged(folder: Path) -> None:
+    """Numba fails for good on a torn cache file, but compiles again if it is gone."""
+    for file in folder.glob("*/*.nb[ic]"):
+        with contextlib.suppress(FileNotFoundError):
+            status, seal = file.stat(), file.with_name(f"{file.name}.whole")
+            state = f"{status.st_size} {status.st_mtime_ns}".encode()
+            if seal.exists() and seal.read_bytes() == state:
+                continue
+            if _is_whole(file):
+                seal.write_bytes(state)
+            else:
+                file.unlink()
+
+
+def _is_whole(file: Path) -> bool:
+    """An index is two pickles, a data file one. They are parsed, never run."""
+    with file.open("rb") as stream:
+        try:
+            for _ in range(2 if file.suffix == ".nbi" else 1):
+                sum(1 for _ in pickletools.genops(stream))
+        except (ValueError, MemoryError, OverflowError):
+            return False
+        return not stream.read(1)
+
+
 def is_cached(package: Path, name: str) -> bool:
+    """Whether the kernel of this name, from a file in that folder, is compiled already."""
     folder = cache_folder(package)
     return folder is not None and any(folder.glob(f"*/*.{name}-*.nbc"))
 
 
 def kernel(function: Kernel) -> Kernel:
-    """Compile on first call. Kernels release the GIL and cannot allocate."""
-    return _compiled(function)
+    """Compile on first call, and cache. A kernel releases the GIL, and must not allocate."""
+    return _compiled(function, _SHORTCUTS)
 
 
 def inner_kernel(function: Kernel) -> Kernel:
     """A kernel that only other kernels may call, which halves its compile time."""
-    return _compiled(function, no_cpython_wrapper=True)
+    return _compiled(function, _SHORTCUTS | _INNER_SHORTCUTS)
 
 
 def inlined_kernel(function: Kernel) -> Kernel:
     """An inner kernel that is copied into each call, where constant arguments unroll its loops."""
-    return _compiled(function, no_cpython_wrapper=True, forceinline=True)
+    return _compiled(function, _SHORTCUTS | _INNER_SHORTCUTS | {"forceinline": True})
 
 
-def _compiled(function: Kernel, **extra: bool) -> Kernel:
+def supported(options: dict[str, bool]) -> dict[str, bool]:
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
+def _compiled(function: Kernel, shortcuts: dict[str, bool]) -> Kernel:
     import numba
 
-    folder = cache_folder(Path(function.__code__.co_filename).parent)
-    users_folder = numba.config.CACHE_DIR
+    # Without this setting, Numba would write beside the source, where edits go unnoticed.
+    users_folder = getattr(numba.config, "CACHE_DIR", None)
+    source = Path(function.__code__.co_filename)
+    folder = None if users_folder is None else cache_folder(source.parent)
     numba.config.CACHE_DIR = str(folder or "")
     try:
-        # Without the runtime, passing an array costs no atomic reference count.
-        options = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-        return cast(Kernel, numba.njit(cache=folder is not None, **options, **extra)(function))
+        options = {"nogil": True, "error_model": "numpy", **supported(shortcuts)}
+        return cast(Kernel, numba.njit(cache=folder is not None, **options)(function))
     finally:
         numba.config.CACHE_DIR = users_folder

@@ -4,7 +4,7 @@ from crtopt._errors import OutOfReachError
 
 MAX_CHANNELS = 12
 MAX_BITS = 512  # of a modulus or an error bound, on the whole-number grid
-MAX_BOUNDARY = 1_000_000  # vectors in a listed boundary
+REGION_STEPS = 20_000_000  # of Effort: about 20 s
 REGION_TOO_LARGE = (
     "the region is too large to work out. Give a cap on the error bounds (--cap), or a lower one, "
     "or a coarser --resolution."
@@ -14,7 +14,7 @@ REGION_TOO_LARGE = (
 class Effort:
     """Counts steps of about a microsecond each, so that a refusal is the same on every machine."""
 
-    def __init__(self, steps: int, refusal: str) -> None:
+    def __init__(self, steps: int, refusal: str = REGION_TOO_LARGE) -> None:
         self._left = steps
         self._refusal = refusal
 

@@ -18,7 +18,13 @@ _LONGEST_TEXT = 4000
 _DECIMAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?"
 _NUMBER = re.compile(rf"([+-]?{_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
 _SHARE = re.compile(r"(.*?)\s*(%|°|deg(?:rees?)?|rad(?:ians?)?|turns?)", re.IGNORECASE)
-_RADIAN_STEPS = 10**7
+_PLUS = re.compile(r"(?<=[^eE\s])\s*\+\s*")
+_PI = re.compile(
+    rf"([+-]?)({_DECIMAL})?\s*\*?\s*(?:pi|π)(?:\s*/\s*({_DECIMAL}))?(?:\s*rad(?:ians?)?)?",
+    re.IGNORECASE,
+)
+_RADIAN_STEPS = 10**7  # to a turn: finer than any phase is measured
+_LARGEST = 10**300  # of any input: its ranges and shares must still fit a float
 
 # One period in each unit. The float 2π is just below the true one, so shares err upwards.
 FULL_TURN: dict[str, Number] = {"%": 100, "deg": 360, "rad": Fraction(math.tau), "turn": 1}
@@ -47,10 +53,21 @@ def exact(value: object, place: str) -> Number:
             text = str(value).strip().replace("−", "-").replace("_", "")
             match = _NUMBER.fullmatch(text) if len(text) <= _LONGEST_TEXT else None
             if match and Fraction(match[2] or 1):
-                return tidy(Fraction(match[1]) / Fraction(match[2] or 1))
+                number = tidy(Fraction(match[1]) / Fraction(match[2] or 1))
+                # Written out in full, a long whole number is meant: ranges can be that large.
+                if "e" not in text.lower() or not number or _is_moderate(number):
+                    return number
+                raise InputError(
+                    f"{place}: must be a finite number, from 1e-300 to 1e300 in size; "
+                    f"got {_brief(value)}. Check the exponent."
+                )
     raise InputError(
         f"{place}: must be a finite number, got {_brief(value)}. Write it like 12, 20.1 or 1920/13."
     )
+
+
+def _is_moderate(number: Number) -> bool:
+    return Fraction(1, _LARGEST) <= magnitude(number) <= _LARGEST
 
 
 def positive(value: object, place: str) -> Number:
@@ -76,13 +93,14 @@ def whole(value: object, place: str, least: int = 1, most: int = 2**63) -> int:
 
 
 class Amount(NamedTuple):
-    """A size of error: in the moduli's unit, or a share of the modulus."""
+    """A size of error: in the moduli's unit, or a share of the modulus `plus` such a size."""
 
     size: Number
     is_share: bool = False
+    plus: Number = 0
 
     def of(self, modulus: Number) -> Number:
-        return tidy(self.size * modulus) if self.is_share else self.size
+        return tidy(self.size * modulus + self.plus) if self.is_share else self.size
 
 
 def unit_key(unit: str) -> str:
@@ -94,6 +112,11 @@ def unit_key(unit: str) -> str:
     return "deg" if unit == "°" else next(key for key in FULL_TURN if unit.startswith(key))
 
 
+def is_phase(value: object) -> bool:
+    """Whether some amount in the text is written as an angle."""
+    return bool(re.search(r"°|deg|rad|turn|pi|π", str(value), re.IGNORECASE))
+
+
 def share_of_turn(size: Number, unit: str) -> Number:
     """`size` units as a share of the period. Radians round up, which keeps every guarantee."""
     share = ratio(size, FULL_TURN[unit])
@@ -101,11 +124,36 @@ def share_of_turn(size: Number, unit: str) -> Number:
 
 
 def amount(value: object, place: str) -> Amount:
-    """Read 3, "2%", "5 deg", "0.1 rad" or "0.01 turn"."""
-    match = _SHARE.fullmatch(value.strip()[:_LONGEST_TEXT]) if isinstance(value, str) else None
-    if match:
-        return Amount(share_of_turn(non_negative(match[1], place), unit_key(match[2])), True)
-    return Amount(non_negative(value, place))
+    """Read 3, "2%", "5 deg", "0.1 rad", "pi/50", "0.01 turn", or a sum such as "0.2 + 0.3%"."""
+    return _summed(value, place, is_error=True)
+
+
+def signed_amount(value: object, place: str) -> Amount:
+    """As `amount`, for an offset: it may be negative, and radians are not rounded."""
+    return _summed(value, place, is_error=False)
+
+
+def _summed(value: object, place: str, is_error: bool) -> Amount:
+    read = non_negative if is_error else exact
+    if not isinstance(value, str) or len(value) > _LONGEST_TEXT:
+        return Amount(read(value, place))
+    shares: list[Number] = []
+    plain: Number = 0
+    for term in _PLUS.split(value.strip()):
+        if match := _PI.fullmatch(term.replace("−", "-")):
+            halves = f"{match[1]}{match[2] or 1}/{match[3] or 1}"
+            shares.append(ratio(read(halves, place), 2))
+        elif match := _SHARE.fullmatch(term):
+            size, unit = read(match[1], place), unit_key(match[2])
+            shares.append(share_of_turn(size, unit) if is_error else ratio(size, FULL_TURN[unit]))
+        elif _NUMBER.fullmatch(term.replace("−", "-").replace("_", "")):
+            plain = tidy(plain + read(term, place))
+        else:
+            raise InputError(
+                f"{place}: must be a finite number, got {_brief(value)}. Write a size like 0.2, "
+                'a share of the period like 2%, 5deg, 0.1rad, pi/50 or 0.01turn, or "0.2 + 2%".'
+            )
+    return Amount(tidy(sum(shares)), True, plain) if shares else Amount(plain)
 
 
 def common_scale(values: Iterable[Number]) -> int:
@@ -143,6 +191,13 @@ def power_of_ten_below(size: Fraction) -> Number:
     return tidy(power if power <= size else power / 10)
 
 
+def common_period(moduli: Iterable[Number]) -> Number:
+    """The least length that every modulus divides."""
+    periods = list(moduli)
+    top = math.lcm(*(period.numerator for period in periods))
+    return ratio(top, math.gcd(*(period.denominator for period in periods)))
+
+
 def spell(number: Number) -> str:
     """Text that `exact` reads back as the same number: a decimal if one is short."""
     if number.denominator == 1:
@@ -154,16 +209,24 @@ def spell(number: Number) -> str:
     return str(number)
 
 
-def show(value: Value) -> str:
-    """For people: exact where that is short, else marked as rounded."""
+def show(value: Value, digits: int = 7) -> str:
+    """For people: exact where that is short, else rounded to `digits` and marked as such."""
     if isinstance(value, float):
         return f"{value:.4g}"
     text = spell(value)
-    if value.denominator == 1 or ("/" not in text and len(text.partition(".")[2]) <= 7):
+    if value.denominator == 1 or ("/" not in text and len(text.partition(".")[2]) <= digits):
         return text
-    if magnitude(value) < 10**6:
-        return f"≈{plain(value):.7g}"
-    return f"≈{spell(round(Fraction(value), 2))}"
+    if magnitude(value) < 10 ** (digits - 1):
+        return f"≈{plain(value):.{digits}g}"
+    return f"≈{spell(round(Fraction(value), 1))}"
+
+
+def rounded_down(value: Number, digits: int) -> Number:
+    """To so many significant digits. A safe value stays safe."""
+    if value <= 0:
+        return value
+    step = ratio(power_of_ten_below(Fraction(value)), 10 ** (digits - 1))
+    return tidy(value // step * step)
 
 
 def about(count: int) -> str:

@@ -10,6 +10,7 @@ import itertools
 import math
 import random
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,12 +18,17 @@ from crtopt._compare.cases import ladder, small_problems
 from crtopt._maths.witness import collide
 from crtopt._plugins.engine import Engine
 from crtopt._plugins.objective import Candidate, Objective, Trend
-from crtopt._plugins.problem import Block, Demand, Layout, Problem, Task
+from crtopt._plugins.problem import Block, Demand, Layout, Problem, Regions, Task
 from crtopt._plugins.selection import named_engine
+from crtopt._rational import Value
+from crtopt._search.audit import Audit, differ, exceeds
+from crtopt._search.criteria import Criteria
 from crtopt._search.space import Box, Space
 from crtopt._study.study import Study
 
 __all__ = ["EngineConformance", "ObjectiveConformance"]
+
+_SAMPLES = 150
 
 
 def _require(condition: object, message: str) -> None:
@@ -106,6 +112,12 @@ class EngineConformance:
             _require(
                 counts[0] == counts[1], f"{capped}, {length}: count {counts[0]}, not {counts[1]}"
             )
+            moduli, lows, steps = np.array([[capped.moduli], [least], [coarse[2]]])
+            regions = Regions(
+                moduli, lows, steps, (2,) * len(least), np.array([length]), capped.wrap
+            )
+            many = [it.count_regions(regions) for it in (engine, brute)]
+            _require(many[0] == many[1], f"{regions}: counts {many[0]}, not {many[1]}")
 
 
 class ObjectiveConformance:
@@ -120,7 +132,7 @@ class ObjectiveConformance:
 
     def _samples(self, space: Space) -> Iterator[tuple[Box, Candidate]]:
         generator = random.Random(0)
-        for _ in range(150):
+        for _ in range(_SAMPLES):
             spread = generator.choice((2, 2**600))
             inside = tuple(generator.randint(0, top) for top in space.whole.high)
             low = tuple(generator.randint(max(0, place - spread), place) for place in inside)
@@ -134,7 +146,13 @@ class ObjectiveConformance:
             value, corners = it.value(design), space.corners(box)
             _require(value == it.value(design), f"{design}: the value is NaN, or changes")
             least, most = it.lower_bound(*corners), it.upper_bound(*corners)
-            _require(least <= value <= most, f"{design}: {value} is outside [{least}, {most}]")
+            is_inside = not exceeds(least, value) and not exceeds(value, most)
+            _require(is_inside, f"{design}: {value} is outside [{least}, {most}]")
+        # `covers`, `estimates`, `least_errors` and `is_range` are bounds too.
+        criteria = Criteria(replace(study, goals=(), limits=()), it.engine)
+        criteria.objectives[it.name] = it
+        contradiction = Audit(criteria, it.name).of_shortcuts(random.Random(0), _SAMPLES)
+        _require(not contradiction, f"{it.name} {contradiction}")
 
     def test_trends_hold(self, objective: type[Objective], study: Study) -> None:
         it, space = self._setup(objective, study)
@@ -145,17 +163,23 @@ class ObjectiveConformance:
                 (it.with_tau, design._replace(tau=top.tau)),
             ):
                 before, after = it.value(design), it.value(higher)
-                allowed = (Trend.RISES,) * (after >= before) + (Trend.FALLS,) * (after <= before)
-                allowed += (Trend.FLAT,) * (after == before) + (Trend.UNKNOWN,)
+                allowed = (Trend.RISES,) * (not exceeds(before, after)) + (Trend.FALLS,) * (
+                    not exceeds(after, before)
+                )
+                allowed += (Trend.FLAT,) * (not differ(after, before)) + (Trend.UNKNOWN,)
                 _require(
                     trend in allowed, f"{design} to {higher}: {before} to {after} is not {trend}"
                 )
 
     def test_terms_add_up(self, objective: type[Objective], study: Study) -> None:
         it, space = self._setup(objective, study)
-        for _, design in self._samples(space) if it.additive else ():
-            total = sum(it.term(i, *pair) for i, pair in enumerate(zip(*design, strict=True)))
-            _require(total == it.value(design), f"{design}: the terms add up to {total}")
+        for _, design in self._samples(space) if it.additive or it.splits else ():
+            total: Value = sum(
+                it.term(i, *pair) for i, pair in enumerate(zip(*design, strict=True))
+            )
+            wanted = it.term_sum(value := it.value(design))
+            total = float(total) if isinstance(value, float) else total
+            _require(not differ(total, wanted), f"{design}: the terms add up to {total}")
 
     def test_symmetry_holds(self, objective: type[Objective], study: Study) -> None:
         it, space = self._setup(objective, study)
@@ -164,4 +188,7 @@ class ObjectiveConformance:
         for (i, j), (_, design) in itertools.product(alike * it.symmetric, self._samples(space)):
             order = [{i: j, j: i}.get(k, k) for k in range(space.size)]
             swapped = Candidate(*(tuple(part[k] for k in order) for part in design))
-            _require(it.value(swapped) == it.value(design), f"{design}: swapping changes the value")
+            _require(
+                not differ(it.value(swapped), it.value(design)),
+                f"{design}: swapping changes the value",
+            )

@@ -2,19 +2,22 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 from crtopt._errors import InputError, OutOfReachError
-from crtopt._limits import MAX_BITS, MAX_CHANNELS
-from crtopt._plugins.problem import Problem
+from crtopt._limits import MAX_CHANNELS
+from crtopt._plugins.grid import Scaled, scaled
 from crtopt._rational import (
     Number,
     Numeric,
     amount,
+    common_period,
     common_scale,
     positive,
     power_of_ten_below,
     ratio,
+    show,
+    whole,
 )
 
 Numerics: TypeAlias = Numeric | Iterable[Numeric]
@@ -38,14 +41,6 @@ def check_channel_count(count: int, place: str) -> None:
         raise OutOfReachError(
             f"{place}: at most {MAX_CHANNELS} channels are supported, got {count}. "
             "The work grows exponentially with their number; drop some."
-        )
-
-
-def check_bits(largest: int, place: str) -> None:
-    if largest.bit_length() > MAX_BITS:
-        raise OutOfReachError(
-            f"{place}: at most {MAX_BITS} bits are supported once scaled to whole numbers, "
-            f"got {largest.bit_length()}. Use smaller numbers or fewer decimals."
         )
 
 
@@ -74,33 +69,28 @@ def read_sizes(values: object, moduli: Sequence[Number], place: str = "tau") -> 
     )
 
 
-class Scaled(NamedTuple):
-    """A design multiplied by `scale`. Ranges do not depend on which such grid is used."""
-
-    problem: Problem
-    scale: int
-
-    def back(self, value: int) -> Number:
-        return ratio(value, self.scale)
-
-    def back_all(self, values: Iterable[int]) -> tuple[Number, ...]:
-        return tuple(map(self.back, values))
-
-    def steps(self, length: Number) -> int:
-        """How many grid values lie in [0, length)."""
-        return -(-length * self.scale // 1)
+def read_steps(resolution: object, moduli: Sequence[Number]) -> tuple[Number, ...]:
+    steps = read_sizes(resolution, moduli, "resolution")
+    return tuple(positive(step, "resolution") for step in steps)
 
 
-def scaled(
-    moduli: Sequence[Number], tau: Sequence[Number], wrap: bool, also: Iterable[Number] = ()
-) -> Scaled:
-    """The design on the coarsest grid that makes it, and `also`, whole."""
-    scale = common_scale([*moduli, *tau, *also])
-    problem = Problem(
-        tuple(int(m * scale) for m in moduli), tuple(int(t * scale) for t in tau), bool(wrap)
-    )
-    check_bits(max(problem.moduli + problem.tau), "moduli and tau")
-    return Scaled(problem, scale)
+def read_circle(moduli: Sequence[Number], length: object) -> Number:
+    """The circle that the quantity lives on: `length`, or else the period of the moduli."""
+    period = common_period(moduli)
+    circle = period if length is None else positive(length, "length")
+    for number, modulus in enumerate(moduli, 1):
+        if circle % modulus:
+            raise InputError(
+                f"moduli, channel {number}: must divide the circle of {show(circle)}, got "
+                f"{show(modulus)}, which fits {show(ratio(circle, modulus))} times. Use a whole "
+                "count of periods (--count), or --wrap if the travel has ends."
+            )
+    return circle
+
+
+def read_loss(lose: object, channels: int) -> int:
+    """How many channels may have no reading. At least one must be left."""
+    return whole(lose, "lose", 0, channels - 1)
 
 
 def default_step(sizes: Sequence[Number]) -> Number:
@@ -109,6 +99,10 @@ def default_step(sizes: Sequence[Number]) -> Number:
     return min(1, max(ratio(1, common_scale(sizes)), round_step))
 
 
-def read_design(moduli: object, tau: object, wrap: bool) -> Scaled:
+def read_design(
+    moduli: object, tau: object, wrap: bool, circular: bool = False, length: object = None
+) -> Scaled:
+    """`length` is the circle, if `circular`."""
     checked = read_moduli(moduli)
-    return scaled(checked, read_sizes(tau, checked), wrap)
+    circle = read_circle(checked, length) if circular else None
+    return scaled(checked, read_sizes(tau, checked), wrap, (), bool(circular), circle)

@@ -7,18 +7,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crtopt._analysis.inputs import Numerics, default_step, listed, read_moduli, read_sizes, scaled
-from crtopt._analysis.ranges import ranges_of
+from crtopt._analysis.inputs import (
+    Numerics,
+    default_step,
+    listed,
+    read_circle,
+    read_moduli,
+    read_sizes,
+)
+from crtopt._analysis.ranges import check_circle, ranges_of
 from crtopt._errors import InputError, OutOfReachError
-from crtopt._maths.corners import as_rows
-from crtopt._plugins.problem import Problem, Task
+from crtopt._maths.arrays import as_rows
+from crtopt._plugins.grid import Scaled, scaled
+from crtopt._plugins.problem import Task
 from crtopt._plugins.selection import choose_engine
 from crtopt._rational import (
     Number,
     Numeric,
     about,
     amount,
-    non_negative,
     positive,
     tidy,
 )
@@ -44,6 +51,7 @@ class Staircase:
     wrap: bool
     resolution: Number
     steps: tuple[Step, ...]
+    circle: Number | None = None
 
 
 def tradeoff(
@@ -54,23 +62,37 @@ def tradeoff(
     engine: str = "auto",
     resolution: Numeric | None = None,
     max_tau: Numeric | None = None,
+    circular: bool = False,
+    length: Numeric | None = None,
 ) -> Staircase:
-    """The exact range at every noise level 0, resolution, 2·resolution, … up to `max_tau`."""
-    checked = read_moduli(moduli)
+    """The exact range at every noise level 0, resolution, 2·resolution, … up to `max_tau`.
+
+    Either of the two may be a share of the period: the level at which some channel reaches it.
+    """
+    check_circle(circular, length)
+    checked, wrap = read_moduli(moduli), bool(wrap or circular)
+    circle = read_circle(checked, length) if circular else None
     weights = read_sizes(ratio, checked, "ratio")
     if not any(weights):
         raise InputError("ratio: needs a value above 0 for some channel, got only zeros.")
     if resolution is None:
         shares = any(amount(item, "ratio").is_share for item in listed(ratio))
         resolution = Fraction(1, 10) if shares else default_step(checked)
-    step = positive(resolution, "resolution")
-    design = scaled(checked, [step * weight for weight in weights], wrap)
+
+    def level(given: object, place: str) -> Number:
+        size = amount(given, place)
+        pairs = zip(checked, weights, strict=True)
+        levels = (tidy(Fraction(size.of(modulus), rise)) for modulus, rise in pairs if rise)
+        return min(levels) if size.is_share else size.size
+
+    step = positive(level(resolution, "resolution"), "resolution")
+    design = scaled(checked, [step * weight for weight in weights], wrap, (), circular, circle)
     # From here on the range stays: one channel has gone blind if errors wrap, else all have.
     blind = (min if wrap else max)(
         -(-modulus // (2 * rise)) for modulus, rise in zip(*design.problem[:2], strict=True) if rise
     )
-    last = blind if max_tau is None else min(blind, non_negative(max_tau, "max_tau") // step)
-    ranges = _ranges_by_level(design.problem, last, engine)
+    last = blind if max_tau is None else min(blind, level(max_tau, "max_tau") // step)
+    ranges = _ranges_by_level(design, last, engine)
     starts = [next(run) for _, run in itertools.groupby(sorted(ranges), key=ranges.__getitem__)]
     ends = [tidy((start - 1) * step) for start in starts[1:]]
     final = None if last == blind else tidy(last * step)
@@ -78,11 +100,12 @@ def tradeoff(
         Step(tidy(start * step), end, design.back(ranges[start]))
         for start, end in zip(starts, [*ends, final], strict=True)
     )
-    return Staircase(checked, weights, bool(wrap), step, steps)
+    return Staircase(checked, weights, wrap, step, steps, circle)
 
 
-def _ranges_by_level(unit: Problem, last: int, engine: str) -> dict[int, int]:
+def _ranges_by_level(design: Scaled, last: int, engine: str) -> dict[int, int]:
     """The range at enough levels to place every drop: it is constant between equal values."""
+    unit = design.problem
     expected = last + 1 if unit.wrap else min(last + 1, 2 * last.bit_length() ** 2 + 2)
     task = Task("range", unit._replace(tau=(0,) * len(unit.tau)), designs=expected)
     chosen = choose_engine(engine, task)
@@ -100,7 +123,7 @@ def _ranges_by_level(unit: Problem, last: int, engine: str) -> dict[int, int]:
         tau = as_rows([[level * rise for rise in unit.tau] for level in levels], size, largest)
         moduli = np.broadcast_to(as_rows([unit.moduli], size, largest), tau.shape)
         found = ranges_of(moduli, tau, unit.wrap, chosen.name)
-        ranges.update(zip(levels, found.tolist(), strict=True))
+        ranges.update(zip(levels, map(design.closed, found.tolist()), strict=True))
         levels = [
             (low + high) // 2
             for low, high in itertools.pairwise(sorted(ranges))

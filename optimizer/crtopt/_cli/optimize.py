@@ -62,7 +62,7 @@ def optimize(
         signal.signal(
             number, lambda number, _: os._exit(128 + number) if caught else caught.append(number)
         )
-    from crtopt._runs.optimize import Watcher, sit
+    from crtopt._runs.optimize import Watcher, run_search
 
     if study is None:
         loaded = _plain_study(tau, largest, length, wrap, distinct)
@@ -82,7 +82,7 @@ def optimize(
             clear()
             _print_result(result, as_json, brief)
 
-        result = sit(
+        result = run_search(
             loaded,
             out,
             scheduler,

@@ -9,7 +9,7 @@ import warnings
 from typing import Any
 
 from crtopt._errors import OutOfReachError
-from crtopt._maths.corners import as_rows
+from crtopt._maths.arrays import as_rows
 from crtopt._plugins.engine import Engine
 from crtopt._plugins.problem import Problem, Task
 from crtopt._plugins.registry import load_plugin

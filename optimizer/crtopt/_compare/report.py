@@ -10,13 +10,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from crtopt._analysis.inputs import Numerics, Scaled, read_design
+from crtopt._analysis.inputs import Numerics, read_design
+from crtopt._analysis.ranges import check_circle
 from crtopt._compare.cases import Case, ladder
 from crtopt._errors import InputError
+from crtopt._plugins.grid import Scaled
 from crtopt._plugins.problem import Problem
 from crtopt._plugins.registry import registry
 from crtopt._plugins.selection import named_engine
-from crtopt._rational import Number, positive, ratio
+from crtopt._rational import Number, Numeric, positive, ratio
 
 _START_SECONDS = 45  # to import and compile
 
@@ -57,14 +59,17 @@ def compare(
     engines: Sequence[str] | None = None,
     timeout: float = 5,
     notify: Callable[[str], None] = lambda _: None,
+    circular: bool = False,
+    length: Numeric | None = None,
 ) -> Comparison:
     """Run the engines on one design, or on a ladder of sizes. Each gets `timeout` s per case."""
     if (moduli is None) != (tau is None):
         raise InputError("compare: needs both moduli and tau, or neither for the built-in ladder.")
-    cases, scale = ladder(bool(wrap)), 1
+    check_circle(circular, length)
+    cases, scale, design = ladder(bool(wrap or circular)), 1, None
     if moduli is not None:
-        problem, scale = read_design(moduli, tau, wrap)
-        cases = [Case("your design", (problem,))]
+        design = read_design(moduli, tau, wrap, circular, length)
+        cases, scale = [Case("your design", (design.problem,))], design.scale
     patience = float(min(positive(timeout, "timeout"), 10**6))
     answers = {}
     for name in [named_engine(name).name for name in engines or registry().engines]:
@@ -76,12 +81,13 @@ def compare(
         slowest = max((reply.get("seconds", 0) for reply in found.values()), default=0)
         for name, reply in found.items():
             is_ok = reply["status"] == "ok"
+            high = reply["ranges"][0] if is_ok and len(case.problems) == 1 else None
             timings.append(
                 Timing(
                     case.name,
                     name,
                     reply["status"],
-                    ratio(reply["ranges"][0], scale) if is_ok and len(case.problems) == 1 else None,
+                    high and ratio(design.closed(high) if design else high, scale),
                     reply.get("seconds"),
                     slowest / reply["seconds"] if is_ok else None,
                     reply["compile"],

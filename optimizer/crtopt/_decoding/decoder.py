@@ -10,13 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from crtopt._analysis.inputs import Numerics, per_channel, read_design, scaled
-from crtopt._analysis.ranges import last_true, range_of
+from crtopt._analysis.inputs import Numerics, per_channel, read_design
+from crtopt._analysis.ranges import range_of
 from crtopt._decoding.plan import Plan, make_plan
 from crtopt._decoding.sensor import MISSING, NO_FOLD, NONE, OK, STATUSES, Sensor
 from crtopt._errors import CrtoptWarning, InputError, unknown_name
 from crtopt._jit import cores
-from crtopt._maths.corners import Rows
+from crtopt._maths.arrays import Rows
+from crtopt._maths.bisection import last_true
+from crtopt._plugins.grid import scaled
 from crtopt._rational import (
     FULL_TURN,
     Number,

@@ -11,7 +11,7 @@ import numpy as np
 from crtopt._decoding.plan import Plan
 from crtopt._decoding.sensor import AMBIGUOUS, MISSING, NO_FOLD, NONE, OK
 from crtopt._jit import kernel
-from crtopt._maths.corners import Rows
+from crtopt._maths.arrays import Rows
 from crtopt._maths.tube import RADIUS_SQUARED
 
 UNSURE = 4

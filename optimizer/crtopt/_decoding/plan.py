@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crtopt._decoding.sensor import Sensor
-from crtopt._maths.corners import Rows
+from crtopt._maths.arrays import Rows
 from crtopt._maths.tube import Tube
 from crtopt._rational import common_scale, magnitude
 

@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crtopt._analysis.inputs import Numerics, Scaled, listed, read_moduli, read_sizes, scaled
+from crtopt._analysis.inputs import Numerics, listed, read_moduli, read_sizes
 from crtopt._analysis.ranges import range_of
 from crtopt._decoding.decoder import Decoder
 from crtopt._decoding.reference import ReferenceDecoder
 from crtopt._decoding.sensor import AMBIGUOUS, NONE
 from crtopt._errors import CrtoptWarning, InputError, OutOfReachError
-from crtopt._maths.corners import Rows
+from crtopt._maths.arrays import Rows
+from crtopt._plugins.grid import Scaled, scaled
 from crtopt._plugins.objective import Candidate
 from crtopt._rational import Number, positive, whole
 from crtopt._search.solve import criteria_for

@@ -13,7 +13,7 @@ import numpy as np
 from crtopt._errors import InputError
 from crtopt._files.table import Table
 from crtopt._files.text import as_cell, open_text, unreadable
-from crtopt._maths.corners import Rows
+from crtopt._maths.arrays import Rows
 
 _BATCH = 8192
 _FLOAT_DIGITS = 1e15

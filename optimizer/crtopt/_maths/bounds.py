@@ -57,8 +57,3 @@ def range_ceiling(moduli: Sequence[int], tau: Sequence[int], wrap: bool, alone: 
     packed = packing_bound(moduli, widths, 0 if wrap else lag(moduli, widths))
     period = math.lcm(*moduli) if alone else math.prod(moduli)
     return period if packed is None else min(period, int(packed))
-
-
-def window_spacing(moduli: Sequence[int], widths: Sequence[int]) -> int:
-    """The mean distance between differences that the channels cannot tell from 0."""
-    return max(1, math.prod(moduli) // int(fresh_readings([2 * width for width in widths])))

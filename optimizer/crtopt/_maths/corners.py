@@ -2,30 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from crtopt._limits import REGION_TOO_LARGE, Effort
+from crtopt._limits import REGION_STEPS, REGION_TOO_LARGE, Effort
+from crtopt._maths.arrays import Rows, as_rows, integer_type
 
-Rows: TypeAlias = NDArray[Any]
-
-_LEAF = 96
-_GRID_CELLS = 4_000_000
-
-
-def integer_type(largest: int) -> type:
-    """int64 where sums of a few such numbers fit it, else Python's integers."""
-    return np.int64 if largest < 2**60 else object
-
-
-def as_rows(vectors: Sequence[Sequence[int]], size: int, largest: int) -> Rows:
-    return np.array(vectors, dtype=integer_type(largest)).reshape(-1, size)
-
-
-def as_tuples(rows: Rows) -> list[tuple[int, ...]]:
-    return list(map(tuple, rows.tolist()))
+_LEAF = 96  # so few points are quicker compared all against all than halved again
+_GRID_CELLS = 4_000_000  # heights in one table: 32 MB
 
 
 def minimal(rows: Rows) -> Rows:
@@ -105,7 +89,7 @@ def count_on_grid(
     start, end, stride = as_rows([least, cap, strides], size, largest)
     places = np.maximum(-((start - as_rows(corners, size, largest)) // stride), 0)
     last = ((end - start) // stride).tolist()
-    return count_free(places, last, Effort(20_000_000, REGION_TOO_LARGE))
+    return count_free(places, last, Effort(REGION_STEPS, REGION_TOO_LARGE))
 
 
 def count_free(corners: Rows, cap: Sequence[int], effort: Effort) -> int:

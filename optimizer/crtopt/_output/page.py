@@ -11,7 +11,7 @@ import tomli_w
 from matplotlib.figure import Figure
 
 import crtopt
-from crtopt._analysis.ranges import RangeReport
+from crtopt._analysis.explain import RangeReport
 from crtopt._analysis.region import tolerable_region
 from crtopt._analysis.tradeoff import tradeoff
 from crtopt._errors import OutOfReachError

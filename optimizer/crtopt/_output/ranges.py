@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from crtopt._analysis.ranges import RangeReport
+from crtopt._analysis.explain import RangeReport
 from crtopt._output.text import Grid
 from crtopt._rational import Number, show, show_all
 

@@ -1,6 +1,6 @@
 """A search's result, in an engineer's words."""
 
-from crtopt._analysis.ranges import RangeReport, explain_range
+from crtopt._analysis.explain import RangeReport, explain_range
 from crtopt._output.ranges import with_unit
 from crtopt._output.text import Grid, counted, duration, series
 from crtopt._rational import relative_gap, show, show_all

@@ -7,12 +7,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
-from crtopt._limits import REGION_TOO_LARGE, Effort
+from crtopt._limits import REGION_STEPS, Effort
 from crtopt._maths.witness import corner
-from crtopt._plugins.problem import Block, Collision, Demand, Problem, Swept, Task
+from crtopt._plugins.problem import Block, Collision, Demand, Problem, Regions, Swept, Task
 
 if TYPE_CHECKING:
-    from crtopt._maths.corners import Rows
+    from crtopt._maths.arrays import Rows
+
+_BATCH_SECONDS = 0.02
+_LARGEST_BATCH = 8192  # beyond this, the cost of a call no longer shows
+_BATCH_OF_UNKNOWN_COST = 8
 
 
 class Engine(ABC):
@@ -57,7 +61,7 @@ class Engine(ABC):
         """D(τ) for a design per row: int64, or Python integers where that is too small."""
         import numpy as np
 
-        from crtopt._maths.corners import integer_type
+        from crtopt._maths.arrays import integer_type
 
         found = [
             self.first_collision(Problem(tuple(row), tuple(bounds), wrap)).high
@@ -69,7 +73,7 @@ class Engine(ABC):
         """Find every design of the block that meets the demand, yielding several times a second."""
         import numpy as np
 
-        from crtopt._maths.corners import integer_type
+        from crtopt._maths.arrays import integer_type
 
         def columns(tables: list[Rows], rows: Rows) -> Rows:
             return np.stack([table[rows[:, i]] for i, table in enumerate(tables)], axis=1)
@@ -86,10 +90,11 @@ class Engine(ABC):
 
     def boundary(self, capped: Problem, length: int) -> list[tuple[int, ...]]:
         """The least intolerable τ up to the cap `capped.tau`, in lexicographic order."""
-        from crtopt._maths.corners import as_rows, as_tuples, forbid, minimal
+        from crtopt._maths.arrays import as_rows, as_tuples
+        from crtopt._maths.corners import forbid, minimal
 
         size, largest = len(capped.moduli), max(capped.tau)
-        effort = Effort(20_000_000, REGION_TOO_LARGE)
+        effort = Effort(REGION_STEPS)
         tops = as_rows([capped.tau], size, largest)
         safe: set[tuple[int, ...]] = set()
         corners = []
@@ -108,7 +113,8 @@ class Engine(ABC):
         self, capped: Problem, length: int, steps: tuple[int, ...]
     ) -> list[tuple[int, ...]]:
         """The boundary among multiples of `steps`, counted in steps. The cap is such a multiple."""
-        from crtopt._maths.corners import as_rows, as_tuples, minimal
+        from crtopt._maths.arrays import as_rows, as_tuples
+        from crtopt._maths.corners import minimal
 
         rows = as_rows([steps, *self.boundary(capped, length)], len(steps), max(capped.tau + steps))
         return as_tuples(minimal(-(-rows[1:] // rows[0])))
@@ -119,8 +125,27 @@ class Engine(ABC):
 
         return count_on_grid(self.boundary(capped, length), least, capped.tau, [1] * len(least))
 
+    def count_regions(self, regions: Regions) -> list[int]:
+        """How many τ are tolerable in each region."""
+        from crtopt._maths.corners import count_on_grid
+
+        counts = []
+        columns = (regions.moduli, regions.least, regions.step, regions.length)
+        for moduli, least, step, length in zip(*(part.tolist() for part in columns), strict=True):
+            cap = [t + s * (n - 1) for t, s, n in zip(least, step, regions.counts, strict=True)]
+            capped = Problem(tuple(moduli), tuple(cap), regions.wrap)
+            if max(step) == 1:
+                counts.append(self.count_tolerable(capped, tuple(least), length))
+                continue
+            units = tuple(map(math.gcd, least, step))
+            ends = (list(map(int.__floordiv__, part, units)) for part in (least, cap, step))
+            counts.append(count_on_grid(self.coarse_boundary(capped, length, units), *ends))
+        return counts
+
 
 def batch_size(engine: Engine, problem: Problem) -> int:
-    """How many such designs the engine evaluates in about a fiftieth of a second."""
+    """How many such designs the engine evaluates between two looks at Ctrl-C."""
     each = engine.seconds(Task("range", problem, designs=2)) / 2
-    return 8 if math.isinf(each) else max(1, min(8192, int(0.02 / max(each, 1e-9))))
+    if math.isinf(each):
+        return _BATCH_OF_UNKNOWN_COST
+    return max(1, min(_LARGEST_BATCH, int(_BATCH_SECONDS / max(each, 1e-9))))

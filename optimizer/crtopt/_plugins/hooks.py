@@ -3,16 +3,13 @@
 A name belongs to whoever registers it first, and the built-ins go first.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import pluggy
 
-if TYPE_CHECKING:
-    from crtopt._plugins.engine import Engine
-    from crtopt._plugins.objective import Objective
+from crtopt._plugins.engine import Engine
+from crtopt._plugins.family import Family
+from crtopt._plugins.objective import Objective
 
 hookspec = pluggy.HookspecMarker("crtopt")
 hookimpl = pluggy.HookimplMarker("crtopt")
@@ -27,4 +24,10 @@ def crtopt_engines() -> Iterable[Engine]:
 @hookspec
 def crtopt_objectives() -> Iterable[type[Objective]]:
     """Return objective classes. Each study makes its own instances."""
+    return ()
+
+
+@hookspec
+def crtopt_families() -> Iterable[type[Family]]:
+    """Return classes of search families. Each study makes its own instances."""
     return ()

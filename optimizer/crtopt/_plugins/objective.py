@@ -1,17 +1,22 @@
-"""The base of every objective. Only `name` and `value` are required."""
+"""The base of every objective. Only `name` and `value` are required; the rest are traits."""
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 from enum import Enum
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from crtopt._model.question import Question
+from crtopt._plugins.engine import Engine
+from crtopt._plugins.grid import Scaled, scaled
+from crtopt._plugins.problem import Cover
 from crtopt._rational import Number, Value
 
 if TYPE_CHECKING:
-    from crtopt._plugins.engine import Engine
-    from crtopt._study.study import Study
+    from crtopt._maths.arrays import Rows
+    from crtopt._plugins.batch import Batch
 
 
 class Trend(Enum):
@@ -30,8 +35,23 @@ class Candidate(NamedTuple):
     tau: tuple[Number, ...]
 
 
+class Estimates(NamedTuple):
+    """The value of each design of a batch lies from low/per to high/per.
+
+    Whole numbers are taken as exact, and floats as right to nine digits.
+    """
+
+    low: Rows
+    high: Rows
+    per: Rows | int = 1
+
+
+# A subclass with a value of its own does not inherit these: they restate its parent's value.
+_TIED_TO_VALUE = ("estimates", "covers", "least_errors", "splits", "is_range", "always_shown")
+
+
 class Objective(ABC):
-    """A figure of merit or a cost. Whatever it declares, proofs rely on.
+    """A figure of merit or a cost. Proofs rely on whatever it declares.
 
     Keys of the study's `[objective.NAME]` table arrive as keyword arguments of `__init__`. Raise
     InputError there if the study lacks something.
@@ -43,8 +63,21 @@ class Objective(ABC):
     with_tau: Trend = Trend.UNKNOWN
     symmetric: bool = False  # swapping two channels that differ only in name keeps the value
     additive: bool = False  # the value is the sum of `term` over the channels
+    splits: bool = False  # the value rises with the sum of `term`, as `term_sum` says
+    is_range: bool = False  # the value is D(τ), which a study's `length` limits
+    is_length: bool = False  # the value is in the study's unit
+    is_chance: bool = False  # the value is a probability under the channels' σ
+    needs_tau: bool = False  # gives no reason for a larger τ, so it cannot choose one
+    more_is_better: bool | None = None  # the direction for `allocate --goal`
+    ranges_per_value: int = 0  # about how many ranges one value takes
 
-    def __init__(self, study: Study, engine: Engine) -> None:
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "value" in vars(cls):
+            for trait in set(_TIED_TO_VALUE) - set(vars(cls)):
+                setattr(cls, trait, vars(Objective)[trait])
+
+    def __init__(self, study: Question, engine: Engine) -> None:
         self.study = study
         self.engine = engine
 
@@ -53,8 +86,12 @@ class Objective(ABC):
         """The value: an int or a Fraction if limits are to be exact."""
 
     def term(self, channel: int, modulus: Number, tau: Number) -> Number:
-        """One channel's part of an `additive` value. Engines use it to skip costly designs."""
+        """One channel's part of the value. Engines use it to skip designs over a budget."""
         raise NotImplementedError(f"{self.name} is additive, so it needs a term method")
+
+    def term_sum(self, value: Value) -> Value:
+        """The sum of terms that gives this value; ±math.inf if it lies beyond every sum."""
+        return value
 
     def lower_bound(self, low: Candidate, high: Candidate) -> Value:
         """No design between the two corners has a lower value."""
@@ -66,9 +103,38 @@ class Objective(ABC):
         corner = self._extreme(low, high)
         return math.inf if corner is None else self.value(corner)
 
+    def covers(self, value: Value, strictly: bool) -> Sequence[Cover]:
+        """What a design must cover to reach this value, or to exceed it. Engines sweep for it."""
+        return ()
+
+    def least_errors(self, most: Value, moduli: Rows) -> Rows | None:
+        """For rows of moduli: errors e with τ_i + τ_j ≥ e_i + e_j wherever the value is ≤ `most`.
+
+        Moduli and errors are floats in the user's unit.
+        """
+        return None
+
+    def estimates(self, batch: Batch) -> Estimates | None:
+        """Bounds on the values of a whole batch, so that few designs need `value`."""
+        return None
+
     def seconds(self) -> float:
-        """A rough time for one `value`, which sizes the blocks of the search."""
+        """A rough time for one value, in a batch if there are `estimates`. It sizes the blocks."""
         return 1e-5
+
+    def assumes(self) -> str | None:
+        """A sentence for the result, if the value rests on something that a user should know."""
+        return None
+
+    @classmethod
+    def always_shown(cls, study: Question) -> bool:
+        """Whether results of this study show the value without being asked to."""
+        return False
+
+    def on_grid(self, design: Candidate, also: Iterable[Number] = ()) -> Scaled:
+        """The design in whole numbers, under the study's error model, ready for the engine."""
+        study = self.study
+        return scaled(*design, study.wrap, also, study.circular, study.circle)
 
     def _extreme(self, if_falling: Candidate, if_rising: Candidate) -> Candidate | None:
         parts = []
@@ -80,3 +146,8 @@ class Objective(ABC):
                 return None
             parts.append(falling if trend is Trend.FALLS else rising)
         return Candidate(*parts)
+
+
+def declares(objective: Objective, method: str) -> bool:
+    """Whether the objective has its own version of an optional method."""
+    return getattr(type(objective), method) is not getattr(Objective, method)

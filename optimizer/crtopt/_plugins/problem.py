@@ -1,4 +1,4 @@
-"""What engines are asked, and what they answer. Everything here is a whole number."""
+"""What engines are asked, and what they answer. Apart from a Cover, all is whole numbers."""
 
 from __future__ import annotations
 
@@ -8,9 +8,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from crtopt._maths.bounds import range_ceiling
+from crtopt._rational import Number
 
 if TYPE_CHECKING:
-    from crtopt._maths.corners import Rows
+    from crtopt._maths.arrays import Rows
+
+_FAR = 2**40  # more candidates than any block has, yet safe in 64 bits
 
 
 class Problem(NamedTuple):
@@ -28,11 +31,31 @@ class Collision(NamedTuple):
     high: int
 
 
+class Cover(NamedTuple):
+    """The demand that a design stay safe over a length, in the user's unit."""
+
+    length: Number | None  # None for the design's whole circle
+    strictly: bool = False  # the range must exceed the length, not only reach it
+    factor: Number = 1  # with every τ multiplied by this
+    channels: tuple[int, ...] | None = None  # with these channels alone, counted from 0
+
+
+class Regions(NamedTuple):
+    """Regions to count, one per row. Channel i's τ are least + n·step for n below counts[i]."""
+
+    moduli: Rows
+    least: Rows
+    step: Rows
+    counts: tuple[int, ...]
+    length: Rows
+    wrap: bool
+
+
 class Task(NamedTuple):
     """Work on offer to an engine: `count` designs about the size of `problem`.
 
-    In a region, the problem's `tau` is the cap. In a sweep, each `row` of designs differs in the
-    last modulus only.
+    In a region, the problem's `tau` is the cap; several are only counted, and have `row` τ on all
+    axes but the longest. In a sweep, each `row` of designs differs in the last modulus only.
     """
 
     kind: Literal["range", "margin", "region", "sweep"]
@@ -84,7 +107,7 @@ class Layout:
     def lead(self, channel: int) -> int:
         """The most by which the followed channel's candidate number may exceed this one's."""
         gap = self.places[channel].start - self.places[self.follows[channel]].start
-        return max(-(2**40), min(gap, 2**40))
+        return max(-_FAR, min(gap, _FAR))
 
 
 @dataclass(frozen=True)

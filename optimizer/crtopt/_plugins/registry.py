@@ -1,31 +1,32 @@
 """Finds plugins, and keeps one bad plugin from harming the rest."""
 
-import contextlib
 import functools
 import importlib.metadata
 import importlib.util
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import pluggy
 
-from crtopt._errors import CrtoptError, CrtoptWarning, InputError, PluginError
-from crtopt._plugins import hooks
+from crtopt._errors import CrtoptWarning, InputError
+from crtopt._plugins import blame, hooks
 from crtopt._plugins.engine import Engine
+from crtopt._plugins.family import Family
 from crtopt._plugins.objective import Objective
 
 
 class Registry:
-    """Engines and objectives by name, who provides each, and what failed to load."""
+    """Engines, objectives and families by name, who provides each, and what failed to load."""
 
     def __init__(self) -> None:
         self.engines: dict[str, Engine] = {}
         self.objectives: dict[str, type[Objective]] = {}
+        self.families: dict[str, type[Family]] = {}
         self.providers: dict[tuple[str, str], str] = {}
         self.problems: list[str] = []
         self.files: list[Path] = []
@@ -39,7 +40,8 @@ class Registry:
             manager.check_pending()
             engines = [item for part in manager.hook.crtopt_engines() for item in part]
             objectives = [item for part in manager.hook.crtopt_objectives() for item in part]
-            _check_offer(engines, objectives)
+            families = [item for part in manager.hook.crtopt_families() for item in part]
+            _check_offer(engines, objectives, families)
         except (Exception, SystemExit) as error:
             self._complain(f"plugin {provider} was skipped: {type(error).__name__}: {error}")
             return
@@ -47,6 +49,8 @@ class Registry:
             self._claim("engine", self.engines, engine, provider)
         for objective in objectives:
             self._claim("objective", self.objectives, objective, provider)
+        for family in families:
+            self._claim("family", self.families, family, provider)
 
     def _claim(self, kind: str, table: dict[str, Any], item: Any, provider: str) -> None:
         owner = "crtopt" if item.name == "auto" else self.providers.get((kind, item.name))
@@ -57,22 +61,25 @@ class Registry:
             )
         else:
             table[item.name] = item
-            self.providers[kind, item.name] = provider
+            self.providers[kind, item.name] = blame.providers[kind, item.name] = provider
 
     def _complain(self, problem: str) -> None:
         self.problems.append(problem)
         warnings.warn(problem, CrtoptWarning, stacklevel=2)
 
 
-def _check_offer(engines: list[Any], objectives: list[Any]) -> None:
-    if not engines and not objectives:
+def _check_offer(engines: list[Any], objectives: list[Any], families: list[Any]) -> None:
+    offered = engines + objectives + families
+    if not offered:
         raise TypeError("it offers nothing; mark crtopt_engines or crtopt_objectives as a hookimpl")
     if not all(isinstance(engine, Engine) for engine in engines):
         raise TypeError("crtopt_engines must return instances of crtopt.Engine")
     if not all(isinstance(kind, type) and issubclass(kind, Objective) for kind in objectives):
         raise TypeError("crtopt_objectives must return subclasses of crtopt.Objective")
-    if not all(isinstance(getattr(item, "name", None), str) for item in engines + objectives):
-        raise TypeError("every engine and objective needs a name")
+    if not all(isinstance(kind, type) and issubclass(kind, Family) for kind in families):
+        raise TypeError("crtopt_families must return subclasses of crtopt.Family")
+    if not all(isinstance(getattr(item, "name", None), str) for item in offered):
+        raise TypeError("every engine, objective and family needs a name")
 
 
 @functools.cache
@@ -99,7 +106,7 @@ def load_plugin(path: str | os.PathLike[str]) -> None:
 
 
 def plugins() -> dict[str, list[Any]]:
-    """The registered engines and objectives (name, plugin, summary), and the load problems."""
+    """The registered engines, objectives and families (name, plugin, summary), and load problems."""
     found = registry()
 
     def entries(kind: str, table: dict[str, Any]) -> list[dict[str, str]]:
@@ -111,6 +118,7 @@ def plugins() -> dict[str, list[Any]]:
     return {
         "engines": entries("engine", found.engines),
         "objectives": entries("objective", found.objectives),
+        "families": entries("family", found.families),
         "problems": list(found.problems),
     }
 
@@ -123,23 +131,3 @@ def _import_file(file: Path) -> ModuleType:
     sys.modules[name] = module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
-
-
-def blame(kind: str, name: str, error: Exception) -> CrtoptError:
-    """The error to raise when an engine or objective raised `error`."""
-    if isinstance(error, CrtoptError):
-        return error
-    provider = registry().providers.get((kind, name), "unknown")
-    return PluginError(
-        f"{kind} {name!r} of plugin {provider} failed: {type(error).__name__}: {error}"
-    )
-
-
-@contextlib.contextmanager
-def blamed(kind: str, name: str) -> Iterator[None]:
-    try:
-        yield
-    except CrtoptError:
-        raise
-    except Exception as error:
-        raise blame(kind, name, error) from error

@@ -5,9 +5,10 @@ from typing import TypeVar
 
 from crtopt._errors import OutOfReachError, PluginError, unknown_name
 from crtopt._maths.witness import collide
+from crtopt._plugins.blame import blamed
 from crtopt._plugins.engine import Engine
 from crtopt._plugins.problem import Problem, Task
-from crtopt._plugins.registry import blamed, registry
+from crtopt._plugins.registry import registry
 
 Answer = TypeVar("Answer")
 

@@ -5,18 +5,21 @@ import csv
 import io
 import json
 import os
+import warnings
 from collections.abc import Iterator
-from dataclasses import fields
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from crtopt._errors import InputError
+from crtopt._errors import CrtoptWarning, InputError
 from crtopt._files.text import as_cell, replacing, write_text
+from crtopt._runs.identity import contradicts_format_1, differences, is_vouched_for
 from crtopt._search.result import Result
 from crtopt._search.state import Moment
+from crtopt._study.fields import parse_toml
 from crtopt._study.study import Study
 
-FORMAT = 1
+FORMAT = 2
 MARK, STUDY, JOURNAL, PROGRESS = "run.json", "study.toml", "journal.log", "progress.json"
 RESULTS, TABLE, LOCK = "results.json", "results.csv", ".lock"
 _IGNORED = {LOCK, f".{MARK}.part", ".DS_Store", "Thumbs.db", "desktop.ini", "lost+found"}
@@ -38,7 +41,7 @@ def damaged(path: Path, cause: object) -> InputError:
     )
 
 
-def _check_format(folder: Path) -> None:
+def _read_mark(folder: Path) -> dict[str, Any]:
     mark = read_json(folder / MARK) if (folder / MARK).is_file() else {}
     if mark.get("tool") != "crtopt" or not isinstance(mark.get("format"), int):
         raise InputError(
@@ -50,37 +53,67 @@ def _check_format(folder: Path) -> None:
             f"{folder}: has format {mark['format']}, and this crtopt reads up to {FORMAT}. "
             "Upgrade crtopt."
         )
+    return mark
 
 
-def _check_resumable(folder: Path, study: Study) -> None:
+def _stored_study(folder: Path, mark: dict[str, Any]) -> Study:
+    """The study that the run began with. Format 1 has only the copy that users can edit."""
+    with warnings.catch_warnings():  # the user has heard those about their own copy
+        warnings.simplefilter("ignore", CrtoptWarning)
+        if mark["format"] == 1:
+            return Study.load(folder / STUDY)
+        if not isinstance(mark.get("study"), str):
+            raise damaged(folder / MARK, "it holds no study")
+        study = Study._read(parse_toml(mark["study"], MARK), str(folder / MARK), folder)
+    if not all((folder / name).exists() for name in study._files):  # named by their content
+        raise damaged(folder / "data", "a noise file has changed since the run began")
+    return study
+
+
+def _is_contradicted(folder: Path, study: Study) -> bool:
+    results = read_json(folder / RESULTS) if (folder / RESULTS).exists() else {}
+    try:
+        return contradicts_format_1(study, folder, folder / JOURNAL, results)
+    except (KeyError, TypeError, ValueError) as error:
+        raise damaged(folder / RESULTS, repr(error)) from None
+
+
+def _resumable_mark(folder: Path, study: Study) -> dict[str, Any] | None:
+    """None for a folder that holds no run yet."""
     if not folder.exists() or (folder.is_dir() and {p.name for p in folder.iterdir()} <= _IGNORED):
-        return
-    _check_format(folder)
+        return None
+    mark = _read_mark(folder)
     if not (folder / STUDY).exists() and not (folder / JOURNAL).exists():
-        return  # killed while it was being set up
-    stored = Study.load(folder / STUDY)
-    changed = [
-        f.name
-        for f in fields(Study)
-        if f.compare and getattr(stored, f.name) != getattr(study, f.name)
-    ]
-    changed += ["keep"] * (stored.search.keep != study.search.keep)
-    if changed:
-        raise InputError(
-            f"{folder}: holds a different problem (changed: {', '.join(changed)}). "
-            f"Choose another --out, or go on with {folder / STUDY}."
+        return None  # killed while it was being set up
+    if changed := differences(_stored_study(folder, mark), study):
+        is_edited = mark["format"] > 1 and _is_edited(folder, mark)
+        advice = (
+            f"undo the edit of {folder / STUDY}" if is_edited else f"go on with {folder / STUDY}"
         )
+        raise InputError(
+            f"{folder}: holds a different problem (changed: {', '.join(changed)}), and its proof "
+            f"says nothing about this one. Choose another --out, or {advice}."
+        )
+    return mark
+
+
+def _is_edited(folder: Path, mark: dict[str, Any]) -> bool:
+    with contextlib.suppress(OSError):
+        return (folder / STUDY).read_bytes().replace(b"\r\n", b"\n") != str(mark["study"]).encode()
+    return False
 
 
 @contextlib.contextmanager
-def writing(folder: Path, study: Study) -> Iterator[None]:
-    """Hold the folder for one writer. The system frees the lock when its process dies."""
+def writing(folder: Path, study: Study, plugins: dict[str, str]) -> Iterator[None]:
+    """Hold the folder for one writer. The system frees the lock when its process dies.
+
+    `plugins` are the digests of the outside code that the proof rests on.
+    """
     import filelock
-    import tomli_w
 
     lock = filelock.FileLock(folder / LOCK, blocking=False)
     try:
-        _check_resumable(folder, study)
+        _resumable_mark(folder, study)
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except filelock.Timeout:
@@ -92,17 +125,55 @@ def writing(folder: Path, study: Study) -> Iterator[None]:
             f"{folder}: cannot hold a run: {error.strerror}. Choose another."
         ) from None
     try:
-        _check_resumable(folder, study)
-        if not (folder / STUDY).exists():
-            write_text(folder / MARK, json.dumps({"tool": "crtopt", "format": FORMAT}) + "\n")
-            for name, data in study._files.items():
-                (folder / name).parent.mkdir(exist_ok=True)
-                with replacing(folder / name, binary=True) as file:
-                    file.write(data)
-            write_text(folder / STUDY, tomli_w.dumps(study._content))
+        _bring_up_to_date(folder, study, plugins, _resumable_mark(folder, study))
         yield
     finally:
         lock.release()
+
+
+def _bring_up_to_date(
+    folder: Path, study: Study, plugins: dict[str, str], mark: dict[str, Any] | None
+) -> None:
+    import tomli_w
+
+    doubt = None
+    if mark and mark["format"] == 1:
+        if (
+            plugins
+            or _is_contradicted(folder, study)
+            or not is_vouched_for(study, folder / MARK, folder / STUDY)
+        ):
+            doubt = "its format does not show that its proof belongs to this very study"
+        elif is_final(folder):
+            return
+    elif mark and mark.get("plugins") != plugins:
+        doubt = "a plugin has changed since the run began"
+    elif mark and (folder / STUDY).exists():
+        return
+    if doubt:
+        warnings.warn(
+            f"{folder}: {doubt}. The designs stay, and the proof starts again.",
+            CrtoptWarning,
+            stacklevel=2,
+        )
+        if (folder / RESULTS).exists():
+            stored = read_json(folder / RESULTS)
+            withdrawn = {"final": False, "proved": False, "bound": None, "doubts": []}
+            exact = stored.get("exact", {}) | {"bound": None}
+            write_text(folder / RESULTS, json.dumps(stored | withdrawn | {"exact": exact}) + "\n")
+        write_text(folder / PROGRESS, json.dumps({"restart": True}))
+    text = (mark or {}).get("study") or tomli_w.dumps(study._content)
+    content = {"tool": "crtopt", "format": FORMAT, "study": text, "plugins": plugins}
+    if mark is None:  # the mark goes first, so that a half-made folder is known as ours
+        write_text(folder / MARK, json.dumps(content) + "\n")
+    for name, data in study._files.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        with replacing(folder / name, binary=True) as file:
+            file.write(data)
+    if mark is not None:
+        write_text(folder / MARK, json.dumps(content) + "\n")
+    if not (folder / STUDY).exists():
+        write_text(folder / STUDY, text)
 
 
 def save_result(folder: Path, result: Result, final: bool) -> None:
@@ -125,11 +196,20 @@ def is_final(folder: Path) -> bool:
 def load_run(folder: str | os.PathLike[str]) -> Result:
     """The results in a run folder, as last saved. Needs none of the run's plugins."""
     path = Path(folder)
-    _check_format(path)
+    mark = _read_mark(path)
     if not (path / RESULTS).exists():
         raise InputError(f"{path}: has no results yet. Run its `optimize` command again.")
-    study, content = Study.load(path / STUDY), read_json(path / RESULTS)
+    study, content = _stored_study(path, mark), read_json(path / RESULTS)
     try:
-        return Result.from_json(content, study, [Moment(*row) for row in content["history"]])
+        result = Result.from_json(content, study, [Moment(*row) for row in content["history"]])
     except (KeyError, TypeError, ValueError) as error:
         raise damaged(path / RESULTS, repr(error)) from None
+    if mark["format"] == 1 and _is_contradicted(path, study):
+        advice = "no longer fits the stored designs, so they do not count as proved"
+        result = replace(result, proved=False, bound=None)
+    elif mark["format"] > 1 and _is_edited(path, mark):
+        advice = "has been edited. These results belong to the study as it was"
+    else:
+        return result
+    warnings.warn(f"{path / STUDY}: {advice}.", CrtoptWarning, stacklevel=2)
+    return result

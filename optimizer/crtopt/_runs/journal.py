@@ -8,22 +8,26 @@ import json
 import os
 from collections.abc import Iterator
 from datetime import datetime
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from optuna.distributions import BaseDistribution, FloatDistribution
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
 from optuna.logging import WARNING, get_verbosity, set_verbosity
 from optuna.storages.journal import BaseJournalBackend, JournalStorage
 from optuna.study import StudyDirection
 from optuna.trial import TrialState, create_trial
 
-from crtopt._rational import rough
+from crtopt._plugins.registry import registry
+from crtopt._rational import Value, rough
 from crtopt._search.criteria import Criteria
 from crtopt._search.explorer import Outcome
 from crtopt._search.space import Box
 from crtopt._search.state import Trial
+from crtopt._search.steering import SWEEP, Choice
 
 _TRIALS_IN_MEMORY = 64
+_BY_BOUND = "bound"  # the family of a trial that took the most promising boxes
 
 
 class _Tail(BaseJournalBackend):
@@ -57,6 +61,9 @@ class Journal:
         set_verbosity(verbosity)
 
     def replay(self, offset: int) -> Iterator[Trial]:
+        return map(self._trial, self.blocks(offset))
+
+    def blocks(self, offset: int) -> Iterator[list[Any]]:
         """The trials after `offset`. Cuts off a torn end, which would spoil the next line."""
         with Path(self._file.name).open("rb") as lines:
             if offset > self.size():  # the disk lost what it was asked to keep
@@ -71,23 +78,14 @@ class Journal:
                     break
                 offset += len(line)
                 if "block" in record.get("user_attrs", {}):
-                    yield self._trial(json.loads(record["user_attrs"]["block"]))
+                    yield json.loads(record["user_attrs"]["block"])
         self._file.truncate(offset)
         if not offset:
             self._write(self._tail.logs[0])
 
     def append(self, trial: Trial) -> None:
-        criteria, outcome, first = self._criteria, trial.outcome, trial.boxes[0]
-        params: dict[str, float] = {}
-        spans: dict[str, BaseDistribution] = {}
-        for i, channel in enumerate(criteria.study.channels):
-            place = (
-                outcome.found[0].point[i] if outcome.found else (first.low[i] + first.high[i]) // 2
-            )
-            params[f"modulus_{i + 1}"] = rough(channel.moduli[place])
-            spans[f"modulus_{i + 1}"] = FloatDistribution(
-                rough(channel.moduli[0]), rough(channel.moduli.top)
-            )
+        criteria, outcome = self._criteria, trial.outcome
+        params, spans = _parameters(criteria, trial)
         found = [entry.point for entry in outcome.found]
         block = [
             trial.boxes,
@@ -97,6 +95,8 @@ class Journal:
             outcome.evaluated,
             outcome.work,
             trial.seconds,
+            trial.choice,
+            outcome.expected,
         ]
         # As text, since readers of the journal turn large integers into floats.
         notes = {"block": json.dumps(block, separators=(",", ":"))}
@@ -108,7 +108,7 @@ class Journal:
                 for goal, s in zip(criteria.goals, scores, strict=True)
             ]
             notes |= {key: ", ".join(map(str, part)) for key, part in design._asdict().items()}
-            notes["range"] = str(outcome.found[0].range)
+            notes[criteria.range_name] = str(outcome.found[0].range)
         state = TrialState.COMPLETE if values else TrialState.PRUNED
         frozen = create_trial(
             state=state, values=values, params=params, distributions=spans, user_attrs=notes
@@ -134,11 +134,41 @@ class Journal:
             line = line[self._file.write(line) :]
 
     def _trial(self, block: list[Any]) -> Trial:
-        boxes, steered, points, left, evaluated, work, seconds = block
+        boxes, steered, points, left, evaluated, work, seconds, *later = block
+        choice, expected = later or (None, None)  # format 1 has neither
         found = tuple(entry for point in points if (entry := self._criteria.entry(tuple(point))))
-        return Trial(
-            read_boxes(boxes), steered, Outcome(found, read_boxes(left), evaluated, work), seconds
+        outcome = Outcome(found, read_boxes(left), evaluated, work, expected)
+        return Trial(read_boxes(boxes), steered, outcome, seconds, choice)
+
+
+def _parameters(criteria: Criteria, trial: Trial) -> tuple[Choice, dict[str, BaseDistribution]]:
+    """What the sampler chose, and the best new design, or else the middle of the block."""
+    choice = dict(trial.choice or {})
+    family, _, factor = choice.pop("family", SWEEP if trial.steered else _BY_BOUND).partition(" ")
+    params: Choice = {"family": family, **choice}
+    spans: dict[str, BaseDistribution] = {
+        "family": CategoricalDistribution([_BY_BOUND, SWEEP, *registry().families]),
+        **dict.fromkeys(choice, FloatDistribution(0, 1)),
+    }
+    channels = criteria.study.channels
+
+    def note(name: str, value: Value, least: Value, most: Value) -> None:
+        params[name], spans[name] = rough(value), FloatDistribution(rough(least), rough(most))
+
+    if factor:
+        note(
+            "factor", Fraction(factor), 0, max(Fraction(factor), *(c.moduli.top for c in channels))
         )
+    points = [entry.point for entry in trial.outcome.found[:1]]
+    points += [tuple((a + b) // 2 for a, b in zip(*box, strict=True)) for box in trial.boxes[:1]]
+    for point in points[:1]:
+        for i, (channel, modulus, tau) in enumerate(
+            zip(channels, *criteria.space.design(point), strict=True), 1
+        ):
+            note(f"modulus_{i}", modulus, channel.moduli[0], channel.moduli.top)
+            if channel.taus.count > 1:
+                note(f"tau_{i}", tau, 0, channel.tau(channel.taus.count - 1, channel.moduli.top))
+    return params, spans
 
 
 def read_boxes(corners: list[list[list[int]]]) -> tuple[Box, ...]:

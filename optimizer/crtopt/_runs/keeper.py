@@ -8,17 +8,21 @@ from pathlib import Path
 
 from crtopt._errors import InputError
 from crtopt._files.text import write_text
+from crtopt._plugins.objective import Candidate
 from crtopt._runs import folder as files
 from crtopt._runs.journal import Journal, read_boxes
 from crtopt._search.archive import Archive
 from crtopt._search.criteria import Criteria
 from crtopt._search.driver import Search, absorb
+from crtopt._search.result import Design
 from crtopt._search.solve import result_of
 from crtopt._search.state import Moment, State, Trial
 from crtopt._search.steering import Visit
 
 _CHECKPOINT_SECONDS = 3.0
-_COUNTERS = ("evaluated", "trials", "steered", "sampler_leads", "seconds", "work", "thrift")
+_COUNTERS = ("evaluated", "trials", "steered", "sampler_leads", "seconds", "work")
+_OTHER_STATE = ("swept_share", "open", "visits", "history", "doubts")
+_SAVING_SHARE = 0.01  # of the time, at most
 
 
 class Keeper:
@@ -47,10 +51,10 @@ class Keeper:
         if time.monotonic() >= self._due:
             started = time.monotonic()
             self.save(search)
-            files.save_result(self._folder, result_of(search, check=False), final=False)
+            files.save_result(self._folder, result_of(search, is_over=False), final=False)
             # A large checkpoint waits longer, so that saving never takes much of the time.
             self._due = time.monotonic() + max(
-                _CHECKPOINT_SECONDS, 100 * (time.monotonic() - started)
+                _CHECKPOINT_SECONDS, (time.monotonic() - started) / _SAVING_SHARE
             )
 
     def save(self, search: Search) -> None:
@@ -58,7 +62,7 @@ class Keeper:
         with self._storing():
             self._journal.sync()
         content = {
-            **{name: getattr(state, name) for name in (*_COUNTERS, "open", "visits", "history")},
+            **{name: getattr(state, name) for name in (*_COUNTERS, *_OTHER_STATE)},
             "designs": [entry.point for entry in state.entries],
             "follows": self._criteria.space.follows,
             "journal_bytes": self._journal.size(),
@@ -73,13 +77,18 @@ class Keeper:
         if not path.exists():
             return State([criteria.space.whole]), 0
         content = files.read_json(path)
+        if content.get("restart"):
+            return self._restarted(), self._journal.size()
         try:
             points = [tuple(point) for point in content["designs"]]
             state = State(
                 open=list(read_boxes(content["open"])),
                 visits=[
-                    Visit(tuple(at), scores and tuple(scores)) for at, scores in content["visits"]
+                    Visit(tuple(at), scores and tuple(scores), *choice)
+                    for at, scores, *choice in content["visits"]
                 ],
+                swept_share=content.get("swept_share") or content["thrift"],  # its name in format 1
+                doubts=list(content.get("doubts", ())),
                 history=[Moment(*row) for row in content["history"]],
                 **{name: content[name] for name in _COUNTERS},
             )
@@ -93,6 +102,25 @@ class Keeper:
                 "so the proof cannot go on. Choose another --out."
             )
         return state, offset
+
+    def _restarted(self) -> State:
+        """Everything open again, with those stored designs that still meet the limits."""
+        criteria, path = self._criteria, self._folder / files.RESULTS
+        archive = Archive(criteria.study.search.keep)
+        try:
+            designs = (
+                list(map(Design.from_json, files.read_json(path)["designs"]))
+                if path.exists()
+                else []
+            )
+        except (KeyError, TypeError, ValueError) as error:
+            raise files.damaged(path, repr(error)) from None
+        for design in designs:
+            if point := criteria.space.place(Candidate(design.moduli, design.tau)):
+                criteria.offer(archive, point)
+        with self._storing():
+            trials = sum(1 for _ in self._journal.blocks(0))
+        return State([criteria.space.whole], archive.entries, trials=trials)
 
     @contextlib.contextmanager
     def _storing(self) -> Iterator[None]:

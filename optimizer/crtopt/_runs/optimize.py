@@ -1,4 +1,4 @@
-"""One sitting of a search."""
+"""One call of the search: with its workers, its folder and whoever watches it."""
 
 import concurrent.futures
 import contextlib
@@ -9,10 +9,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from crtopt._analysis.inputs import Numerics
 from crtopt._errors import CrtoptError, InputError
 from crtopt._jit import cores
+from crtopt._plugins.digest import outside_digests
 from crtopt._runs import folder as files
 from crtopt._search.advice import advise
+from crtopt._search.against import judge_against, read_against
 from crtopt._search.criteria import Criteria
 from crtopt._search.driver import Search, Status
 from crtopt._search.pools import Pool, ThreadPool
@@ -32,13 +35,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Watcher:
-    """How a caller follows a sitting, and ends it early."""
+    """How a caller follows a search, and ends it early."""
 
     stopped: Callable[[], bool] = lambda: False
     notify: Callable[[str], None] = lambda _: None
     show: Callable[[Status], None] | None = None
     show_every: float = 0.5
-    rescue: Callable[[Result], None] = lambda _: None  # gets the best so far if the sitting fails
+    rescue: Callable[[Result], None] = lambda _: None  # gets the best so far if the search fails
 
 
 def optimize(
@@ -51,10 +54,12 @@ def optimize(
     engine: str | None = None,
     out: str | os.PathLike[str] | None = None,
     scheduler: str | None = None,
+    against: Numerics | None = None,
 ) -> Result:
     """Search a study, or the study file at a path. Keywords override its [search] table.
 
     `out` is a run folder to keep or resume. `scheduler` is the address of a Dask cluster.
+    `against` is a design in use, as its moduli, counts or frequencies, to set beside the best.
     """
     if not isinstance(study, Study | str | os.PathLike):
         raise InputError(
@@ -64,16 +69,30 @@ def optimize(
     loaded = loaded.with_search(
         seconds=seconds, trials=trials, seed=seed, workers=workers, engine=engine
     )
-    return sit(loaded, None if out is None else Path(out), scheduler, Watcher())
+    return run_search(loaded, None if out is None else Path(out), scheduler, Watcher(), against)
 
 
-def sit(study: Study, folder: Path | None, scheduler: str | None, watcher: Watcher) -> Result:
+def run_search(
+    study: Study,
+    folder: Path | None,
+    scheduler: str | None,
+    watcher: Watcher,
+    against: Numerics | None = None,
+) -> Result:
     criteria = criteria_for(study)
-    with files.writing(folder, study) if folder else contextlib.nullcontext():
+    settings = None if against is None else read_against(study, against)
+    plugins = outside_digests(
+        ("objective", name, type(it)) for name, it in criteria.objectives.items()
+    )
+    with files.writing(folder, study, plugins) if folder else contextlib.nullcontext():
         if folder and files.is_final(folder):
-            result = replace(files.load_run(folder), study=study)
+            result = replace(files.load_run(folder), study=study, against=None)
         else:
             result = _search(criteria, folder, scheduler, watcher)
+        if settings and not watcher.stopped():
+            result = replace(result, against=judge_against(study, settings, watcher.stopped))
+            if folder:
+                files.save_result(folder, result, files.is_final(folder))
     advise(result)
     return result
 
@@ -109,7 +128,7 @@ def _search(
             if not watcher.stopped():
                 prepare_second_engine(search, watcher.notify)
             result = result_of(search)
-            if not result.designs and not watcher.stopped():
+            if not result.designs and not result.doubts and not watcher.stopped():
                 result = replace(result, misses=nearest_misses(criteria.study, watcher.stopped))
             if folder and keeper:
                 keeper.save(search)
@@ -117,7 +136,7 @@ def _search(
         except (CrtoptError, KeyboardInterrupt):
             # The journal already holds every finished trial.
             with contextlib.suppress(CrtoptError):
-                result = result_of(search)
+                result = replace(result_of(search), proved=False)  # it has not been audited
                 watcher.rescue(result)
                 if folder:
                     files.save_result(folder, result, final=False)

@@ -6,31 +6,49 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from crtopt._errors import CrtoptWarning
+from crtopt._model.question import objective_names
+from crtopt._plugins.objective import Objective
+from crtopt._plugins.registry import registry
 from crtopt._rational import Value, about, show
 from crtopt._search.result import Result
-from crtopt._study.study import Study, objective_names
+from crtopt._study.study import Study
 
 _SMALL_SIGMA = Fraction(1, 4)  # of a step: rounding would hide nearly all of such noise
+_RULE_OF_THREE = 3  # 3/p clean samples show, with 95% confidence, that a rate is at most p
 
 
 def advise(result: Result) -> None:
-    study = result.study
-    for advice in (*_thin_evidence(result), *_hidden_noise(study), *_no_room(result)):
+    doubts = (f"no proof: {doubt} Mend what it declares." for doubt in result.doubts)
+    for advice in (
+        *doubts,
+        *_thin_evidence(result),
+        *_hidden_noise(result.study),
+        *_no_room(result),
+    ):
         warnings.warn(advice, CrtoptWarning, stacklevel=4)
 
 
+def _used(study: Study) -> dict[str, type[Objective]]:
+    """A stored run may name an objective whose plugin is not loaded."""
+    known = registry().objectives
+    return {it: known[it] for it in objective_names(study.goals, study.limits) if it in known}
+
+
+def _chances(study: Study) -> list[str]:
+    return [name for name, kind in _used(study).items() if kind.is_chance]
+
+
 def rounds_noise(study: Study) -> bool:
-    return not study.continuous and "failure" in objective_names(study.goals, study.limits)
+    return not study.continuous and bool(_chances(study))
 
 
 def _thin_evidence(result: Result) -> Iterator[str]:
-    """It takes 3/p clean samples to show, with 95% confidence, that a rate is at most p."""
-    study = result.study
-    rates: list[Value] = [it.most for it in study.limits if it.name == "failure" and it.most]
-    if not rates and result.designs and any(goal.name == "failure" for goal in study.goals):
-        rates = [result.designs[0].values["failure"]]
+    study, chances = result.study, _chances(result.study)
+    rates: list[Value] = [it.most for it in study.limits if it.name in chances and it.most]
+    if not rates and result.designs:
+        rates = [result.designs[0].values[it.name] for it in study.goals if it.name in chances]
     for rate in map(float, rates):
-        needed = math.ceil(3 / max(rate, 1e-300))
+        needed = math.ceil(_RULE_OF_THREE / max(rate, 1e-300))
         for channel in study.channels:
             if channel.noise and channel.noise.samples < needed:
                 yield (
@@ -45,8 +63,8 @@ def _hidden_noise(study: Study) -> Iterator[str]:
     is_assumed = rounds_noise(study) and "continuous" not in study._content
     if is_assumed and min(sigmas, default=1) < _SMALL_SIGMA:
         yield (
-            "failure assumes whole values and rounded readings, which hides nearly all of "
-            f"σ = {show(min(sigmas))}. For analogue readings, give τ a finer step "
+            f"{_chances(study)[0]} assumes whole values and rounded readings, which hides nearly "
+            f"all of σ = {show(min(sigmas))}. For analogue readings, give τ a finer step "
             "(--resolution 0.01, or continuous = true in a study)."
         )
 
@@ -54,11 +72,14 @@ def _hidden_noise(study: Study) -> Iterator[str]:
 def _no_room(result: Result) -> Iterator[str]:
     study = result.study
     periods = {channel.moduli.common_period for channel in study.channels}
-    if study.wrap and study.length and periods == {study.length}:
+    if study.wrap and not study.circular and study.length and periods == {study.length}:
         yield (
             f"the length {show(study.length)} is a whole period. With wrapping, any error takes "
-            "2τ off that, because its two ends read alike. Ask for a little less."
+            "2τ off that, because its two ends read alike. If they are the same place, set "
+            "circular = true; else ask for a little less."
         )
-    wants_range = study.length or "range" in objective_names(study.goals, study.limits)
+    wants_range = study.length or any(
+        kind.ranges_per_value or kind.is_range for kind in _used(study).values()
+    )
     if result.designs and not wants_range:
         yield "the study asks for no range, so the best design may have none. Add length = ..."

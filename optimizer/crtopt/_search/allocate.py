@@ -1,28 +1,34 @@
 """The best τ for fixed moduli and length: a study whose only free axes are the τ."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
-from crtopt._analysis.inputs import Numerics, per_channel, read_moduli, read_sizes
-from crtopt._analysis.ranges import last_true
-from crtopt._errors import InputError
-from crtopt._plugins.objective import Candidate
+from crtopt._analysis.inputs import (
+    Numerics,
+    per_channel,
+    read_circle,
+    read_moduli,
+    read_sizes,
+    read_steps,
+)
+from crtopt._errors import CrtoptWarning, InputError, unknown_name
+from crtopt._maths.bisection import last_true
+from crtopt._plugins.objective import Candidate, Trend
+from crtopt._plugins.registry import registry
 from crtopt._rational import Number, Numeric, Value, non_negative, positive
 from crtopt._search.advice import advise, rounds_noise
 from crtopt._search.criteria import Criteria
-from crtopt._search.solve import result_of, solve_quietly
+from crtopt._search.solve import Describer, result_of, solve_quietly
+from crtopt._search.space import Point
 from crtopt._study.study import Study
 
-_GOALS = {
-    "sigma": ("minimize", "failure"),
-    "weights": ("maximize", "tau_sum"),
-    "price": ("minimize", "precision_cost"),
-}
+_DEFAULT_GOALS = {"sigma": "failure", "weights": "tau_sum", "price": "precision_cost"}
 
 
 @dataclass(frozen=True)
 class Allocation:
-    """`tau` is None if not even error-free readings cover the length."""
+    """`tau` is None if not even the least errors cover the length."""
 
     goal: str
     tau: tuple[Number, ...] | None
@@ -32,11 +38,13 @@ class Allocation:
     equal_values: dict[str, Value] | None = None
     unbounded: tuple[int, ...] = ()  # channels, from 0, that may have any error
     rounds_noise: bool = False  # `failure` assumes whole values and rounded readings
+    steps: tuple[Number, ...] = ()  # of each τ: the proof holds among their multiples
+    study: Study | None = None  # the question, as it was searched
 
 
 def allocate(
     moduli: Numerics,
-    length: Numeric,
+    length: Numeric | None = None,
     *,
     sigma: Numerics | None = None,
     weights: Numerics | None = None,
@@ -44,73 +52,142 @@ def allocate(
     wrap: bool = False,
     engine: str = "auto",
     cap: Numerics | None = None,
-    resolution: Numeric | None = None,
+    resolution: Numerics | None = None,
     seconds: float = 30,
+    circular: bool = False,
+    goal: str | None = None,
+    tau: Numerics | None = None,
+    lose: int | None = None,
 ) -> Allocation:
     """The τ with the least `failure`, the largest `tau_sum` or the least `precision_cost`.
 
-    Give exactly one of `sigma`, `weights` and `price`. Without a `cap`, τ stops at half a modulus.
+    Give exactly one of `sigma`, `weights` and `price`, or name any objective as the `goal`, with
+    `lose` as its `lost`. τ runs from `tau`, or 0, up to `cap`, or half a modulus.
     """
+    checked = read_moduli(moduli)
     given = {"sigma": sigma, "weights": weights, "price": price}
-    keys = [key for key, values in given.items() if values is not None]
-    if len(keys) != 1:
-        raise InputError(
-            f"allocate: needs exactly one of sigma, weights and price, "
-            f"got {' and '.join(keys) or 'none'}. "
-            "Each defines a different best."
-        )
-    checked, key = read_moduli(moduli), keys[0]
-    items = per_channel(given[key], len(checked), key)
-    amounts = (
-        read_sizes(items, checked, key) if key == "sigma" else [non_negative(v, key) for v in items]
-    )
-    channels: list[dict[str, Any]] = [
-        {"modulus": modulus, key.rstrip("s"): size}
-        for modulus, size in zip(checked, amounts, strict=True)
-    ]
-    for channel, top in zip(
-        channels, read_sizes(cap, checked, "cap") if cap is not None else (), strict=False
-    ):
-        channel["tau"] = {"max": top}
-    direction, goal = _GOALS[key]
+    given = {key: values for key, values in given.items() if values is not None}
+    goal = _read_goal(goal, list(given))
+    if length is None and not circular:
+        raise InputError("length: is needed, unless the quantity is circular. Give -D.")
+    channels = _channels(checked, given, tau, cap)
     content = {
-        direction: goal,
-        "length": positive(length, "length"),
-        "wrap": bool(wrap),
-        "resolution": None if resolution is None else positive(resolution, "resolution"),
+        "maximize" if _is_maximized(goal) else "minimize": goal,
+        "length": read_circle(checked, length) if circular else positive(length, "length"),
+        "wrap": bool(wrap or circular),
+        "circular": bool(circular),
         "channel": channels,
+        "objective": None if lose is None else {goal: {"lost": lose}},
         "search": {"seconds": seconds, "engine": engine, "workers": 1, "keep": 1},
     }
-    # One step for all, so that the equal budgets are among those searched.
-    steps = [channel.taus.step for channel in Study.from_dict(content).channels]
-    search = solve_quietly(Study.from_dict(content | {"resolution": min(steps)}))
-    result = result_of(search)
+    if resolution is None:  # one step for all, so that the equal budgets are among those searched
+        resolution = min(channel.taus.step for channel in Study.from_dict(content).channels)
+    steps = read_steps(resolution, checked)
+    for channel, step in zip(channels, steps, strict=True):
+        channel["resolution"] = step
+    search = solve_quietly(Study.from_dict(content))
+    criteria, result = search.criteria, result_of(search)
     advise(result)
     if not result.designs:
-        return Allocation(goal, None, {}, result.proved)
-    best = result.designs[0]
-    equal = _best_equal(search.criteria, checked)
+        return Allocation(goal, None, {}, result.proved, steps=steps, study=result.study)
+    best, equal = result.designs[0], _best_equal(criteria)
+    if not criteria.may_gain_by_tau:
+        is_flat = criteria.objectives[goal].with_tau is Trend.FLAT
+        best = Describer(criteria)(entry) if is_flat and (entry := criteria.entry(equal)) else best
+        _warn_of_no_choice(goal, is_flat, tau is not None)
+    even = criteria.space.design(equal)
     return Allocation(
         goal=goal,
         tau=best.tau,
         values=best.values,
         proved=result.proved,
-        equal_tau=equal.tau,
-        equal_values={name: search.criteria.ask(name, "value", equal) for name in (goal, "range")},
-        unbounded=tuple(i for i, m in enumerate(checked) if 2 * best.tau[i] >= m),
+        equal_tau=even.tau,
+        equal_values={
+            name: criteria.ask(name, "value", even) for name in (goal, criteria.range_name)
+        },
+        unbounded=_unbounded(criteria, Candidate(checked, best.tau)),
         rounds_noise=rounds_noise(result.study),
+        steps=steps,
+        study=result.study,
     )
 
 
-def _best_equal(criteria: Criteria, moduli: tuple[Number, ...]) -> Candidate:
-    channels, length = criteria.study.channels, criteria.study.length or 0
-    step = min(channel.taus.step for channel in channels)
-    capped = [channel.taus.top for channel in channels if channel.tau_is_stated]
-    top = min(capped) if capped else max(channel.taus.top for channel in channels)
+def _read_goal(goal: str | None, keys: list[str]) -> str:
+    known = registry().objectives
+    if goal is None and len(keys) != 1:
+        raise InputError(
+            f"allocate: needs exactly one of sigma, weights and price, "
+            f"got {' and '.join(keys) or 'none'}. Each defines a different best; or name a goal."
+        )
+    name = _DEFAULT_GOALS[keys[0]] if goal is None else goal if goal in known else str(goal).lower()
+    if name not in known:
+        raise unknown_name("goal", "objective", name, known)
+    return name
 
-    def design(steps: int) -> Candidate:
-        return Candidate(moduli, tuple(min(steps * step, c.taus.top) for c in channels))
 
-    return design(
-        last_true(lambda n: criteria.ask("range", "value", design(n)) >= length, 0, top // step)
-    )
+def _is_maximized(goal: str) -> bool:
+    """An objective that does not say which way is better must at least say what τ does to it."""
+    kind = registry().objectives[goal]
+    if kind.more_is_better is None and kind.with_tau not in (Trend.RISES, Trend.FALLS):
+        raise InputError(
+            f"goal: {goal!r} does not say whether more is better. Set more_is_better in its class."
+        )
+    return kind.with_tau is Trend.RISES if kind.more_is_better is None else kind.more_is_better
+
+
+def _channels(
+    moduli: tuple[Number, ...], given: dict[str, Any], tau: Numerics | None, cap: Numerics | None
+) -> list[dict[str, Any]]:
+    channels: list[dict[str, Any]] = [{"modulus": modulus, "tau": {}} for modulus in moduli]
+    for key, values in given.items():
+        items = per_channel(values, len(moduli), key)
+        sizes = (
+            read_sizes(items, moduli, key)
+            if key == "sigma"
+            else [non_negative(v, key) for v in items]
+        )
+        for channel, size in zip(channels, sizes, strict=True):
+            channel[key.rstrip("s")] = size
+    for end, place, values in (("min", "tau", tau), ("max", "cap", cap)):
+        for channel, size in zip(
+            channels, () if values is None else read_sizes(values, moduli, place), strict=False
+        ):
+            channel["tau"][end] = size
+    return channels
+
+
+def _warn_of_no_choice(goal: str, is_flat: bool, has_least: bool) -> None:
+    if is_flat:
+        advice = f"{goal} does not depend on τ, so this is the largest equal budget."
+    elif has_least:
+        return
+    else:
+        advice = f"{goal} is best with no error at all. Give the least τ that you need with -t."
+    warnings.warn(advice, CrtoptWarning, stacklevel=3)
+
+
+def _best_equal(criteria: Criteria) -> Point:
+    """The most steps of τ that all channels can take together."""
+    channels = criteria.study.channels
+    capped = [channel.taus.count for channel in channels if channel.tau_is_stated]
+    most = min(capped) if capped else max(channel.taus.count for channel in channels)
+
+    def point(steps: int) -> Point:
+        return (0,) * len(channels) + tuple(min(steps, c.taus.count - 1) for c in channels)
+
+    return point(last_true(lambda steps: criteria.bears_tau(point(steps)), 0, most - 1))
+
+
+def _unbounded(criteria: Criteria, design: Candidate) -> tuple[int, ...]:
+    """The channels whose τ has reached half the modulus, and could be anything."""
+    found = []
+    for i, (channel, modulus, tau) in enumerate(zip(criteria.study.channels, *design, strict=True)):
+        blind = design._replace(tau=(*design.tau[:i], max(tau, modulus), *design.tau[i + 1 :]))
+        is_at_half = 2 * (tau + channel.taus.step) > modulus and (
+            2 * tau >= modulus or channel.taus.top == tau
+        )
+        if is_at_half and criteria.ask(criteria.range_name, "value", blind) >= (
+            criteria.study.length or 0
+        ):
+            found.append(i)
+    return tuple(found)

@@ -9,22 +9,38 @@ import uuid
 from collections.abc import Callable
 from concurrent.futures import Future, InvalidStateError, ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
-import crtopt
 from crtopt._errors import CrtoptError, InputError, PluginError
+from crtopt._plugins.digest import package_digest
 from crtopt._plugins.registry import registry
 from crtopt._plugins.selection import named_engine
 from crtopt._search.criteria import Criteria
 from crtopt._search.explorer import Job, Outcome, explore
+from crtopt._version import VERSION
 
 _CONNECT_SECONDS = 10
 _LONGEST_JOB = 60  # seconds; frees a worker whose driver has gone
+_POLL_SECONDS = 0.004
+_CLOSING_SECONDS = 2.0
+_MOST_RUNS = 8  # whose criteria a worker keeps
+# Plain text, so that it also runs on a worker with another crtopt, or none.
+_VERSION_PROBE = "__import__('crtopt').__version__"
+_SOURCE_PROBE = "__import__('crtopt._plugins.digest', fromlist='*').package_digest('crtopt')"
 _criteria_by_run: dict[str, Criteria] = {}
 _loading = threading.Lock()
 
 
+class _Order(NamedTuple):
+    run: str
+    sources: dict[tuple[str, str], str]  # digests of crtopt and of each plugin, by kind and name
+    engine: str
+    study: bytes  # pickled apart, so that a worker with other code can still say so
+
+
 class DaskPool:
+    """Results are collected by a thread of our own: Dask's callbacks share one across clients."""
+
     def __init__(self, criteria: Criteria, address: str) -> None:
         try:
             import distributed
@@ -35,18 +51,20 @@ class DaskPool:
         self._distributed, self._address = distributed, address
         self._client: Any = None
         self._helper = ThreadPoolExecutor(1, thread_name_prefix="crtopt")
-        self._remote: set[Any] = set()
+        self._pending: dict[Future[Outcome], Any] = {}
+        self._closed = threading.Event()
         self.workers = 1
         needs = [("engine", criteria.engine.name), *(("objective", n) for n in criteria.objectives)]
-        # Pickled apart, so that a worker of another version can still say so.
         study = pickle.dumps(replace(criteria.study, _content={}, _files={}))
-        self._order = (uuid.uuid4().hex, crtopt.__version__, needs, study)
+        self._order = _Order(uuid.uuid4().hex, _sources(needs), criteria.engine.name, study)
 
     def prepare(self, notify: Callable[[str], None]) -> Future[None]:
-        return self._helper.submit(self._connect, notify)
+        ready = self._helper.submit(self._connect, notify)
+        self._helper.submit(self._collect)
+        return ready
 
     def _connect(self, notify: Callable[[str], None]) -> None:
-        logging.getLogger("distributed").setLevel(logging.ERROR)
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
         try:
             self._client = self._distributed.Client(
                 self._address, timeout=_CONNECT_SECONDS, set_as_default=False
@@ -59,82 +77,129 @@ class DaskPool:
                 f"scheduler: no working cluster at {self._address!r} ({error}). "
                 "Start `dask scheduler` and `dask worker`, and check the address."
             ) from None
-        self.workers = sum(self._client.nthreads().values())
-        # Plain text runs on a worker with no crtopt at all.
-        probe = "__import__('crtopt').__version__"
-        for address, version in self._client.run(eval, probe, on_error="return").items():
-            if version != crtopt.__version__ and not isinstance(version, OSError):
-                names = self._client.scheduler_info(n_workers=-1)["workers"]
-                has = f"has crtopt {version}" if isinstance(version, str) else "lacks crtopt"
-                raise PluginError(_mismatch(names[address]["name"], has, crtopt.__version__))
+        try:
+            self._check_workers()
+        except CrtoptError:
+            raise
+        except Exception as error:
+            raise self._failed(error) from None
+
+    def _check_workers(self) -> None:
+        client = self._client
+        self.workers = sum(client.nthreads().values())
+        for probe, ours in ((_VERSION_PROBE, VERSION), (_SOURCE_PROBE, package_digest("crtopt"))):
+            for address, theirs in client.run(eval, probe, on_error="return").items():
+                if theirs != ours and not isinstance(theirs, OSError):
+                    has = f"has crtopt {theirs}" if isinstance(theirs, str) else "lacks crtopt"
+                    name = client.scheduler_info(n_workers=-1)["workers"][address]["name"]
+                    raise _mismatch(name, has if ours == VERSION else "has other code for crtopt")
         checks = [
-            self._client.submit(
-                _get_ready, self._order, workers=[address], allow_other_workers=True, pure=False
+            client.submit(
+                _get_ready,
+                pickle.dumps(self._order),
+                workers=[it],
+                allow_other_workers=True,
+                pure=False,
             )
-            for address in self._client.nthreads()
+            for it in client.nthreads()
         ]
-        self._client.gather(checks)
+        client.gather(checks)
 
     def submit(self, job: Job) -> Future[Outcome]:
-        # As bytes, Dask need not look through the job for tasks.
-        remote = self._client.submit(_explore, self._order, pickle.dumps(job), pure=False)
         local: Future[Outcome] = Future()
-        self._remote.add(remote)
-
-        def relay(done: Any) -> None:
-            self._remote.discard(done)
-            with contextlib.suppress(InvalidStateError):
-                try:
-                    local.set_result(pickle.loads(done.result()))
-                except CrtoptError as error:
-                    local.set_exception(error)
-                except BaseException as error:
-                    local.set_exception(CrtoptError(f"the cluster failed: {error!r}"))
-
-        remote.add_done_callback(relay)
-        local.add_done_callback(lambda _: self._remote.discard(remote))
+        try:  # as bytes, Dask need not look through the job for tasks
+            parts = pickle.dumps(self._order), pickle.dumps(job)
+            self._pending[local] = self._client.submit(_explore, *parts, pure=False)
+        except Exception as error:
+            raise self._failed(error) from None
         return local
 
+    def _collect(self) -> None:
+        while self._client is not None and not self._closed.wait(_POLL_SECONDS):
+            is_lost = self._client.status != "running"
+            for local, remote in self._pending.copy().items():
+                if is_lost or remote.done():
+                    del self._pending[local]
+                    with contextlib.suppress(InvalidStateError):
+                        self._relay(None if is_lost else remote, local)
+
+    def _relay(self, remote: Any, local: Future[Outcome]) -> None:
+        try:
+            if remote is None:
+                raise ConnectionError("the scheduler is gone")
+            local.set_result(pickle.loads(remote.result(timeout=_LONGEST_JOB)))
+        except CrtoptError as error:
+            local.set_exception(error)
+        except BaseException as error:  # Dask's cancellation is no Exception
+            local.set_exception(self._failed(error))
+
+    def _failed(self, error: BaseException) -> CrtoptError:
+        cause = str(error).strip().partition("\n")[0][:200] or type(error).__name__
+        return CrtoptError(
+            f"the cluster at {self._address} failed: {cause}. Check its scheduler, and that every "
+            "worker has this crtopt. A run with --out goes on from its last trial."
+        )
+
     def close(self) -> None:
-        self._helper.shutdown(wait=False)
-        if self._client is not None:
-            with contextlib.suppress(Exception):  # the scheduler may be gone
-                self._client.close(timeout=0.5)
+        if not self._closed.is_set():
+            self._closed.set()
+            closing = self._helper.submit(self._disconnect)  # after the collector has left
+            self._helper.shutdown(wait=False)
+            with contextlib.suppress(TimeoutError):
+                closing.result(_CLOSING_SECONDS)
+
+    def _disconnect(self) -> None:
+        self._pending.clear()
+        with contextlib.suppress(Exception):  # the scheduler may be gone
+            self._client.close(timeout=_CLOSING_SECONDS)
 
 
-def _mismatch(worker: object, has: str, version: str) -> str:
-    return f"worker {worker} {has}, but this run needs crtopt {version}. Install that there."
+def _mismatch(worker: object, has: str) -> PluginError:
+    return PluginError(
+        f"worker {worker} {has}, but this run needs the same as here: crtopt {VERSION}. "
+        "Install that there."
+    )
 
 
-Order = tuple[str, str, list[tuple[str, str]], bytes]
+def _sources(needs: list[tuple[str, str]]) -> dict[tuple[str, str], str]:
+    """A digest for each of these plugins that is loaded here."""
+    found = registry()
+    tables: dict[str, dict[str, Any]] = {"engine": found.engines, "objective": found.objectives}
+    modules = {
+        (k, name): tables[k][name].__module__ for k, name in needs if name in tables.get(k, ())
+    }
+    modules["package", "crtopt"] = "crtopt"
+    digests = {
+        top: package_digest(top) for top in {it.partition(".")[0] for it in modules.values()}
+    }
+    return {key: digests[module.partition(".")[0]] for key, module in modules.items()}
 
 
-def _criteria(order: Order) -> Criteria:
+def _criteria(pickled: bytes) -> Criteria:
     from distributed import get_worker
 
-    run, version, needs, study = order
+    order: _Order = pickle.loads(pickled)
     with _loading:
-        if run not in _criteria_by_run:
-            worker = get_worker().name
-            if version != crtopt.__version__:
-                raise PluginError(_mismatch(worker, f"has crtopt {crtopt.__version__}", version))
-            for kind, name in needs:
-                if (kind, name) not in registry().providers:
+        if order.run not in _criteria_by_run:
+            worker, own = get_worker().name, _sources(list(order.sources))
+            for (kind, name), digest in order.sources.items():
+                if own.get((kind, name)) != digest:
+                    has = "has other code for" if (kind, name) in own else "lacks"
                     raise PluginError(
-                        f"worker {worker} lacks the {kind} {name!r}. Install its plugin there."
+                        f"worker {worker} {has} the {kind} {name!r}. Install the same there as here."
                     )
-            engine = named_engine(needs[0][1])
+            engine = named_engine(order.engine)
             engine.prepare(logging.getLogger("distributed.worker").info)
-            if len(_criteria_by_run) >= 8:
+            if len(_criteria_by_run) >= _MOST_RUNS:
                 _criteria_by_run.clear()
-            _criteria_by_run[run] = Criteria(pickle.loads(study), engine)
-        return _criteria_by_run[run]
+            _criteria_by_run[order.run] = Criteria(pickle.loads(order.study), engine)
+        return _criteria_by_run[order.run]
 
 
-def _get_ready(order: Order) -> None:
+def _get_ready(order: bytes) -> None:
     _criteria(order)
 
 
-def _explore(order: Order, job: bytes) -> bytes:
+def _explore(order: bytes, job: bytes) -> bytes:
     criteria, deadline = _criteria(order), time.monotonic() + _LONGEST_JOB
     return pickle.dumps(explore(criteria, pickle.loads(job), lambda: time.monotonic() > deadline))

@@ -14,23 +14,30 @@ from concurrent.futures import Future
 from typing import NamedTuple
 
 from crtopt._rational import Value, rough
-from crtopt._search.archive import Archive, Scores
+from crtopt._search.archive import Archive
+from crtopt._search.audit import doubts
 from crtopt._search.criteria import Criteria
-from crtopt._search.explorer import Job, Outcome, box_seconds
+from crtopt._search.explorer import Job, Outcome, explore
 from crtopt._search.frontier import Frontier
+from crtopt._search.planner import Planner
 from crtopt._search.pools import Pool
+from crtopt._search.recipes import recipes, scope_of, wants_range
 from crtopt._search.space import Box, Point
 from crtopt._search.state import Moment, State, Trial
-from crtopt._search.steering import Visit, propose, remember
+from crtopt._search.steering import Choice, Visit, remember
+from crtopt._search.timing import Timing
+from crtopt._search.trimming import trimmed
 
 _IN_FLIGHT = 16
 _TRIAL_SECONDS = 0.12
 _LONGEST_TRIAL = 5.0
-_WORK_PER_PROPOSAL = 0.6  # seconds of sweeping that pay for one call of the sampler
-_FREE_PROPOSALS = 4
-_VAST = 10**12  # sets of moduli in a box that takes hours to sweep, or more
+_SHORT_TRIALS, _USUAL_TRIALS = 24, 200  # up to these numbers; later ones grow
+_OVERRUN = 3  # a trial that takes this many times its share hands the rest back
+_LEAST_SWEPT_SHARE, _LEARNING_RATE = 0.02, 0.2
+_SAMPLING_SECONDS, _MOST_SAMPLES = 0.005, 400  # for the estimate of what is left
 _POLL_SECONDS = 0.05
-_GRACE_SECONDS = 0.7
+_GRACE_SECONDS = 0.7  # for running trials to hand back what they have
+_FIRST_TRIAL_SECONDS = 2.0
 
 
 class Status(NamedTuple):
@@ -46,8 +53,8 @@ class Status(NamedTuple):
 
 class _Flight(NamedTuple):
     boxes: tuple[Box, ...]
-    steered: bool
-    hope: Value
+    choice: Choice | None
+    promise: Value  # no design of the boxes scores more
     outcome: Future[Outcome]
 
 
@@ -59,10 +66,10 @@ class Search:
         self._flights: collections.deque[_Flight] = collections.deque()
         self._is_front = len(criteria.goals) > 1
         self._origin = time.monotonic() - state.seconds
-        self._sitting = (state.seconds, state.evaluated)
-        self._left = collections.deque[float](maxlen=400)
+        self._resumed_at = (state.seconds, state.evaluated)
+        self._left = collections.deque[float](maxlen=_MOST_SAMPLES)
         self._generator = random.Random(0)
-        self._tightened: tuple[list[Scores], Box] | None = None
+        self._planner = Planner(criteria, state, self._frontier)
 
     def state(self) -> State:
         """The state as it would be if the trials in flight were lost."""
@@ -73,10 +80,10 @@ class Search:
 
     def proved(self) -> bool:
         """Whether every design was evaluated, or is bounded by one in the archive."""
-        if self._frontier.is_empty() and not self._flights:
+        if self._frontier.is_empty() and not any(flight.boxes for flight in self._flights):
             return True
         leaders = self.archive.leaders()
-        return not self._is_front and bool(leaders) and self._best_hope() <= leaders[0][0]
+        return not self._is_front and bool(leaders) and self._best_promise() <= leaders[0][0]
 
     def best(self) -> Value | None:
         return self._as_value(self.archive.entries[0].scores[0]) if self.archive.entries else None
@@ -84,16 +91,19 @@ class Search:
     def bound(self) -> Value | None:
         if self._is_front:
             return None
-        score = max([self._best_hope(), *(scores[0] for scores in self.archive.leaders())])
+        score = max([self._best_promise(), *(scores[0] for scores in self.archive.leaders())])
         return None if score in (math.inf, -math.inf) else self._as_value(score)
 
     def status(self) -> Status:
         leaders, state = self.archive.leaders(), self._state
-        deadline = time.monotonic() + 0.005
+        deadline = time.monotonic() + _SAMPLING_SECONDS
         while time.monotonic() < deadline:
             self._left.append(self._frontier.estimate_left(leaders, self._generator))
         left = sum(self._left) / max(len(self._left), 1)
-        seconds, evaluated = state.seconds - self._sitting[0], state.evaluated - self._sitting[1]
+        seconds, evaluated = (
+            state.seconds - self._resumed_at[0],
+            state.evaluated - self._resumed_at[1],
+        )
         done = 1.0 if self.proved() else min(0.99, state.evaluated / max(state.evaluated + left, 1))
         remaining = left * seconds / evaluated if evaluated and leaders else None
         found = len(self.archive.entries)
@@ -112,7 +122,14 @@ class Search:
         deadline = time.monotonic() + settings.seconds
         most = _IN_FLIGHT if settings.trials else max(_IN_FLIGHT, 2 * pool.workers)
         try:
-            while not (self.proved() or stopped() or time.monotonic() > deadline):
+            self._open(stopped)
+            first = state.trials  # however short the time, one trial gets to finish
+            while not (self.proved() or stopped()):
+                late = time.monotonic() - deadline
+                if late > (
+                    0 if state.trials > first or self.archive.entries else _FIRST_TRIAL_SECONDS
+                ):
+                    break
                 issued = state.trials + len(self._flights)
                 # The first trials go almost singly, so that the rest start with a floor.
                 has_room = len(self._flights) < min(most, 2 + state.trials)
@@ -133,65 +150,46 @@ class Search:
             if future.done() and not future.cancelled() and not future.exception():
                 on_trial(self._land(flight))
         state.history.append(self._moment())
+        best = [entry.point for entry in self.archive.entries]
+        state.doubts = state.doubts or doubts(self.criteria, best, state.seconds)
 
     def _has_work(self) -> bool:
         leaders = self.archive.leaders()
         if self._is_front or not leaders:
             return not self._frontier.is_empty()
-        return self._frontier.best_hope() > leaders[0][0]
+        return self._frontier.best_promise() > leaders[0][0]
+
+    def _open(self, stopped: Callable[[], bool]) -> None:
+        """Start from the designs that need no search, so that no answer is below them."""
+        criteria, space = self.criteria, self.criteria.space
+        if space.only_moduli(space.whole) or not wants_range(criteria):
+            return
+        if within := trimmed(criteria, space.whole, []):
+            for recipe in recipes(criteria, scope_of(criteria, within, []), opening=True):
+                job = Job((), tuple(self.archive.entries), 0, recipe)
+                for entry in explore(criteria, job, stopped).found:
+                    self.archive.offer(entry)
 
     def _launch(self, pool: Pool, number: int) -> None:
-        state, leaders = self._state, self.archive.leaders()
         # Short trials at first, for early answers. Later long ones, so that records stay small.
-        seconds = min(_TRIAL_SECONDS * min((number + 2) / 24, max(1, number / 200)), _LONGEST_TRIAL)
-        boxes = []
-        if self._is_samplers_turn(number):
-            seconds *= 3 if state.sampler_leads or self._is_vast() else 1
-            boxes = self._frontier.take_near(self._target(number), leaders, seconds / state.thrift)
-        steered = bool(boxes)
-        boxes = boxes or self._frontier.take_best(leaders, seconds / state.thrift)
-        if boxes:
-            hopes = [hope for box in boxes if (hope := self._frontier.hope(box)) is not None]
-            outcome = pool.submit(Job(tuple(boxes), tuple(self.archive.entries), 3 * seconds))
-            self._flights.append(
-                _Flight(tuple(boxes), steered, max(hopes, default=-math.inf), outcome)
-            )
-
-    def _is_samplers_turn(self, number: int) -> bool:
-        """The sampler gets most of the time if it holds the best design or no proof is in sight."""
-        order, space = self._settings.order, self.criteria.space
-        if order == "bound" or space.only_moduli(space.whole):
-            return False
-        if order == "sampler":
-            return True
-        if self._is_vast():
-            return number % (4 if self._state.sampler_leads else 2) != 0
-        steered = self._state.steered + sum(flight.steered for flight in self._flights)
-        affordable = steered < _FREE_PROPOSALS + self._state.work / _WORK_PER_PROPOSAL
-        return number % 2 == 1 and (affordable or self._state.sampler_leads)
-
-    def _is_vast(self) -> bool:
-        has_floor = bool(self.archive.leaders())
-        return has_floor and self.criteria.space.moduli_count(self._viable()) > _VAST
-
-    def _viable(self) -> Box:
-        """A box around all designs that may still beat the leaders."""
-        whole, leaders = self.criteria.space.whole, self.archive.leaders()
-        if self._tightened is None or self._tightened[0] != leaders:
-            self._tightened = leaders, self.criteria.tighten(whole, leaders) or whole
-        return self._tightened[1]
-
-    def _target(self, number: int) -> Point:
-        seed = random.Random(f"{self._settings.seed} {number}").getrandbits(32)
-        target = propose(self.criteria.study, seed, self._state.visits, self._viable())
-        return self.criteria.space.sorted(target)
+        growth = min((number + 2) / _SHORT_TRIALS, max(1, number / _USUAL_TRIALS))
+        steered = self._state.steered + sum(bool(it.choice) for it in self._flights)
+        boxes, seconds, choice, recipe = self._planner.plan(
+            number, self.archive.leaders(), min(_TRIAL_SECONDS * growth, _LONGEST_TRIAL), steered
+        )
+        if boxes or recipe:
+            scores = [it for box in boxes if (it := self._frontier.promise(box)) is not None]
+            job = Job(tuple(boxes), tuple(self.archive.entries), _OVERRUN * seconds, recipe)
+            flight = _Flight(job.boxes, choice, max(scores, default=-math.inf), pool.submit(job))
+            self._flights.append(flight)
 
     def _land(self, flight: _Flight) -> Trial:
         state, outcome = self._state, flight.outcome.result()
         self._flights.remove(flight)
         for box in outcome.left:
             self._frontier.add(box)
-        trial = Trial(flight.boxes, flight.steered, outcome, time.monotonic() - self._origin)
+        seconds = time.monotonic() - self._origin
+        trial = Trial(flight.boxes, bool(flight.choice), outcome, seconds, flight.choice)
         absorb(self.criteria, state, self.archive, trial)
         state.note(self._moment())
         return trial
@@ -200,8 +198,8 @@ class Search:
         best, bound = (None if v is None else rough(v) for v in (self.best(), self.bound()))
         return Moment(self._state.seconds, self._state.trials, best, bound)
 
-    def _best_hope(self) -> Value:
-        return max([self._frontier.best_hope(), *(flight.hope for flight in self._flights)])
+    def _best_promise(self) -> Value:
+        return max([self._frontier.best_promise(), *(flight.promise for flight in self._flights)])
 
     def _as_value(self, score: Value) -> Value:
         return score if self.criteria.goals[0].maximize else -score
@@ -209,19 +207,25 @@ class Search:
 
 def absorb(criteria: Criteria, state: State, archive: Archive, trial: Trial) -> None:
     """Add a trial to everything but the open boxes."""
-    outcome, first = trial.outcome, trial.boxes[0]
-    leaders = archive.leaders()
+    outcome, leaders = trial.outcome, archive.leaders()
     for entry in outcome.found:
         archive.offer(entry)
-    if archive.leaders() != leaders:
+    if archive.leaders() is not leaders:
         state.sampler_leads = trial.steered
     state.evaluated += outcome.evaluated
     state.trials += 1
     state.steered += trial.steered
     state.seconds = trial.seconds
     state.work += outcome.work
-    estimate = max(sum(box_seconds(criteria, box) for box in trial.boxes), 1e-9)
-    state.thrift = 0.8 * state.thrift + 0.2 * min(max(outcome.work / estimate, 0.02), 1)
-    centre = tuple((first.low[i] + first.high[i]) // 2 for i in range(criteria.space.size))
+    centre: Point = ()
+    if trial.boxes:
+        estimate = max(sum(map(Timing(criteria).box, trial.boxes)), 1e-9)
+        share = min(max(outcome.work / estimate, _LEAST_SWEPT_SHARE), 1)
+        state.swept_share += _LEARNING_RATE * (share - state.swept_share)
+        low, high = trial.boxes[0]
+        centre = tuple((low[i] + high[i]) // 2 for i in range(criteria.space.size))
     scores = tuple(map(rough, outcome.found[0].scores)) if outcome.found else None
-    state.visits = remember(state.visits, Visit(centre, scores))
+    (name, maximize), *others = criteria.goals
+    if outcome.expected and maximize and not others and criteria.objectives[name].is_range:
+        scores = scores or (outcome.expected,)  # a near miss also tells the sampler something
+    state.visits = remember(state.visits, Visit(centre, scores, trial.choice))

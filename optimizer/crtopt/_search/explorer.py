@@ -1,28 +1,48 @@
-"""One trial's work: exhaust a few boxes, and hand back whatever there was no time for.
+"""One trial's work: exhaust a few boxes, or try a family, and hand back what is left undone.
 
-Work is counted in estimated seconds, never measured ones, so a job always gives the same outcome.
+Idea: branch and bound, depth first. A box is trimmed by the objectives' bounds, and then either
+halved, or swept and screened. Work is counted in estimated seconds, never in measured ones, so a
+job always gives the same outcome.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from crtopt._plugins.objective import Trend
-from crtopt._plugins.registry import blamed
+import numpy as np
+
+from crtopt._maths.arrays import Rows
+from crtopt._rational import Number, rough
+from crtopt._search.aim import aim_at
 from crtopt._search.archive import Archive, Entry, Scores
 from crtopt._search.criteria import Criteria
-from crtopt._search.space import MOST_LANES, Box
-from crtopt._search.sweep import Hit, Sweep, sweep_task
+from crtopt._search.recipes import Recipe, proposals
+from crtopt._search.screen import Screen
+from crtopt._search.space import MOST_CANDIDATES, Box, Point
+from crtopt._search.sweep import Part, Sweep
+from crtopt._search.tables import Tables, tau_count
+from crtopt._search.taus import least_tau, most_tau, spread_like
+from crtopt._search.timing import Timing
+from crtopt._search.trimming import needs_small_boxes, trimmed
 
-_NODE_SECONDS = 1e-4  # per axis, to tighten a box
-_HIT_SECONDS = 2e-5
+_NODE_SECONDS = 1e-4  # per axis, to trim a box
 _PIECE_SECONDS = 0.25  # the longest single sweep
-_FEW_HITS = 48  # with more, a sweep is worth repeating in halves
+_OVERRUN = 4  # a sweep that takes this many times longer is done again in halves
+_FEW_HITS = 48  # so many, each as dear as a node, are cheaper than sweeping again in halves
+_HIT_SECONDS = 4e-4
+_TAU_SEARCH_SECONDS = 4e-3  # to settle the τ of one set of moduli by halving
+_PROBE_ENTRIES = 40  # a guess of τ costs about so many evaluations
+_MOST_WAITING = 4096  # hits that are screened together
+_MOST_ROWS = 16384
+_PROPOSAL_NODES = 40  # for the τ of a family's design
+_NEARLY = 0.999  # a family's own reckoning of a range may be this much too low
 
 
 class Job(NamedTuple):
     boxes: tuple[Box, ...]
     known: tuple[Entry, ...]
     budget: float
+    recipe: Recipe | None = None
 
 
 class Outcome(NamedTuple):
@@ -30,114 +50,183 @@ class Outcome(NamedTuple):
     left: tuple[Box, ...]
     evaluated: int
     work: float
+    expected: float | None = None  # the range of a family's best design, even if it lost
 
 
-def box_seconds(criteria: Criteria, box: Box) -> float:
-    """A rough time to sweep the box if no bound helps."""
-    task = sweep_task(criteria.study, criteria.space, box)
-    with blamed("engine", criteria.engine.name):
-        seconds = min(criteria.engine.seconds(task), 0.01 * task.designs)
-    for name, _ in criteria.goals:
-        objective = criteria.objectives[name]
-        if name != "range" and objective.with_moduli is Trend.UNKNOWN and not objective.additive:
-            seconds += task.designs * (_HIT_SECONDS + criteria.ask(name, "seconds"))
-    return seconds
-
-
-def is_sweepable(criteria: Criteria, box: Box, seconds: float) -> bool:
-    space = criteria.space
-    if space.only_moduli(box):
-        return True
-    widest = max(map(box.width, range(space.size)))
-    return widest <= MOST_LANES and box_seconds(criteria, box) <= seconds
+def is_sweepable(timing: Timing, box: Box, seconds: float) -> bool:
+    widest = max(map(box.width, range(len(box.low) // 2)))
+    return widest == 1 or (widest <= MOST_CANDIDATES and timing.box(box) <= seconds)
 
 
 def explore(criteria: Criteria, job: Job, stopped: Callable[[], bool]) -> Outcome:
     explorer = _Explorer(criteria, Archive(criteria.study.search.keep, job.known), stopped)
+    expected = explorer.try_family(job.recipe) if job.recipe else None
     left = explorer.exhaust(job.boxes[::-1], job.budget)
-    known = set(job.known)
-    found = tuple(entry for entry in explorer.archive.entries if entry not in known)
-    return Outcome(found, tuple(left), explorer.evaluated, explorer.work)
+    known = {entry.point for entry in job.known}
+    found = tuple(entry for entry in explorer.archive.entries if entry.point not in known)
+    return Outcome(found, tuple(left), explorer.evaluated, explorer.work, expected)
 
 
 class _Explorer:
     def __init__(self, criteria: Criteria, archive: Archive, stopped: Callable[[], bool]) -> None:
         self.criteria, self.space, self.archive = criteria, criteria.space, archive
-        self.stopped = stopped
+        self.timing, self.stopped = Timing(criteria), stopped
         self.evaluated, self.work = 0, 0.0
 
+    def try_family(self, recipe: Recipe) -> float | None:
+        expected: list[Number] = []
+        self.work += recipe.scope.seconds
+        for moduli, proposal in proposals(self.criteria, recipe):
+            self.evaluated += proposal.tested
+            expected.append(proposal.expected)
+            floor = self._least_range(self.archive.rivals())
+            if (floor is None or proposal.expected > floor * _NEARLY) and not self.stopped():
+                box = self._with_every_tau(moduli, self.space.whole)
+                self._guess_tau(box)
+                self.exhaust([box], self.work + _PROPOSAL_NODES * _NODE_SECONDS * self.space.size)
+        return rough(max(expected)) if expected else None
+
     def exhaust(self, boxes: Sequence[Box], budget: float) -> list[Box]:
-        """Depth first, the more hopeful half first. Returns the boxes that are still open."""
+        """Depth first, the more promising half first. Returns the boxes that are still open."""
         stack = list(boxes)
         while stack and self.work < budget and not self.stopped():
             box = stack.pop()
             rivals = self.archive.rivals(self.space.only_moduli(box))
             self.work += _NODE_SECONDS * sum(map(int.__lt__, *box))
-            if (tight := self.criteria.tighten(box, rivals)) is not None:
+            if (tight := trimmed(self.criteria, box, rivals)) is not None:
                 stack += self._visit(tight)
         return stack
 
     def _visit(self, box: Box) -> list[Box]:
         if box.low == box.high:
             self.evaluated += 1
-            self._offer(self.criteria.entry(box.low))
+            self.work += self.timing.entry(False)
+            self.criteria.offer(self.archive, box.low)
             return []
-        if self.space.only_moduli(box):
+        is_single = self.space.only_moduli(box) is not None
+        if is_single and self._tau_seconds(box) >= _TAU_SEARCH_SECONDS / 4:
             return self._halves(box, self.space.loosest_axis(box))
-        if not is_sweepable(self.criteria, box, _PIECE_SECONDS):
+        if not is_sweepable(self.timing, box, _PIECE_SECONDS):
             return self._halves(box, self.space.sweep_axis(box))
-        hope = self.criteria.hope(box)
-        return [] if hope is None else self._sweep(box, hope)
+        if (best_case := self.criteria.best_case(box)) is None:
+            return []
+        tables = Tables(self.criteria, box)
+        screen = Screen(tables, self.timing, self.archive, best_case, self.stopped)
+        if is_single:
+            screen.take(next(tables.at_every_tau(np.zeros((1, self.space.size), dtype=int), 1)))
+            self.evaluated += tau_count(self.criteria, box)
+            left = []
+        else:
+            left = self._sweep(tables, screen)
+        self.work += screen.work
+        return [box] if self.stopped() else left
 
     def _halves(self, box: Box, axis: int) -> list[Box]:
         halves = box.halves(axis)
         if any(half.low == half.high for half in halves):
             return list(halves)
-        hopes = [(hope, half) for half in halves if (hope := self.criteria.hope(half)) is not None]
-        return [half for _, half in sorted(hopes, key=lambda pair: pair[0])]
+        return self._best_last(halves)
 
-    def _sweep(self, box: Box, hope: Scores) -> list[Box]:
-        designs, size = self.space.moduli_count(box), self.space.size
-        each = box_seconds(self.criteria, box) / designs
-        few = _FEW_HITS if box.low[size:] == box.high[size:] else _FEW_HITS // 8
-        may_halve = designs > few and self.criteria.needs_small_boxes(box)
-        sweep = Sweep(self.criteria, box, hope)
-        sweep.aim(self.archive)
-        tested = 0
-        waiting: list[Hit] = []
-        for evaluated, hits in sweep.parts():
-            tested += evaluated
-            self.work += each * evaluated
-            waiting += hits
-            if may_halve and len(waiting) > few:
+    def _best_last(self, boxes: Sequence[Box]) -> list[Box]:
+        cases = [(case, box) for box in boxes if (case := self.criteria.best_case(box)) is not None]
+        return [box for _, box in sorted(cases, key=lambda pair: pair[0])]
+
+    def _tau_seconds(self, box: Box) -> float:
+        """To settle every τ of the box for one set of moduli."""
+        rows = min(tau_count(self.criteria, box), 2**40)
+        return (
+            rows * self.timing.row
+            if rows == 1
+            else min(rows * self.timing.row, _TAU_SEARCH_SECONDS)
+        )
+
+    def _least_range(self, scores: Sequence[Scores]) -> Number | None:
+        """The first of these scores, where the longest range is the only goal."""
+        (name, maximize), *others = self.criteria.goals
+        is_range = maximize and not others and self.criteria.objectives[name].is_range
+        return scores[0][0] if is_range and scores else None  # type: ignore[return-value]
+
+    def _sweep(self, tables: Tables, screen: Screen) -> list[Box]:
+        box, designs = tables.box, self.space.moduli_count(tables.box)
+        sweep = Sweep(tables, self.timing, screen.aim, self._least_range(self.archive.leaders()))
+        each = self._tau_seconds(box)
+        few = max(1, int(_FEW_HITS * _HIT_SECONDS / each))
+        if sweep.lists_all() and designs * self.timing.row > _PIECE_SECONDS:
+            return self._halves(box, self.space.loosest_axis(box))
+        may_halve = designs > few and needs_small_boxes(self.criteria, box)
+        tested, hits, started, portion = 0, 0, self.work, 1
+        waiting: list[Part] = []
+        left: list[Box] = []
+        for part in sweep.parts():
+            tested, self.work = tested + part.tested, self.work + part.seconds
+            if each >= _TAU_SEARCH_SECONDS / 16 and len(part.picks):  # worth a closer look first
+                rows = screen.hopeful(part.picks, part.ranges)
+                part = Part(
+                    0, 0, part.picks[rows], None if part.ranges is None else part.ranges[rows]
+                )
+            hits += len(part.picks)
+            waiting += [part] * bool(len(part.picks))
+            if may_halve and hits > few:
                 return self._halves(box, self.space.loosest_axis(box))
-            if not may_halve or self.stopped():
-                self._take(waiting, box, sweep)
-                waiting = []
+            if sum(len(it.picks) for it in waiting) >= portion and each < _TAU_SEARCH_SECONDS:
+                changes = self.archive.changes
+                left += self._settle(tables, screen, waiting)
+                # While hits change nothing, larger portions share the cost of a batch.
+                portion = (
+                    min(2 * portion, _MOST_WAITING)
+                    if changes == self.archive.changes or len(self.criteria.goals) > 1
+                    else 1
+                )
+                if screen.is_beaten():
+                    break
+                if sweep.is_stale():
+                    return [box]
             if self.stopped():
-                return [box]
-        self._take(sorted(waiting, key=lambda hit: hit.range, reverse=True), box, sweep)
-        if self.stopped():
-            return [box]
-        self.evaluated += tested
+                break
+            if (
+                self.work + screen.work - started > _OVERRUN * _PIECE_SECONDS
+                and 2 * tested < designs
+                and not sweep.lists_all()
+            ):
+                self._settle(tables, screen, waiting)
+                return self._halves(box, self.space.sweep_axis(box))
+        left += self._settle(tables, screen, waiting)
+        self.evaluated += 0 if self.stopped() else tested
+        return left
+
+    def _settle(self, tables: Tables, screen: Screen, waiting: list[Part]) -> list[Box]:
+        """Empty `waiting` into the archive. Returns the boxes of τ that are too large for that."""
+        if not waiting:
+            return []
+        box, picks = tables.box, np.concatenate([part.picks for part in waiting])
+        ranges: Rows | None = None
+        if waiting[0].ranges is not None:
+            ranges = np.concatenate([part.ranges for part in waiting if part.ranges is not None])
+        waiting.clear()
+        if tau_count(self.criteria, box) == 1:
+            screen.take(tables.at_least_tau(picks), ranges)
+        elif self._tau_seconds(box) < _TAU_SEARCH_SECONDS:
+            for rows in tables.at_every_tau(picks[screen.hopeful(picks, ranges)], _MOST_ROWS):
+                screen.take(rows)
+        else:
+            singles = (tables.point(row) for row in picks.tolist())
+            boxes = self._best_last([self._with_every_tau(moduli, box) for moduli in singles])
+            for single in boxes[::-1]:
+                self._guess_tau(single)
+            return boxes
         return []
 
-    def _take(self, hits: list[Hit], box: Box, sweep: Sweep) -> None:
-        least, most = box.low[self.space.size :], box.high[self.space.size :]
-        for hit in hits:
-            if sweep.is_low(hit):
-                break
-            before = self.archive.entries
-            if least == most:
-                self._offer(self.criteria.entry(hit.moduli + least, hit.range))
-            else:
-                self.exhaust([Box(hit.moduli + least, hit.moduli + most)], float("inf"))
-            if self.archive.entries is not before:
-                sweep.aim(self.archive)
-            if self.stopped():
-                break
+    def _with_every_tau(self, moduli: Point, box: Box) -> Box:
+        return Box(moduli + box.low[self.space.size :], moduli + box.high[self.space.size :])
 
-    def _offer(self, entry: Entry | None) -> None:
-        self.work += _HIT_SECONDS
-        if entry is not None:
-            self.archive.offer(entry)
+    def _guess_tau(self, box: Box) -> None:
+        criteria, rivals = self.criteria, self.archive.rivals(self.space.only_moduli(box))
+        if box.low == box.high or self.stopped() or not criteria.is_viable(box, rivals):
+            return
+        best_case = criteria.best_case(box) or (math.inf,) * len(criteria.goals)
+        if direction := spread_like(criteria, box, aim_at(criteria, best_case, rivals)):
+            self.work += _PROBE_ENTRIES * self.timing.entry(False)
+            roomy = most_tau(criteria, box, direction)
+            if criteria.has_enough_tau(roomy):
+                criteria.offer(self.archive, least_tau(criteria, Box(box.low, roomy), direction))
+                criteria.offer(self.archive, roomy)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Protocol
 
-from crtopt._plugins.registry import blamed
+from crtopt._plugins.blame import blamed
 from crtopt._search.criteria import Criteria
 from crtopt._search.explorer import Job, Outcome, explore
 

@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from crtopt._rational import Number, Value, json_value, plain, tidy
+from crtopt._search.archive import Scores, dominates
 from crtopt._search.state import Moment
 from crtopt._study.study import Study
 
@@ -81,11 +82,24 @@ class Miss:
 
 
 @dataclass(frozen=True)
+class Against:
+    """A design in use, and the study's demands that it breaks."""
+
+    design: Design
+    broken: tuple[str, ...]
+
+    @property
+    def feasible(self) -> bool:
+        return not self.broken
+
+
+@dataclass(frozen=True)
 class Result:
     """`designs` has the best first; with several goals it is the Pareto front.
 
     `proved` means that no design beats the first one, or lies beyond the front. If no design
-    meets the limits, `designs` is empty and `misses` says which limits bind.
+    meets the limits, `designs` is empty and `misses` says which limits bind. `doubts` name
+    objectives that contradicted their own traits, which withdraws the proof and the bound.
     """
 
     study: Study
@@ -98,18 +112,48 @@ class Result:
     engine: str
     history: tuple[Moment, ...]
     misses: tuple[Miss, ...] = ()
+    doubts: tuple[str, ...] = ()
+    assumptions: tuple[str, ...] = ()
+    against: Against | None = None
+
+    def better_than(self, design: Design) -> list[Design]:
+        """The designs found that are as good on every goal, and better on one."""
+
+        def scores(it: Design) -> Scores:
+            return tuple(it.values[name] * (1 if up else -1) for name, up in self.study.goals)
+
+        own = scores(design)
+        return [it for it in self.designs if scores(it) != own and dominates(scores(it), own)]
+
+    def _optional_json(self) -> dict[str, Any]:
+        """Keys that appear only where they say something."""
+        content: dict[str, Any] = {
+            "doubts": list(self.doubts),
+            "assumptions": list(self.assumptions),
+            "circular": self.study.circular,
+        }
+        if mine := self.against:
+            is_optimal = self.proved and mine.feasible and not self.better_than(mine.design)
+            verdict = {
+                "feasible": mine.feasible,
+                "optimal": is_optimal,
+                "broken": list(mine.broken),
+            }
+            content["against"] = mine.design.to_json() | verdict
+        return {key: value for key, value in content.items() if value}
 
     def to_json(self) -> dict[str, Any]:
         study = self.study
         return {
             "designs": [design.to_json() for design in self.designs],
             "proved": self.proved,
-            "bound": None if self.bound is None else plain(self.bound),
+            "bound": None if self.bound is None else json_value(self.bound),
             "evaluated": self.evaluated,
             "trials": self.trials,
             "seconds": round(self.seconds, 3),
             "engine": self.engine,
             "misses": [miss.to_json() for miss in self.misses],
+            **self._optional_json(),
             "channels": [channel.name for channel in study.channels],
             "wrap": study.wrap,
             "length": None if study.length is None else plain(study.length),
@@ -125,12 +169,15 @@ class Result:
 
     @classmethod
     def from_json(cls, content: dict[str, Any], study: Study, history: list[Moment]) -> Result:
-        bound = content["exact"]["bound"]
+        bound, mine = content["exact"]["bound"], content.get("against")
         return cls(
             study=study,
             designs=tuple(map(Design.from_json, content["designs"])),
             bound=None if bound is None else _from_text(bound),
             history=tuple(history),
+            doubts=tuple(content.get("doubts", ())),
+            assumptions=tuple(content.get("assumptions", ())),
+            against=mine and Against(Design.from_json(mine), tuple(mine["broken"])),
             misses=tuple(map(Miss.from_json, content["misses"])),
             **{key: content[key] for key in ("proved", "evaluated", "trials", "seconds", "engine")},
         )

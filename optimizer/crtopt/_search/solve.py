@@ -1,41 +1,53 @@
 """From a study to a search, and from a search to its result."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from crtopt._analysis.inputs import scaled
+from crtopt._errors import OutOfReachError
 from crtopt._jit import cores
-from crtopt._plugins.registry import blamed
+from crtopt._model.question import Goal, Limit, objective_names
+from crtopt._plugins.blame import blamed
+from crtopt._plugins.grid import Scaled
+from crtopt._plugins.objective import Candidate
+from crtopt._plugins.registry import registry
 from crtopt._plugins.selection import choose_engine, confirm, second_engines
 from crtopt._rational import Value, relative_gap
 from crtopt._search.archive import Entry
-from crtopt._search.criteria import Criteria, check_names, make_objective
+from crtopt._search.criteria import Criteria, check_names, make_objective, meets, range_name
 from crtopt._search.driver import Search
 from crtopt._search.pools import ThreadPool
 from crtopt._search.result import Design, Miss, Result
 from crtopt._search.space import Space
 from crtopt._search.state import State
-from crtopt._search.sweep import sweep_task
-from crtopt._study.study import Goal, Limit, Study
+from crtopt._search.timing import sweep_task
+from crtopt._study.study import Study
 
 _DIAGNOSIS_SECONDS = 3.0
 _LOADING_SECONDS = 2.0
+_CONFIRMING_SECONDS = 5.0  # for all designs of a result, and between these for each:
+_LEAST_PATIENCE, _MOST_PATIENCE = 0.3, 1.0
+_RANGES_PER_TAU_SEARCH = 40  # times the square of the number of channels
 
 
-def criteria_for(study: Study) -> Criteria:
+def criteria_for(study: Study, holds_length: bool = True) -> Criteria:
     check_names(study)
     space = Space(study, symmetric=False)
     task = sweep_task(study, space, space.whole)
-    # Choosing τ takes some hundred ranges for each set of moduli that gets that far.
     allocations = math.prod(channel.taus.count for channel in study.channels)
-    task = task._replace(kind="sweep", designs=task.designs * min(allocations, 40 * space.size**2))
-    return Criteria(study, choose_engine(study.search.engine, task))
+    kinds = [registry().objectives[name] for name in objective_names(study.goals, study.limits)]
+    each = max(1, min(allocations, _RANGES_PER_TAU_SEARCH * space.size**2))
+    each = max(each, *(kind.ranges_per_value for kind in kinds))
+    engine = choose_engine(study.search.engine, task._replace(designs=task.designs * each))
+    return Criteria(study, engine, holds_length)
 
 
-def solve_quietly(study: Study, stopped: Callable[[], bool] = lambda: False) -> Search:
+def solve_quietly(
+    study: Study, stopped: Callable[[], bool] = lambda: False, holds_length: bool = True
+) -> Search:
     """A whole search on local threads, with nothing shown or stored."""
-    criteria = criteria_for(study)
+    criteria = criteria_for(study, holds_length)
     search = Search(criteria, State([criteria.space.whole]))
     pool = ThreadPool(criteria, study.search.workers or cores())
     pool.prepare(lambda _: None).result()
@@ -43,81 +55,121 @@ def solve_quietly(study: Study, stopped: Callable[[], bool] = lambda: False) -> 
     return search
 
 
-def describe(criteria: Criteria, entry: Entry, check: bool = True) -> Design:
-    study, design = criteria.study, criteria.space.design(entry.point)
-    goals = zip(study.goals, entry.scores, strict=True)
-    values: dict[str, Value] = {name: score if up else -score for (name, up), score in goals}
-    values["range"] = entry.range
-    values |= {n: criteria.ask(n, "value", design) for n in criteria.objectives if n not in values}
-    extras = ["bits"] * all(c.moduli.scale == 1 for c in study.channels)
-    extras += ["modulus_sum", "modulus_max"] * all(c.set_by == "modulus" for c in study.channels)
-    extras += ["failure"] * all(channel.sigma is not None for channel in study.channels)
-    extras += ["precision_cost"] * all(channel.price is not None for channel in study.channels)
-    for name in extras:
-        if name not in values:
-            values[name] = make_objective(name, study, criteria.engine).value(design)
-    whole, second = scaled(*design, study.wrap), None
-    if check:
-        second = confirm(whole.problem, int(entry.range * whole.scale), criteria.engine)
-    settings = (c.moduli.setting(at) for c, at in zip(study.channels, entry.point, strict=False))
-    return Design(*design, values, tuple(settings), second)
+def briefly(study: Study) -> Study:
+    """The study with settings for a side question, which must not take long."""
+    seconds = min(_DIAGNOSIS_SECONDS, study.search.seconds)
+    return replace(
+        study, search=replace(study.search, seconds=seconds, trials=None, keep=1, order="bound")
+    )
+
+
+class Describer:
+    """Gives designs with every figure that results of the study show."""
+
+    def __init__(self, criteria: Criteria) -> None:
+        self._criteria, study = criteria, criteria.study
+        self._extras = {}
+        for name, kind in registry().objectives.items():
+            with blamed("objective", name):
+                if name not in criteria.objectives and kind.always_shown(study):
+                    self._extras[name] = make_objective(name, study, criteria.engine)
+
+    def __call__(self, entry: Entry, patience: float = _LEAST_PATIENCE) -> Design:
+        """A second engine confirms the range if it takes no more than `patience` seconds."""
+        criteria = self._criteria
+        study, design = criteria.study, criteria.space.design(entry.point)
+        goals = zip(study.goals, entry.scores, strict=False)
+        values: dict[str, Value] = {name: score if up else -score for (name, up), score in goals}
+        values[criteria.range_name] = entry.range
+        values |= {
+            n: criteria.ask(n, "value", design) for n in criteria.objectives if n not in values
+        }
+        for name, objective in self._extras.items():
+            with contextlib.suppress(OutOfReachError), blamed("objective", name):
+                values[name] = entry.range if objective.is_range else objective.value(design)
+        second = self._confirmed(_on_grid(criteria, design), entry, patience) if patience else None
+        places = zip(study.channels, entry.point, strict=False)
+        return Design(*design, values, tuple(c.moduli.setting(at) for c, at in places), second)
+
+    def _confirmed(self, whole: Scaled, entry: Entry, patience: float) -> str | None:
+        engine, high = self._criteria.engine, int(entry.range * whole.scale)
+        if high == whole.circle:  # the engines then have to agree on the collision past its half
+            with blamed("engine", engine.name):
+                first = engine.first_collision(whole.problem).high
+            high = first if whole.closed(first) == high else high
+        return confirm(whole.problem, high, engine, patience)
+
+    def assumptions(self) -> tuple[str, ...]:
+        sentences = (self._criteria.call(name, "assumes") for name in self._criteria.objectives)
+        return tuple(dict.fromkeys(filter(None, sentences)))
+
+
+def _on_grid(criteria: Criteria, design: Candidate) -> Scaled:
+    return criteria.objectives[criteria.range_name].on_grid(design)
 
 
 def prepare_second_engine(search: Search, notify: Callable[[str], None]) -> None:
     """If only an engine that is not loaded yet can confirm the best design, load it."""
     criteria = search.criteria
     for entry in search.archive.entries[:1]:
-        problem = scaled(*criteria.space.design(entry.point), criteria.study.wrap).problem
+        problem = _on_grid(criteria, criteria.space.design(entry.point)).problem
         for other in second_engines(problem, criteria.engine, _LOADING_SECONDS)[:1]:
             with blamed("engine", other.name):
                 other.prepare(notify)
 
 
-def result_of(search: Search, check: bool = True) -> Result:
+def result_of(search: Search, is_over: bool = True) -> Result:
+    """Until the search `is_over`, nothing is confirmed or audited, so nothing counts as proved."""
     criteria, state = search.criteria, search.state()
+    describe, share = Describer(criteria), _CONFIRMING_SECONDS / max(len(state.entries), 1)
+    patience = min(max(share, _LEAST_PATIENCE), _MOST_PATIENCE) if is_over else 0
     return Result(
         study=criteria.study,
-        designs=tuple(describe(criteria, entry, check) for entry in state.entries),
-        proved=search.proved(),
-        bound=search.bound(),
+        designs=tuple(describe(entry, patience) for entry in state.entries),
+        proved=is_over and search.proved() and not state.doubts,
+        bound=None if state.doubts else search.bound(),
         evaluated=state.evaluated,
         trials=state.trials,
         seconds=state.seconds,
         engine=criteria.engine.name,
         history=tuple(state.history),
+        doubts=tuple(state.doubts),
+        assumptions=describe.assumptions(),
     )
+
+
+def limit_ends(study: Study) -> list[tuple[str, Limit]]:
+    """Each end of a limit by itself, under the name that the study gives it."""
+    ends = [("length", Limit(range_name(study), study.length, None))] if study.length else []
+    for name, least, most in study.limits:
+        ends += [(name, Limit(name, least, None))] * (least is not None)
+        ends += [(name, Limit(name, None, most))] * (most is not None)
+    return ends
+
+
+def miss_of(label: str, limit: Limit, design: Design, alone: bool) -> Miss | None:
+    if meets(reached := design.values[limit.name], limit):
+        return None
+    needs = "at least" if limit.most is None else "at most"
+    return Miss(label, needs, limit.least or limit.most or 0, reached, design, alone)
 
 
 def nearest_misses(study: Study, stopped: Callable[[], bool]) -> tuple[Miss, ...]:
     """The limits that bind, nearest miss first: each is lifted in turn and made the goal."""
-    ends = [("length", Limit("range", study.length, None))] if study.length else []
-    for name, least, most in study.limits:
-        ends += [(name, Limit(name, least, None))] * (least is not None)
-        ends += [(name, Limit(name, None, most))] * (most is not None)
-    seconds = min(_DIAGNOSIS_SECONDS, study.search.seconds)
-    settings = replace(study.search, seconds=seconds, trials=None, keep=1, order="bound")
+    ends = limit_ends(study)
     misses = []
     for alone in (False, True):
         for label, limit in ends:
             kept = {} if alone else {end: name for name, end in ends if end is not limit}
-            # The region is counted at the length, so it cannot do without one.
-            counts_region = any(end.name == "region" for end in (limit, *kept))
             lifted = replace(
-                study,
+                briefly(study),
                 goals=(Goal(limit.name, limit.most is None),),
                 limits=tuple(end for end, name in kept.items() if name != "length"),
-                length=study.length if counts_region or "length" in kept.values() else None,
-                search=settings,
             )
-            search = solve_quietly(lifted, stopped)
+            search = solve_quietly(lifted, stopped, "length" in kept.values())
             for entry in search.archive.entries:
-                design = describe(search.criteria, entry)
-                reached, wanted = design.values[limit.name], limit.least or limit.most or 0
-                if reached < wanted if limit.most is None else reached > wanted:
-                    needs = "at least" if limit.most is None else "at most"
-                    misses.append(
-                        Miss(label, needs, wanted, reached, design, alone or len(ends) == 1)
-                    )
-        if misses:
+                design = Describer(search.criteria)(entry)
+                misses.append(miss_of(label, limit, design, alone or len(ends) == 1))
+        if any(misses):
             break
-    return tuple(sorted(misses, key=lambda miss: relative_gap(miss.reached, miss.wanted)))
+    return tuple(sorted(filter(None, misses), key=lambda it: relative_gap(it.reached, it.wanted)))

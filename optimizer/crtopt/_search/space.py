@@ -9,7 +9,8 @@ from crtopt._study.study import Study
 
 Point: TypeAlias = tuple[int, ...]
 
-MOST_LANES = 2048  # candidates of one channel in one sweep
+MOST_CANDIDATES = 2048  # candidates of one channel in one sweep
+_LONG_ROW = 32  # candidates that pay for a row's own work
 
 
 class Box(NamedTuple):
@@ -61,7 +62,7 @@ class Space:
         last = max(
             range(self.size),
             key=lambda i: (
-                min(channels[i].moduli.count, 32),
+                min(channels[i].moduli.count, _LONG_ROW),
                 channels[i].tau(0, channels[i].moduli.top) / channels[i].moduli.top,
                 (channels[i].sigma or (0,))[0],
                 i,
@@ -73,6 +74,16 @@ class Space:
         moduli = tuple([c.moduli[place] for c, place in zip(self.channels, point, strict=False)])
         places = zip(self.channels, point[self.size :], moduli, strict=True)
         return Candidate(moduli, tuple([c.tau(place, modulus) for c, place, modulus in places]))
+
+    def place(self, design: Candidate) -> Point | None:
+        """The point of a design, or of one with the same moduli in order; None if it has none."""
+        if len(design.moduli) != self.size:
+            return None
+        parts = list(zip(self.channels, *design, strict=True))
+        places = [c.moduli.place_of(m) for c, m, _ in parts]
+        places += [c.taus.place_of(c.tau_setting(t, m)) for c, m, t in parts]
+        point = tuple(place or 0 for place in places)
+        return None if None in places else self.sorted(point[: self.size]) + point[self.size :]
 
     def corners(self, box: Box) -> tuple[Candidate, Candidate]:
         return self.design(box.low), self.design(box.high)
@@ -108,7 +119,7 @@ class Space:
         """The modulus axis to halve so that the rows of a sweep stay long."""
         last = self.order[-1]
         axes = [i for i in self.order[:-1] if box.width(i) > 1]
-        if box.width(last) > MOST_LANES or not axes:
+        if box.width(last) > MOST_CANDIDATES or not axes:
             axes.append(last)
         return self._loosest(box, axes)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from crtopt._search.archive import Entry
 from crtopt._search.explorer import Outcome
 from crtopt._search.space import Box
-from crtopt._search.steering import Visit
+from crtopt._search.steering import Choice, Visit
 
 _MOST_MOMENTS = 400
 
@@ -25,6 +25,7 @@ class Trial(NamedTuple):
     steered: bool
     outcome: Outcome
     seconds: float  # on the run's clock, when it ended
+    choice: Choice | None = None  # the sampler's parameters
 
 
 @dataclass
@@ -37,8 +38,9 @@ class State:
     sampler_leads: bool = False  # one of those made the last improvement
     seconds: float = 0.0
     work: float = 0.0
-    thrift: float = 1.0  # the share of a box's estimated time that bounds leave to be done
+    swept_share: float = 1.0  # the share of a box's estimated time that bounds leave to be done
     visits: list[Visit] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)  # traits that a value contradicted
     history: list[Moment] = field(default_factory=list)
 
     def note(self, moment: Moment) -> None:

@@ -1,25 +1,44 @@
-"""Optuna proposes where to sweep next, from how earlier trials did."""
+"""Optuna chooses a trial: the family and its shared factor, the τ allocation, and the block.
 
+Parameters, as the dashboard shows them:
+- family: "sweep" for a block of all moduli, or a family with its factor, such as "simplex 5";
+- depth: how far below the largest useful moduli to look, as a share of their axes;
+- drop_i: channel i's part of that depth;
+- tau_share_i: channel i's part of the error budget, where τ is free.
+
+Large moduli promise most, but crowded ones collide early; the right depth has to be learnt.
+"""
+
+import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from crtopt._rational import rough
 from crtopt._search.space import Box, Point
 from crtopt._study.study import Study
 
 if TYPE_CHECKING:
+    from optuna.distributions import BaseDistribution
     from optuna.samplers import BaseSampler
 
+Choice: TypeAlias = dict[str, Any]
+
+SWEEP = "sweep"
+LEAST_DEPTH = 1 / 200
 _BEST_REMEMBERED, _RECENT_REMEMBERED = 12, 20
-_LEAST_DEPTH, _MOST_CROWDED = 1 / 200, 1 / 4
+_MOST_CROWDED = 1 / 4  # a depth that is always on offer, however noisy the channels
+_RANDOM_TRIALS = 8  # before TPE builds a model
+_POPULATION = 8
+_FLOAT_BITS = 53
 
 
 class Visit(NamedTuple):
     """A finished trial as the sampler sees it. Exact results never pass through floats here."""
 
-    centre: Point  # of its moduli
+    centre: Point  # of its moduli; empty for a family's trial
     scores: tuple[float, ...] | None  # of its best new design, if it found one
+    choice: Choice | None = None
 
 
 def remember(visits: list[Visit], visit: Visit) -> list[Visit]:
@@ -29,55 +48,89 @@ def remember(visits: list[Visit], visit: Visit) -> list[Visit]:
     return scored[-_BEST_REMEMBERED:] + recent
 
 
-def propose(study: Study, seed: int, visits: Sequence[Visit], within: Box) -> Point:
-    """A place for each modulus. It depends on the arguments alone, so a resumed run goes on.
-
-    The sampler sees a depth below the largest moduli, and each channel's share of that depth.
-    Large moduli promise most, but crowded ones collide early; the right depth has to be learnt.
-    """
+def choose(
+    study: Study,
+    seed: int,
+    visits: Sequence[Visit],
+    within: Box,
+    families: Sequence[str],
+    taus: bool,
+) -> Choice:
+    """The next trial's parameters. They depend on the arguments alone, so a resumed run goes on."""
     import optuna
-    from optuna.distributions import BaseDistribution, FloatDistribution
+    from optuna.distributions import CategoricalDistribution, FloatDistribution
     from optuna.trial import TrialState, create_trial
 
-    axes = range(len(within.low) // 2)
-    free = {f"channel {i + 1}": i for i in axes if within.width(i) > 1}
-    spans: dict[str, BaseDistribution] = dict.fromkeys(free, FloatDistribution(0, 1))
-    least = max([_LEAST_DEPTH, *(_crowded_depth(study, within, i) for i in free.values())])
+    size = len(study.channels)
+    free = {f"drop_{i + 1}": i for i in range(size) if within.width(i) > 1}
+    shares = [f"tau_share_{i + 1}" for i in range(size) if taus and within.width(size + i) > 1]
+    spans: dict[str, BaseDistribution] = dict.fromkeys([*free, *shares], FloatDistribution(0, 1))
+    crowded = (_crowded_depth(study, within, i) for i in free.values() if not families)
+    least = max([LEAST_DEPTH, *crowded])
     spans["depth"] = FloatDistribution(least, 1, log=True)
+    if families:
+        spans["family"] = CategoricalDistribution([SWEEP, *families])
 
-    def params(centre: Point) -> dict[str, float]:
-        drops = {
-            name: min(max(within.high[i] - centre[i], 0), within.width(i)) / within.width(i)
-            for name, i in free.items()
-        }
-        depth = max([least, *drops.values()])
-        return {name: drop / depth for name, drop in drops.items()} | {"depth": depth}
+    def params(visit: Visit) -> Choice:
+        known = {"family": SWEEP} | (visit.choice or {})
+        if visit.centre:  # where the block really lay, among the designs that are still open
+            drops = {
+                name: min(max(within.high[i] - visit.centre[i], 0), within.width(i))
+                / within.width(i)
+                for name, i in free.items()
+            }
+            known["depth"] = depth = max([least, *drops.values()])
+            known |= {name: drop / depth for name, drop in drops.items()}
+        known["depth"] = max(least, known.get("depth", least))
+        is_on_offer = known["family"] in (SWEEP, *families)
+        return {name: known[name] for name in spans if name in known and is_on_offer}
 
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:
-        history = optuna.create_study(
-            directions=["maximize"] * len(study.goals), sampler=_sampler(study.search.sampler, seed)
-        )
-        history.add_trials(
-            create_trial(
-                state=TrialState.COMPLETE if scores else TrialState.PRUNED,
-                values=scores,
-                params=params(centre),
-                distributions=spans,
-                system_attrs={"NSGAIISampler:generation": 0},  # it breeds from whole generations
-            )
-            for centre, scores in visits
-        )
+        sampler = _sampler(study.search.sampler, seed)
+        history = optuna.create_study(directions=["maximize"] * len(study.goals), sampler=sampler)
+        for visit in visits:
+            if chosen := params(visit):
+                own = {name: spans[name] for name in chosen}
+                if (
+                    study.search.sampler == "nsga2"
+                ):  # it breeds only from trials that it was asked for
+                    history.enqueue_trial(chosen)
+                    state = TrialState.COMPLETE if visit.scores else TrialState.PRUNED
+                    history.tell(history.ask(own), visit.scores, state)
+                else:
+                    state = TrialState.COMPLETE if visit.scores else TrialState.PRUNED
+                    history.add_trial(
+                        create_trial(
+                            state=state, values=visit.scores, params=chosen, distributions=own
+                        )
+                    )
         chosen = history.ask(spans).params
     finally:
         optuna.logging.set_verbosity(verbosity)
+    is_sweep = chosen.get("family", SWEEP) == SWEEP
+    return {name: value for name, value in chosen.items() if is_sweep or name not in free}
+
+
+def target_moduli(choice: Choice, within: Box) -> Point:
     # In whole numbers, since an axis may be longer than a float can count.
-    drops = {
-        i: int(chosen[name] * chosen["depth"] * 2**53) * within.width(i) >> 53
-        for name, i in free.items()
-    }
-    return tuple(max(within.high[i] - drops.get(i, 0), within.low[i]) for i in axes)
+    size = len(within.low) // 2
+    shares = (choice.get(f"drop_{i + 1}", 0) * choice["depth"] for i in range(size))
+    drops = (
+        int(it * 2**_FLOAT_BITS) * within.width(i) >> _FLOAT_BITS for i, it in enumerate(shares)
+    )
+    return tuple(max(within.high[i] - drop, within.low[i]) for i, drop in enumerate(drops))
+
+
+def tau_shares(choice: Choice, size: int) -> list[float] | None:
+    shares = [choice.get(f"tau_share_{i + 1}") for i in range(size)]
+    return None if shares == [None] * size else [share or 0.0 for share in shares]
+
+
+def family_depth(choice: Choice) -> float:
+    """The depth from 0 to 1, on the scale in which it is drawn."""
+    return 1 - math.log(choice["depth"]) / math.log(LEAST_DEPTH)
 
 
 def _crowded_depth(study: Study, within: Box, axis: int) -> float:
@@ -92,7 +145,7 @@ def _sampler(name: str, seed: int) -> "BaseSampler":
     from optuna import samplers
 
     if name == "tpe":
-        return samplers.TPESampler(seed=seed, n_startup_trials=12)
+        return samplers.TPESampler(seed=seed, n_startup_trials=_RANDOM_TRIALS)
     if name == "nsga2":
-        return samplers.NSGAIISampler(seed=seed, population_size=8)
+        return samplers.NSGAIISampler(seed=seed, population_size=_POPULATION)
     return samplers.RandomSampler(seed=seed)

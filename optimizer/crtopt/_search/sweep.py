@@ -1,186 +1,193 @@
-"""One box as an engine's sweep: every set of its moduli, at its lowest τ.
+"""The sets of moduli in a box that may meet the aim, found in the cheapest way that applies.
 
-The range only falls as τ rises, so moduli that fail at the lowest τ fail throughout the box.
+- The engine sweeps for the most demanding cover.
+- Covers of subsets are tested as soon as their channels are chosen, so designs share that work.
+- Where a cover would drop few designs, all rows within the budgets are listed.
+
+A range only falls as τ rises, so moduli that fail at the box's lowest τ fail throughout it.
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from fractions import Fraction
+import random
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from crtopt._analysis.inputs import scaled
-from crtopt._maths.corners import Rows, integer_type
-from crtopt._plugins.engine import batch_size
-from crtopt._plugins.objective import Trend
-from crtopt._plugins.problem import Block, Demand, Layout, Task
-from crtopt._plugins.registry import blamed
-from crtopt._rational import Number, Value, common_scale, ratio
-from crtopt._search.archive import Archive, Scores, covers
-from crtopt._search.criteria import Criteria
-from crtopt._search.space import Box, Point, Space
-from crtopt._study.study import Goal, Study
+from crtopt._maths.arrays import Rows, integer_type
+from crtopt._plugins.blame import blamed
+from crtopt._plugins.objective import declares
+from crtopt._plugins.problem import Cover, Demand
+from crtopt._rational import Number, rough
+from crtopt._search.aim import Aim
+from crtopt._search.blocks import Sweepable, exact_block, rounded_block
+from crtopt._search.budgets import Budgets
+from crtopt._search.tables import Tables
+from crtopt._search.timing import Timing, has_own_sweep
 
-_COST_STEPS = 2**40
-_LARGE_SPACE = 10**9
-
-
-class Hit(NamedTuple):
-    range: Number
-    moduli: Point
+_LARGE_SPACE = 10**9  # from here on, runners-up are not worth a look at designs that cannot win
+_SAMPLE = 32  # rows, to see whether a cover drops enough to be worth a sweep
+_MOST_PASSING = 0.25
+_STALE = 1.05  # a block is built anew once the aim is this much more demanding
+_PART_SECONDS = 0.02
+_MOST_ROWS = 16384
 
 
-class _Cost(NamedTuple):
-    factor: Number  # from the objective's unit to whole steps
-    table: tuple[list[int], ...]
-
-
-def sweep_task(study: Study, space: Space, box: Box) -> Task:
-    """The box as work for an engine, sized by its largest moduli."""
-    moduli, tau = space.design(box.high[: space.size] + box.low[space.size :])
-    grid = [Fraction(1, study.scale)] if study.scale else []
-    problem = scaled(
-        [moduli[i] for i in space.order], [tau[i] for i in space.order], study.wrap, grid
-    )
-    designs = min(space.moduli_count(box), 10**15)
-    if study.scale is None:
-        return Task("range", problem.problem, designs=max(designs, 2))
-    row = min(box.width(space.order[-1]), 4096)
-    return Task("sweep", problem.problem, designs=max(designs, 2), row=row)
+class Part(NamedTuple):
+    tested: int
+    seconds: float
+    picks: Rows  # of moduli, in the order of the study's channels
+    ranges: Rows | None = None  # on the study's grid, if the sweep found them on the way
 
 
 class Sweep:
-    def __init__(self, criteria: Criteria, box: Box, hope: Scores) -> None:
-        self._criteria, self._box, self._hope = criteria, box, hope
-        self._space = space = criteria.space
-        self._scale = criteria.study.scale
-        places = tuple(range(box.low[i], box.high[i] + 1) for i in space.order)
-        follows = [space.follows[i] for i in space.order]
-        self._costs = self._additive_costs()
-        self._layout = Layout(
-            places,
-            tuple(-1 if leader < 0 else space.order.index(leader) for leader in follows),
-            tuple(cost.table for cost in self._costs.values()),
-        )
+    def __init__(
+        self, tables: Tables, timing: Timing, aim: Callable[[], Aim], best: Number | None
+    ) -> None:
+        """`best` is the longest range so far, if that is the only goal."""
+        self._tables, self._timing, self._aim = tables, timing, aim
+        self._criteria, self._box, self._space = tables.criteria, tables.box, tables.criteria.space
+        self._budgets = Budgets(self._criteria, self._box)
+        self._layout = self._budgets.layout
+        self._by_channel = np.argsort(self._space.order)
+        self._chunk = max(1, min(_MOST_ROWS, int(_PART_SECONDS / timing.row)))
         self._demand = Demand(-1, [])
-        self._floor: Value = -1
-
-    def aim(self, archive: Archive) -> None:
-        """From now on, pass only designs that meet the limits and may enter the archive."""
-        scale, floor, rivals = self._scale or 1, -1, archive.rivals()
-        self._floor = -1
-        budgets = dict.fromkeys(self._costs, 4 * _COST_STEPS * self._space.size)
-        for name, least, most in self._criteria.limits:
-            if name == "range" and least is not None:
-                floor = max(floor, math.ceil(least * scale) - 1)
-                self._floor = max(self._floor, least)
-            if name in budgets and most is not None:
-                budgets[name] = min(budgets[name], math.floor(most * self._costs[name].factor))
-        for index, (name, maximize) in enumerate(self._criteria.goals):
-            others = (*self._hope[:index], -math.inf, *self._hope[index + 1 :])
-            best = max((rival[index] for rival in rivals if covers(rival, others)), default=None)
-            if best is None or isinstance(best, float):
-                continue
-            if name == "range" and maximize:
-                floor, self._floor = max(floor, math.floor(best * scale)), max(self._floor, best)
-            if name in budgets and not maximize:
-                budgets[name] = min(budgets[name], math.ceil(-best * self._costs[name].factor) - 1)
-        self._demand.floor = floor
-        # In a large space, runners-up are not worth a look at designs that cannot win.
-        is_large = self._space.moduli_count(self._space.whole) > _LARGE_SPACE
-        if is_large and archive.entries and self._criteria.goals == (Goal("range", True),):
-            self._demand.promise = math.floor(archive.entries[0].range * scale)
-        self._demand.budgets = [max(budget, -(2**62)) for budget in budgets.values()]
-
-    def is_low(self, hit: Hit) -> bool:
-        """Whether the aim has risen past a hit since it was found."""
-        return hit.range < self._floor
-
-    def parts(self) -> Iterator[tuple[int, list[Hit]]]:
-        """How many designs each part tested, and its hits, longest range first."""
-        engine = self._criteria.engine
-        with blamed("engine", engine.name):
-            parts = self._on_own_grids() if self._scale is None else self._on_one_grid(self._scale)
-            for evaluated, hits in parts:
-                yield evaluated, sorted(hits, key=lambda hit: hit.range, reverse=True)
-
-    def _hit(self, picks: Sequence[int], high: int, scale: int) -> Hit:
-        places = list(self._box.low[: self._space.size])
-        for channel, pick in zip(self._space.order, picks, strict=True):
-            places[channel] += pick
-        return Hit(ratio(high, scale), tuple(places))
-
-    def _tau_setting(self, channel: int) -> Number:
-        return self._space.channels[channel].taus[self._box.low[self._space.size + channel]]
-
-    def _on_one_grid(self, scale: int) -> Iterator[tuple[int, list[Hit]]]:
-        moduli: list[Sequence[int]] = []
-        tau: list[Sequence[int]] = []
-        for i, places in zip(self._space.order, self._layout.places, strict=True):
-            channel, setting = self._space.channels[i], self._tau_setting(i) * scale
-            moduli.append(channel.moduli.times(scale, places))
-            is_share = channel.tau_is_share
-            tau.append(
-                channel.moduli.times(setting, places) if is_share else [int(setting)] * len(places)
+        self._lead = self._sweepable()
+        if self._lead and best and self._space.moduli_count(self._space.whole) > _LARGE_SPACE:
+            self._demand.promise = (
+                self._lead.floor(self._criteria, Cover(best, True))
+                if self._lead.is_exact and self._lead.cover.factor == 1
+                else -1
             )
-        block = Block(tuple(moduli), tuple(tau), self._criteria.study.wrap, self._layout)
-        for evaluated, hits in self._criteria.engine.sweep(block, self._demand):
-            yield evaluated, [self._hit(picks, high, scale) for picks, high in hits]
+        self._aimed: Aim | None = None
 
-    def _on_own_grids(self) -> Iterator[tuple[int, list[Hit]]]:
-        """Periods constant/f share no small grid, so each design is scaled by itself."""
-        engine, wrap, tables = self._criteria.engine, self._criteria.study.wrap, []
-        for i, places in zip(self._space.order, self._layout.places, strict=True):
-            channel, tau_place = self._space.channels[i], self._box.low[self._space.size + i]
-            pairs = [(m := channel.moduli[place], channel.tau(tau_place, m)) for place in places]
-            tables.append(
-                [(own := common_scale(pair), *(int(v * own) for v in pair)) for pair in pairs]
-            )
-        shared = math.gcd(*(row[0] for table in tables for row in table))
-        largest = max(max(row) for table in tables for row in table)
-        largest *= math.prod(max(row[0] for row in table) // shared for table in tables)
-        arrays: list[Rows] = [np.array(table, dtype=integer_type(largest)) for table in tables]
-        task = sweep_task(self._criteria.study, self._space, self._box)
-        for rows in self._layout.rows(self._demand, batch_size(engine, task.problem)):
-            own, moduli, tau = np.stack([a[rows[:, i]] for i, a in enumerate(arrays)]).T
-            scales = np.lcm.reduce(own, axis=1)
-            factors = scales[:, None] // own
-            found = engine.ranges(moduli * factors, tau * factors, wrap)
-            # A float may let too many through here, never too few.
-            passed = np.flatnonzero(found / scales >= float(self._floor) * (1 - 1e-9))
-            hits = [self._hit(rows[i].tolist(), int(found[i]), int(scales[i])) for i in passed]
-            yield len(rows), hits
+    def lists_all(self) -> bool:
+        return self._lead is None and not self._subset_covers()
 
-    def _additive_costs(self) -> dict[str, _Cost]:
-        """The sums that an engine can hold to a budget."""
-        criteria, size = self._criteria, self._space.size
-        names = [limit.name for limit in criteria.limits if limit.most is not None]
-        names += [goal.name for goal in criteria.goals if not goal.maximize]
-        fixed_tau = self._box.low[size:] == self._box.high[size:]
-        costs = {}
-        for name in dict.fromkeys(names):
-            objective = criteria.objectives[name]
-            if objective.additive and (
-                fixed_tau or objective.with_tau in (Trend.FLAT, Trend.RISES)
-            ):
-                terms = [self._terms(name, channel) for channel in self._space.order]
-                every = [term for row in terms for term in row]
-                if not any(isinstance(term, float) for term in every):
-                    unit = self._scale or 1
-                    steps = Fraction(
-                        _COST_STEPS, math.ceil(max(max(every), -min(every)) + 1) * unit
+    def is_stale(self) -> bool:
+        """Whether a new sweep of the box would drop many more designs than this one does."""
+        cover = self._lead_cover()
+        if cover is None or self._lead is None:
+            return False
+        swept = self._lead.cover
+        if self._lead.is_exact and cover.factor == swept.factor:
+            return False
+        return self._demand_of(cover) > self._demand_of(swept) + math.log(_STALE)
+
+    def parts(self) -> Iterator[Part]:
+        self._tighten()
+        parts = (
+            self._swept(self._lead)
+            if self._lead
+            else self._joined()
+            if self._subset_covers()
+            else self._listed()
+        )
+        with blamed("engine", self._criteria.engine.name):
+            for part in parts:
+                yield part
+                self._tighten()
+
+    def _tighten(self) -> None:
+        if (aim := self._aim()) is self._aimed:
+            return
+        self._aimed, self._demand.budgets = aim, self._budgets.allowed(aim)
+        if lead := self._lead:
+            alike = [
+                it
+                for it in self._whole_covers()
+                if it.factor == lead.cover.factor and lead.is_exact
+            ]
+            self._demand.floor = max(lead.floor(self._criteria, it) for it in (lead.cover, *alike))
+
+    def _whole_covers(self) -> list[Cover]:
+        return [it for it in self._aim().covers if it.channels is None and it.length is not None]
+
+    def _subset_covers(self) -> list[Cover]:
+        study = self._criteria.study
+        if study.circular and not study.circle:  # the circle depends on every channel
+            return []
+        return [it for it in self._aim().covers if it.channels is not None]
+
+    def _demand_of(self, cover: Cover) -> float:
+        """The logarithm of the volume that a cover needs, by the packing bound."""
+        length, factor = (
+            math.log(max(rough(it or 0), 1e-300)) for it in (cover.length, cover.factor)
+        )
+        return length + max(1, self._space.size - 1) * factor
+
+    def _lead_cover(self) -> Cover | None:
+        return max(self._whole_covers(), key=self._demand_of, default=None)
+
+    def _sweepable(self) -> Sweepable | None:
+        criteria, study, cover = self._criteria, self._criteria.study, self._lead_cover()
+        goals = [criteria.objectives[name] for name, maximize in criteria.goals if maximize]
+        if cover is None and any(it.is_range for it in goals):
+            cover = Cover(0)
+        if cover is None or self._subset_covers() or (study.circular and self._space.size == 1):
+            return None
+        if not has_own_sweep(criteria.engine) and not (study.scale and cover.factor == 1):
+            return None
+        will_tighten = study.scale and any(it.is_range for it in goals)
+        is_goal = any(declares(it, "covers") for it in goals) and len(criteria.goals) == 1
+        if not will_tighten and not (is_goal and cover.factor != 1) and self._passes_many(cover):
+            return None
+        return (exact_block if study.scale else rounded_block)(
+            criteria, self._box, self._layout, cover
+        )
+
+    def _passes_many(self, cover: Cover) -> bool:
+        if self._space.moduli_count(self._box) < 4 * _SAMPLE:
+            return True
+        generator = random.Random(0)
+        widths = list(map(self._box.width, range(self._space.size)))
+        picks = np.array([list(map(generator.randrange, widths)) for _ in range(_SAMPLE)])
+        return bool(self._meets(picks, cover).mean() > _MOST_PASSING)
+
+    def _meets(self, picks: Rows, cover: Cover) -> Rows:
+        return self._tables.batch(self._tables.at_least_tau(picks)).meets(cover)
+
+    def _swept(self, lead: Sweepable) -> Iterator[Part]:
+        each = self._timing.sweep(self._box) / max(self._space.moduli_count(self._box), 2)
+        is_own = lead.is_exact and lead.cover.factor == 1 and not self._criteria.study.circular
+        for tested, hits in self._criteria.engine.sweep(lead.block, self._demand):
+            picks = np.array([hit[0] for hit in hits], dtype=np.int64).reshape(-1, self._space.size)
+            highs = [hit[1] for hit in hits]
+            ranges = np.array(highs, dtype=integer_type(max(highs, default=0))) if is_own else None
+            seconds = each * tested + len(hits) * self._timing.comparison
+            yield Part(tested, seconds, picks[:, self._by_channel], ranges)
+
+    def _listed(self) -> Iterator[Part]:
+        for rows in self._layout.rows(self._demand, self._chunk):
+            yield Part(len(rows), 0.0, rows[:, self._by_channel])
+
+    def _joined(self, rows: Rows | None = None, depth: int = 0) -> Iterator[Part]:
+        """Extend rows of `depth` chosen channels by one more, in the engine's order."""
+        layout, size = self._layout, self._space.size
+        rows = np.zeros((1, size), dtype=np.int64) if rows is None else rows
+        width = len(layout.places[depth])
+        step = max(1, self._chunk // width)
+        for start in range(0, len(rows), step):
+            grown = rows[start : start + step].repeat(width, axis=0)
+            grown[:, depth] = np.resize(np.arange(width)[::-1], len(grown))
+            if (leader := layout.follows[depth]) >= 0:
+                grown = grown[grown[:, leader] - grown[:, depth] <= layout.lead(depth)]
+            for cost, budget in zip(layout.costs, self._demand.budgets, strict=True):
+                spent = sum(
+                    np.asarray(terms)[grown[:, i]] if i <= depth else min(terms)
+                    for i, terms in enumerate(cost)
+                )
+                grown = grown[spent <= budget]
+            count, seconds = len(grown), 0.0
+            for cover in self._subset_covers():
+                places = [int(self._by_channel[channel]) for channel in cover.channels or ()]
+                if max(places) == depth and len(grown):
+                    seconds += self._timing.batch(0) + len(grown) * self._timing.range / 2 ** (
+                        size - len(places)
                     )
-                    factor = unit * (math.floor(steps) or steps)
-                    # Rounding down can only let too many through.
-                    table = tuple([math.floor(term * factor) for term in row] for row in terms)
-                    costs[name] = _Cost(factor, table)
-        return costs
-
-    def _terms(self, name: str, index: int) -> list[Value]:
-        channel, low, high = self._space.channels[index], self._box.low, self._box.high
-        moduli = [channel.moduli[place] for place in range(low[index], high[index] + 1)]
-        tau_place = low[self._space.size + index]
-        return [
-            self._criteria.ask(name, "term", index, m, channel.tau(tau_place, m)) for m in moduli
-        ]
+                    grown = grown[self._meets(grown[:, self._by_channel], cover)]
+            if depth + 1 == size:
+                yield Part(count, seconds, grown[:, self._by_channel])
+            else:
+                yield Part(count - len(grown), seconds, grown[:0])
+                yield from self._joined(grown, depth + 1)

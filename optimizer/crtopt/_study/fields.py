@@ -10,6 +10,10 @@ from typing import Any
 
 from crtopt._errors import InputError, unknown_name
 
+TOP_KEYS = (
+    *("title", "unit", "maximize", "minimize", "length", "start", "wrap", "circular", "distinct"),
+    *("continuous", "constant", "resolution", "channel", "limits", "objective", "search"),
+)
 _HINTS = (
     (r"=[^\"#]*\d\s*(/|%|°|deg|rad|turn)", 'Put fractions and shares in quotes: "1920/13", "2%".'),
     (r"=\s*-?\d+,\d", "Write decimals with a point, and lists in [square brackets]."),
@@ -47,6 +51,15 @@ def storable(value: Any) -> Any:
     return str(value)
 
 
+def check_placed(key: str, place: str) -> None:
+    """In TOML, a line belongs to the last [table] above it."""
+    if key.lower() in TOP_KEYS:
+        raise InputError(
+            f"{place}: {key!r} is a key of the whole study, but stands inside this table. "
+            "Move its line up, above the first [[channel]] or other [table]."
+        )
+
+
 class Fields:
     """One table, with its keys checked. Letter case in keys does not matter."""
 
@@ -58,6 +71,7 @@ class Fields:
         self.table = table
         for key in list(table):
             if key.lower() not in valid:
+                check_placed(key, place)
                 raise unknown_name(place, "key", key, valid)
             if key != key.lower():
                 if key.lower() in table:

@@ -2,23 +2,16 @@
 
 import io
 from collections.abc import Callable
-from dataclasses import dataclass
 from decimal import Decimal
 
 from crtopt._errors import InputError, unknown_name
 from crtopt._files.table import Table
 from crtopt._files.text import decode_text
+from crtopt._model.channel import Noise
 from crtopt._rational import FULL_TURN, Amount, Number, exact, magnitude, share_of_turn, unit_key
 from crtopt._study.fields import Fields
 
 Fetch = Callable[[str], tuple[str, bytes]]  # a file's name → its stored name and its content
-
-
-@dataclass(frozen=True)
-class Noise:
-    samples: int
-    largest: Amount
-    rms: Amount  # about zero, so that a bias counts as noise; six digits
 
 
 def read_noise(channel: Fields, fetch: Fetch) -> Noise:

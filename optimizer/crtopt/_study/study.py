@@ -4,76 +4,30 @@ import copy
 import hashlib
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
-from crtopt._analysis.inputs import check_bits, check_channel_count
+from crtopt._analysis.inputs import check_channel_count
 from crtopt._errors import InputError
 from crtopt._files.text import decode_text, read_bytes
+from crtopt._model.question import Goal, Limit, Question, Settings, objective_names
+from crtopt._plugins.grid import check_bits
 from crtopt._plugins.registry import registry
-from crtopt._rational import Number, common_scale, exact, positive, show, whole
-from crtopt._study.channel import Channel, read_channels
-from crtopt._study.fields import Fields, parse_toml, storable
+from crtopt._rational import exact, positive, show, whole
+from crtopt._study.channel import Frame, read_channels
+from crtopt._study.fields import TOP_KEYS, Fields, check_placed, parse_toml, storable
 
-_KEYS = (
-    *("title", "unit", "maximize", "minimize", "length", "start", "wrap", "distinct"),
-    *("continuous", "constant", "resolution", "channel", "limits", "objective", "search"),
-)
 SAMPLERS = ("tpe", "random", "nsga2")
 ORDERS = ("mixed", "bound", "sampler")
-# These never pay for a larger τ, so they cannot choose one.
-_INDIFFERENT_TO_NOISE = {"range", "bits", "modulus_sum", "modulus_max"}
-
-
-class Goal(NamedTuple):
-    name: str
-    maximize: bool
-
-
-class Limit(NamedTuple):
-    name: str
-    least: Number | None
-    most: Number | None
-
-
-def objective_names(goals: Iterable[Goal], limits: Iterable[Limit]) -> list[str]:
-    return [goal.name for goal in goals] + [limit.name for limit in limits]
 
 
 @dataclass(frozen=True)
-class Settings:
-    """The [search] table."""
-
-    seconds: float
-    trials: int | None
-    seed: int
-    workers: int | None
-    engine: str
-    sampler: str
-    order: str
-    keep: int
-
-
-@dataclass(frozen=True)
-class Study:
+class Study(Question):
     """A checked study. Build one with `load` or `from_dict`. Equal studies pose one problem."""
 
-    channels: tuple[Channel, ...]
-    goals: tuple[Goal, ...]
-    limits: tuple[Limit, ...]
-    length: Number | None
-    wrap: bool
-    distinct: bool
-    continuous: bool  # noise is not rounded to whole numbers
-    parameters: Mapping[str, Mapping[str, Any]]
-    start: Number = field(compare=False)
-    title: str = field(compare=False)
-    unit: str = field(compare=False)
-    search: Settings = field(compare=False)
     _content: Mapping[str, Any] = field(compare=False, repr=False)
     _files: Mapping[str, bytes] = field(compare=False, repr=False)
 
@@ -98,15 +52,17 @@ class Study:
             files[stored] = data
             return stored, data
 
-        fields = Fields(content, name, _KEYS)
+        fields = Fields(content, name, TOP_KEYS)
         goals, limits = _read_goals(fields), _read_limits(fields)
         tables = fields.get("channel", [])
         if not isinstance(tables, list) or not tables:
             raise InputError(f"{name}: needs channels. Start each with a line [[channel]].")
         check_channel_count(len(tables), name)
-        chooses_tau = not _INDIFFERENT_TO_NOISE.issuperset(objective_names(goals, limits))
-        channels = read_channels(tables, fields, chooses_tau, fetch)
-        wrap, start = fields.flag("wrap"), exact(fields.get("start", 0), fields.at("start"))
+        wrap, circular = _read_error_model(fields)
+        length = positive(content["length"], fields.at("length")) if "length" in fields else None
+        chooses_tau = any(map(_pays_for_tau, objective_names(goals, limits)))
+        channels = read_channels(tables, Frame(fields, length, circular, chooses_tau, fetch))
+        start = exact(fields.get("start", 0), fields.at("start"))
         if start and not wrap:
             raise InputError(f"{fields.at('start')}: needs wrap = true, or must be 0.")
         is_whole = all(c.moduli.scale == c.taus.scale == 1 and not c.tau_is_share for c in channels)
@@ -114,7 +70,9 @@ class Study:
             channels=channels,
             goals=goals,
             limits=limits,
-            length=positive(content["length"], fields.at("length")) if "length" in fields else None,
+            length=length,
+            circular=circular,
+            circle=length if circular else None,
             wrap=wrap,
             distinct=fields.flag("distinct"),
             continuous=fields.flag("continuous", not is_whole),
@@ -136,16 +94,22 @@ class Study:
         content["search"] = content.get("search", {}) | storable(settings)
         return replace(self, search=_read_settings(content["search"], "search"), _content=content)
 
-    @cached_property
-    def scale(self) -> int | None:
-        """A factor that makes every modulus and τ whole; None if each design needs its own."""
-        scales = []
-        for channel in self.channels:
-            own, steps = channel.moduli.scale, common_scale((channel.taus[0], channel.taus.step))
-            if own is None:
-                return None
-            scales += [own * steps] if channel.tau_is_share else [own, steps]
-        return math.lcm(*scales)
+
+def _pays_for_tau(name: str) -> bool:
+    kind = registry().objectives.get(name)
+    return kind is None or not kind.needs_tau
+
+
+def _read_error_model(fields: Fields) -> tuple[bool, bool]:
+    """Whether errors wrap, and whether the quantity lives on a circle."""
+    circular = fields.flag("circular")
+    wrap = fields.flag("wrap", circular)
+    if circular and not wrap:
+        raise InputError(
+            f"{fields.place}: circular = true and wrap = false contradict each other, since "
+            "errors on a circle wrap. Remove the line with wrap."
+        )
+    return wrap, circular
 
 
 def _objective_name(name: str) -> str:
@@ -186,6 +150,7 @@ def _read_limits(fields: Fields) -> tuple[Limit, ...]:
     for name, table in sorted(_named_tables(fields, "limits").items()):
         place = f"{fields.at('limits')}, {name}"
         if not isinstance(table, dict) or not table:
+            check_placed(name, fields.at("limits"))
             example = f"{name} = {{ max = {table or 600} }}"
             raise InputError(f"{place}: needs min or max, got {table}. Write {example}.")
         ends = Fields(table, place, ("min", "max"))

@@ -5,8 +5,9 @@ from crtopt_plugins.engines.brute import BruteEngine
 from crtopt_plugins.engines.compiled import NumbaEngine
 from crtopt_plugins.engines.interval import IntervalEngine
 from crtopt_plugins.engines.lattice import LatticeEngine
+from crtopt_plugins.engines.residues import ResidueEngine
 
 
 @hookimpl
 def crtopt_engines() -> list[Engine]:
-    return [BruteEngine(), IntervalEngine(), LatticeEngine(), NumbaEngine()]
+    return [BruteEngine(), IntervalEngine(), LatticeEngine(), NumbaEngine(), ResidueEngine()]

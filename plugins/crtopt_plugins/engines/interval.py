@@ -12,11 +12,11 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from crtopt import Collision, Engine, Problem, Task
-from crtopt._maths.bounds import range_ceiling
-from crtopt._rational import about
+from crtopt.toolkit import range_ceiling
+from crtopt_plugins.numbers import about
 
 if TYPE_CHECKING:
-    from crtopt._maths.corners import Rows
+    from crtopt.toolkit import Rows
 
 _MOST_CLASSES = 20_000
 _MOST_CORNERS = 30_000_000
@@ -116,7 +116,7 @@ class IntervalEngine(Engine):
         """Theorem 4: the minimal λ_i = ⌈|s − c_i|/2⌉ over all pairs and their differences s."""
         import numpy as np
 
-        from crtopt._maths.corners import as_tuples, minimal
+        from crtopt.toolkit import minimal
 
         found = [np.empty((0, len(capped.moduli)), dtype=np.int64)]
         waiting = 0
@@ -126,7 +126,7 @@ class IntervalEngine(Engine):
             waiting += len(found[-1])
             if waiting > _CORNERS_IN_MEMORY:
                 found, waiting = [minimal(np.concatenate(found))], 0
-        return as_tuples(minimal(np.concatenate(found)))
+        return list(map(tuple, minimal(np.concatenate(found)).tolist()))
 
 
 def _gaps(moduli: tuple[int, ...], length: int) -> Iterator[Rows]:

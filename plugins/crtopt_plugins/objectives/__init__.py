@@ -2,11 +2,17 @@
 
 from crtopt import Objective, hookimpl
 from crtopt_plugins.objectives.costs import Bits, ModulusMax, ModulusSum
-from crtopt_plugins.objectives.range import Range
+from crtopt_plugins.objectives.decode_failure import DecodeFailure
+from crtopt_plugins.objectives.noise import Failure, Precision
+from crtopt_plugins.objectives.range import Range, RangeAfterLoss
 from crtopt_plugins.objectives.region import Region
-from crtopt_plugins.objectives.tolerance import Failure, PrecisionCost, TauMin, TauSum
+from crtopt_plugins.objectives.safety import SafetyFactor
+from crtopt_plugins.objectives.tolerance import PrecisionCost, TauMin, TauSum
 
 
 @hookimpl
 def crtopt_objectives() -> list[type[Objective]]:
-    return [Range, Region, Failure, TauMin, TauSum, PrecisionCost, Bits, ModulusSum, ModulusMax]
+    return [
+        *(Range, RangeAfterLoss, SafetyFactor, Region, Bits, ModulusSum, ModulusMax),
+        *(Failure, DecodeFailure, Precision, TauMin, TauSum, PrecisionCost),
+    ]

@@ -1,39 +1,66 @@
-"""D(τ), and how large it can be anywhere in a box of designs."""
+"""D(τ), with all channels or after a loss, and how large it can be in a box of designs."""
 
 from __future__ import annotations
 
 import functools
+import itertools
 import math
+from collections.abc import Sequence
+from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from crtopt import Candidate, Engine, Objective, Trend
-from crtopt._analysis.inputs import scaled
-from crtopt._maths.bounds import lag, packing_bound
-from crtopt._plugins.registry import blamed
-from crtopt._rational import Number, common_scale, ratio
+from crtopt import Candidate, Cover, Engine, Estimates, InputError, Objective, Question, Trend
+from crtopt.toolkit import Number, Value, lag, packing_bound
+from crtopt_plugins.numbers import common_scale, ratio
+from crtopt_plugins.objectives.channels import least_tau_at_top
 
 if TYPE_CHECKING:
-    from crtopt import Study
+    from crtopt import Batch
 
 
-class Range(Objective):
-    name = "range"
-    summary = "D(τ): the length of the safe range"
+class _LeastRange(Objective):
+    """The least range among some subsets of the channels."""
+
     with_tau = Trend.FALLS
     symmetric = True
+    is_length = True
+    needs_tau = True
+    more_is_better = True
 
-    def __init__(self, study: Study, engine: Engine) -> None:
+    def __init__(self, study: Question, engine: Engine, lost: int = 0) -> None:
         super().__init__(study, engine)
+        size = len(study.channels)
+        self._kept = size - lost
+        self._subsets: list[tuple[int, ...] | None] = (
+            [*itertools.combinations(range(size), self._kept)] if lost else [None]
+        )
         self._remembered = functools.lru_cache(maxsize=4096)(self._compute)
         self._period = _common_period(study)
+        self.ranges_per_value = len(self._subsets)
 
     def value(self, design: Candidate) -> Number:
         return self._remembered(design)
 
     def _compute(self, design: Candidate) -> Number:
-        whole = scaled(*design, self.study.wrap)
-        with blamed("engine", self.engine.name):
-            return whole.back(self.engine.first_collision(whole.problem).high)
+        whole = self.on_grid(design)
+        parts = [whole if kept is None else whole.only(kept) for kept in self._subsets]
+        return whole.back(
+            min(it.closed(self.engine.first_collision(it.problem).high) for it in parts)
+        )
+
+    def covers(self, value: Value, strictly: bool) -> Sequence[Cover]:
+        if not 0 <= value < math.inf:
+            return ()
+        return [Cover(ratio(Fraction(value)), strictly, 1, kept) for kept in self._subsets]
+
+    def estimates(self, batch: Batch) -> Estimates:
+        import numpy as np
+
+        least = functools.reduce(np.minimum, map(batch.ranges, self._subsets))
+        return Estimates(least, least, batch.scale)
+
+    def seconds(self) -> float:
+        return 2e-7 * 2**self._kept
 
     def lower_bound(self, low: Candidate, high: Candidate) -> Number:
         if low.moduli == high.moduli:
@@ -43,37 +70,74 @@ class Range(Objective):
     def upper_bound(self, low: Candidate, high: Candidate) -> Number:
         if low.moduli == high.moduli:
             return self.value(low)
-        # A share of the modulus is judged at the largest modulus, where the bound is highest.
-        tau = [
-            ratio(least * top, bottom) if channel.tau_is_share else least
-            for channel, bottom, least, top in zip(
-                self.study.channels, *low, high.moduli, strict=True
-            )
-        ]
-        scale = self.study.scale or common_scale([*low.moduli, *high.moduli, *tau, *low.tau])
-        bottoms, tops, widths, narrowest = (
-            [int(value * factor) for value in values]
-            for values, factor in (
-                (low.moduli, scale),
-                (high.moduli, scale),
-                (tau, 2 * scale),
-                (low.tau, 2 * scale),
-            )
-        )
-        known_lag = 0 if self.study.wrap else lag(bottoms, widths)
-        bound = packing_bound(tops, widths, known_lag, step=1 if self.study.scale else 0)
+        parts = [low.moduli, high.moduli, least_tau_at_top(self.study, low, high), low.tau]
+        scale = self.study.scale or common_scale(itertools.chain(*parts))
+        whole = [[it.numerator * (scale // it.denominator) for it in part] for part in parts]
+        if self._kept < len(low.moduli):  # any subset gives a bound; the coarsest gives the best
+            worth = [top // (2 * tau + 1) for top, tau in zip(whole[1], whole[2], strict=True)]
+            kept = sorted(range(len(worth)), key=worth.__getitem__)[: self._kept]
+            whole = [[part[i] for i in kept] for part in whole]
+        return self._ceiling(scale, *whole)
+
+    def _ceiling(
+        self, scale: int, bottoms: list[int], tops: list[int], tau: list[int], least: list[int]
+    ) -> Number:
+        study = self.study
+        widths, narrowest = [2 * it for it in tau], [2 * it for it in least]
+        known_lag = 0 if study.wrap else lag(bottoms, widths)
+        packed = packing_bound(tops, widths, known_lag, step=1 if study.scale else 0)
+        bound = self._period if packed is None else min(ratio(packed, scale), self._period)
         opens = max(map(int.__sub__, tops, narrowest))
-        if known_lag is not None and opens <= min(map(int.__add__, bottoms, narrowest)):
+        is_lone = study.circular and len(tops) == 1
+        if (
+            known_lag is not None
+            and opens <= min(map(int.__add__, bottoms, narrowest))
+            and not is_lone
+        ):
             # Moduli this close together all fold at once, which nothing tells from no fold.
-            early = max(opens, 0) + known_lag
-            bound = early if bound is None else min(bound, early)
-        return self._period if bound is None else min(ratio(bound, scale), self._period)
+            # A circle is safe once the first collision lies beyond its half.
+            bound = min(bound, ratio((max(opens, 0) + known_lag) * (1 + study.circular), scale))
+        if study.circle:
+            return study.circle if bound >= study.circle else min(bound, ratio(study.circle, 2))
+        return bound
 
 
-def _common_period(study: Study) -> Number:
+class Range(_LeastRange):
+    name = "range"
+    summary = "D(τ): the length of the safe range"
+    is_range = True
+
+    def __init__(self, study: Question, engine: Engine) -> None:
+        super().__init__(study, engine)
+
+    @classmethod
+    def always_shown(cls, study: Question) -> bool:
+        return cls is Range
+
+
+class RangeAfterLoss(_LeastRange):
+    name = "range_after_loss"
+    summary = "the least range over all ways to lose `lost` channels"
+
+    def __init__(self, study: Question, engine: Engine, lost: int = 1) -> None:
+        most = len(study.channels) - 1
+        if type(lost) is not int or not 0 <= lost <= most:
+            raise InputError(
+                f"objective, {self.name}, lost: must be a whole number from 0 to {most}, "
+                f"got {lost}. At least one channel has to be left."
+            )
+        super().__init__(study, engine, lost)
+
+    def assumes(self) -> str:
+        size = len(self.study.channels)
+        return f"{self.name} holds with any {self._kept} of the {size} channels."
+
+
+def _common_period(study: Question) -> Number:
     """No design of the study has a longer period."""
     periods = [c.moduli.common_period for c in study.channels if c.moduli.common_period]
     others = [c.moduli for c in study.channels if not c.moduli.common_period]
     scale = math.lcm(common_scale(periods), *(axis.scale or 1 for axis in others))
     shared = math.lcm(*(int(period * scale) for period in periods))
-    return ratio(shared * math.prod(int(axis.top * scale) for axis in others), scale)
+    longest = ratio(shared * math.prod(int(axis.top * scale) for axis in others), scale)
+    return max(longest, study.circle or 0)

@@ -1,8 +1,11 @@
 """Kernels: basis reduction, and the walk over the lattice points near the diagonal.
 
-Basis rows are exact multiples c_i = k_i·m_i. Floats only choose which rows to combine and which
-points to look at. For a reduced basis of up to 12 rows, they misplace the ellipsoid's surface by
-less than 1e-4, and the radius has 1e-3 to spare (docs/method.md).
+Idea: collisions are lattice points c_i = k_i·m_i in a thin tube. LLL reduction makes the basis
+nearly orthogonal for an ellipsoid around the tube, and a Fincke–Pohst walk lists its points.
+Valid for up to 12 channels, while the basis fits 64 bits. Floats only choose which rows to combine
+and which points to look at: they misplace the ellipsoid's surface by less than 1e-4, and the radius
+has 1e-3 to spare (docs/method.md).
+Cost: logarithmic in the reach, and about twofold for each further channel.
 """
 
 import math
@@ -10,15 +13,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crtopt._jit import inlined_kernel, inner_kernel, kernel
-from crtopt._limits import MAX_CHANNELS
-from crtopt._maths.corners import Rows
+from crtopt.toolkit import MAX_CHANNELS, Rows, inlined_kernel, inner_kernel, kernel
 
-LANES = 64  # windows per vector step
+VECTOR_WIDTH = 64  # windows per vector step
 SAFE_RADIUS = 1.001
 _LARGEST = 2.0**62
-_MOST_PASSES = 20_000
+_MOST_PASSES = 20_000  # far more than a reduction takes; ends one that rounding keeps going
 _LOVASZ = 0.8
+_SIZE_REDUCED = 0.51  # a little above ½, so that rounding cannot flip a row back and forth
+_LEAST_WIDTH = 0.25  # gives a noiseless channel a finite weight that still admits only d_i = 0
+_CANCELLED = 1e-9  # a squared length below this share of the row's own has lost its digits
+_RETREAT_BITS = 10  # by which the reach shrinks when a basis outgrows 64 bits
+_LARGEST_COEFFICIENT = 2.0**22  # keeps the error of the sweep's 32-bit phases small
+_VISITS_PER_WINDOW = 64  # a walk that finds fewer windows is given up
+_CACHE_LINE = 64  # bytes
 
 
 class Workspace(NamedTuple):
@@ -28,33 +36,34 @@ class Workspace(NamedTuple):
     widths: Rows  # 2τ_i, below m_i
     basis: Rows
     points: Rows  # the walk's partial sums, by level
-    steps: Rows  # the walk's coefficient, its last value and its largest size, by level
+    coefficients: Rows  # the walk's multiple of each basis row
+    stops: Rows  # the last coefficient to try, by level
+    extents: Rows  # the largest coefficient met, by level
     vectors: Rows  # basis rows in the space where the ellipsoid is a ball
-    leans: Rows  # Gram–Schmidt coefficients
-    reals: Rows  # one line for each name below
-    digits: Rows  # listed windows, LANES at a time: coefficients, then upper end, then width
-
-
-WEIGHT, SHARE, LENGTH, SIZE, PRODUCT, ROOM = range(6)
-STEP, STOP, EXTENT = range(3)
+    projections: Rows  # Gram–Schmidt coefficients μ
+    weights: Rows  # 1/(2τ_i)
+    shares: Rows  # of each channel in the weighted mean of a row
+    squares: Rows  # squared lengths of the Gram–Schmidt vectors
+    sizes: Rows  # a bound on each row's entries, to rule out overflow
+    products: Rows  # of the row at hand with the Gram–Schmidt vectors
+    room: Rows  # the squared radius that is left, by level
+    digits: Rows  # listed windows, VECTOR_WIDTH at a time: coefficients, upper end, width
 
 
 def workspace(windows: int, channels: int) -> Workspace:
     side = MAX_CHANNELS + 1
-    words = (windows + 2 * LANES) * (channels + 2)
-    digits = np.empty(words + 16, dtype=np.int32)
-    aligned = -digits.ctypes.data % 64 // 4
-    return Workspace(
-        np.zeros(side, np.int64),
-        np.zeros(side, np.int64),
-        np.zeros((side, side), np.int64),
-        np.zeros((side, side), np.int64),
-        np.zeros((3, side), np.int64),
-        np.zeros((side, side)),
-        np.zeros((side, side)),
-        np.zeros((6, side)),
-        digits[aligned : aligned + words],
-    )
+    words = (windows + 2 * VECTOR_WIDTH) * (channels + 2)
+    digits = np.empty(words + _CACHE_LINE, dtype=np.int32)
+    aligned = -digits.ctypes.data % _CACHE_LINE // digits.itemsize
+    whole = ("moduli", "widths", "coefficients", "stops", "extents")
+    real = ("weights", "shares", "squares", "sizes", "products", "room")
+    arrays: dict[str, Rows] = {
+        **{name: np.zeros(side, np.int64) for name in whole},
+        **{name: np.zeros(side) for name in real},
+        **{name: np.zeros((side, side), np.int64) for name in ("basis", "points")},
+        **{name: np.zeros((side, side)) for name in ("vectors", "projections")},
+    }
+    return Workspace(digits=digits[aligned : aligned + words], **arrays)
 
 
 @inner_kernel
@@ -69,7 +78,7 @@ def quietest_channel(space: Workspace, size: int) -> int:
 @kernel
 def reduce_basis(space: Workspace, size: int, quietest: int, reach: int, frozen: bool) -> bool:
     """LLL for the tube up to `reach`; only Gram–Schmidt if `frozen`. False past 64 bits."""
-    if size == 3:
+    if size == 3:  # a constant size unrolls the loops of the commonest sweep
         return _reduce(space, int(np.int64(3)), quietest, reach, frozen)
     return _reduce(space, size, quietest, reach, frozen)
 
@@ -88,19 +97,19 @@ def reduce_anew(space: Workspace, size: int, quietest: int, reach: int) -> int:
             space.basis[i, i] = space.moduli[i]
         if reduce_basis(space, size, quietest, reach, size < 0):
             return reach
-        reach >>= 10
+        reach >>= _RETREAT_BITS
     return 0
 
 
 @inlined_kernel
 def _reduce(space: Workspace, size: int, quietest: int, reach: int, frozen: bool) -> bool:
-    basis, vectors, leans, reals = space.basis, space.vectors, space.leans, space.reals
+    basis, vectors, projections = space.basis, space.vectors, space.projections
     total = 0.0
     for i in range(size):
-        reals[WEIGHT, i] = 1.0 / max(float(space.widths[i]), 0.25)
-        total += reals[WEIGHT, i] ** 2
+        space.weights[i] = 1.0 / max(float(space.widths[i]), _LEAST_WIDTH)
+        total += space.weights[i] ** 2
     for i in range(size):
-        reals[SHARE, i] = reals[WEIGHT, i] ** 2 / total
+        space.shares[i] = space.weights[i] ** 2 / total
     along = 1.0 / (reach + space.widths[quietest])
     k, seen, changed = 0, -1, False
     for _ in range(_MOST_PASSES):
@@ -110,12 +119,12 @@ def _reduce(space: Workspace, size: int, quietest: int, reach: int, frozen: bool
             mean, largest = 0.0, 0.0
             for i in range(size):
                 vectors[k, i] = basis[k, i] - own
-                mean += reals[SHARE, i] * vectors[k, i]
+                mean += space.shares[i] * vectors[k, i]
                 largest = max(largest, abs(vectors[k, i]))
             for i in range(size):
-                vectors[k, i] = (vectors[k, i] - mean) * reals[WEIGHT, i]
+                vectors[k, i] = (vectors[k, i] - mean) * space.weights[i]
             vectors[k, size] = own * along
-            reals[SIZE, k] = largest + abs(own)
+            space.sizes[k] = largest + abs(own)
         length = 0.0
         for i in range(size + 1):
             length += vectors[k, i] ** 2
@@ -125,30 +134,32 @@ def _reduce(space: Workspace, size: int, quietest: int, reach: int, frozen: bool
             for i in range(size + 1):
                 product += vectors[k, i] * vectors[j, i]
             for i in range(j):
-                product -= leans[j, i] * reals[PRODUCT, i]
-            reals[PRODUCT, j] = product
-            leans[k, j] = product / reals[LENGTH, j]
-            length -= product * leans[k, j]
+                product -= projections[j, i] * space.products[i]
+            space.products[j] = product
+            projections[k, j] = product / space.squares[j]
+            length -= product * projections[k, j]
         changed = False
         for j in range(k - 1, -1, -1):
-            if not frozen and not abs(leans[k, j]) <= 0.51:
-                times = np.rint(leans[k, j])
-                reals[SIZE, k] += abs(times) * reals[SIZE, j]
-                if not reals[SIZE, k] < _LARGEST / 2:
+            if not frozen and not abs(projections[k, j]) <= _SIZE_REDUCED:
+                times = np.rint(projections[k, j])
+                space.sizes[k] += abs(times) * space.sizes[j]
+                if not space.sizes[k] < _LARGEST / 2:
                     return False
                 for i in range(size):
                     basis[k, i] -= int(times) * basis[j, i]
                 for i in range(j):
-                    leans[k, i] -= times * leans[j, i]
-                leans[k, j] -= times
+                    projections[k, i] -= times * projections[j, i]
+                projections[k, j] -= times
                 changed = True
         stays = (
-            frozen or k == 0 or length >= (_LOVASZ - leans[k, k - 1] ** 2) * reals[LENGTH, k - 1]
+            frozen
+            or k == 0
+            or length >= (_LOVASZ - projections[k, k - 1] ** 2) * space.squares[k - 1]
         )
         # A row is accepted only on fresh figures. For a swap, the old ones do if they are accurate.
-        if changed and (stays or not length > 1e-9 * whole_length):
+        if changed and (stays or not length > _CANCELLED * whole_length):
             continue
-        reals[LENGTH, k] = length
+        space.squares[k] = length
         if stays:
             k += 1
             if k == size:
@@ -157,7 +168,7 @@ def _reduce(space: Workspace, size: int, quietest: int, reach: int, frozen: bool
             for i in range(size + 1):
                 basis[k, i], basis[k - 1, i] = basis[k - 1, i], basis[k, i]
                 vectors[k, i], vectors[k - 1, i] = vectors[k - 1, i], vectors[k, i]
-            reals[SIZE, k], reals[SIZE, k - 1] = reals[SIZE, k - 1], reals[SIZE, k]
+            space.sizes[k], space.sizes[k - 1] = space.sizes[k - 1], space.sizes[k]
             k -= 1
     return False
 
@@ -171,39 +182,38 @@ def list_windows(
     A window's ends are measured from the quietest channel's multiple, in units of 2^shift,
     rounded inwards. A `radius` below SAFE_RADIUS may leave windows out.
     """
-    basis, points, steps, reals = space.basis, space.points, space.steps, space.reals
-    widths, digits = space.widths, space.digits
-    stride = (size + 2) * LANES
-    capacity = min(most, (len(digits) // stride - 1) * LANES)
+    basis, points, widths, digits = space.basis, space.points, space.widths, space.digits
+    stride = (size + 2) * VECTOR_WIDTH
+    capacity = min(most, (len(digits) // stride - 1) * VECTOR_WIDTH)
     room = 1.0
     for i in range(size):
         room += min(widths[i], 1)
         points[size, i] = 0
-        steps[EXTENT, i] = 0
-    reals[ROOM, size] = room * radius
+        space.extents[i] = 0
+    space.room[size] = room * radius
     count, level, visits, entering, complete = 0, size - 1, 0, True, True
     while level < size:
         centre, at_origin = 0.0, True
         for above in range(level + 1, size):
-            centre -= steps[STEP, above] * space.leans[above, level]
-            at_origin &= steps[STEP, above] == 0
+            centre -= space.coefficients[above] * space.projections[above, level]
+            at_origin &= space.coefficients[above] == 0
         if entering:
-            half = math.sqrt(max(reals[ROOM, level + 1], 0.0) / reals[LENGTH, level])
+            half = math.sqrt(max(space.room[level + 1], 0.0) / space.squares[level])
             if not half <= capacity:
                 half, complete = capacity, False
             extent = abs(centre) + half
             visits += 1
-            if not (extent < 2.0**22 and extent * reals[SIZE, level] < _LARGEST / 16):
+            if not (extent < _LARGEST_COEFFICIENT and extent * space.sizes[level] < _LARGEST / 16):
                 return count, False
-            if visits > 64 * capacity:
+            if visits > _VISITS_PER_WINDOW * capacity:
                 return count, False
-            steps[EXTENT, level] = max(steps[EXTENT, level], int(extent))
-            steps[STEP, level] = int(level == 0) if at_origin else math.ceil(centre - half)
-            steps[STOP, level] = math.floor(centre + half)
+            space.extents[level] = max(space.extents[level], int(extent))
+            space.coefficients[level] = int(level == 0) if at_origin else math.ceil(centre - half)
+            space.stops[level] = math.floor(centre + half)
         else:
-            steps[STEP, level] += 1
+            space.coefficients[level] += 1
         if level == 0:
-            for step in range(steps[STEP, 0], steps[STOP, 0] + 1):
+            for step in range(space.coefficients[0], space.stops[0] + 1):
                 own = points[1, quietest] + step * basis[0, quietest]
                 first, last = own - widths[quietest], own + widths[quietest]
                 for i in range(size):
@@ -213,22 +223,20 @@ def list_windows(
                 if max(first, -reach) <= min(last, reach):
                     if count == capacity:
                         return count, False
-                    at = (count // LANES) * stride + count % LANES
+                    at = (count // VECTOR_WIDTH) * stride + count % VECTOR_WIDTH
                     digits[at] = step
                     for j in range(1, size):
-                        digits[at + j * LANES] = steps[STEP, j]
+                        digits[at + j * VECTOR_WIDTH] = space.coefficients[j]
                     upper = (last - own) >> shift
-                    digits[at + size * LANES] = upper
-                    digits[at + (size + 1) * LANES] = upper + ((own - first) >> shift)
+                    digits[at + size * VECTOR_WIDTH] = upper
+                    digits[at + (size + 1) * VECTOR_WIDTH] = upper + ((own - first) >> shift)
                     count += 1
-        entering = level > 0 and steps[STEP, level] <= steps[STOP, level]
+        entering = level > 0 and space.coefficients[level] <= space.stops[level]
         if entering:
-            step = steps[STEP, level]
+            step = space.coefficients[level]
             for i in range(size):
                 points[level, i] = points[level + 1, i] + step * basis[level, i]
-            reals[ROOM, level] = (
-                reals[ROOM, level + 1] - (step - centre) ** 2 * reals[LENGTH, level]
-            )
+            space.room[level] = space.room[level + 1] - (step - centre) ** 2 * space.squares[level]
             level -= 1
         else:
             level += 1

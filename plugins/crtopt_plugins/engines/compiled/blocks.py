@@ -5,17 +5,21 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from crtopt import Block, Demand, Swept
-from crtopt._maths.corners import Rows
-from crtopt._plugins.problem import Layout
-from crtopt_plugins.engines.compiled import WORD, basis
+from crtopt import Block, Demand, Layout, Swept
+from crtopt.toolkit import Rows
+from crtopt_plugins.engines.compiled import basis
 from crtopt_plugins.engines.compiled import sweep as kernels
 from crtopt_plugins.engines.compiled.calls import first_collision, own_workspace
 from crtopt_plugins.engines.compiled.collision import UNDECIDED
+from crtopt_plugins.engines.compiled.words import WORD
 from crtopt_plugins.engines.lattice.collision import first_collision as big_collision
 
 _MOST_ROWS = 4096  # per call, which Ctrl-C cannot interrupt
 _MODULUS_BITS = 20  # kept in a window's ends
+_MOST_DESIGNS = 2**22  # per call, likewise
+_WINDOWS_PER_RANGE = 100  # can be listed in the time of one exact range
+_FLOAT_BITS = 52
+_DROPPED_ERROR = 2**26  # see `_load_basis`
 _WORTH_SIEVING = 6  # designs that would each need big integers
 
 
@@ -31,8 +35,10 @@ def sweep(block: Block, demand: Demand) -> Iterator[Swept]:
     space, grid = own_workspace(), _grid(block, shift)
     big_rows = _BigRows(grid, wrap, shift)
     # A list of windows costs about as much as this many exact ranges.
-    fewest = 1 + moduli[-1] // (4 * tau[-1] + 1) // 100
-    rows = min(_MOST_ROWS, 2**22 // len(grid.lanes) // min(fewest, 32)) >> max(0, len(moduli) - 4)
+    fewest = 1 + moduli[-1] // (4 * tau[-1] + 1) // _WINDOWS_PER_RANGE
+    rows = min(_MOST_ROWS, _MOST_DESIGNS // len(grid.candidates) // min(fewest, 32)) >> max(
+        0, len(moduli) - 4
+    )
     while True:
         grid.budgets[:] = demand.budgets
         floor, promise = demand.floor, max(demand.floor, demand.promise)
@@ -40,32 +46,41 @@ def sweep(block: Block, demand: Demand) -> Iterator[Swept]:
             evaluated, hits, done = kernels.sweep_rows(
                 space, grid, wrap, floor, min(promise, WORD), shift, fewest, max(1, rows)
             )
-            found = dict(zip(grid.lanes[:hits].tolist(), grid.found[:hits].tolist(), strict=True))
+            found = dict(
+                zip(grid.candidates[:hits].tolist(), grid.found[:hits].tolist(), strict=True)
+            )
         else:
-            evaluated, lanes = big_rows.survivors(floor)
-            found, done = dict.fromkeys(lanes, UNDECIDED), False
+            evaluated, candidates = big_rows.survivors(floor)
+            found, done = dict.fromkeys(candidates, UNDECIDED), False
         row = grid.picks[:-1].tolist()
-        yield Swept(evaluated, [([*row, lane], high) for lane, high in found.items() if high >= 0])
-        waiting = [lane for lane, high in found.items() if high == UNDECIDED]
+        yield Swept(
+            evaluated, [([*row, candidate], high) for candidate, high in found.items() if high >= 0]
+        )
+        waiting = [candidate for candidate, high in found.items() if high == UNDECIDED]
         yield from _one_by_one(block, demand, row, waiting, big_rows, floor)
         if done or ((found or floor >= WORD) and not kernels.next_row(grid)):
             return
 
 
 def _one_by_one(
-    block: Block, demand: Demand, row: list[int], lanes: list[int], rows: "_BigRows", floor: int
+    block: Block,
+    demand: Demand,
+    row: list[int],
+    candidates: list[int],
+    rows: "_BigRows",
+    floor: int,
 ) -> Iterator[Swept]:
     """Exact ranges by big integers, sieving the rest again whenever the floor has risen."""
-    while lanes:
+    while candidates:
         # Ranges can rise steadily along a row; in random order only a few set a record.
-        random.Random(0).shuffle(lanes)
-        for lane in lanes[:_WORTH_SIEVING]:
-            high = big_collision(block.problem([*row, lane])).high
-            yield Swept(0, [([*row, lane], high)] if high > demand.floor else [])
-        del lanes[:_WORTH_SIEVING]
-        if demand.floor > floor and len(lanes) > _WORTH_SIEVING:
+        random.Random(0).shuffle(candidates)
+        for candidate in candidates[:_WORTH_SIEVING]:
+            high = big_collision(block.problem([*row, candidate])).high
+            yield Swept(0, [([*row, candidate], high)] if high > demand.floor else [])
+        del candidates[:_WORTH_SIEVING]
+        if demand.floor > floor and len(candidates) > _WORTH_SIEVING:
             floor = demand.floor
-            lanes = sorted(set(lanes).intersection(rows.survivors(floor)[1]))
+            candidates = sorted(set(candidates).intersection(rows.survivors(floor)[1]))
 
 
 class _BigRows:
@@ -77,11 +92,11 @@ class _BigRows:
     def survivors(self, floor: int) -> tuple[int, list[int]]:
         """How many designs of the current row were tested, and those that may exceed the floor."""
         if self._grid.turns.shape[1] < (limbs := (floor.bit_length() + 47) // 32):
-            tables = _phase_tables(len(self._grid.lanes), len(self._grid.sizes), limbs)
+            tables = _phase_tables(len(self._grid.candidates), len(self._grid.sizes), limbs)
             self._grid = self._grid._replace(**tables)
             kernels.fill_tables(self._grid, self._shift)
         space, grid, size = own_workspace(), self._grid, len(self._grid.sizes) - 1
-        count, sieved, lag = kernels.choose_lanes(space, grid, self._wrap, float(floor))
+        count, sieved, lag = kernels.list_candidates(space, grid, self._wrap, float(floor))
         kept = count
         if size and sieved > 1:
             widths = space.widths[:size].tolist()
@@ -92,17 +107,17 @@ class _BigRows:
             if reach:
                 basis.reduce_basis(space, size, quietest, reach, True)
                 kept = kernels.sieve(space, grid, quietest, reach, self._shift, count, sieved)
-        return count, grid.lanes[:kept].tolist()
+        return count, grid.candidates[:kept].tolist()
 
     def _load_basis(self, space: basis.Workspace, widths: list[int], reach: int) -> int:
         """Store the basis and its limbs. Returns the reach in the stored scale; 0 if it failed."""
-        from crtopt._maths.tube import Tube
+        from crtopt.toolkit import Tube
 
         size, quietest, limbs = len(widths), widths.index(min(widths)), self._grid.turns.shape[1]
         # The walk needs the distances between channels exactly, but s only roughly. Its
         # coefficients stay below 2^22, so the dropped bits move a window by less than 2^26.
-        drop = max(0, reach.bit_length() - 52)
-        near = (reach >> drop) - (2**26 + widths[quietest] if drop else 0)
+        drop = max(0, reach.bit_length() - _FLOAT_BITS)
+        near = (reach >> drop) - (_DROPPED_ERROR + widths[quietest] if drop else 0)
         if near <= 0:
             return 0
         rows = Tube(space.moduli[:size].tolist(), widths, reach).basis
@@ -117,9 +132,9 @@ class _BigRows:
         return near
 
 
-def _phase_tables(lanes: int, size: int, limbs: int) -> dict[str, Rows]:
+def _phase_tables(candidates: int, size: int, limbs: int) -> dict[str, Rows]:
     return {
-        "turns": np.zeros((lanes, limbs), np.uint64),
+        "turns": np.zeros((candidates, limbs), np.uint64),
         "limbs": np.zeros((size, limbs), np.int64),
     }
 
@@ -138,7 +153,7 @@ def _grid(block: Block, shift: int) -> kernels.Grid:
 
     layout, size = block.layout, len(block.moduli)
     sizes = [len(part) for part in block.moduli]
-    budgets, lanes = len(layout.costs), sizes[-1]
+    budgets, candidates = len(layout.costs), sizes[-1]
     grid = kernels.Grid(
         moduli=table(block.moduli),
         widths=2 * table(block.tau),
@@ -151,11 +166,12 @@ def _grid(block: Block, shift: int) -> kernels.Grid:
         budgets=words(budgets),
         spare=words(budgets),
         picks=np.array(sizes, dtype=np.int64) - 1,
-        lanes=words(lanes),
-        found=words(lanes),
-        scales=words(lanes, 2),
+        candidates=words(candidates),
+        found=words(candidates),
+        units=words(candidates),
+        slacks=words(candidates),
         phases=np.zeros(size + 1, dtype=np.uint32),
-        **_phase_tables(lanes, size, 2),
+        **_phase_tables(candidates, size, 2),
     )
     kernels.fill_tables(grid, shift)
     return grid

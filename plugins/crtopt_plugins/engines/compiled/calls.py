@@ -6,10 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from crtopt import Collision, Problem
-from crtopt._jit import cores
-from crtopt._limits import MAX_CHANNELS
-from crtopt._maths.corners import Rows, integer_type
-from crtopt_plugins.engines.compiled import WORD, basis, collision
+from crtopt.toolkit import MAX_CHANNELS, Rows, cores, integer_type
+from crtopt_plugins.engines.compiled import basis, collision
+from crtopt_plugins.engines.compiled.words import WORD
 from crtopt_plugins.engines.lattice.collision import first_collision as big_collision
 
 _ROWS_PER_CALL = 8192
@@ -68,9 +67,7 @@ def ranges(moduli: Rows, tau: Rows, wrap: bool) -> Rows:
 def count_tolerable(capped: Problem, least: tuple[int, ...], length: int) -> int:
     # The widest span goes last, where it is searched by halves.
     order = sorted(range(len(least)), key=lambda i: capped.tau[i] - least[i])
-    table = np.array(
-        [[part[i] for i in order] for part in (capped.moduli, least, capped.tau, least)]
-    )
+    moduli, lows, cap = np.array([capped.moduli, least, capped.tau])[:, order].copy()
     space = own_workspace()
-    space.moduli[: len(order)] = table[0]
-    return collision.count_tolerable(space, table[1:], capped.wrap, length)
+    space.moduli[: len(order)] = moduli
+    return collision.count_tolerable(space, lows, cap, lows.copy(), capped.wrap, length)

@@ -1,22 +1,29 @@
-"""Kernels: D(τ) of one design, as in the lattice engine. In doubt they answer UNDECIDED."""
+"""Kernels: D(τ) of one design, as in the lattice engine.
+
+Idea: list the windows up to a reach that the packing bound suggests, take the least colliding
+pair among them, and triple the reach until that pair lies within it.
+Valid for any noise, with ranges below 2^57. In doubt the answer is UNDECIDED, and big integers
+take over. Cost: a few reductions, about 1 µs for three channels.
+"""
 
 import numpy as np
 
-from crtopt._jit import inner_kernel, kernel
-from crtopt._maths.corners import Rows
-from crtopt_plugins.engines.compiled import WORD
+from crtopt.toolkit import Rows, inner_kernel, kernel
 from crtopt_plugins.engines.compiled.basis import (
-    LANES,
     SAFE_RADIUS,
+    VECTOR_WIDTH,
     Workspace,
     list_windows,
     quietest_channel,
     reduce_anew,
     reduce_basis,
 )
+from crtopt_plugins.engines.compiled.words import WORD
 
 UNDECIDED = -1
-_MOST_ROUNDS = 5_000
+_MOST_ROUNDS = 5_000  # to settle one pair; heavier noise goes to big integers
+_MOST_WINDOWS = 2**16
+_GROWTH = 3  # of the reach: fewer reductions, at the price of longer lists
 
 
 @inner_kernel
@@ -76,23 +83,23 @@ def collide(space: Workspace, size: int, wrap: bool) -> tuple[int, int]:
         reduced_for = reach
         if shrinking:
             first, last = _window(space, size, space.basis, zero)
-            if first <= last and 3 * first < reach:
+            if first <= last and _GROWTH * first < reach:
                 reach = first
                 continue
             shrinking = False
         count, complete = list_windows(
-            space, size, quietest, reach, SAFE_RADIUS, zero, zero + 2**16
+            space, size, quietest, reach, SAFE_RADIUS, zero, zero + _MOST_WINDOWS
         )
         if not complete:
             break
         for window in range(count):
-            at = (window // LANES) * (size + 2) * LANES + window % LANES
+            at = (window // VECTOR_WIDTH) * (size + 2) * VECTOR_WIDTH + window % VECTOR_WIDTH
             for i in range(size):
                 space.points[0, i] = 0
                 for j in range(size):
-                    space.points[0, i] += space.digits[at + j * LANES] * space.basis[j, i]
+                    space.points[0, i] += space.digits[at + j * VECTOR_WIDTH] * space.basis[j, i]
             first, last = _window(space, size, space.points, zero)
-            limit = min(best, 3 * reach)
+            limit = min(best, _GROWTH * reach)
             low, high = 0, first
             if not wrap and first <= limit:
                 low, high = _first_pair(space, size, first, last, limit)
@@ -102,7 +109,7 @@ def collide(space: Workspace, size: int, wrap: bool) -> tuple[int, int]:
                 best_low, best = low, high
         if best <= reach:
             return best_low, best
-        reach = min(best, 3 * reach)
+        reach = min(best, _GROWTH * reach)
     return 0, UNDECIDED
 
 
@@ -116,14 +123,15 @@ def collide_rows(space: Workspace, moduli: Rows, tau: Rows, wrap: bool, found: R
 
 
 @kernel
-def count_tolerable(space: Workspace, ends: Rows, wrap: bool, length: int) -> int:
-    """Count the tolerable τ by columns. `ends` holds the least τ, the cap, and a copy of the least.
+def count_tolerable(
+    space: Workspace, least: Rows, cap: Rows, tau: Rows, wrap: bool, length: int
+) -> int:
+    """Count the tolerable τ by columns. `tau` is the column at hand, and starts as `least`.
 
     A column is never higher than the one before it, and an empty one ends its line.
     """
-    size: int = ends.shape[1]
+    size: int = len(least)
     total = 0
-    least, cap, tau = ends[0], ends[1], ends[2]
     top = size - 1
     height = cap[top]
     while True:

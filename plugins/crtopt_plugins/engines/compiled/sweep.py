@@ -1,19 +1,19 @@
 """Kernels: the block sweep. A row is all designs that differ only in the last modulus.
 
-The other channels' windows are listed once per row. A last modulus with a multiple in one of them
-collides too early, and is dropped; that test runs on 32-bit phases whose error is bounded and
+Idea: the other channels' windows are listed once per row. A last modulus with a multiple in one of
+them collides too early, and is dropped. That sieve runs on 32-bit phases whose error is bounded and
 counted against the drop. The few designs left get their exact range.
+Valid for moduli below 2^57. The sieve needs wrapping, or noise light enough for a known lag.
+Cost: one reduction per row, and some nanoseconds per design.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from crtopt._jit import kernel
-from crtopt._maths.corners import Rows
+from crtopt.toolkit import Rows, kernel
 from crtopt_plugins.engines.compiled.basis import (
-    EXTENT,
-    LANES,
+    VECTOR_WIDTH,
     Workspace,
     list_windows,
     quietest_channel,
@@ -24,6 +24,11 @@ from crtopt_plugins.engines.compiled.vector import any_hit
 
 _ROUNDING = 1 + 1e-9  # a float product of 12 whole numbers is closer than this
 _MOST_CROWDING = 0.87  # Σ 2τ_i/m_i below 7/8 keeps the lag within 8·Σ 2τ_i
+_LAG_IN_WIDTHS = 8
+_HUGE = 2**58  # above every width, and safe to multiply by _LAG_IN_WIDTHS
+_MOST_SPACING = 2**20  # keeps the number of windows within the workspace
+_WIDEST_SIEVED = 2**24  # the phases' error grows with the quietest width
+_ERROR_PER_WIDTH, _ERROR_OF_ROUNDING = 6, 16  # in units of 2^-32 turns: see `sieve`
 _MOST_EXACT = 2**16  # ranges per call, halved per channel, so that a call stays short
 _LISTING_RADIUS = 0.85  # the ellipsoid's rim holds few windows, and a drop needs only one
 
@@ -40,10 +45,11 @@ class Grid(NamedTuple):
     budgets: Rows
     spare: Rows  # what the row leaves of each budget
     picks: Rows  # the row's candidate numbers
-    lanes: Rows  # the last channel's candidates that are still in the running
+    candidates: Rows  # the last channel's candidates that are still in the running
     found: Rows  # their ranges
     turns: Rows  # by last candidate and limb t: the fraction of 2^(32t)/m, in 64 bits
-    scales: Rows  # by last candidate: 2^(32 + shift)/m and 2^32·(2τ + 1)/m, rounded down
+    units: Rows  # by last candidate: the phase of one step, 2^(32 + shift)/m, rounded down
+    slacks: Rows  # by last candidate: its tolerance as a phase, 2^32·(2τ + 1)/m, rounded down
     limbs: Rows  # by basis row: the quietest channel's multiple, in 32-bit limbs
     phases: Rows
 
@@ -51,27 +57,32 @@ class Grid(NamedTuple):
 @kernel
 def fill_tables(grid: Grid, shift: int) -> None:
     last = len(grid.sizes) - 1
-    for lane in range(len(grid.lanes)):
-        modulus = grid.moduli[last, lane]
+    for candidate in range(len(grid.candidates)):
+        modulus = grid.moduli[last, candidate]
         rest, bits = 1 % modulus, np.uint64(0)
         for place in range(1, 33 + 32 * grid.turns.shape[1]):
             carry = 2 * rest >= modulus
             rest, bits = 2 * rest - carry * modulus, (bits << np.uint64(1)) | np.uint64(carry)
             if place >= 64 and place % 32 == 0:
-                grid.turns[lane, place // 32 - 2] = bits
-        grid.scales[lane, 0] = int(2.0 ** (32 + shift) / modulus)
-        grid.scales[lane, 1] = int(2.0**32 * min(1.0, (grid.widths[last, lane] + 1) / modulus))
+                grid.turns[candidate, place // 32 - 2] = bits
+        grid.units[candidate] = int(2.0 ** (32 + shift) / modulus)
+        grid.slacks[candidate] = int(
+            2.0**32 * min(1.0, (grid.widths[last, candidate] + 1) / modulus)
+        )
 
 
 @kernel
-def choose_lanes(space: Workspace, grid: Grid, wrap: bool, floor: float) -> tuple[int, int, int]:
+def list_candidates(space: Workspace, grid: Grid, wrap: bool, floor: float) -> tuple[int, int, int]:
     """Load the row, and list its designs that meet the budgets and the packing bound.
 
     Returns their count, how many of the first ones the sieve can judge, and those ones' lag.
     """
     last = len(grid.sizes) - 1
-    product, padded, fresh, shared, crowding = 1.0, 1.0, 0.0, 1.0, 0.0
-    widest, summed, clearance, light = 0, 0, 2**62, True
+    product = padded = 1.0  # ∏m_i and ∏(m_i + 2τ_i), over the row's fixed channels
+    fresh, shared = 0.0, 1.0  # the packing bound's V, and ∏2τ_i
+    widest = summed = 0  # the largest 2τ_i, and their sum
+    clearance, crowding = _HUGE, 0.0  # the least m_i − 2τ_i, and Σ 2τ_i/m_i
+    light = True  # 2τ_i + 2τ_j < m_i for all i ≠ j
     for i in range(last):
         if grid.follows[i] >= 0 and grid.picks[grid.follows[i]] - grid.picks[i] > grid.leads[i]:
             return 0, 0, 0
@@ -82,7 +93,7 @@ def choose_lanes(space: Workspace, grid: Grid, wrap: bool, floor: float) -> tupl
         crowding += width / modulus
         light &= width < clearance and widest + width < modulus
         widest, clearance = max(widest, width), min(clearance, modulus - width)
-        summed = min(summed + width, 2**58)
+        summed = min(summed + width, _HUGE)
     for budget in range(len(grid.budgets)):
         grid.spare[budget] = grid.budgets[budget]
         for i in range(last):
@@ -91,23 +102,23 @@ def choose_lanes(space: Workspace, grid: Grid, wrap: bool, floor: float) -> tupl
     if grid.follows[last] >= 0:
         lowest = max(0, grid.picks[grid.follows[last]] - grid.leads[last])
     count, sieved, row_lag = 0, 0, 0
-    for lane in range(grid.sizes[last] - 1, lowest - 1, -1):
-        modulus, width = grid.moduli[last, lane], grid.widths[last, lane]
+    for candidate in range(grid.sizes[last] - 1, lowest - 1, -1):
+        modulus, width = grid.moduli[last, candidate], grid.widths[last, candidate]
         per_value = (fresh * (width + 1) + shared) / _ROUNDING
         if padded * (modulus + width) < floor * per_value:
             break
-        lag = -1
+        lag = -1  # unknown
         if wrap:
             lag = 0 if clearance > 0 and width < modulus else -1
         elif light and width < clearance and widest + width < modulus:
             lag = max(widest, width)
         elif crowding + width / modulus < _MOST_CROWDING:
-            lag = 8 * (summed + width)
+            lag = _LAG_IN_WIDTHS * (summed + width)
         wanted = lag < 0 or product * modulus + lag * per_value * _ROUNDING >= floor * per_value
         for budget in range(len(grid.budgets)):
-            wanted &= grid.costs[budget, last, lane] <= grid.spare[budget]
+            wanted &= grid.costs[budget, last, candidate] <= grid.spare[budget]
         if wanted:
-            grid.lanes[count] = lane
+            grid.candidates[count] = candidate
             if lag >= 0 and sieved == count:
                 sieved, row_lag = sieved + 1, max(row_lag, lag)
             count += 1
@@ -118,35 +129,35 @@ def choose_lanes(space: Workspace, grid: Grid, wrap: bool, floor: float) -> tupl
 def sieve(
     space: Workspace, grid: Grid, quietest: int, reach: int, shift: int, count: int, sieved: int
 ) -> int:
-    """Drop the lanes that collide within `reach`, given the row's reduced basis and its limbs."""
+    """Drop the candidates that collide within `reach`, given the row's reduced basis and its limbs."""
     size, limbs = len(grid.sizes) - 1, grid.turns.shape[1]
     # Even a perfect design has fewer windows than this. A longer list means an early collision.
-    top = grid.lanes[0]
+    top = grid.candidates[0]
     spacing = grid.moduli[size, top] // (2 * grid.widths[size, top] + 1) + 1
-    most = min(spacing, 2**20) << size
+    most = min(spacing, _MOST_SPACING) << size
     windows = list_windows(space, size, quietest, reach, _LISTING_RADIUS, shift, most)[0]
-    if windows == 0 or space.widths[quietest] >> shift > 2**24:
+    if windows == 0 or space.widths[quietest] >> shift > _WIDEST_SIEVED:
         return count
-    stride = (size + 2) * LANES
-    chunks = (windows + LANES - 1) // LANES
+    stride = (size + 2) * VECTOR_WIDTH
+    chunks = (windows + VECTOR_WIDTH - 1) // VECTOR_WIDTH
     for row in range(size + 2):
-        start = (chunks - 1) * stride + row * LANES
-        for spare in range(start + windows - (chunks - 1) * LANES, start + LANES):
-            space.digits[spare] = space.digits[row * LANES]
+        start = (chunks - 1) * stride + row * VECTOR_WIDTH
+        for spare in range(start + windows - (chunks - 1) * VECTOR_WIDTH, start + VECTOR_WIDTH):
+            space.digits[spare] = space.digits[row * VECTOR_WIDTH]
     # Each phase is off by at most limbs + 1, and the unit by 2 for each step that it is taken.
-    error = 6 * (space.widths[quietest] >> shift) + 16
+    error = _ERROR_PER_WIDTH * (space.widths[quietest] >> shift) + _ERROR_OF_ROUNDING
     for j in range(size):
-        error += space.steps[EXTENT, j] * (limbs + 1)
+        error += space.extents[j] * (limbs + 1)
     kept = 0
     for place in range(count):
-        lane = grid.lanes[place]
-        unit, slack = grid.scales[lane, 0], grid.scales[lane, 1] - error
+        candidate = grid.candidates[place]
+        unit, slack = grid.units[candidate], grid.slacks[candidate] - error
         hit = False
         if place < sieved and slack > (unit if shift else 0):
             for j in range(size):
                 phase = np.uint64(0)
                 for limb in range(limbs):
-                    phase += np.uint64(grid.limbs[j, limb]) * grid.turns[lane, limb]
+                    phase += np.uint64(grid.limbs[j, limb]) * grid.turns[candidate, limb]
                 grid.phases[j] = phase >> np.uint64(32)
             grid.phases[size] = unit
             start = 0
@@ -154,7 +165,7 @@ def sieve(
                 hit = any_hit(space.digits, start, grid.phases, size + 1, slack)
                 start += stride
         if not hit:
-            grid.lanes[kept] = lane
+            grid.candidates[kept] = candidate
             kept += 1
     return kept
 
@@ -182,13 +193,13 @@ def sweep_rows(
 ) -> tuple[int, int, bool]:
     """Sweep up to `rows` rows, and stop on one with hits. Sieve rows of at least `fewest` designs.
 
-    Returns the designs tested, the hits (in `lanes` and `found`), and whether the block is done.
+    Returns the designs tested, the hits (in `candidates` and `found`), and whether the block is done.
     """
     last, evaluated, exact = len(grid.sizes) - 1, 0, 0
     for _ in range(rows):
         if exact > _MOST_EXACT >> last:
             break
-        count, sieved, lag = choose_lanes(space, grid, wrap, promise + 1.0)
+        count, sieved, lag = list_candidates(space, grid, wrap, promise + 1.0)
         evaluated += count
         if last > 0 and sieved >= fewest:
             quietest = quietest_channel(space, last)
@@ -200,12 +211,12 @@ def sweep_rows(
                 count = sieve(space, grid, quietest, reach, shift, count, sieved)
         hits, exact = 0, exact + count
         for place in range(count):
-            lane = grid.lanes[place]
-            space.moduli[last] = grid.moduli[last, lane]
-            space.widths[last] = grid.widths[last, lane]
+            candidate = grid.candidates[place]
+            space.moduli[last] = grid.moduli[last, candidate]
+            space.widths[last] = grid.widths[last, candidate]
             high = collide(space, last + 1, wrap)[1]
             if high > floor or high == UNDECIDED:
-                grid.lanes[hits], grid.found[hits] = lane, high
+                grid.candidates[hits], grid.found[hits] = candidate, high
                 hits += 1
         if hits:
             return evaluated, hits, False

@@ -7,18 +7,18 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from crtopt_plugins.engines.compiled.basis import LANES
+from crtopt_plugins.engines.compiled.basis import VECTOR_WIDTH
 
 
 def _any_hit(_: Any, digits: Any, start: Any, phases: Any, rows: Any, slack: Any) -> Any:
-    """Whether Σ_j digit_j·phase_j + slack ≤ width·unit + 2·slack (mod 2^32) in any of LANES lanes.
+    """Whether Σ_j digit_j·phase_j + slack ≤ width·unit + 2·slack (mod 2^32) in any of VECTOR_WIDTH windows.
 
     `rows` lines of digits begin at `start`, and the widths follow. The last phase is the unit.
     """
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         word = ir.IntType(32)
-        vector = ir.VectorType(word, LANES)
+        vector = ir.VectorType(word, VECTOR_WIDTH)
         digit_data = context.make_array(digits)(context, builder, arguments[0]).data
         phase_data = context.make_array(phases)(context, builder, arguments[2]).data
         first, count = arguments[1], arguments[3]
@@ -28,7 +28,7 @@ def _any_hit(_: Any, digits: Any, start: Any, phases: Any, rows: Any, slack: Any
             return builder.shuffle_vector(single, single, vector(None))
 
         def times_phase(row: Any, phase: Any) -> Any:
-            offset = builder.add(first, builder.mul(row, row.type(LANES)))
+            offset = builder.add(first, builder.mul(row, row.type(VECTOR_WIDTH)))
             address = builder.bitcast(builder.gep(digit_data, [offset]), vector.as_pointer())
             factor = spread(builder.load(builder.gep(phase_data, [phase])))
             return builder.mul(builder.load(address, align=4, typ=vector), factor)
@@ -41,7 +41,7 @@ def _any_hit(_: Any, digits: Any, start: Any, phases: Any, rows: Any, slack: Any
         widths = times_phase(count, builder.sub(count, count.type(1)))
         limit = builder.add(widths, builder.add(margin, margin))
         hits = builder.icmp_unsigned("<=", builder.load(total), limit)
-        mask = ir.IntType(LANES)
+        mask = ir.IntType(VECTOR_WIDTH)
         return builder.icmp_unsigned("!=", builder.bitcast(hits, mask), mask(0))
 
     return types.boolean(digits, types.int64, phases, types.int64, types.int64), generate

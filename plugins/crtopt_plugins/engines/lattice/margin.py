@@ -7,12 +7,11 @@ t doubles until such a pair turns up. Far beyond D(τ) there are too many, and �
 import math
 
 from crtopt import OutOfReachError, Problem
-from crtopt._limits import Effort
-from crtopt._maths.bounds import window_spacing
+from crtopt.toolkit import Effort
 from crtopt_plugins.engines.lattice.pairs import classes_of, first_pair
-from crtopt_plugins.engines.lattice.windows import Window, windows
+from crtopt_plugins.engines.lattice.windows import Window, window_spacing, windows
 
-_STEPS = 1_500_000
+_STEPS = 1_500_000  # of Effort: the verdict is known without Δ, so it gets little time
 
 
 def margin(problem: Problem, length: int) -> int | float | None:

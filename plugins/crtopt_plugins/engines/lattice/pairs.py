@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from crtopt import Collision
-from crtopt._limits import Effort
+from crtopt.toolkit import Effort
 from crtopt_plugins.engines.lattice.windows import Window
 
 _ROUNDS_BETWEEN_LEAPS = 32

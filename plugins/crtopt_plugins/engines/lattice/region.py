@@ -9,18 +9,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from crtopt import OutOfReachError, Problem
-from crtopt._limits import MAX_BOUNDARY, REGION_TOO_LARGE, Effort
-from crtopt._maths.bounds import range_ceiling, window_spacing
-from crtopt._maths.corners import Rows, as_rows, as_tuples, forbid, minimal
-from crtopt._maths.witness import corner
+from crtopt import Problem
+from crtopt.toolkit import Effort, Rows, as_rows, corner, forbid, minimal, range_ceiling
 from crtopt_plugins.engines.lattice.collision import first_collision
 from crtopt_plugins.engines.lattice.pairs import classes_of, first_pair
-from crtopt_plugins.engines.lattice.windows import Window, windows
+from crtopt_plugins.engines.lattice.windows import Window, window_spacing, windows
 
-_STEPS = 20_000_000
-_MOST_CANDIDATES = 20 * MAX_BOUNDARY
-_CHUNK = 1_500_000
+_STEPS = 20_000_000  # of Effort: about 20 s
+_MOST_CORNERS = 1_000_000  # in a boundary
+_MOST_CANDIDATES = 20 * _MOST_CORNERS
+_CHUNK = 1_500_000  # candidates in memory at once
 
 
 def boundary(capped: Problem, length: int, steps: Sequence[int]) -> list[tuple[int, ...]]:
@@ -30,9 +28,9 @@ def boundary(capped: Problem, length: int, steps: Sequence[int]) -> list[tuple[i
     if length > math.lcm(*moduli):
         return [(0,) * size]
     cap = tuple(min(top, (modulus + 1) // 2) for modulus, top in zip(moduli, cap, strict=True))
-    effort = Effort(_STEPS, REGION_TOO_LARGE)
+    effort = Effort(_STEPS)
     spans: dict[tuple[int, ...], list[tuple[int, int]]] = {}
-    candidates = Effort(20 * _MOST_CANDIDATES, REGION_TOO_LARGE)
+    candidates = Effort(20 * _MOST_CANDIDATES)
     for shape in _shapes(capped._replace(tau=cap), length, steps, effort):
         widths = [min(2 * bound, m - 1) for m, bound in zip(moduli, shape, strict=True)]
         for first, last, multiples in windows(moduli, widths, length - 1, effort):
@@ -54,7 +52,9 @@ def boundary(capped: Problem, length: int, steps: Sequence[int]) -> list[tuple[i
         for i, modulus in enumerate(moduli)
         if wrap and (modulus + 1) // 2 <= cap[i]
     ]
-    return as_tuples(_least_corners(found, steps, as_rows(halves, size, max(moduli))))
+    return list(
+        map(tuple, _least_corners(found, steps, as_rows(halves, size, max(moduli))).tolist())
+    )
 
 
 def _shapes(
@@ -75,7 +75,7 @@ def _shapes(
         return
     tops = np.array([[len(grid) - 1 for grid in grids]])
     safe: set[tuple[int, ...]] = set()
-    while untried := [top for top in as_tuples(tops) if top not in safe]:
+    while untried := [top for top in map(tuple, tops.tolist()) if top not in safe]:
         for top in untried:
             if not (tops == top).all(axis=1).any():
                 continue
@@ -155,8 +155,7 @@ def _least_corners(found: list[Window], steps: Sequence[int], least: Rows) -> Ro
     if not runs:
         return minimal(least)
     sizes = [(run[-1] - run.start) // run.step + 1 for run, _ in runs]
-    if sum(sizes) > _MOST_CANDIDATES:
-        raise OutOfReachError(REGION_TOO_LARGE)
+    Effort(_MOST_CANDIDATES).spend(sum(sizes))
     gaps = [[run.start - c for c in multiples] for run, multiples in runs]
     largest = max(abs(gap) for row in gaps for gap in row) + 2 * max(steps) * max(sizes)
     starts, doubled = as_rows(gaps, len(steps), largest), 2 * as_rows([steps], len(steps), largest)
@@ -167,6 +166,5 @@ def _least_corners(found: list[Window], steps: Sequence[int], least: Rows) -> Ro
         owner = np.searchsorted(ends, place, side="right")
         apart = starts[owner] + strides[owner] * (place - (ends - counts)[owner])[:, None]
         least = minimal(np.concatenate([least, -(-np.abs(apart) // doubled)]))
-        if len(least) > MAX_BOUNDARY:
-            raise OutOfReachError(REGION_TOO_LARGE)
+        Effort(_MOST_CORNERS).spend(len(least))
     return least

@@ -1,17 +1,29 @@
-"""Windows: the differences s that stay within `widths` of multiples c_i = k_i·m_i, k ≠ 0."""
+"""Windows: the differences s that stay within `widths` of multiples c_i = k_i·m_i, k ≠ 0.
+
+Each window is a candidate for a collision. Few are found quickest by walking along s, in time
+reach/max m_i; else a reduced basis lists them, in time that follows their number.
+"""
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from crtopt._limits import Effort
-from crtopt._maths.bounds import window_spacing
+from crtopt.toolkit import Effort, fresh_readings
+
+_POINTS_PER_CHANNEL = 1.8  # how the ellipsoid outgrows the tube inside it, as measured
+_LEAPS_PER_REDUCTION = 100  # the two take about as long
 
 
 class Window(NamedTuple):
     first: int  # p
     last: int  # q
     multiples: tuple[int, ...]  # c
+
+
+def window_spacing(moduli: Sequence[int], widths: Sequence[int]) -> int:
+    """The mean distance between windows, if the moduli have nothing in common."""
+    return max(1, math.prod(moduli) // fresh_readings([2 * width for width in widths]))
 
 
 def windows_of(points: Iterable[Sequence[int]], widths: Sequence[int]) -> Iterator[Window]:
@@ -49,8 +61,10 @@ def walk(
 
 
 def walk_is_shorter(moduli: Sequence[int], widths: Sequence[int], reach: int) -> bool:
-    points = 1.8 ** len(moduli) * min(1 + reach // window_spacing(moduli, widths), 10**9)
-    return reach // max(moduli) < 100 + points
+    points = _POINTS_PER_CHANNEL ** len(moduli) * min(
+        1 + reach // window_spacing(moduli, widths), 10**9
+    )
+    return reach // max(moduli) < _LEAPS_PER_REDUCTION + points
 
 
 def windows(
@@ -59,7 +73,7 @@ def windows(
     """Every window that opens by `reach`, in any order."""
     if walk_is_shorter(moduli, widths, reach) and all(map(int.__lt__, widths, moduli)):
         return walk(moduli, widths, reach, effort)
-    from crtopt._maths.tube import Tube
+    from crtopt.toolkit import Tube
 
     effort.spend(10 * len(moduli) ** 2)
     points = Tube(moduli, widths, reach).points(effort)

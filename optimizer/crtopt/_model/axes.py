@@ -4,9 +4,12 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+from crtopt._maths.bisection import last_true
 from crtopt._rational import Number, common_scale, ratio, tidy
 
+# Periods constant/f share a grid only if it is at most 2^12 times finer than the constant's own.
 _MOST_SHARED_BITS = 12
+_MOST_REMEMBERED = 8192  # values of one axis; a fraction takes microseconds to work out
 
 
 @dataclass(frozen=True)
@@ -27,13 +30,34 @@ class Axis:
             place = self.count - 1 - place
         return self.choices[place] if self.choices else tidy(self.first + place * self.step)
 
-    def __getitem__(self, place: int) -> Number:
-        setting = self.setting(place)
+    def value_of(self, setting: Number) -> Number:
         return setting if self.constant is None else ratio(self.constant, setting)
+
+    def __getitem__(self, place: int) -> Number:
+        known = self._known
+        if (value := known.get(place)) is None:
+            value = self.value_of(self.setting(place))
+            if len(known) < _MOST_REMEMBERED:
+                known[place] = value
+        return value
+
+    @cached_property
+    def _known(self) -> dict[int, Number]:
+        return {}
 
     @property
     def top(self) -> Number:
         return self[self.count - 1]
+
+    def place_below(self, value: Number) -> int:
+        """The last place whose value is at most `value`; -1 if there is none."""
+        if self.choices or self.constant is not None:
+            return last_true(lambda place: self[place] <= value, -1, self.count - 1)
+        return max(-1, min((value - self.first) // self.step, self.count - 1))
+
+    def place_of(self, value: Number) -> int | None:
+        place = self.place_below(value)
+        return place if place >= 0 and self[place] == value else None
 
     @cached_property
     def scale(self) -> int | None:
@@ -48,11 +72,14 @@ class Axis:
         return scale
 
     def times(self, factor: Number, places: range) -> range | list[int]:
-        """The values at `places`, multiplied by a factor that makes them whole."""
-        if self.choices or self.constant is not None or len(places) == 1 or not factor:
-            return [int(self[place] * factor) for place in places]
-        start, step = int(self[places.start] * factor), int(self.step * factor)
-        return range(start, start + step * len(places), step)
+        """The values at `places`, multiplied by a factor and rounded down."""
+        if not self.choices and self.constant is None:
+            start, step = self[places.start] * factor, self.step * factor
+            if step and start.denominator == step.denominator == 1:
+                return range(int(start), int(start + step * len(places)), int(step))
+        top, bottom = factor.numerator, factor.denominator
+        values = map(self.__getitem__, places)
+        return [value.numerator * top // (value.denominator * bottom) for value in values]
 
     @cached_property
     def common_period(self) -> Number | None:

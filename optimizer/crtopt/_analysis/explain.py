@@ -1,0 +1,155 @@
+"""One design's range with its evidence: the first collision, and each channel's headroom."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from crtopt._analysis.inputs import Numerics, read_design
+from crtopt._analysis.ranges import check_circle, survivors, worst_loss
+from crtopt._errors import OutOfReachError, PluginError
+from crtopt._maths.bisection import last_true
+from crtopt._maths.witness import collide, shared_reading
+from crtopt._plugins.blame import blamed
+from crtopt._plugins.engine import Engine
+from crtopt._plugins.grid import Scaled
+from crtopt._plugins.problem import Task
+from crtopt._plugins.selection import choose_engine, confirm
+from crtopt._rational import Number, Numeric
+
+_STEPS_TO_TAU = 100  # at least, where errors need not be whole: headroom is then right to 1%
+
+
+class Witness(NamedTuple):
+    low: Number
+    high: Number
+    observation: tuple[Number, ...]
+
+
+class Headroom(NamedTuple):
+    """How far one τ_i can rise alone before the range falls. All None if it never does.
+
+    With wrapping, the range may first slide down by twice the added error. That is not a fall.
+    """
+
+    tau: Number | None  # the last value before the fall
+    holds: Number | None  # the range there
+    falls_to: Number | None  # the range one step later
+
+
+@dataclass(frozen=True)
+class RangeReport:
+    """A design's range with its evidence. See `explain_range`."""
+
+    moduli: tuple[Number, ...]
+    tau: tuple[Number, ...]
+    wrap: bool
+    step: Number  # of τ in the headroom: 1 for whole numbers
+    range: Number
+    period: Number
+    witness: Witness | None
+    equal_range: Number  # with every channel treated as the noisiest
+    headroom: tuple[Headroom, ...]  # short of the channel count if the time ran out
+    engine: str
+    confirmed_by: str | None
+    circle: Number | None = None
+    kept: tuple[int, ...] | None = None  # after the worst loss: the witness's channels, from 0
+
+    @property
+    def loss(self) -> Number:
+        """The paper's G."""
+        return self.range - self.equal_range
+
+
+def explain_range(
+    moduli: Numerics,
+    tau: Numerics,
+    *,
+    wrap: bool = False,
+    engine: str = "auto",
+    headroom_seconds: float = 2.0,
+    circular: bool = False,
+    length: Numeric | None = None,
+    lose: int = 0,
+) -> RangeReport:
+    """D(τ) with the first collision, the cost of one tolerance for all, and the headroom."""
+    check_circle(circular, length)
+    design = read_design(moduli, tau, wrap, circular, length)
+    subsets = survivors(design, lose)
+    kept = worst_loss(design, lose, engine)[1] if len(subsets) > 1 else subsets[0]
+    worst = design.only(kept)
+    problem = worst.problem
+    chosen = choose_engine(engine, Task("range", problem))
+    with blamed("engine", chosen.name):
+        low, high = chosen.first_collision(problem)
+        if not collide(*problem, low, high):
+            raise PluginError(
+                f"engine {chosen.name!r} gave {low} and {high}, which do not collide."
+            )
+        noisiest = [max(design.problem.tau)] * len(design.problem.tau)
+        equal = _least_range(design.with_tau(noisiest), subsets, chosen)
+        fine, safe = _refined(design), design.back(worst.closed(high))
+        deadline = time.monotonic() + headroom_seconds
+        headroom = _headroom(fine, subsets, fine.steps(safe), chosen, deadline)
+    period = math.lcm(*problem.moduli)
+    reading = design.back_all(shared_reading(*problem, low, high))
+    has_witness = high < period and worst.closed(high) != design.circle
+    return RangeReport(
+        moduli=design.back_all(design.problem.moduli),
+        tau=design.back_all(design.problem.tau),
+        wrap=problem.wrap,
+        step=fine.back(1),
+        range=safe,
+        period=design.back(math.lcm(*design.problem.moduli)),
+        witness=Witness(design.back(low), design.back(high), reading) if has_witness else None,
+        equal_range=design.back(equal),
+        headroom=headroom,
+        engine=chosen.name,
+        confirmed_by=confirm(problem, high, chosen, patience=0.02),
+        circle=None if design.circle is None else design.back(design.circle),
+        kept=kept if len(subsets) > 1 else None,
+    )
+
+
+def _least_range(design: Scaled, subsets: list[tuple[int, ...]], engine: Engine) -> int:
+    parts = map(design.only, subsets)
+    return min(part.closed(engine.first_collision(part.problem).high) for part in parts)
+
+
+def _refined(design: Scaled) -> Scaled:
+    """Errors that need not be whole get a finer grid."""
+    moduli, tau, _ = design.problem
+    finer = 1
+    while design.scale > 1 and finer * min(filter(None, tau + moduli)) < _STEPS_TO_TAU:
+        finer *= 10
+    return design.finer(finer)
+
+
+def _headroom(
+    design: Scaled, subsets: list[tuple[int, ...]], high: int, engine: Engine, deadline: float
+) -> tuple[Headroom, ...]:
+    problem = design.problem
+
+    def of_channel(channel: int) -> Headroom:
+        def range_at(bound: int) -> int:
+            if time.monotonic() >= deadline:
+                raise OutOfReachError("out of time")
+            tau = (*problem.tau[:channel], bound, *problem.tau[channel + 1 :])
+            return _least_range(design.with_tau(tau), subsets, engine)
+
+        now = problem.tau[channel]
+        blind = max(now, (problem.moduli[channel] + 1) // 2)  # more error changes nothing
+        level = last = last_true(lambda bound: range_at(bound) == high, now, blind)
+        if last == blind:
+            return Headroom(None, None, None)
+        if problem.wrap and high != design.circle:
+            last = last_true(lambda t: range_at(t) >= high - 2 * (t - level), level, blind - 1)
+        return Headroom(*design.back_all((last, range_at(last), range_at(last + 1))))
+
+    found: list[Headroom] = []
+    try:
+        while len(found) < len(problem.tau) and time.monotonic() < deadline:
+            found.append(of_channel(len(found)))
+    except OutOfReachError:
+        pass  # the range stands without it
+    return tuple(found)

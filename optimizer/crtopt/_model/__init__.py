@@ -1,0 +1,1 @@
+"""A study as checked, frozen data: what objectives and the search read."""

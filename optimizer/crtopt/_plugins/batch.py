@@ -1,0 +1,99 @@
+"""Many designs at once, as arrays: what an objective's `estimates` gets."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from crtopt._maths.arrays import Rows, extent, integer_type, product, quotient
+from crtopt._plugins.blame import blamed
+from crtopt._plugins.engine import Engine
+from crtopt._plugins.problem import Cover
+
+_FINEST_FACTOR = 4096  # a cover's factor is rounded down to this denominator, to stay in 64 bits
+_WORTH_REDUCING = 2**32  # larger numbers are divided by their row's common factor first
+
+
+@dataclass(frozen=True)
+class Batch:
+    """A design per row, in whole numbers: row r in the user's unit is its entries / scale[r]."""
+
+    moduli: Rows
+    tau: Rows
+    scale: Rows
+    circle: Rows | None
+    wrap: bool
+    _engine: Engine
+    _known: dict[tuple[int, ...] | None, Rows] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.moduli)
+
+    def __getitem__(self, rows: Rows) -> Batch:
+        circle = None if self.circle is None else self.circle[rows]
+        known = {channels: ranges[rows] for channels, ranges in self._known.items()}
+        parts = self.moduli[rows], self.tau[rows], self.scale[rows]
+        return Batch(*parts, circle, self.wrap, self._engine, known)
+
+    def real(self, entries: Rows) -> Rows:
+        """`moduli` or `tau` as floats in the user's unit."""
+        return quotient(entries, self.scale[:, None])
+
+    @staticmethod
+    def total(entries: Rows, weights: Sequence[int] | None = None) -> Rows:
+        """Each row's sum, weighted by whole numbers, without overflow."""
+        factors = [1] * entries.shape[1] if weights is None else list(weights)
+        kind = integer_type(max(extent(entries), 1) * max(sum(map(abs, factors)), 1))
+        sums: Rows = (entries.astype(kind) * np.array(factors, dtype=kind)).sum(axis=1)
+        return sums
+
+    def noisier(self, top: Rows | int, bottom: int) -> Batch:
+        """The same moduli with every τ times top/bottom. `top` may differ from row to row."""
+        return replace(
+            self,
+            moduli=product(self.moduli, bottom),
+            tau=product(self.tau, top[:, None] if isinstance(top, np.ndarray) else top),
+            scale=product(self.scale, bottom),
+            circle=None if self.circle is None else product(self.circle, bottom),
+            _known={},
+        )
+
+    def ranges(self, channels: Sequence[int] | None = None) -> Rows:
+        """The exact ranges, times `scale`, with all channels or with these alone."""
+        key = None if channels is None else tuple(channels)
+        if key not in self._known:
+            self._known[key] = self._ranges(slice(None) if key is None else list(key))
+        return self._known[key]
+
+    def meets(self, cover: Cover) -> Rows:
+        """Which designs may meet a cover: all that do, and few that only come close."""
+        top, bottom = cover.factor.numerator, cover.factor.denominator
+        if bottom > _FINEST_FACTOR:
+            top, bottom = top * _FINEST_FACTOR // bottom, _FINEST_FACTOR
+        designs = self if top == bottom else self.noisier(top, bottom)
+        found, wanted = designs.ranges(cover.channels), designs.circle
+        if cover.length is not None:
+            found = product(found, cover.length.denominator)
+            wanted = product(designs.scale, cover.length.numerator)
+        return np.asarray(found > wanted if cover.strictly else found >= wanted, dtype=bool)
+
+    def _ranges(self, channels: slice | list[int]) -> Rows:
+        moduli, tau = self.moduli[:, channels], self.tau[:, channels]
+        if not len(moduli):
+            return np.zeros(0, dtype=np.int64)
+        shared: Rows | int = 1
+        if max(extent(moduli), extent(tau)) > _WORTH_REDUCING:
+            shared = divisors = np.gcd.reduce(np.concatenate([moduli, tau], axis=1), axis=1)
+            moduli, tau = moduli // divisors[:, None], tau // divisors[:, None]
+        kind = integer_type(max(extent(moduli), extent(tau)))
+        with blamed("engine", self._engine.name):
+            found = self._engine.ranges(moduli.astype(kind), tau.astype(kind), self.wrap)
+        found = product(found, shared)
+        if self.circle is None:
+            return found
+        is_safe = found > self.circle // 2
+        if moduli.shape[1] == 1:  # as in Scaled
+            is_safe |= (self.moduli[:, channels][:, 0] == self.circle) & (found > 0)
+        return np.where(is_safe, self.circle, found)

@@ -1,0 +1,35 @@
+"""Turns a plugin's exception into an error that names the plugin."""
+
+import contextlib
+import traceback
+from collections.abc import Iterator
+
+from crtopt._errors import CrtoptError, PluginError
+from crtopt._plugins.engine import Engine
+
+# Who provides what, by kind and name. The registry fills it.
+providers: dict[tuple[str, str], str] = {}
+
+
+def blame(kind: str, name: str, error: Exception) -> CrtoptError:
+    """The error to raise when a plugin raised `error`, or an engine that it called did."""
+    if isinstance(error, CrtoptError):
+        return error
+    for frame, _ in traceback.walk_tb(error.__traceback__) if kind != "engine" else ():
+        if isinstance(engine := frame.f_locals.get("self"), Engine):
+            return blame("engine", engine.name, error)
+    return PluginError(f"{described(kind, name)} failed: {type(error).__name__}: {error}")
+
+
+def described(kind: str, name: str) -> str:
+    return f"{kind} {name!r} of plugin {providers.get((kind, name), 'unknown')}"
+
+
+@contextlib.contextmanager
+def blamed(kind: str, name: str) -> Iterator[None]:
+    try:
+        yield
+    except CrtoptError:
+        raise
+    except Exception as error:
+        raise blame(kind, name, error) from error

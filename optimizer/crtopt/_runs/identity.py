@@ -1,0 +1,79 @@
+"""Which question a run folder's state belongs to."""
+
+import contextlib
+import json
+import math
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from crtopt._rational import rough
+from crtopt._search.result import Result
+from crtopt._study.study import Study
+
+_SET_UP_SECONDS = 0.1  # format 1 wrote its mark and its study within this time
+
+
+def differences(stored: Study, study: Study) -> list[str]:
+    """The keys in which two studies ask different things."""
+    names = [field.name for field in fields(Study) if field.compare or field.name == "start"]
+    changed = [name for name in names if getattr(stored, name) != getattr(study, name)]
+    if "channels" not in changed:
+        pairs = list(zip(stored.channels, study.channels, strict=True))
+        changed += ["noise"] * any(ours.noise != theirs.noise for ours, theirs in pairs)
+    return changed + ["keep"] * (stored.search.keep != study.search.keep)
+
+
+def contradicts_format_1(
+    study: Study, folder: Path, journal: Path, results: dict[str, Any]
+) -> bool:
+    """Format 1 kept no copy of its study, but its other files bear witness to much of it."""
+    if not all((folder / name).exists() for name in study._files):  # named by their content
+        return True
+    size = len(study.channels)
+    ends = [(rough(c.moduli[0]), rough(c.moduli.top)) for c in study.channels]
+    if _ends_in(journal) not in ([], ends):
+        return True
+    if not results:
+        return False
+    stored = Result.from_json(results, study, [])
+    now = stored.to_json()
+    if any(results.get(key) != now[key] for key in ("wrap", "length", "exact")):
+        return True
+    for design in stored.designs:
+        if len(design.moduli) != size or any(
+            goal.name not in design.values for goal in study.goals
+        ):
+            return True
+        for channel, modulus, tau in zip(study.channels, design.moduli, design.tau, strict=True):
+            is_other_tau = channel.taus.count == 1 and channel.tau(0, modulus) != tau
+            if is_other_tau or channel.moduli.place_of(modulus) is None:
+                return True
+    return False
+
+
+def is_vouched_for(study: Study, mark: Path, file: Path) -> bool:
+    """Whether a format 1 study file is untouched, and still means what it meant.
+
+    The default step of a continuous τ, and the failure of a rounded one, were wrong back then.
+    """
+    is_whole = all(c.taus.scale == 1 and not c.tau_is_share for c in study.channels)
+    has_whole_moduli = all(c.moduli.scale == 1 for c in study.channels)
+    is_fixed = all(c.taus.count == 1 for c in study.channels)
+    keeps_meaning = (is_whole and has_whole_moduli and not study.continuous) or (
+        is_fixed and study.continuous
+    )
+    is_untouched = math.isclose(
+        mark.stat().st_mtime, file.stat().st_mtime, rel_tol=0, abs_tol=_SET_UP_SECONDS
+    )
+    return keeps_meaning and is_untouched
+
+
+def _ends_in(journal: Path) -> list[tuple[float, float]]:
+    """The ends of each modulus axis, as the first trial recorded them; none if there is none."""
+    with contextlib.suppress(OSError, ValueError, KeyError), journal.open("rb") as lines:
+        lines.readline()
+        spans = json.loads(lines.readline())["distributions"]
+        ends = (json.loads(spans[f"modulus_{i + 1}"])["attributes"] for i in range(len(spans)))
+        return [(it["low"], it["high"]) for it in ends]
+    return []

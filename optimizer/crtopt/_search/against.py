@@ -1,0 +1,85 @@
+"""The design that a user has now, judged by the study's own goals and limits."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from crtopt._analysis.inputs import Numerics, listed, read_circle
+from crtopt._errors import InputError
+from crtopt._model.axes import Axis
+from crtopt._plugins.grid import check_bits
+from crtopt._rational import Number, positive, show
+from crtopt._search.archive import Entry
+from crtopt._search.result import Against
+from crtopt._search.solve import (
+    Describer,
+    briefly,
+    criteria_for,
+    limit_ends,
+    miss_of,
+    nearest_misses,
+    solve_quietly,
+)
+from crtopt._study.study import Study
+
+
+def read_against(study: Study, given: Numerics) -> tuple[Number, ...]:
+    items, channels = listed(given), study.channels
+    if len(items) != len(channels):
+        kinds = " or ".join(dict.fromkeys(channel.set_by for channel in channels))
+        raise InputError(
+            f"against: needs a {kinds} for each of the study's {len(channels)} channels, "
+            f"got {len(items)}. Separate them by commas."
+        )
+    settings = tuple(positive(item, f"against, channel {i}") for i, item in enumerate(items, 1))
+    moduli = [c.moduli.value_of(it) for c, it in zip(channels, settings, strict=True)]
+    check_bits(max(max(m.numerator, m.denominator) for m in moduli), "against")
+    if study.circle:
+        try:
+            read_circle(moduli, study.circle)
+        except InputError as error:
+            raise InputError(
+                f"against, {str(error).partition('. ')[0]}. Check the design."
+            ) from None
+    return settings
+
+
+def judge_against(
+    study: Study, settings: tuple[Number, ...], stopped: Callable[[], bool]
+) -> Against:
+    """Where τ is free, the design gets its best τ, or else the one that comes nearest."""
+    channels = tuple(
+        replace(channel, moduli=Axis(setting, choices=(setting,), constant=channel.moduli.constant))
+        for channel, setting in zip(study.channels, settings, strict=True)
+    )
+    own = replace(briefly(study), channels=channels, distinct=False)
+    criteria = criteria_for(own)
+    point = criteria.space.whole.low
+    if point != criteria.space.whole.high:
+        if entries := solve_quietly(own, stopped).archive.entries:
+            point = entries[0].point
+        elif misses := nearest_misses(own, stopped):
+            near = zip(channels, misses[0].design.tau, misses[0].design.moduli, strict=True)
+            point = point[: len(channels)] + tuple(
+                c.taus.place_below(c.tau_setting(t, m)) for c, t, m in near
+            )
+    chosen = criteria.space.design(point)
+    reach = criteria.ask(criteria.range_name, "value", chosen)
+    assert not isinstance(reach, float)
+    scores = tuple(
+        criteria.ask(name, "value", chosen) * (1 if up else -1) for name, up in study.goals
+    )
+    design = Describer(criteria)(Entry(scores, reach, point))
+    broken = [
+        f"{label} must be {miss.needs} {show(miss.wanted)}, but "
+        f"{'it is' if label == limit.name else f'its {limit.name} is'} {show(miss.reached, 4)}"
+        for label, limit in limit_ends(study)
+        if (miss := miss_of(label, limit, design, True))
+    ]
+    broken += [
+        f"{c.set_by} {show(setting)} is not among the choices for {c.name}"
+        for c, setting, modulus in zip(study.channels, settings, design.moduli, strict=True)
+        if c.moduli.place_of(modulus) is None
+    ]
+    if study.distinct and len(set(design.moduli)) < len(design.moduli):
+        broken.append("the moduli must be distinct")
+    return Against(design, tuple(broken))

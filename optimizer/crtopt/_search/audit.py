@@ -1,0 +1,256 @@
+"""Tests the traits that an objective declares against its own values. Proofs rest on them.
+
+A test can only find a contradiction, never rule one out: it looks at the values that the search
+saw, along lines through the best designs, and at a few random designs and boxes.
+"""
+
+import itertools
+import math
+import random
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from crtopt._plugins.blame import described
+from crtopt._plugins.objective import Candidate, Trend, declares
+from crtopt._rational import Value, ratio, rough, show, show_all
+from crtopt._search.criteria import Criteria
+from crtopt._search.space import Box, Point
+from crtopt._search.tables import Tables
+
+_FLOAT_ERROR = 1e-7  # floats that differ by less than this share count as equal
+_TINY = 1e-280
+_LINE = 256  # designs along one axis
+_MOST_PAIRED = 512  # seen values, each compared with all the others
+_MOST_PROBES = 12
+_BOX_SIDE = 6
+_SECONDS = 0.03  # for each objective, and a share of the search's own time:
+_SHARE_OF_SEARCH = 0.02
+_LONGEST = 2.0
+
+
+def doubts(criteria: Criteria, best: Sequence[Point], seconds: float) -> list[str]:
+    """A sentence for each objective that contradicts itself."""
+    found = []
+    for name in criteria.objectives:
+        audit = Audit(criteria, name, _SECONDS + _SHARE_OF_SEARCH * min(seconds, 30))
+        if contradiction := audit.of_seen() or audit.of_probes(
+            best, random.Random(0), _MOST_PROBES
+        ):
+            found.append(f"{described('objective', name)} {contradiction}")
+    return found
+
+
+def exceeds(value: Value, other: Value) -> bool:
+    """Exactly, unless one is a float."""
+    if value <= other or not (isinstance(value, float) or isinstance(other, float)):
+        return value > other
+    near, far = rough(value), rough(other)
+    return near - far > _FLOAT_ERROR * max(abs(near), abs(far)) + _TINY
+
+
+def differ(value: Value, other: Value) -> bool:
+    return exceeds(value, other) or exceeds(other, value)
+
+
+def _named(design: Candidate, value: Value) -> str:
+    shown = repr(value) if isinstance(value, float) else show(value)
+    return f"{shown} for moduli {show_all(design.moduli)} with τ {show_all(design.tau)}"
+
+
+class Audit:
+    def __init__(self, criteria: Criteria, name: str, seconds: float = math.inf) -> None:
+        self._criteria, self._space, self._name = criteria, criteria.space, name
+        self._objective = criteria.objectives[name]
+        self._seconds, self._started = seconds, time.monotonic()
+
+    def of_seen(self) -> str | None:
+        seen = list(dict(self._criteria.seen[self._name].copy()).items())
+        if len(seen) < 2 or {self._objective.with_moduli, self._objective.with_tau} == {
+            Trend.UNKNOWN
+        }:
+            return None
+        seen = [it for it in seen[:: 1 + len(seen) // _MOST_PAIRED] if isinstance(it[1], Value)]
+        values = np.array([rough(value) for _, value in seen])
+        pairs = values[:, None] > values  # the first has the larger value, yet should not
+        for part, trend in enumerate((self._objective.with_moduli, self._objective.with_tau)):
+            for column in np.array([list(map(rough, design[part])) for design, _ in seen]).T:
+                if trend is not Trend.FLAT:
+                    compare = {Trend.RISES: np.less_equal, Trend.FALLS: np.greater_equal}
+                    pairs &= compare.get(trend, np.equal)(column[:, None], column)
+        suspects = np.argwhere(pairs)[:_MOST_PAIRED].tolist()
+        return next(filter(None, (self._of_pair(seen[i], seen[j]) for i, j in suspects)), None)
+
+    def of_probes(self, best: Sequence[Point], generator: random.Random, probes: int) -> str | None:
+        whole = self._space.whole
+        drawn = (tuple(generator.randint(0, top) for top in whole.high) for _ in range(probes))
+        checks: list[Callable[[Point], Iterable[str | None]]] = [
+            self._lines,
+            self._point,
+            self._box,
+        ]
+        for number, point in enumerate(itertools.chain(best[:2], drawn, (whole.high, whole.low))):
+            for check in checks:
+                # Trends are all that a slow objective may have, so its first lines get more time.
+                is_first = (
+                    not number
+                    and check == self._lines
+                    and not declares(self._objective, "estimates")
+                )
+                for contradiction in check(point):
+                    if contradiction:
+                        return contradiction
+                    if time.monotonic() - self._started > max(self._seconds, _LONGEST * is_first):
+                        return None
+        return None
+
+    def of_shortcuts(self, generator: random.Random, probes: int) -> str | None:
+        """Only the traits that let the search skip `value`, at random designs."""
+        for _ in range(probes):
+            point = tuple(generator.randint(0, top) for top in self._space.whole.high)
+            if contradiction := next(
+                filter(None, self._in_batch(point, *self._valued(point))), None
+            ):
+                return contradiction
+        return None
+
+    def _valued(self, point: Point) -> tuple[Candidate, Value]:
+        design = self._space.design(point)
+        return design, self._criteria.ask(self._name, "value", design)
+
+    def _of_pair(self, one: tuple[Candidate, Value], other: tuple[Candidate, Value]) -> str | None:
+        """A contradiction if the trends say that `one` is no larger, and it is."""
+        trends = {"with_moduli": self._objective.with_moduli, "with_tau": self._objective.with_tau}
+        moved = []
+        for (trait, trend), ours, theirs in zip(trends.items(), one[0], other[0], strict=True):
+            low, high = (theirs, ours) if trend is Trend.FALLS else (ours, theirs)
+            is_ordered = trend is not Trend.UNKNOWN and all(
+                a <= b for a, b in zip(low, high, strict=True)
+            )
+            if ours != theirs and not (is_ordered or trend is Trend.FLAT):
+                return None
+            moved += [f"{trait} = Trend.{trend.name}"] * (ours != theirs)
+        if moved and exceeds(one[1], other[1]):
+            return (
+                f"declares {' and '.join(moved)}, but gives {_named(*one)}, and {_named(*other)}."
+            )
+        return None
+
+    def _lines(self, point: Point) -> Iterator[str | None]:
+        """Along each axis with a trend: the places nearby, and others spread over all of it."""
+        for axis, top in enumerate(self._space.whole.high):
+            trend = (
+                self._objective.with_moduli if axis < self._space.size else self._objective.with_tau
+            )
+            if trend is Trend.UNKNOWN or not top:
+                continue
+            half = _LINE // 2 if not self._objective.ranges_per_value else _BOX_SIDE
+            near = range(max(0, point[axis] - half), min(top, point[axis] + half) + 1)
+            places = sorted({*near, *(top * n // (2 * half) for n in range(2 * half + 1))})
+            line = (Box(point, point).cut(axis, place, place).low for place in places)
+            for one, other in itertools.pairwise(self._held_tau(it, point, axis) for it in line):
+                yield self._of_pair(one, other) or self._of_pair(other, one)
+
+    def _held_tau(self, point: Point, centre: Point, axis: int) -> tuple[Candidate, Value]:
+        """A trend in the moduli holds at fixed τ, also where τ is a share of them."""
+        if axis >= self._space.size or not self._space.channels[axis].tau_is_share:
+            return self._valued(point)
+        design = Candidate(self._space.design(point).moduli, self._space.design(centre).tau)
+        return design, self._criteria.ask(self._name, "value", design)
+
+    def _point(self, point: Point) -> Iterator[str | None]:
+        objective, channels, ask = self._objective, self._space.channels, self._criteria.ask
+        twins = [(i, j) for j, it in enumerate(channels) for i in range(j) if channels[i] == it]
+        has_terms = objective.additive or objective.splits
+        if not (
+            has_terms
+            or (objective.symmetric and twins)
+            or objective.is_range
+            or any(declares(objective, it) for it in ("covers", "estimates", "least_errors"))
+        ):
+            return
+        design, value = self._valued(point)
+        for i, j in twins[:_BOX_SIDE] if objective.symmetric else ():
+            places = list(point)
+            for a, b in ((i, j), (self._space.size + i, self._space.size + j)):
+                places[a], places[b] = places[b], places[a]
+            other = self._valued(tuple(places))
+            yield (
+                f"is declared symmetric, but gives {_named(design, value)}, and {_named(*other)}."
+                * differ(value, other[1])
+            )
+        if has_terms:
+            total = sum(
+                ask(self._name, "term", i, *pair)
+                for i, pair in enumerate(zip(*design, strict=True))
+            )
+            wanted = ask(self._name, "term_sum", value)
+            is_off = differ(float(total) if isinstance(value, float) else total, wanted)
+            yield (
+                f"splits by channel, but gives {_named(design, value)}, whose terms add up to {show(total)}."
+                * is_off
+            )
+        yield from self._in_batch(point, design, value)
+
+    def _in_batch(self, point: Point, design: Candidate, value: Value) -> Iterator[str | None]:
+        call, given = self._criteria.call, _named(design, value)
+        batch = Tables(self._criteria, Box(point, point)).batch(
+            np.zeros((1, len(point)), dtype=int)
+        )
+        if self._objective.is_range:
+            true = ratio(int(batch.ranges()[0]), int(batch.scale[0]))
+            yield f"declares is_range, but gives {given}, whose range is {show(true)}." * (
+                true != value
+            )
+        if found := call(self._name, "estimates", batch):
+            per = Fraction(int(np.broadcast_to(found.per, 1)[0]))
+            low, high = (ends.tolist()[0] / per for ends in found[:2])
+            is_off = exceeds(low, value) or exceeds(value, high)
+            yield f"estimates {show(low)} to {show(high)}, but gives {given}." * is_off
+        if math.isfinite(rough(value)) and not isinstance(value, float):
+            for cover in (
+                *call(self._name, "covers", value, False),
+                *call(self._name, "covers", value * Fraction(99, 100), value > 0),
+            ):
+                yield f"gives {given}, which fails its own {cover}." * (
+                    value >= 0 and not batch.meets(cover)[0]
+                )
+        if (
+            errors := call(self._name, "least_errors", value, batch.real(batch.moduli))
+        ) is not None:
+            spare = sorted(
+                rough(tau) - error
+                for tau, error in zip(design.tau, errors[0].tolist(), strict=True)
+            )
+            is_off = len(spare) > 1 and spare[0] + spare[1] < -_FLOAT_ERROR * float(errors.max())
+            yield f"gives {given}, though its least_errors are {errors[0].tolist()}." * is_off
+
+    def _box(self, point: Point) -> Iterator[str | None]:
+        """Bounds of its own, in a small box around the design, and in the whole space."""
+        if not (
+            declares(self._objective, "lower_bound") or declares(self._objective, "upper_bound")
+        ):
+            return
+        design, value = self._valued(point)
+        whole = self._space.whole
+        for side in (0, 1, _BOX_SIDE, max(whole.high)):
+            low = tuple(max(0, place - side) for place in point)
+            high = tuple(
+                min(top, place + side // 2 + 1)
+                for place, top in zip(point, whole.high, strict=True)
+            )
+            corners = self._space.corners(Box(low, high))
+            least, most = (
+                self._criteria.ask(self._name, it, *corners)
+                for it in ("lower_bound", "upper_bound")
+            )
+            ends = " and ".join(
+                f"moduli {show_all(it.moduli)} with τ {show_all(it.tau)}" for it in corners
+            )
+            is_off = exceeds(least, value) or exceeds(value, most)
+            yield (
+                f"has the bounds {show(least)} and {show(most)} between {ends}, but gives {_named(design, value)}."
+                * is_off
+            )

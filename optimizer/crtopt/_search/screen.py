@@ -1,0 +1,240 @@
+"""Drops, a batch at a time, the designs that cannot enter the archive, and evaluates the rest.
+
+Idea: cheap estimates go first, then the covers, then dear estimates. Those left are evaluated
+exactly, the most promising first, so that each raises the bar for the others.
+Floats only drop a design that loses by more than their error.
+Cost: about one range per design, and an exact value for each near-winner.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from crtopt._maths.arrays import Rows, extent, product, quotient
+from crtopt._plugins.batch import Batch
+from crtopt._plugins.objective import Estimates, declares
+from crtopt._plugins.problem import Cover
+from crtopt._rational import Value, ratio, rough
+from crtopt._search.aim import Aim, aim_at
+from crtopt._search.archive import Archive, Scores, beaten
+from crtopt._search.tables import Tables
+from crtopt._search.timing import Timing
+
+_FLOAT_ERROR = 2e-9  # of an estimate, as a share of it
+_TINY = 1e-290  # below this, floats lose digits
+_EXACT_IN_FLOAT = 2**53
+_WORTH_A_BATCH = 4  # fewer designs are simply evaluated
+_WORTH_RANKING = 16  # for fewer, an estimate that takes ranges saves nothing
+_ERROR_STEPS = 4096  # to the largest of a design's least errors
+_MOST_RIVALS = 200  # of a front of three goals or more, to compare a batch with
+
+
+class _Bound(NamedTuple):
+    """No design of a batch scores more on some goal than this."""
+
+    floats: Rows
+    exact: tuple[Rows, Rows] | None  # numerators and denominators
+
+    def __getitem__(self, rows: Rows) -> "_Bound":  # type: ignore[override]
+        return _Bound(self.floats[rows], self.exact and (self.exact[0][rows], self.exact[1][rows]))
+
+
+class Screen:
+    def __init__(
+        self,
+        tables: Tables,
+        timing: Timing,
+        archive: Archive,
+        best_case: Scores,
+        stopped: Callable[[], bool],
+    ) -> None:
+        self._tables, self._criteria, self._timing = tables, tables.criteria, timing
+        self._archive, self._best_case, self._stopped = archive, best_case, stopped
+        self._aimed: tuple[int, Aim] | None = None
+        self.work = 0.0
+
+    def aim(self) -> Aim:
+        if self._aimed is None or self._aimed[0] != self._archive.changes:
+            aim = aim_at(self._criteria, self._best_case, self._archive.rivals())
+            self._aimed = self._archive.changes, aim
+        return self._aimed[1]
+
+    def is_beaten(self) -> bool:
+        return beaten(self._best_case, self._archive.rivals())
+
+    def hopeful(self, moduli: Rows, ranges: Rows | None) -> Rows:
+        """Which picks of moduli may enter at some τ of the box, judged by the covers."""
+        batch, rows = (
+            self._tables.batch(self._tables.at_least_tau(moduli), ranges),
+            np.arange(len(moduli)),
+        )
+        self.work += self._timing.batch(len(rows))
+        for cover in self.aim().covers:
+            if len(rows):
+                kept = batch.meets(cover)
+                batch, rows = batch[kept], rows[kept]
+        for name, most, _ in self.aim().ceilings if batch.wrap and self.aim().covers else ():
+            if len(rows):
+                errors = self._criteria.call(name, "least_errors", most, batch.real(batch.moduli))
+                for cover in self.aim().covers if errors is not None else ():
+                    kept = _may_meet(batch, errors, cover)
+                    batch, rows, errors = batch[kept], rows[kept], errors[kept]
+        return rows
+
+    def take(self, picks: Rows, ranges: Rows | None = None) -> None:
+        """Offer the archive every design among the picks that can enter it."""
+        if len(picks) < _WORTH_A_BATCH:
+            scale = self._criteria.study.scale or 1
+            for n, row in enumerate(picks.tolist()):
+                self._evaluate(row, None if ranges is None else ratio(int(ranges[n]), scale))
+            return
+        self.work += self._timing.batch(len(picks))
+        batch = self._tables.batch(picks, ranges)
+        bounds = [_Bound(np.full(len(picks), _above(score)), None) for score in self._best_case]
+
+        def keep(rows: Rows) -> None:
+            nonlocal batch, picks, bounds
+            batch, picks, bounds = batch[rows], picks[rows], [it[rows] for it in bounds]
+
+        if self._criteria.study.distinct:
+            keep((np.diff(np.sort(batch.moduli, axis=1), axis=1) != 0).all(axis=1))
+        for is_dear in (False, True):
+            for cover in self.aim().covers if is_dear else ():
+                if len(picks):
+                    keep(batch.meets(cover))
+            for name in self._estimated(is_dear, len(picks)):
+                if len(picks) and (found := self._criteria.call(name, "estimates", batch)):
+                    keep(self._judge(name, found, bounds))
+        keep(np.lexsort([-it.floats for it in bounds[::-1]]))
+        done, stride, changes = 0, _WORTH_RANKING, self._archive.changes
+        while done < len(picks) and not self._stopped():
+            self._evaluate_bounded(batch, picks, bounds, done)
+            done += 1
+            if done >= stride and changes != self._archive.changes:
+                keep(done + np.flatnonzero(self._unbeaten(bounds)[done:]))
+                done, stride, changes = 0, 2 * stride, self._archive.changes
+
+    def _estimated(self, is_dear: bool, count: int) -> list[str]:
+        """The objectives worth estimating. A lower limit with covers has had its say already."""
+        criteria = self._criteria
+        names = [goal.name for goal in criteria.goals]
+        names += [
+            name
+            for name, _, most in criteria.limits
+            if most is not None or not declares(criteria.objectives[name], "covers")
+        ]
+        return [
+            name
+            for name in dict.fromkeys(names)
+            if bool((it := criteria.objectives[name]).ranges_per_value) == is_dear
+            and (count >= _WORTH_RANKING or it.ranges_per_value <= 1 or not declares(it, "covers"))
+        ]
+
+    def _judge(self, name: str, found: Estimates, bounds: list[_Bound]) -> Rows:
+        """Note what the estimates say of the goals, and tell which designs stay in the running."""
+        low, high = _floats(found.low, found.per, -1), _floats(found.high, found.per, 1)
+        kept = np.ones(len(low), dtype=bool)
+        for limit in self._criteria.limits:
+            if limit.name == name and limit.least is not None:
+                kept &= ~(high < -_above(-limit.least))
+            if limit.name == name and limit.most is not None:
+                kept &= ~(low > _above(limit.most))
+        for index, goal in enumerate(self._criteria.goals):
+            if goal.name == name:
+                tops = found.high if goal.maximize else -found.low
+                exact = (
+                    None if tops.dtype.kind == "f" else (tops, np.broadcast_to(found.per, len(low)))
+                )
+                floats = np.fmin(high if goal.maximize else -low, bounds[index].floats)
+                bounds[index] = _Bound(floats, exact)
+                kept &= self._unbeaten(bounds)
+        return kept
+
+    def _unbeaten(self, bounds: Sequence[_Bound]) -> Rows:
+        rivals, scores = self._archive.rivals(), [it.floats for it in bounds]
+        kept = np.ones(len(scores[0]), dtype=bool)
+        if len(bounds) == 2 and rivals and len(kept) * 8 > len(rivals):
+            first, second = (np.array([-_above(-it[n]) for it in rivals]) for n in (0, 1))
+            nearest = np.maximum.accumulate(first).searchsorted(scores[0])
+            first, second = np.append(first, -np.inf), np.append(second, -np.inf)
+            return np.asarray((scores[0] > first[nearest]) | (scores[1] > second[nearest]))
+        for rival in rivals[:: 1 + len(rivals) // _MOST_RIVALS] if len(bounds) != 2 else ():
+            kept &= np.any(
+                [ours > -_above(-it) for ours, it in zip(scores, rival, strict=True)], axis=0
+            )
+        return kept
+
+    def _evaluate_bounded(self, batch: Batch, picks: Rows, bounds: list[_Bound], row: int) -> None:
+        scores = tuple(
+            min(
+                best, ratio(int(exact[0][row]), int(exact[1][row])) if exact else float(floats[row])
+            )
+            for best, (floats, exact) in zip(self._best_case, bounds, strict=True)
+        )
+        self.work += self._timing.comparison
+        point = picks[row].tolist()
+        moduli = self._tables.point(point)[: len(point) // 2]
+        if not beaten(scores, self._archive.rivals(moduli)):
+            ranges = batch._known.get(None)
+            self._evaluate(
+                point, None if ranges is None else ratio(int(ranges[row]), int(batch.scale[row]))
+            )
+
+    def _evaluate(self, picks: Sequence[int], known_range: Value | None) -> None:
+        self.work += self._timing.entry(known_range is not None)
+        self._criteria.offer(self._archive, self._tables.point(picks), known_range)
+
+
+def _above(value: Value) -> float:
+    """A float that is no less."""
+    if isinstance(value, float) or (isinstance(value, int) and abs(value) < _EXACT_IN_FLOAT):
+        return float(value)
+    near = rough(value)
+    return math.inf if near < value and near >= rough(math.inf) else math.nextafter(near, math.inf)
+
+
+def _floats(tops: Rows, per: Rows | int, outwards: int) -> Rows:
+    """The quotients, rounded up for 1 and down for −1, unless they are exact."""
+    values = quotient(tops, per)
+    if tops.dtype.kind == "i" and extent(per) == 1 and extent(tops) < _EXACT_IN_FLOAT:
+        return values
+    largest = np.finfo(float).max / 2
+    values = np.maximum(values, -largest) if outwards > 0 else np.minimum(values, largest)
+    with np.errstate(over="ignore"):
+        moved: Rows = values + outwards * (np.abs(values) * _FLOAT_ERROR + _TINY)
+    return moved
+
+
+def _may_meet(batch: Batch, errors: Rows, cover: Cover) -> Rows:
+    """Whether a design can meet the cover with some τ whose pair sums are those of `errors`.
+
+    With wrapping, pair sums alone decide which multiples collide. A single τ only decides where
+    their window opens, which is never past the largest multiple.
+    """
+    if not len(batch) or not errors.any() or not np.isfinite(errors).all():
+        return np.ones(len(batch), dtype=bool)
+    steps = errors * quotient(batch.scale, 1)[:, None] * (1 - _FLOAT_ERROR)
+    finer = math.ceil(_ERROR_STEPS / max(float(steps.max(axis=1).min()), 1 / _ERROR_STEPS))
+    designs = batch.noisier(0, finer)
+    whole = np.floor(steps * finer)
+    tau = (
+        whole.astype(np.int64) if whole.max() < _EXACT_IN_FLOAT else np.frompyfunc(int, 1, 1)(whole)
+    )
+    designs = Batch(designs.moduli, tau, designs.scale, designs.circle, True, batch._engine)
+    if designs.moduli.shape[1] == 1 or len(cover.channels or (0, 0)) == 1:
+        return np.ones(len(batch), dtype=bool)
+    if cover.length is None or _is_whole_circle(designs, cover):
+        return designs.meets(cover)
+    slack = Fraction(2 * float(errors.max())) * cover.factor
+    shorter = Fraction(math.floor((cover.length - slack) * _ERROR_STEPS), _ERROR_STEPS)
+    return designs.meets(cover._replace(length=max(shorter, Fraction(0)), strictly=False))
+
+
+def _is_whole_circle(batch: Batch, cover: Cover) -> bool:
+    if batch.circle is None or cover.length is None:
+        return False
+    wanted = product(batch.scale, cover.length.numerator)
+    return bool((product(batch.circle, cover.length.denominator) <= wanted).all())

@@ -1,0 +1,100 @@
+"""The designs of a box as arrays. A row of `picks` counts places from the box's low corner."""
+
+import functools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from crtopt._maths.arrays import Rows, integer_type, product, row_lcm
+from crtopt._plugins.batch import Batch
+from crtopt._rational import common_scale
+from crtopt._search.criteria import Criteria
+from crtopt._search.space import Box, Point
+
+
+class Tables:
+    def __init__(self, criteria: Criteria, box: Box) -> None:
+        self.criteria, self.box, self._size = criteria, box, criteria.space.size
+
+    def point(self, picks: Sequence[int]) -> Point:
+        return tuple(map(int.__add__, self.box.low, picks))
+
+    def at_least_tau(self, moduli: Rows) -> Rows:
+        return np.concatenate([moduli, np.zeros_like(moduli)], axis=1)
+
+    def at_every_tau(self, moduli: Rows, chunk: int) -> Iterator[Rows]:
+        """Picks of moduli, each with all τ of the box, in parts of about `chunk` rows."""
+        widths = [self.box.width(self._size + i) for i in range(self._size)]
+        taus = np.indices(widths).reshape(self._size, -1).T
+        step = max(1, chunk // len(taus))
+        for start in range(0, len(moduli), step):
+            part = moduli[start : start + step]
+            yield np.concatenate(
+                [part.repeat(len(taus), axis=0), np.tile(taus, (len(part), 1))], axis=1
+            )
+
+    def batch(self, picks: Rows, ranges: Rows | None = None) -> Batch:
+        """`ranges` are those of the rows, if known, on the study's own grid."""
+        study, size = self.criteria.study, self._size
+        tops = _columns([table[0][picks[:, i]] for i, table in enumerate(self._moduli)])
+        if study.scale:
+            moduli, scale = tops, np.full(len(picks), study.scale, dtype=integer_type(study.scale))
+        else:
+            bottoms = _columns([table[1][picks[:, i]] for i, table in enumerate(self._moduli)])
+            scale = product(row_lcm(bottoms), self._fineness)
+            moduli = product(tops, scale[:, None] // bottoms)
+        taus = []
+        for i, channel in enumerate(study.channels):
+            first, step = channel.taus[self.box.low[size + i]], channel.taus.step
+            per = common_scale((first, step))
+            ends = np.stack([np.ones(len(picks), dtype=np.int64), picks[:, size + i]], axis=1)
+            settings = Batch.total(ends, [int(first * per), int(step * per)])
+            tau = _exactly(product(settings, moduli[:, i] if channel.tau_is_share else scale), per)
+            plus = channel.tau_plus
+            taus.append(
+                tau + _exactly(product(scale, plus.numerator), plus.denominator) if plus else tau
+            )
+        circle = None
+        if study.circle:  # every modulus divides it, so it is whole on their grid
+            circle = _exactly(product(scale, study.circle.numerator), study.circle.denominator)
+        elif study.circular:
+            circle = row_lcm(moduli)
+        known: dict[tuple[int, ...] | None, Rows] = {} if ranges is None else {None: ranges}
+        return Batch(moduli, _columns(taus), scale, circle, study.wrap, self.criteria.engine, known)
+
+    @functools.cached_property
+    def _fineness(self) -> int:
+        """Makes every τ whole, on a grid where the moduli are."""
+        channels = self.criteria.study.channels
+        return common_scale(it for c in channels for it in (c.taus[0], c.taus.step, c.tau_plus))
+
+    @functools.cached_property
+    def _moduli(self) -> list[list[Rows]]:
+        """By channel: the moduli on the study's grid, or else as numerators and denominators."""
+        tables = []
+        scale = self.criteria.study.scale
+        for i, channel in enumerate(self.criteria.space.channels):
+            places = range(self.box.low[i], self.box.high[i] + 1)
+            if scale:
+                parts = [channel.moduli.times(scale, places)]
+            else:
+                values = [channel.moduli[place] for place in places]
+                parts = [[it.numerator for it in values], [it.denominator for it in values]]
+            tables.append([np.array(part, dtype=integer_type(max(part))) for part in parts])
+        return tables
+
+
+def _columns(parts: list[Rows]) -> Rows:
+    return np.stack(parts, axis=1)
+
+
+def _exactly(multiples: Rows, divisor: int) -> Rows:
+    if divisor == 1:
+        return multiples
+    return multiples.astype(np.result_type(multiples, integer_type(divisor))) // divisor
+
+
+def tau_count(criteria: Criteria, box: Box) -> int:
+    size = criteria.space.size
+    return math.prod(map(box.width, range(size, 2 * size)))

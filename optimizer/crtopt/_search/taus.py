@@ -1,0 +1,67 @@
+"""Good guesses of τ for given moduli. They raise the bar early, and never affect a proof."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from crtopt._maths.bisection import last_seen_true, last_true
+from crtopt._rational import rough
+from crtopt._search.aim import Aim
+from crtopt._search.criteria import Criteria
+from crtopt._search.space import Box, Point
+
+_PATH_STEPS = 2**14
+
+
+def spread_like(criteria: Criteria, box: Box, aim: Aim) -> list[float] | None:
+    """A direction in which to raise the τ places of a box's lowest moduli: their least errors."""
+    moduli, size = criteria.space.design(box.low).moduli, criteria.space.size
+    for name, most, _ in aim.ceilings:
+        errors = criteria.call(name, "least_errors", most, np.array([list(map(rough, moduli))]))
+        if errors is not None and errors.any():
+            channels = zip(criteria.space.channels, moduli, errors[0].tolist(), strict=True)
+            places = [e / rough(c.taus.step * (m if c.tau_is_share else 1)) for c, m, e in channels]
+            return places if all(map(math.isfinite, places[:size])) else None
+    return None
+
+
+def least_tau(criteria: Criteria, box: Box, direction: Sequence[float]) -> Point:
+    """The box's lowest moduli with τ just large enough for the limits that want it so."""
+    along, size = _path(box, direction), criteria.space.size
+    point = along(
+        last_seen_true(lambda n: not criteria.has_enough_tau(along(n)), -1, _PATH_STEPS) + 1
+    )
+    for axis in range(size, 2 * size):
+        point = _moved(point, axis, -1, point[axis] - box.low[axis], criteria.has_enough_tau)
+    return point
+
+
+def most_tau(criteria: Criteria, box: Box, direction: Sequence[float]) -> Point:
+    """The box's lowest moduli with τ as large as the limits that oppose it allow."""
+    along, size = _path(box, direction), criteria.space.size
+    point = along(last_seen_true(lambda n: criteria.bears_tau(along(n)), 0, _PATH_STEPS + 1))
+    for axis in range(size, 2 * size):
+        point = _moved(point, axis, 1, box.high[axis] - point[axis], criteria.bears_tau)
+    return point
+
+
+def _path(box: Box, direction: Sequence[float]) -> Callable[[int], Point]:
+    """From τ = 0 in a direction, kept inside the box, until some τ passes the box's top."""
+    size = len(direction)
+    shares = [int(it / (max(direction) or 1) * _PATH_STEPS) for it in direction]
+    reach = max(box.high[size:])
+    ends = list(zip(shares, box.low[size:], box.high[size:], strict=True))
+    return lambda n: (
+        box.low[:size]
+        + tuple(
+            min(max(n * share * reach // _PATH_STEPS**2, low), high) for share, low, high in ends
+        )
+    )
+
+
+def _moved(point: Point, axis: int, sign: int, most: int, holds: Callable[[Point], bool]) -> Point:
+    def at(steps: int) -> Point:
+        return (*point[:axis], point[axis] + sign * steps, *point[axis + 1 :])
+
+    return at(last_true(lambda steps: holds(at(steps)), 0, most))

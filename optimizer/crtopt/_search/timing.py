@@ -1,0 +1,103 @@
+"""Rough times, which size the blocks. None is measured, so a seed always gives the same trials."""
+
+import functools
+from fractions import Fraction
+
+from crtopt._plugins.blame import blamed
+from crtopt._plugins.engine import Engine
+from crtopt._plugins.grid import scaled
+from crtopt._plugins.objective import Objective, Trend, declares
+from crtopt._plugins.problem import Task
+from crtopt._search.criteria import Criteria
+from crtopt._search.space import MOST_CANDIDATES, Box, Space
+from crtopt._study.study import Study
+
+_CALL_SECONDS = 2e-5  # to build a design, and call its objectives from Python
+_BATCH_SECONDS = 2e-4  # for NumPy's calls, however few the rows
+_ENTRY_SECONDS = 1e-7  # for each channel of a row, and for each cheap estimate
+_LONGEST_RANGE = 0.01  # an engine that knows no better is taken to be this quick
+_MOST_DESIGNS = 10**15
+
+
+def sweep_task(study: Study, space: Space, box: Box) -> Task:
+    """The box as work for an engine, sized by its largest moduli."""
+    moduli, tau = space.design(box.high[: space.size] + box.low[space.size :])
+    grid = [Fraction(1, study.scale)] if study.scale else []
+    problem = scaled(
+        [moduli[i] for i in space.order], [tau[i] for i in space.order], study.wrap, grid
+    )
+    designs = max(min(space.moduli_count(box), _MOST_DESIGNS), 2)
+    row = min(box.width(space.order[-1]), 2 * MOST_CANDIDATES)
+    return Task("sweep", problem.problem, designs=designs, row=row)
+
+
+def has_own_sweep(engine: Engine) -> bool:
+    return type(engine).sweep is not Engine.sweep
+
+
+class Timing:
+    comparison = 4e-6  # of one design's estimates with the archive
+
+    def __init__(self, criteria: Criteria) -> None:
+        self._criteria = criteria
+
+    def sweep(self, box: Box) -> float:
+        """For the engine's sweep of the box, if no bound helps."""
+        task = sweep_task(self._criteria.study, self._criteria.space, box)
+        return self._of(
+            task
+            if self._criteria.study.scale or all(task.problem.tau)
+            else task._replace(kind="range")
+        )
+
+    def box(self, box: Box) -> float:
+        """For the whole box, if no bound helps."""
+        return (
+            self.sweep(box)
+            + min(self._criteria.space.moduli_count(box), _MOST_DESIGNS) * self._unswept
+        )
+
+    def batch(self, rows: int) -> float:
+        return _BATCH_SECONDS + rows * self.row
+
+    def entry(self, knows_range: bool) -> float:
+        objectives = self._criteria.objectives.values()
+        ranges = sum(it.ranges_per_value for it in objectives if not (it.is_range and knows_range))
+        return _CALL_SECONDS + ranges * (self.range + _CALL_SECONDS / 2)
+
+    @functools.cached_property
+    def range(self) -> float:
+        """For one range in a batch."""
+        criteria = self._criteria
+        task = sweep_task(criteria.study, criteria.space, criteria.space.whole)
+        return self._of(task._replace(kind="range", designs=2)) / 2
+
+    @functools.cached_property
+    def row(self) -> float:
+        """For one design of a batch, to be screened."""
+        others = [it for it in self._criteria.objectives.values() if not it.is_range]
+        return (
+            _ENTRY_SECONDS * self._criteria.space.size + self.range + sum(map(self._value, others))
+        )
+
+    @functools.cached_property
+    def _unswept(self) -> float:
+        """Per design, for the goals that neither a sweep nor a trend can settle."""
+        goals = [(self._criteria.objectives[name], up) for name, up in self._criteria.goals]
+        return sum(
+            self._value(it)
+            for it, up in goals
+            if it.with_moduli is Trend.UNKNOWN
+            and not it.additive
+            and not (up and declares(it, "covers"))
+        )
+
+    def _value(self, objective: Objective) -> float:
+        if declares(objective, "estimates") and not declares(objective, "seconds"):
+            return _ENTRY_SECONDS
+        own = float(self._criteria.ask(objective.name, "seconds"))
+        return own if declares(objective, "estimates") else own + _CALL_SECONDS
+
+    def _of(self, task: Task) -> float:
+        with blamed("engine", self._criteria.engine.name):
+            return min(self._criteria.engine.seconds(task), _LONGEST_RANGE * task.designs)

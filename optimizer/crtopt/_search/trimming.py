@@ -1,0 +1,74 @@
+"""Cuts off the parts of a box in which the objectives' bounds leave no design worth a look."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from crtopt._maths.bisection import last_seen_true
+from crtopt._model.question import objective_names
+from crtopt._plugins.objective import declares
+from crtopt._search.archive import Scores
+from crtopt._search.criteria import Criteria
+from crtopt._search.space import Box
+
+
+def trimmed(criteria: Criteria, box: Box, rivals: Sequence[Scores]) -> Box | None:
+    """Without the slabs in which no design can beat the rivals. None if nothing is left."""
+    space = criteria.space
+    ordered = space.in_order(box)
+    if ordered is None or (ordered.low != ordered.high and not criteria.is_viable(ordered, rivals)):
+        return None
+    box = ordered
+    for axis in reversed(range(len(box.low))):
+        low, high = box.low[axis], box.high[axis]
+
+        def is_lost(start: int, end: int, box: Box = box, axis: int = axis) -> bool:
+            part = box.cut(axis, start, end)
+            return part.low != part.high and not criteria.is_viable(part, rivals)
+
+        if axis >= space.size and space.whole.width(axis) > 1:
+            high = _enough_tau(criteria, box, axis)
+        if low < high:
+            low += _run(lambda count, at=low: is_lost(at, at + count - 1), high - low + 1)
+        if low < high:
+            high -= _run(lambda count, at=high: is_lost(at - count + 1, at), high - low + 1)
+        if low > high:
+            return None
+        box = box.cut(axis, low, high)
+    return box
+
+
+def _enough_tau(criteria: Criteria, box: Box, axis: int) -> int:
+    """The highest place worth trying: once the limits are sure to hold, more τ only costs."""
+    high = box.high[axis]
+    if criteria.may_gain_by_tau:
+        return high
+
+    def is_sure(place: int) -> bool:
+        corners = criteria.space.corners(box.cut(axis, place, place))
+        return all(criteria.holds(limit, *corners) for limit in criteria.wanting_tau)
+
+    return high - max(0, _run(lambda count: is_sure(high - count + 1), high + 1) - 1)
+
+
+def needs_small_boxes(criteria: Criteria, box: Box) -> bool:
+    """Whether halving the box would tell an engine more about which designs matter."""
+    size = criteria.space.size
+    if box.low[size:] != box.high[size:]:
+        return True
+    corners = criteria.space.corners(box)
+    biting = [limit for limit in criteria.limits if not criteria.holds(limit, *corners)]
+    for name in set(objective_names(criteria.goals, biting)):
+        objective = criteria.objectives[name]
+        if not declares(objective, "covers") and not (
+            objective.ranges_per_value and declares(objective, "estimates")
+        ):
+            least = criteria.ask(name, "lower_bound", *corners)
+            most = criteria.ask(name, "upper_bound", *corners)
+            if least != most and (least > -math.inf or most < math.inf):
+                return True
+    return False
+
+
+def _run(holds: Callable[..., bool], most: int) -> int:
+    """A count from 0 to `most` for which `holds` was seen true, as large as halving finds."""
+    return last_seen_true(holds, 1, most + 1) if holds(1) else 0

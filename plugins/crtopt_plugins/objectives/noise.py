@@ -1,0 +1,151 @@
+"""What Gaussian noise does to a design: how often it passes τ, and how it blurs the value."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+from crtopt import Candidate, Engine, Estimates, Objective, Question, Trend
+from crtopt.toolkit import Number, Value
+from crtopt_plugins.objectives.channels import has_everywhere, of_every_channel
+
+if TYPE_CHECKING:
+    from crtopt import Batch
+    from crtopt.toolkit import Rows
+
+CERTAIN = 40  # standard deviations; the tail beyond them is below the smallest float
+_ROOT_BITS = 64  # more than a float holds, so that equal sums give equal roots
+
+
+def upper_tails(scores: Rows) -> Rows:
+    """P(Z > score) for a standard normal Z, accurate far into the tail. NumPy has no erfc."""
+    import numpy as np
+
+    halves = (scores / math.sqrt(2)).ravel().tolist()
+    return np.fromiter(map(math.erfc, halves), float, len(halves)).reshape(scores.shape) / 2
+
+
+class NoiseObjective(Objective):
+    """An objective that needs every channel's σ."""
+
+    with_moduli = Trend.RISES  # where σ is a share of the modulus
+    symmetric = True
+    more_is_better = False
+
+    def __init__(self, study: Question, engine: Engine) -> None:
+        super().__init__(study, engine)
+        self._noises = of_every_channel(study, "sigma", self.name)
+        if not any(noise.is_share for noise in self._noises):
+            self.with_moduli = Trend.FLAT
+
+    def sigmas(self, moduli: tuple[Number, ...]) -> tuple[Number, ...]:
+        return tuple(noise.of(m) for noise, m in zip(self._noises, moduli, strict=True))
+
+    def sigma_rows(self, moduli: Rows) -> Rows:
+        """For rows of moduli as floats in the user's unit."""
+        shares = [float(noise.size) * noise.is_share for noise in self._noises]
+        rows: Rows = moduli * shares + [float(noise.of(0)) for noise in self._noises]
+        return rows
+
+    def assumes(self) -> str | None:
+        rounding = "" if self.study.continuous else ", and rounded to whole readings"
+        return f"Noise is Gaussian and independent between channels{rounding}."
+
+
+class Failure(NoiseObjective):
+    name = "failure"
+    summary = "the chance that Gaussian noise exceeds τ_i on some channel"
+    with_tau = Trend.FALLS
+    is_chance = True
+
+    def value(self, design: Candidate) -> float:
+        # Tails and logarithms keep tiny values exact, where 1 − ∏erf would round them to 0.
+        logs = []
+        for sigma, tau in zip(self.sigmas(design.moduli), design.tau, strict=True):
+            # A rounded error is whole, so it stays within τ exactly if it stays within ⌊τ⌋.
+            room = 2 * tau if self.study.continuous else 2 * math.floor(tau) + 1
+            if room < CERTAIN * 2 * sigma:
+                tail = math.erfc(room / (2 * sigma) / math.sqrt(2))
+                if tail >= 1:
+                    return 1.0
+                logs.append(math.log1p(-tail))
+        return abs(math.expm1(math.fsum(logs)))
+
+    def estimates(self, batch: Batch) -> Estimates:
+        import numpy as np
+
+        sigma, room = self.sigma_rows(batch.real(batch.moduli)), batch.real(batch.tau)
+        if not self.study.continuous:
+            room = (batch.tau // batch.scale[:, None]).astype(float) + 0.5
+        with np.errstate(all="ignore"):
+            tails = 2 * upper_tails(np.where(sigma > 0, room / sigma, np.inf))
+            chance = np.abs(np.expm1(np.log1p(-tails).sum(axis=1)))
+        return Estimates(chance, chance)
+
+    def lower_bound(self, low: Candidate, high: Candidate) -> float:
+        return self.value(self._paired(low.moduli, high))
+
+    def upper_bound(self, low: Candidate, high: Candidate) -> float:
+        return self.value(self._paired(high.moduli, low))
+
+    def _paired(self, moduli: tuple[Number, ...], corner: Candidate) -> Candidate:
+        """Where τ and σ are both pure shares, the modulus cancels, so they use the same one."""
+        cancels = (
+            self.study.continuous and c.tau_is_share and not c.tau_plus and not noise.plus
+            for c, noise in zip(self.study.channels, self._noises, strict=True)
+        )
+        paired = zip(cancels, corner.moduli, moduli, strict=True)
+        return Candidate(tuple(own if same else other for same, own, other in paired), corner.tau)
+
+    @classmethod
+    def always_shown(cls, study: Question) -> bool:
+        return has_everywhere(study, "sigma")
+
+
+class Precision(NoiseObjective):
+    name = "precision"
+    summary = "(Σ σ_i⁻²)^−½: the standard error of the least-squares value"
+    with_tau = Trend.FLAT
+    splits = True
+    is_length = True
+    needs_tau = True
+
+    def __init__(self, study: Question, engine: Engine) -> None:
+        super().__init__(study, engine)
+        self.splits = self.splits and all(noise.of(1) for noise in self._noises)
+
+    def term(self, channel: int, modulus: Number, tau: Number) -> Number:
+        return -1 / Fraction(self._noises[channel].of(modulus)) ** 2
+
+    def term_sum(self, value: Value) -> Value:
+        if value == math.inf:
+            return math.inf
+        return -1 / Fraction(value) ** 2 if value > 0 else -math.inf
+
+    def value(self, design: Candidate) -> float:
+        weight, per = 0, 1
+        for sigma in self.sigmas(design.moduli):
+            if not sigma:
+                return 0.0
+            square = sigma.numerator**2
+            weight, per = weight * square + sigma.denominator**2 * per, per * square
+        shift = max(0, _ROOT_BITS + weight.bit_length() - per.bit_length())
+        return math.isqrt((per << 2 * shift) // weight) / (1 << shift)
+
+    def estimates(self, batch: Batch) -> Estimates:
+        import numpy as np
+
+        sigma = self.sigma_rows(batch.real(batch.moduli))
+        least = sigma.min(axis=1)
+        with np.errstate(all="ignore"):
+            weights = ((least[:, None] / sigma) ** 2).sum(axis=1)
+            error = np.where(least > 0, least / np.sqrt(weights), 0.0)
+        return Estimates(error, error)
+
+    def assumes(self) -> str:
+        return "precision is that of the least-squares value, which `decode --nearest` gives."
+
+    @classmethod
+    def always_shown(cls, study: Question) -> bool:
+        return study.wrap and has_everywhere(study, "sigma")
