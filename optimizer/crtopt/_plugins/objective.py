@@ -110,7 +110,7 @@ class Objective(ABC):
     def least_errors(self, most: Value, moduli: Rows) -> Rows | None:
         """For rows of moduli: errors e with τ_i + τ_j ≥ e_i + e_j wherever the value is ≤ `most`.
 
-        Moduli and errors are floats in the user's unit.
+        Moduli and errors are floats in the user's unit. The sums must not fall as a modulus rises.
         """
         return None
 

@@ -73,9 +73,22 @@ def second_engines(problem: Problem, engine: Engine, patience: float) -> list[En
     return [other for other in quick if other.method(problem) != used]
 
 
-def confirm(problem: Problem, claimed: int, engine: Engine, patience: float = 0.3) -> str | None:
-    """Check a range by another method, and name that method. None if no other can do it soon."""
-    for other in second_engines(problem, engine, patience):
+def confirm(
+    problem: Problem,
+    claimed: int,
+    engine: Engine,
+    patience: float = 0.3,
+    likely: str | None = None,
+) -> str | None:
+    """Check a range by another method, and name that method. None if no other can do it soon.
+
+    An engine that confirmed a similar design is `likely` to suit, which saves asking them all.
+    """
+    task, others = Task("range", problem), [named_engine(likely)] if likely else []
+    others = [it for it in others if not it.declines(task) and it.seconds(task) <= patience]
+    if not others or others[0].method(problem) == engine.method(problem):
+        others = second_engines(problem, engine, patience)
+    for other in others:
         try:
             with blamed("engine", other.name):
                 second = other.first_collision(problem)

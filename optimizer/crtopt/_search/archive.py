@@ -52,12 +52,15 @@ class Archive:
         self.keep = keep
         self.entries = list(entries)  # best first
         self.changes = 0
+        self._shown: list[Scores] | None = None
         is_front = self.entries and len(self.entries[0].scores) > 1
         self._leaders = [e.scores for e in self.entries[: None if is_front else 1]][::-1]
 
     def leaders(self) -> list[Scores]:
         """What a design has to beat to change the answer. A change makes a new list."""
-        return self._leaders
+        if self._shown is None:
+            self._shown = self._leaders.copy()
+        return self._shown
 
     def rivals(self, moduli: Point | None = None) -> list[Scores]:
         """What a design has to beat to enter."""
@@ -77,7 +80,7 @@ class Archive:
         ranked = sorted([*kept, entry], key=lambda it: (it.scores, it.range), reverse=True)
         self.entries = ranked[: self.keep]
         if self._leaders != [ranked[0].scores]:
-            self._leaders = [ranked[0].scores]
+            self._leaders, self._shown = [ranked[0].scores], None
         return True
 
     def _add_to_front(self, entry: Entry) -> None:
@@ -88,9 +91,8 @@ class Archive:
                 start -= 1
         else:
             start = 0
-        stop = len(front) - start
-        kept = [
-            it for it in self.entries[len(front) - end : stop] if not dominates(scores, it.scores)
-        ]
-        self.entries = [*self.entries[: len(front) - end], entry, *kept, *self.entries[stop:]]
-        self._leaders = [*front[:start], *(it.scores for it in kept[::-1]), scores, *front[end:]]
+        below = slice(len(front) - end, len(front) - start)
+        kept = [it for it in self.entries[below] if not dominates(scores, it.scores)]
+        self.entries[below] = [entry, *kept]
+        front[start:end] = [*(it.scores for it in kept[::-1]), scores]
+        self._shown = None

@@ -53,11 +53,21 @@ def exact_block(criteria: Criteria, box: Box, layout: Layout, cover: Cover) -> S
     return Sweepable(Block(moduli, tau, criteria.study.wrap, layout), cover, scale, 0, True)
 
 
-def rounded_block(criteria: Criteria, box: Box, layout: Layout, cover: Cover) -> Sweepable | None:
-    """None where a channel is noiseless, or the noise too heavy to compare with wrapping."""
-    space, length = criteria.space, _needed(criteria, cover)[0]
+def rounded_block(
+    criteria: Criteria, box: Box, layout: Layout, cover: Cover, errors: Sequence[float] = ()
+) -> Sweepable | None:
+    """None where a channel is noiseless, or the noise too heavy to compare with wrapping.
+
+    Least `errors` can stand in for τ: with wrapping, pair sums decide which multiples collide, and
+    a single τ only where their window opens.
+    """
+    space, study, length = criteria.space, criteria.study, _needed(criteria, cover)[0]
     low, top = space.design(box.low), space.design(box.high[: space.size] + box.low[space.size :])
-    slack = 0 if criteria.study.wrap else lag(low.moduli, [2 * t * cover.factor for t in top.tau])
+    slack = 0 if study.wrap else lag(low.moduli, [2 * t * cover.factor for t in top.tau])
+    if errors:
+        low = low._replace(tau=tuple(map(Fraction, errors)))
+        is_whole_circle = study.circle and (cover.length or 0) > ratio(study.circle, 2)
+        slack = 0 if is_whole_circle else 2 * max(low.tau) * cover.factor
     if slack is None or not length or not min(low.tau) * cover.factor:
         return None
     folds = [length // modulus + 3 for modulus in low.moduli]  # each drifts by under one step
@@ -69,6 +79,9 @@ def rounded_block(criteria: Criteria, box: Box, layout: Layout, cover: Cover) ->
     if max(length, *top.moduli) * scale > _LONGEST_ROUNDED:
         return None
     moduli, tau = _on_grid(criteria, box, layout, scale, cover.factor)
+    if errors:
+        least = (math.floor(low.tau[i] * cover.factor * scale) for i in space.order)
+        tau = tuple([own] * len(part) for own, part in zip(least, moduli, strict=True))
     cut = tuple(
         [t - (folds[i] + 1) // 2 for t in part] for i, part in zip(space.order, tau, strict=True)
     )

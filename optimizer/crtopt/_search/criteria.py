@@ -1,6 +1,7 @@
 """A study's goals and limits, applied to single designs and to whole boxes of them."""
 
 import collections
+import functools
 import inspect
 import math
 import numbers
@@ -9,17 +10,20 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from crtopt._errors import InputError, PluginError, unknown_name
 from crtopt._model.question import Limit, objective_names
 from crtopt._plugins.blame import blame, blamed
 from crtopt._plugins.engine import Engine
 from crtopt._plugins.objective import Candidate, Objective, Trend
 from crtopt._plugins.registry import registry
-from crtopt._rational import Value, exact
+from crtopt._rational import Value, exact, rough
 from crtopt._search.archive import Archive, Entry, Scores, beaten
 from crtopt._search.space import Box, Point, Space
 from crtopt._study.study import Study
 
+TYPICAL_CHANCE = 1e-6  # stands in for a ceiling where only the shape of least errors matters
 _MOST_SEEN = 4096  # values of each objective, for the audit of its traits
 
 
@@ -71,10 +75,23 @@ class Criteria:
         self.space = Space(study, all(it.symmetric for it in self.objectives.values()))
         # The limits' ends that a larger τ helps to meet, and those that it works against.
         self.wanting_tau, self._opposing_tau = map(self._ends, (Trend.RISES, Trend.FALLS))
-        self.may_gain_by_tau = any(
-            self.objectives[name].with_tau not in (Trend.FLAT, Trend.FALLS if up else Trend.RISES)
-            for name, up in self.goals
-        ) or any(self.objectives[limit.name].with_tau is Trend.UNKNOWN for limit in limits)
+        is_unknown = any(self.objectives[it.name].with_tau is Trend.UNKNOWN for it in limits)
+        self.may_gain_by_tau = is_unknown or any(self._gains_by_tau(*goal) for goal in self.goals)
+
+    @functools.cached_property
+    def defers_tau(self) -> bool:
+        """Whether least errors judge moduli so well that τ is best left until they are chosen."""
+        if not self.study.wrap or not any(self.space.whole.high[self.space.size :]):
+            return False
+        asking = {limit.name for limit in self.wanting_tau}
+        asking |= {name for name, up in self.goals if self._gains_by_tau(name, up)}
+        moduli = np.array([[rough(channel.moduli.top) for channel in self.study.channels]])
+        errors = (self.call(name, "least_errors", TYPICAL_CHANCE, moduli) for name in asking)
+        return bool(asking) and all(it is not None for it in errors)
+
+    def _gains_by_tau(self, name: str, maximize: bool) -> bool:
+        against = Trend.FALLS if maximize else Trend.RISES
+        return self.objectives[name].with_tau not in (Trend.FLAT, against)
 
     def _ends(self, trend_of_least: Trend) -> list[Limit]:
         ends = []

@@ -25,9 +25,9 @@ from crtopt._search.taus import least_tau, most_tau, spread_like
 from crtopt._search.timing import Timing
 from crtopt._search.trimming import needs_small_boxes, trimmed
 
-_NODE_SECONDS = 1e-4  # per axis, to trim a box
+_LEAST_SWEPT = 16  # sets of moduli; bounding fewer costs as much as evaluating them
 _PIECE_SECONDS = 0.25  # the longest single sweep
-_OVERRUN = 4  # a sweep that takes this many times longer is done again in halves
+_OVERRUN = 2  # a sweep that takes this many times longer is done again in halves
 _FEW_HITS = 48  # so many, each as dear as a node, are cheaper than sweeping again in halves
 _HIT_SECONDS = 4e-4
 _TAU_SEARCH_SECONDS = 4e-3  # to settle the τ of one set of moduli by halving
@@ -55,7 +55,8 @@ class Outcome(NamedTuple):
 
 def is_sweepable(timing: Timing, box: Box, seconds: float) -> bool:
     widest = max(map(box.width, range(len(box.low) // 2)))
-    return widest == 1 or (widest <= MOST_CANDIDATES and timing.box(box) <= seconds)
+    is_least = math.prod(map(box.width, range(len(box.low) // 2))) <= _LEAST_SWEPT
+    return is_least or (widest <= MOST_CANDIDATES and timing.box(box) <= seconds)
 
 
 def explore(criteria: Criteria, job: Job, stopped: Callable[[], bool]) -> Outcome:
@@ -83,7 +84,9 @@ class _Explorer:
             if (floor is None or proposal.expected > floor * _NEARLY) and not self.stopped():
                 box = self._with_every_tau(moduli, self.space.whole)
                 self._guess_tau(box)
-                self.exhaust([box], self.work + _PROPOSAL_NODES * _NODE_SECONDS * self.space.size)
+                self.exhaust(
+                    [box], self.work + _PROPOSAL_NODES * self.timing.trimming * self.space.size
+                )
         return rough(max(expected)) if expected else None
 
     def exhaust(self, boxes: Sequence[Box], budget: float) -> list[Box]:
@@ -92,7 +95,7 @@ class _Explorer:
         while stack and self.work < budget and not self.stopped():
             box = stack.pop()
             rivals = self.archive.rivals(self.space.only_moduli(box))
-            self.work += _NODE_SECONDS * sum(map(int.__lt__, *box))
+            self.work += self.timing.trimming * sum(map(int.__lt__, *box))
             if (tight := trimmed(self.criteria, box, rivals)) is not None:
                 stack += self._visit(tight)
         return stack
@@ -151,8 +154,9 @@ class _Explorer:
         sweep = Sweep(tables, self.timing, screen.aim, self._least_range(self.archive.leaders()))
         each = self._tau_seconds(box)
         few = max(1, int(_FEW_HITS * _HIT_SECONDS / each))
+        axis = self.space.loosest_axis(box, self.criteria.defers_tau)
         if sweep.lists_all() and designs * self.timing.row > _PIECE_SECONDS:
-            return self._halves(box, self.space.loosest_axis(box))
+            return self._halves(box, axis)
         may_halve = designs > few and needs_small_boxes(self.criteria, box)
         tested, hits, started, portion = 0, 0, self.work, 1
         waiting: list[Part] = []
@@ -167,7 +171,7 @@ class _Explorer:
             hits += len(part.picks)
             waiting += [part] * bool(len(part.picks))
             if may_halve and hits > few:
-                return self._halves(box, self.space.loosest_axis(box))
+                return self._halves(box, axis)
             if sum(len(it.picks) for it in waiting) >= portion and each < _TAU_SEARCH_SECONDS:
                 changes = self.archive.changes
                 left += self._settle(tables, screen, waiting)
@@ -183,11 +187,8 @@ class _Explorer:
                     return [box]
             if self.stopped():
                 break
-            if (
-                self.work + screen.work - started > _OVERRUN * _PIECE_SECONDS
-                and 2 * tested < designs
-                and not sweep.lists_all()
-            ):
+            overrun = (self.work + screen.work - started) / _PIECE_SECONDS / _OVERRUN
+            if overrun > (1 if 2 * tested < designs else 2) and not sweep.lists_all():
                 self._settle(tables, screen, waiting)
                 return self._halves(box, self.space.sweep_axis(box))
         left += self._settle(tables, screen, waiting)

@@ -59,12 +59,17 @@ class Planner:
         if self._is_small and state.work < _WORTH_STEERING:
             return False
         if self._is_vast(leaders):
-            return number % (_TURNS_WHEN_LEADING if state.sampler_leads else 2) != 0
+            is_ahead = state.sampler_leads or self._offers(leaders)
+            return (number + 1) % (_TURNS_WHEN_LEADING if is_ahead else 2) != 0
         affordable = steered < _FREE_PROPOSALS + state.work / _WORK_PER_PROPOSAL
         return number % 2 == 1 and (affordable or state.sampler_leads)
 
     def _is_vast(self, leaders: Sequence[Scores]) -> bool:
         return bool(leaders) and self._space.moduli_count(self._viable(leaders)) > _VAST
+
+    def _offers(self, leaders: Sequence[Scores]) -> list[Recipe]:
+        scope = scope_of(self._criteria, self._viable(leaders), leaders)
+        return recipes(self._criteria, scope, opening=False)
 
     def _viable(self, leaders: Sequence[Scores]) -> Box:
         """A box around all designs that may still beat the leaders."""
@@ -81,7 +86,7 @@ class Planner:
         criteria, within = self._criteria, self._viable(leaders)
         seed = random.Random(f"{self._settings.seed} {number}").getrandbits(32)
         # Families and single τ only pay where no proof is in sight: a proof must sweep all anyway.
-        offers = recipes(criteria, scope_of(criteria, within, leaders), False) if is_vast else []
+        offers = self._offers(leaders) if is_vast else []
         named = {f"{it.family} {spell(it.factor)}": it for it in offers}
         choice = choose(criteria.study, seed, self._state.visits, within, list(named), is_vast)
         if recipe := named.get(choice.get("family", "")):

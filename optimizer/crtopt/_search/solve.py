@@ -69,6 +69,7 @@ class Describer:
     def __init__(self, criteria: Criteria) -> None:
         self._criteria, study = criteria, criteria.study
         self._extras = {}
+        self._second: str | None = None
         for name, kind in registry().objectives.items():
             with blamed("objective", name):
                 if name not in criteria.objectives and kind.always_shown(study):
@@ -97,7 +98,8 @@ class Describer:
             with blamed("engine", engine.name):
                 first = engine.first_collision(whole.problem).high
             high = first if whole.closed(first) == high else high
-        return confirm(whole.problem, high, engine, patience)
+        self._second = confirm(whole.problem, high, engine, patience, self._second)
+        return self._second
 
     def assumptions(self) -> tuple[str, ...]:
         sentences = (self._criteria.call(name, "assumes") for name in self._criteria.objectives)
@@ -123,9 +125,12 @@ def result_of(search: Search, is_over: bool = True) -> Result:
     criteria, state = search.criteria, search.state()
     describe, share = Describer(criteria), _CONFIRMING_SECONDS / max(len(state.entries), 1)
     patience = min(max(share, _LEAST_PATIENCE), _MOST_PATIENCE) if is_over else 0
+    designs = [describe(entry, patience) for entry in state.entries]
+    if len(criteria.goals) == 1:
+        designs.sort(key=lambda design: _merit(criteria, design), reverse=True)
     return Result(
         study=criteria.study,
-        designs=tuple(describe(entry, patience) for entry in state.entries),
+        designs=tuple(designs),
         proved=is_over and search.proved() and not state.doubts,
         bound=None if state.doubts else search.bound(),
         evaluated=state.evaluated,
@@ -136,6 +141,13 @@ def result_of(search: Search, is_over: bool = True) -> Result:
         doubts=tuple(state.doubts),
         assumptions=describe.assumptions(),
     )
+
+
+def _merit(criteria: Criteria, design: Design) -> list[Value]:
+    """Among designs that tie, the one with the longer range, then with more room in its limits."""
+    ranked = [*criteria.goals, (criteria.range_name, True)]
+    ranked += [(limit.name, limit.most is None) for limit in criteria.study.limits]
+    return [design.values[name] * (1 if up else -1) for name, up in ranked]
 
 
 def limit_ends(study: Study) -> list[tuple[str, Limit]]:

@@ -123,9 +123,10 @@ class Space:
             axes.append(last)
         return self._loosest(box, axes)
 
-    def loosest_axis(self, box: Box) -> int:
-        """The axis, of either kind, whose ends differ by the largest factor."""
-        return self._loosest(box, [i for i in range(2 * self.size) if box.width(i) > 1])
+    def loosest_axis(self, box: Box, of_moduli: bool = False) -> int:
+        """The axis, of either kind or `of_moduli`, whose ends differ by the largest factor."""
+        axes = range(self.size if of_moduli else 2 * self.size)
+        return self._loosest(box, [i for i in axes if box.width(i) > 1])
 
     def _loosest(self, box: Box, axes: list[int]) -> int:
         def spread(axis: int) -> float:

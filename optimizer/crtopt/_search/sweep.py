@@ -23,6 +23,7 @@ from crtopt._search.aim import Aim
 from crtopt._search.blocks import Sweepable, exact_block, rounded_block
 from crtopt._search.budgets import Budgets
 from crtopt._search.tables import Tables
+from crtopt._search.taus import least_errors
 from crtopt._search.timing import Timing, has_own_sweep
 
 _LARGE_SPACE = 10**9  # from here on, runners-up are not worth a look at designs that cannot win
@@ -128,6 +129,10 @@ class Sweep:
             return None
         if not has_own_sweep(criteria.engine) and not (study.scale and cover.factor == 1):
             return None
+        if criteria.defers_tau and has_own_sweep(criteria.engine):
+            errors = least_errors(criteria, self._box, self._aim().ceilings)
+            if errors and (lead := rounded_block(criteria, self._box, self._layout, cover, errors)):
+                return lead
         will_tighten = study.scale and any(it.is_range for it in goals)
         is_goal = any(declares(it, "covers") for it in goals) and len(criteria.goals) == 1
         if not will_tighten and not (is_goal and cover.factor != 1) and self._passes_many(cover):
@@ -154,7 +159,8 @@ class Sweep:
             picks = np.array([hit[0] for hit in hits], dtype=np.int64).reshape(-1, self._space.size)
             highs = [hit[1] for hit in hits]
             ranges = np.array(highs, dtype=integer_type(max(highs, default=0))) if is_own else None
-            seconds = each * tested + len(hits) * self._timing.comparison
+            # A part that tested nothing new has worked out an exact range.
+            seconds = (each * tested or self._timing.range) + len(hits) * self._timing.comparison
             yield Part(tested, seconds, picks[:, self._by_channel], ranges)
 
     def _listed(self) -> Iterator[Part]:

@@ -1,29 +1,38 @@
 """Good guesses of τ for given moduli. They raise the bar early, and never affect a proof."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
 
 import numpy as np
 
 from crtopt._maths.bisection import last_seen_true, last_true
 from crtopt._rational import rough
-from crtopt._search.aim import Aim
-from crtopt._search.criteria import Criteria
+from crtopt._search.aim import Aim, Ceiling
+from crtopt._search.criteria import TYPICAL_CHANCE, Criteria
 from crtopt._search.space import Box, Point
 
 _PATH_STEPS = 2**14
 
 
+def least_errors(criteria: Criteria, box: Box, ceilings: Iterable[Ceiling]) -> list[float] | None:
+    """Errors whose pair sums every design of the box needs, if some objective knows them."""
+    moduli = np.array([list(map(rough, criteria.space.design(box.low).moduli))])
+    for name, most, _ in ceilings:
+        errors = criteria.call(name, "least_errors", most, moduli)
+        if errors is not None and errors.any() and np.isfinite(errors).all():
+            return list(errors[0].tolist())
+    return None
+
+
 def spread_like(criteria: Criteria, box: Box, aim: Aim) -> list[float] | None:
     """A direction in which to raise the τ places of a box's lowest moduli: their least errors."""
-    moduli, size = criteria.space.design(box.low).moduli, criteria.space.size
-    for name, most, _ in aim.ceilings:
-        errors = criteria.call(name, "least_errors", most, np.array([list(map(rough, moduli))]))
-        if errors is not None and errors.any():
-            channels = zip(criteria.space.channels, moduli, errors[0].tolist(), strict=True)
-            places = [e / rough(c.taus.step * (m if c.tau_is_share else 1)) for c, m, e in channels]
-            return places if all(map(math.isfinite, places[:size])) else None
-    return None
+    typical = (Ceiling(name, TYPICAL_CHANCE, False) for name in criteria.objectives)
+    if (errors := least_errors(criteria, box, [*aim.ceilings, *typical])) is None:
+        return None
+    channels = zip(
+        criteria.space.channels, criteria.space.design(box.low).moduli, errors, strict=True
+    )
+    return [rough(Fraction(e) / c.taus.step / (m if c.tau_is_share else 1)) for c, m, e in channels]
 
 
 def least_tau(criteria: Criteria, box: Box, direction: Sequence[float]) -> Point:

@@ -1,6 +1,7 @@
 """Rough times, which size the blocks. None is measured, so a seed always gives the same trials."""
 
 import functools
+import math
 from fractions import Fraction
 
 from crtopt._plugins.blame import blamed
@@ -15,7 +16,9 @@ from crtopt._study.study import Study
 _CALL_SECONDS = 2e-5  # to build a design, and call its objectives from Python
 _BATCH_SECONDS = 2e-4  # for NumPy's calls, however few the rows
 _ENTRY_SECONDS = 1e-7  # for each channel of a row, and for each cheap estimate
-_LONGEST_RANGE = 0.01  # an engine that knows no better is taken to be this quick
+_UNKNOWN_RANGE = 0.01  # for an engine that gives no times
+_TRIMMING_SECONDS = 1e-4
+_DEAR_BOUNDS = 20  # an objective that offers least errors has values well worth avoiding
 _MOST_DESIGNS = 10**15
 
 
@@ -40,6 +43,8 @@ class Timing:
 
     def __init__(self, criteria: Criteria) -> None:
         self._criteria = criteria
+        is_dear = any(declares(it, "least_errors") for it in criteria.objectives.values())
+        self.trimming = _TRIMMING_SECONDS * (_DEAR_BOUNDS if is_dear else 1)  # per axis of a box
 
     def sweep(self, box: Box) -> float:
         """For the engine's sweep of the box, if no bound helps."""
@@ -100,4 +105,5 @@ class Timing:
 
     def _of(self, task: Task) -> float:
         with blamed("engine", self._criteria.engine.name):
-            return min(self._criteria.engine.seconds(task), _LONGEST_RANGE * task.designs)
+            seconds = self._criteria.engine.seconds(task)
+        return seconds if seconds < math.inf else _UNKNOWN_RANGE * task.designs

@@ -18,7 +18,8 @@ def trimmed(criteria: Criteria, box: Box, rivals: Sequence[Scores]) -> Box | Non
     if ordered is None or (ordered.low != ordered.high and not criteria.is_viable(ordered, rivals)):
         return None
     box = ordered
-    for axis in reversed(range(len(box.low))):
+    is_deferred = criteria.defers_tau and not space.only_moduli(box)
+    for axis in reversed(range(space.size if is_deferred else 2 * space.size)):
         low, high = box.low[axis], box.high[axis]
 
         def is_lost(start: int, end: int, box: Box = box, axis: int = axis) -> bool:

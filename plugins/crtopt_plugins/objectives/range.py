@@ -26,6 +26,7 @@ class _LeastRange(Objective):
     is_length = True
     needs_tau = True
     more_is_better = True
+    ranges_per_value = 1
 
     def __init__(self, study: Question, engine: Engine, lost: int = 0) -> None:
         super().__init__(study, engine)

@@ -13,7 +13,7 @@ import numpy as np
 from crtopt import Regions
 from crtopt.toolkit import Rows, inner_kernel, kernel
 
-_NEVER = 2**61  # a height above every τ
+_FAR = 2**61  # beyond every shift
 _STEPS_PER_CALL = 2**23  # so that Ctrl-C gets its turn
 
 
@@ -65,7 +65,7 @@ def count_rows(
                 largest = i
         tally.order[0], tally.order[largest] = largest, 0
         for cell in range(len(tally.heights)):
-            tally.heights[cell] = _NEVER
+            tally.heights[cell] = tally.widest[top] + 1
         _mark_collisions(tally, size, lengths[row], wrap)
         total, base, ceiling = 0, tally.narrowest[top], tally.counts[top] * tally.step[top]
         if tally.step[top] == 2:  # a shift in place of a division, for whole τ
@@ -80,7 +80,7 @@ def count_rows(
 @inner_kernel
 def _mark_collisions(tally: Tally, size: int, length: int, wrap: bool) -> None:
     """Depth first through the multiples whose windows meet at the cap, one of each ±k."""
-    reach = length - 1 if wrap else _NEVER
+    reach = length - 1 if wrap else _FAR
     tally.first[0], tally.last[0] = -reach, reach
     level = 0
     tally.multiples[tally.order[0]] = -tally.moduli[tally.order[0]]
@@ -120,10 +120,14 @@ def _lower_heights(tally: Tally, size: int, reach: int) -> None:
             width = tally.narrowest[i] + tally.step[i] * place
             first = max(first, tally.multiples[i] - width)
             last = min(last, tally.multiples[i] + width)
-        if first <= last:
-            cells = heights[line * run : (line + 1) * run]
-            for place in range(run):
-                width = narrowest + step * place
-                low, high = max(first, centre - width), min(last, centre + width)
-                height = max(low - target, target - high) if low <= high else _NEVER
-                cells[place] = min(cells[place], height)
+        gap = max(first - centre, centre - last) - narrowest
+        if first > last or gap > step * (run - 1):
+            continue
+        # Heights fall along a line, so the first that is no higher than the new ones ends it.
+        least = max(first - target, target - last, 0)
+        for place in range(0 if gap <= 0 else (gap - 1) // step + 1, run):
+            cell, width = line * run + place, narrowest + step * place
+            if heights[cell] <= least:
+                break
+            low, high = max(first, centre - width), min(last, centre + width)
+            heights[cell] = min(heights[cell], max(low - target, target - high))
