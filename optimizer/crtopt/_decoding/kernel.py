@@ -1,89 +1,110 @@
 """The compiled decoder: a closest-vector walk per reading, decided in whole numbers.
 
-A reading that is not on the grid is off by at most `slack` steps. If that could change its
-status, it is left UNSURE, for the exact path.
+Idea: the foldings that fit a reading are lattice points in a tube around it. The basis is reduced
+once per design, and the walk visits the points of an ellipsoid around the tube, nearest first.
+Valid where the plan's grid fits 51 bits. A reading that is not on the grid is off by at most
+`slack` steps. If that could change its status, it is left UNSURE, for the exact path.
+Cost: a few lattice points per reading, whatever the size of τ.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from crtopt._decoding.plan import Plan
+from crtopt._decoding.plan import BINARY_STEPS, Answers, Plan
 from crtopt._decoding.sensor import AMBIGUOUS, MISSING, NO_FOLD, NONE, OK
-from crtopt._jit import kernel
+from crtopt._jit import inlined_kernel, kernel
 from crtopt._maths.arrays import Rows
 from crtopt._maths.tube import RADIUS_SQUARED
 
 UNSURE = 4
 _MOST_STEPS = 1_000_000
+_FAR = 2**61
+_SIDE = 16  # more than the channels, and wide enough that threads never share a cache line
 
 
-def scratch(size: int) -> tuple[Rows, Rows, Rows]:
-    # Wide enough that two threads never share a cache line.
-    return np.zeros((4, 16), np.int64), np.zeros((4, 16)), np.zeros((size + 2, 16), np.uint64)
+class Walk(NamedTuple):
+    """Scratch arrays, by channel or by level."""
+
+    remainders: Rows  # on the grid
+    leftovers: Rows  # what each lost on its way there, in steps
+    unfolded: Rows
+    target: Rows  # the reading's coefficients in the basis
+    centres: Rows
+    coefficients: Rows
+    turns: Rows  # to the next coefficient: they zigzag away from the centre
+    room: Rows  # the squared radius that is left
+    points: Rows  # partial sums of the multiples, modulo 2^64
+    multiples: Rows  # n_i·m_i of the folding that fits
 
 
-_REMAINDER, _STEP, _TURN, _FLOOR = range(4)
-_TARGET, _CENTRE, _ROOM = range(3)
+def new_walk() -> Walk:
+    whole, real = np.zeros((4, _SIDE), np.int64), np.zeros((5, _SIDE))
+    return Walk(
+        points=np.zeros((_SIDE, _SIDE), np.uint64),
+        **dict(zip(("remainders", "coefficients", "turns", "multiples"), whole, strict=True)),
+        **dict(zip(("leftovers", "unfolded", "target", "centres", "room"), real, strict=True)),
+    )
+
+
+@inlined_kernel
+def next_coefficient(walk: Walk, projections: Rows, level: int, size: int, entering: bool) -> float:
+    """Move on at one level of the walk, and return the distance from its centre."""
+    if entering:
+        centre = walk.target[level]
+        for above in range(level + 1, size):
+            centre += projections[above, level] * (walk.target[above] - walk.coefficients[above])
+        walk.centres[level] = centre
+        walk.coefficients[level] = int(np.rint(centre))
+        walk.turns[level] = 1 if centre >= walk.coefficients[level] else -1
+    else:
+        turn = walk.turns[level]
+        walk.coefficients[level] += turn
+        walk.turns[level] = -turn - (1 if turn > 0 else -1)
+    return float(walk.coefficients[level] - walk.centres[level])
 
 
 @kernel
-def decode_rows(
-    plan: Plan,
-    readings: Rows,
-    first: int,
-    codes: Rows,
-    values: Rows,
-    folding: Rows,
-    whole: Rows,
-    real: Rows,
-    points: Rows,
-) -> None:
-    """Fill the rows from `first` on. The lines of `values` are low, high, middle and average."""
+def decode_rows(plan: Plan, readings: Rows, found: Answers, walk: Walk) -> None:
     size = readings.shape[1]
-    for row in range(first, first + len(readings)):
-        code, doubt, is_whole = NONE, 0, plan.is_whole
+    for row in range(len(readings)):
+        code, doubt, is_whole, is_binary = NONE, 0, plan.is_whole, plan.is_binary
         level = size - 1
         for i in range(size):
-            reading, modulus = readings[row - first, i], plan.moduli[i]
+            reading, modulus = readings[row, i], plan.moduli[i]
             digits = np.rint(reading * plan.to_digits[i])
             if not abs(digits) <= plan.most_digits[i]:
-                code, level = MISSING if math.isnan(reading) or code == MISSING else UNSURE, size
+                code = UNSURE if math.isfinite(reading) and code != MISSING else MISSING
+                level = size
                 continue
             remainder = int(digits) * plan.gains[i] - plan.shifts[i]
             if plan.wrap and not 0 <= remainder < modulus:
                 remainder %= modulus
+            walk.leftovers[i] = 0
             if np.rint(reading * plan.trusted) / plan.trusted != reading:
                 doubt = 2 * plan.slack + 1
+                walk.leftovers[i] = (reading * plan.to_digits[i] - digits) * plan.gains[
+                    i
+                ] - plan.shift_leftovers[i]
                 if code != MISSING and min(abs(remainder), abs(modulus - remainder)) <= doubt:
                     code, level = UNSURE, size
             if not 0 <= remainder < modulus:
                 level = size
             is_whole &= reading == np.floor(reading)
-            whole[_REMAINDER, i] = remainder
+            is_binary &= reading * BINARY_STEPS == np.floor(reading * BINARY_STEPS)
+            walk.remainders[i] = remainder
         for j in range(size):
-            real[_TARGET, j] = plan.rest[j]
+            walk.target[j] = plan.rest[j]
             for i in range(size):
-                real[_TARGET, j] -= whole[_REMAINDER, i] * plan.inverse[i, j]
-            points[size, j] = plan.origin[j]
-        real[_ROOM, size] = RADIUS_SQUARED
+                walk.target[j] -= walk.remainders[i] * plan.inverse[i, j]
+            walk.points[size, j] = plan.origin[j]
+        walk.room[size] = RADIUS_SQUARED
         best_low, best_high, steps, entering = 0, 0, 0, True
         while level < size:
-            if entering:
-                centre = real[_TARGET, level]
-                for above in range(level + 1, size):
-                    miss = real[_TARGET, above] - whole[_STEP, above]
-                    centre += plan.leans[above, level] * miss
-                real[_CENTRE, level] = centre
-                whole[_STEP, level] = int(np.rint(centre))
-                whole[_TURN, level] = 1 if centre >= whole[_STEP, level] else -1
-            else:
-                turn = whole[_TURN, level]
-                whole[_STEP, level] += turn
-                whole[_TURN, level] = -turn - (1 if turn > 0 else -1)
-            step = whole[_STEP, level]
-            room = real[_ROOM, level + 1] - (step - real[_CENTRE, level]) ** 2 * plan.lengths[level]
-            entering = False
+            distance = next_coefficient(walk, plan.projections, level, size, entering)
+            room = walk.room[level + 1] - distance**2 * plan.lengths[level]
+            times, entering = np.uint64(walk.coefficients[level]), False
             if room < 0:
                 level += 1
                 continue
@@ -94,19 +115,23 @@ def decode_rows(
             # Sums may wrap around 2^64, but a finished point lies near the range, so it is right.
             if level:
                 for i in range(size):
-                    points[level, i] = points[level + 1, i] + np.uint64(step) * plan.basis[level, i]
-                real[_ROOM, level] = room
+                    walk.points[level, i] = walk.points[level + 1, i] + times * plan.basis[level, i]
+                walk.room[level] = room
                 level, entering = level - 1, True
                 continue
-            low, high, end = plan.start, 2**62, plan.end
+            low, high, end = (-_FAR, _FAR, _FAR) if plan.circular else (plan.start, _FAR, plan.end)
             for i in range(size):
-                floor = int(np.int64(points[1, i] + np.uint64(step) * plan.basis[0, i]))
-                points[0, i] = floor
-                low = max(low, floor + whole[_REMAINDER, i] - plan.tau[i])
-                high = min(high, floor + whole[_REMAINDER, i] + plan.tau[i])
+                multiple = int(np.int64(walk.points[1, i] + times * plan.basis[0, i]))
+                walk.points[0, i] = multiple
+                low = max(low, multiple + walk.remainders[i] - plan.tau[i])
+                high = min(high, multiple + walk.remainders[i] + plan.tau[i])
                 if not plan.wrap:
-                    low, end = max(low, floor), min(end, floor + plan.moduli[i])
+                    low, end = max(low, multiple), min(end, multiple + plan.moduli[i])
             spare = min(high, end - 1) - low
+            if plan.circular:  # of a folding's copies, the one with its middle in the range counts
+                spare = min(
+                    spare, (low + high - 2 * plan.start) >> 1, (2 * plan.end - 1 - low - high) >> 1
+                )
             if -doubt <= spare < doubt:
                 code = UNSURE
                 break
@@ -118,22 +143,54 @@ def decode_rows(
                 if high >= end:
                     best_high = (end - 1) // plan.scale * plan.scale if is_whole else end
                 for i in range(size):
-                    whole[_FLOOR, i] = np.int64(points[0, i])
-        codes[row] = code
+                    walk.multiples[i] = np.int64(walk.points[0, i])
+        found.codes[row] = code
+        found.is_rounded[row] = code == OK and not (is_whole or (is_binary and doubt == 0))
         if code == OK:
-            excess = 0
-            for i in range(size):
-                folding[row, i] = int(np.rint(whole[_FLOOR, i] / plan.moduli[i]))
-                excess += whole[_FLOOR, i] + whole[_REMAINDER, i] - best_low
-            values[0, row], values[1, row] = best_low / plan.scale, best_high / plan.scale
-            values[2, row] = (best_low + best_high) / (2 * plan.scale)
-            if is_whole:
-                rounded = (2 * excess + size * plan.scale) // (2 * size * plan.scale)
-                values[3, row] = values[0, row] + rounded
-            else:
-                values[3, row] = (best_low * size + excess) / (size * plan.scale)
+            _write(plan, walk, found, row, best_low, best_high, is_whole, doubt > 0)
         else:
             for i in range(size):
-                folding[row, i] = NO_FOLD
-            for line in range(4):
-                values[line, row] = np.nan
+                found.folding[row, i] = NO_FOLD
+            found.low[row] = found.high[row] = found.value[row] = found.average[row] = np.nan
+
+
+@inlined_kernel
+def _write(
+    plan: Plan,
+    walk: Walk,
+    found: Answers,
+    row: int,
+    low: int,
+    high: int,
+    is_whole: bool,
+    is_off_grid: bool,
+) -> None:
+    size, excess = len(plan.moduli), 0
+    for i in range(size):
+        found.folding[row, i] = int(np.rint(walk.multiples[i] / plan.moduli[i]))
+        excess += walk.multiples[i] + walk.remainders[i] - low
+    least, most, total = float(low), float(high), float(low * size + excess)
+    if is_off_grid:  # the grid chose the folding; the readings themselves give the interval
+        least, most = (
+            (-math.inf, math.inf) if plan.circular else (float(plan.start), float(plan.end))
+        )
+        for i in range(size):
+            unfolded = walk.multiples[i] + walk.remainders[i]
+            least = max(least, unfolded - plan.tau[i] + walk.leftovers[i])
+            most = min(most, unfolded + plan.tau[i] + walk.leftovers[i])
+            total += walk.leftovers[i]
+            if not plan.wrap:
+                least, most = (
+                    max(least, walk.multiples[i]),
+                    min(most, walk.multiples[i] + plan.moduli[i]),
+                )
+    found.low[row], found.high[row] = least / plan.scale, most / plan.scale
+    found.value[row] = (least + most) / (2 * plan.scale)
+    average = total / (size * plan.scale)
+    if is_whole:
+        average = found.low[row] + (2 * excess + size * plan.scale) // (2 * size * plan.scale)
+    if plan.circular and not plan.start <= average * plan.scale < plan.end:
+        average += (
+            (plan.end - plan.start) / plan.scale * (1 if average * plan.scale < plan.start else -1)
+        )
+    found.average[row] = average

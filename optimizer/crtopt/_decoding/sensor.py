@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from crtopt._limits import Effort
 from crtopt._maths.tube import Tube
-from crtopt._rational import Number, common_scale, ratio
+from crtopt._rational import Number, common_period, common_scale, ratio
 
 STATUSES = ("ok", "ambiguous", "none", "missing")
 OK, AMBIGUOUS, NONE, MISSING = range(4)
 NO_FOLD = -(2**63)
+_MOST_STEPS = 10_000_000  # for one reading: about ten seconds
 
 
 class Solution(NamedTuple):
@@ -35,6 +36,20 @@ class Sensor:
     wrap: bool
     gains: tuple[Number, ...]
     shifts: tuple[Number, ...]
+    circular: bool = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the reduced basis, which cannot be pickled and is quickly found again."""
+        return {name: value for name, value in vars(self).items() if name != "_tube"}
+
+    def only(self, channels: Sequence[int]) -> "Sensor":
+        parts = ("moduli", "tau", "gains", "shifts")
+        kept: dict[str, Any] = {it: tuple(getattr(self, it)[i] for i in channels) for it in parts}
+        return replace(self, **kept)
+
+    @cached_property
+    def period(self) -> Number:
+        return common_period(self.moduli)
 
     @cached_property
     def is_whole(self) -> bool:
@@ -48,8 +63,7 @@ class Sensor:
     @cached_property
     def searched(self) -> Number:
         """Two periods are enough to show that a longer length is ambiguous."""
-        period = math.lcm(*(int(modulus * self.scale) for modulus in self.moduli))
-        return min(self.length, ratio(2 * period, self.scale))
+        return min(self.length, 2 * self.period)
 
     @cached_property
     def _tube(self) -> Tube:
@@ -66,7 +80,7 @@ class Sensor:
             return NONE, None
         whole = self.is_whole and all(r.denominator == 1 for r in reading)
         middle = self.start + Fraction(self.searched, 2)
-        effort = Effort(10_000_000, "too many values nearly fit this reading. Shorten the length.")
+        effort = Effort(_MOST_STEPS, "too many values nearly fit this reading. Shorten the length.")
         found = None
         for point in self._tube.points_near(
             [(middle - r) * self.scale for r in remainders], effort
@@ -80,20 +94,26 @@ class Sensor:
     def _fit(self, floors: list[Number], remainders: list[Number], whole: bool) -> Solution | None:
         """The values that agree with every channel, if n_i·m_i = floors[i] leaves any."""
         unfolded = [floor + r for floor, r in zip(floors, remainders, strict=True)]
-        low = max(self.start, *(x - bound for x, bound in zip(unfolded, self.tau, strict=True)))
+        low = max(x - bound for x, bound in zip(unfolded, self.tau, strict=True))
         high = min(x + bound for x, bound in zip(unfolded, self.tau, strict=True))
         end = self.start + self.searched
         if not self.wrap:
             low = max(low, *floors)
             end = min(end, *(floor + m for floor, m in zip(floors, self.moduli, strict=True)))
-        if low > high or low >= end:
-            return None
-        high = min(high, math.ceil(end) - 1 if whole else end)
+        if self.circular:  # of a folding's copies, the one with its middle in the range counts
+            if low > high or not 2 * self.start <= low + high < 2 * end:
+                return None
+        else:
+            low = max(low, self.start)
+            if low > high or low >= end:
+                return None
+            high = min(high, math.ceil(end) - 1 if whole else end)
         mean = ratio(sum(unfolded), len(unfolded))
+        mean = math.floor(mean + Fraction(1, 2)) if whole else mean
         return Solution(
             tuple(floor // m for floor, m in zip(floors, self.moduli, strict=True)),
             low,
             high,
             ratio(low + high, 2),
-            math.floor(mean + Fraction(1, 2)) if whole else mean,
+            self.start + (mean - self.start) % self.length if self.circular else mean,
         )

@@ -1,5 +1,6 @@
 """Monte Carlo: draw values and errors, decode, and count."""
 
+import contextlib
 import itertools
 import math
 import random
@@ -10,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crtopt._analysis.inputs import Numerics, listed, read_moduli, read_sizes
-from crtopt._analysis.ranges import range_of
+from crtopt._analysis.inputs import Numerics, listed, read_circle, read_moduli, read_sizes
+from crtopt._analysis.ranges import safe_range
 from crtopt._decoding.decoder import Decoder
+from crtopt._decoding.nearest import NearestDecoder
 from crtopt._decoding.reference import ReferenceDecoder
 from crtopt._decoding.sensor import AMBIGUOUS, NONE
 from crtopt._errors import CrtoptWarning, InputError, OutOfReachError
@@ -28,6 +30,7 @@ _MOST_DRAWS, _MOST_BIG_DRAWS = 10**9, 200_000
 _REFERENCE_TUPLES, _REFERENCE_DRAWS = 100_000, 2000
 _FINE_STEPS = 1000  # per smallest error size, standing in for continuous noise
 _COMPILED = 2**48
+_FARTHEST_ERROR = 50  # standard deviations, for the size of the numbers
 _Z = 1.959964  # two-sided 95%
 
 
@@ -45,6 +48,8 @@ class Outcome(NamedTuple):
     classes: int  # |F(D)|
     reference_success: float | None  # of Algorithm 1, on the first draws; None where it cannot run
     tuples_tried: float | None
+    nearest_success: float | None = None  # the likeliest folding is the true one, `ok` or not
+    nearest_expected: float | None = None  # the mean confidence
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,7 @@ class Simulation:
     range: Number
     failure: float  # the `failure` objective; 0 for bounded noise
     outcomes: tuple[Outcome, ...]
+    decode_failure: float | None = None  # that objective, for Gaussian noise that wraps
 
 
 def simulate(
@@ -67,58 +73,70 @@ def simulate(
     wrap: bool = False,
     trials: int = 10_000,
     seed: int = 0,
+    circular: bool = False,
+    nearest: bool = False,
 ) -> Simulation:
     """Decode random values at each length (default D(τ)).
 
     Errors are uniform within ±τ_i, or Gaussian if `sigma` is given. They are rounded if moduli
-    and τ are whole. Without wrapping, readings stay inside [0, m_i).
+    and τ are whole. Without wrapping, readings stay inside [0, m_i). If `circular`, the one length
+    is the circle. With `nearest`, the least-squares decoder gets the same readings.
     """
     checked = read_moduli(moduli)
     bounds = read_sizes(tau, checked)
     spreads = None if sigma is None else read_sizes(sigma, checked, "sigma")
-    design = coarse = scaled(checked, bounds, wrap)
-    safe = design.back(range_of(design.problem))
+    if nearest and (spreads is None or not (wrap or circular)):
+        raise InputError(
+            "nearest: needs Gaussian noise that wraps. Add --sigma, and --wrap or --circular."
+        )
+    wrap, circle = wrap or circular, read_circle(checked, length) if circular else None
+    design = coarse = scaled(checked, bounds, wrap, (), circular, circle)
+    safe, length = design.back(safe_range(design)), circle or length
     if length is None and not safe:
         raise InputError("tau: no length is safe, as some 2·tau reaches its modulus. Lower tau.")
     lengths = [safe] if length is None else [positive(item, "length") for item in listed(length)]
-    span = max(*lengths, *checked, *bounds) + 50 * max(spreads or [0])
+    span = max(*lengths, *checked, *bounds) + _FARTHEST_ERROR * max(spreads or [0])
     if design.scale > 1:
         smallest = min(size for size in (*bounds, *(spreads or ()), *checked) if size)
         finer = min(
             math.ceil(Fraction(_FINE_STEPS) / smallest / design.scale),
             _COMPILED // (span * design.scale),
         )
-        design = scaled(checked, bounds, wrap, [Fraction(1, design.scale * max(finer, 1))])
+        design = design.finer(max(finer, 1))
     draws, is_big = whole(trials, "trials"), span * design.scale > _COMPILED
     most = (_MOST_BIG_DRAWS if is_big else _MOST_DRAWS) >> max(0, len(checked) - 4)
     if draws * len(lengths) > most:
         raise OutOfReachError(
             f"trials: at most {most:,} in all for this design, got {draws * len(lengths):,}."
         )
-    failure = 0.0 if spreads is None else _failure(checked, bounds, spreads)
+    failure, lost = 0.0, None
+    if spreads is not None:
+        failure = _chance("failure", checked, bounds, spreads)
+        with contextlib.suppress(OutOfReachError):
+            lost = _chance("decode_failure", checked, bounds, spreads) if wrap else None
     noise = _Noise(design, spreads, is_big, whole(seed, "seed", 0))
     outcomes = tuple(
-        _run(noise, item, draws, 1 - failure if item <= safe else None, coarse.scale == 1)
+        _run(noise, item, draws, 1 - failure if item <= safe else None, coarse.scale == 1, nearest)
         for item in lengths
     )
-    return Simulation(checked, bounds, spreads, bool(wrap), safe, failure, outcomes)
+    return Simulation(checked, bounds, spreads, bool(wrap), safe, failure, outcomes, lost)
 
 
-def _failure(
-    moduli: tuple[Number, ...], tau: tuple[Number, ...], sigma: tuple[Number, ...]
+def _chance(
+    name: str, moduli: tuple[Number, ...], tau: tuple[Number, ...], sigma: tuple[Number, ...]
 ) -> float:
     channels = [
         {"modulus": m, "tau": t, "sigma": s} for m, t, s in zip(moduli, tau, sigma, strict=True)
     ]
-    criteria = criteria_for(Study.from_dict({"minimize": "failure", "channel": channels}))
-    return float(criteria.ask("failure", "value", Candidate(moduli, tau)))
+    criteria = criteria_for(Study.from_dict({"minimize": name, "channel": channels}))
+    return float(criteria.ask(name, "value", Candidate(moduli, tau)))
 
 
 class _Noise:
     def __init__(
         self, design: Scaled, sigma: tuple[Number, ...] | None, is_big: bool, seed: int
     ) -> None:
-        self.design, self._sigma, self._is_big = design, sigma, is_big
+        self.design, self.sigma, self._is_big = design, sigma, is_big
         self._numpy, self._python = np.random.default_rng(seed), random.Random(seed)
 
     def _between(self, low: Rows, high: Rows) -> Rows:
@@ -135,8 +153,8 @@ class _Noise:
         values = self._between(zeros, zeros + (length - 1))
         first = values // moduli * moduli
         low, high = values - tau, values + tau
-        if self._sigma is not None:
-            spread = [float(size * self.design.scale) for size in self._sigma]
+        if self.sigma is not None:
+            spread = [float(size * self.design.scale) for size in self.sigma]
             errors = np.rint(self._numpy.normal(0, spread, (count, len(spread))))
             low = high = values + (
                 np.frompyfunc(int, 1, 1)(errors) if self._is_big else errors.astype(np.int64)
@@ -145,25 +163,39 @@ class _Noise:
             low, high = (
                 np.minimum(np.maximum(end, first), first + moduli - 1) for end in (low, high)
             )
-        noisy = low if self._sigma is not None else self._between(low, high)
+        noisy = low if self.sigma is not None else self._between(low, high)
         return noisy % moduli, noisy // moduli
 
 
 def _run(
-    noise: _Noise, length: Number, draws: int, guarantee: float | None, is_whole: bool
+    noise: _Noise,
+    length: Number,
+    draws: int,
+    guarantee: float | None,
+    is_whole: bool,
+    nearest: bool,
 ) -> Outcome:
     (moduli, tau, wrap), steps = noise.design.problem, noise.design.steps(length)
+    circle = noise.design.circle
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CrtoptWarning)  # going beyond D(τ) is the point here
-        decoder = Decoder(moduli, tau, steps, wrap=wrap)
-    counts, right = np.zeros(4, dtype=np.int64), 0
+        decoder = Decoder(moduli, tau, steps, wrap=wrap, circular=bool(circle))
+        spreads = [size * noise.design.scale for size in noise.sigma or ()]
+        likeliest = (
+            NearestDecoder(moduli, spreads, steps, circular=bool(circle)) if nearest else None
+        )
+    counts, right, likely, confidence = np.zeros(4, dtype=np.int64), 0, 0, 0.0
     reference: tuple[float | None, float | None] = None, None
     for done in range(0, draws, _CHUNK):
         readings, truth = noise.draw(steps, min(_CHUNK, draws - done))
         decoded = decoder.decode(readings)
         counts += np.bincount(decoded._codes, minlength=4)
-        right += int((decoded.ok & (decoded.folding == truth).all(axis=1)).sum())
-        if is_whole and not done:
+        right += _same(decoded.folding[decoded.ok], truth[decoded.ok], moduli, circle)
+        if likeliest:
+            fits = likeliest.decode(readings)
+            likely += _same(fits.folding, truth, moduli, circle)
+            confidence += float(fits.confidence.sum())
+        if is_whole and not done and not circle:
             reference = _try_reference(
                 ReferenceDecoder(moduli, tau, steps, wrap=wrap), readings, truth
             )
@@ -178,7 +210,16 @@ def _run(
         int(counts[NONE]),
         _count_classes(moduli, steps),
         *reference,
+        nearest_success=likely / draws if nearest else None,
+        nearest_expected=confidence / draws if nearest else None,
     )
+
+
+def _same(found: Rows, truth: Rows, moduli: tuple[int, ...], circle: int | None) -> int:
+    """How many foldings are the true ones. On a circle, whole turns make no difference."""
+    shifts = (found - truth) * np.array(moduli, dtype=truth.dtype)
+    is_turn = shifts[:, 0] % circle == 0 if circle else shifts[:, 0] == 0
+    return int((is_turn & (shifts == shifts[:, :1]).all(axis=1)).sum())
 
 
 def _try_reference(

@@ -52,12 +52,14 @@ class Tube:
                     row[j] = (minors[k + 1] * row[j] - row[k] * gram[j][k]) // minors[k]
             minors.append(row[i])
         volumes = list(map(int, minors))
-        leans = [[int(row[j]) / volumes[j + 1] for j in range(i)] for i, row in enumerate(gram)]
+        projections = [
+            [int(row[j]) / volumes[j + 1] for j in range(i)] for i, row in enumerate(gram)
+        ]
         lengths = []
         for below, volume in itertools.pairwise(volumes):
             unit = below * self._radius_squared
             lengths.append(max(min(volume, _LONGEST_SQUARED * unit) / unit, 1e-200))
-        return leans, lengths
+        return projections, lengths
 
     @cached_property
     def inverse(self) -> tuple[list[list[int]], int]:
@@ -74,7 +76,7 @@ class Tube:
         """Every c with c − target in the tube, among others; nearer ones tend to come first."""
         size = len(self.basis)
         top, bottom = self.inverse
-        leans, _ = self.orthogonal
+        projections, _ = self.orthogonal
         point, rest = [0] * size, []
         for j, row in enumerate(self.basis):
             coordinate = Fraction(sum(t * top[i][j] for i, t in enumerate(target)), bottom)
@@ -82,7 +84,8 @@ class Tube:
             point = [p + nearest * b for p, b in zip(point, row, strict=True)]
             rest.append(float(coordinate - nearest))
         centres = [
-            rest[j] + sum(leans[i][j] * rest[i] for i in range(j + 1, size)) for j in range(size)
+            rest[j] + sum(projections[i][j] * rest[i] for i in range(j + 1, size))
+            for j in range(size)
         ]
         return self._walk(size - 1, point, centres, RADIUS_SQUARED, False, effort)
 
@@ -95,8 +98,8 @@ class Tube:
         at_origin: bool,
         effort: Effort,
     ) -> Iterator[list[int]]:
-        leans, lengths = self.orthogonal
-        centre, row, lean = centres[level], self.basis[level], leans[level]
+        projections, lengths = self.orthogonal
+        centre, row, slopes = centres[level], self.basis[level], projections[level]
         step = 1 if at_origin and level == 0 else round(centre)
         turn = 1 if centre >= step else -1
         while (left := room - (step - centre) ** 2 * lengths[level]) >= 0:
@@ -105,7 +108,7 @@ class Tube:
             if level == 0:
                 yield moved
             else:
-                below = [c - step * slope for c, slope in zip(centres, lean, strict=False)]
+                below = [c - step * slope for c, slope in zip(centres, slopes, strict=False)]
                 yield from self._walk(level - 1, moved, below, left, at_origin and not step, effort)
             if at_origin:
                 step += 1
