@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import crtopt
-from crtopt._decoding.stream import open_readings
+from crtopt._decoding.stream import Wanted, open_readings
 from support import cli, cli_json
 
 STUDY = """maximize = "range"
@@ -53,7 +53,7 @@ def read(tmp_path, text, encoding="utf-8", channels=2, columns=None):
         raise error
 
     (tmp_path / "in.csv").write_bytes(text.encode(encoding))
-    with open_readings(tmp_path / "in.csv", channels, columns, None, True, refuse) as source:
+    with open_readings(tmp_path / "in.csv", Wanted([97] * channels, columns), refuse) as source:
         return np.concatenate([batch.readings for batch in source.batches]).tolist()
 
 

@@ -88,6 +88,13 @@ def read_circle(moduli: Sequence[Number], length: object) -> Number:
     return circle
 
 
+def read_length(moduli: Sequence[Number], length: object, circular: bool) -> Number:
+    """A length that has no default, unless it is a circle."""
+    if length is None and not circular:
+        raise InputError("length: is needed, unless the quantity is circular. Give -D (--length).")
+    return read_circle(moduli, length) if circular else positive(length, "length")
+
+
 def read_loss(lose: object, channels: int) -> int:
     """How many channels may have no reading. At least one must be left."""
     return whole(lose, "lose", 0, channels - 1)

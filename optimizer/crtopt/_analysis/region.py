@@ -7,7 +7,7 @@ from functools import cached_property
 from crtopt._analysis.inputs import (
     Numerics,
     default_step,
-    read_circle,
+    read_length,
     read_moduli,
     read_sizes,
     read_steps,
@@ -20,7 +20,7 @@ from crtopt._maths.corners import count_free, maximal
 from crtopt._plugins.grid import scaled
 from crtopt._plugins.problem import Task
 from crtopt._plugins.selection import choose_engine, solve
-from crtopt._rational import Number, Numeric, positive, tidy
+from crtopt._rational import Number, Numeric, tidy
 
 
 class Region:
@@ -131,7 +131,7 @@ class Region:
 
 def tolerable_region(
     moduli: Numerics,
-    length: Numeric,
+    length: Numeric | None = None,
     *,
     wrap: bool = False,
     engine: str = "auto",
@@ -144,9 +144,8 @@ def tolerable_region(
     `cap` keeps the two lists to τ_i ≤ cap_i. `resolution` is the step of τ; by default, that of
     the coarsest grid on which the moduli and the length are whole, unless that is very fine.
     """
-    checked, span = read_moduli(moduli), positive(length, "length")
-    if circular:
-        read_circle(checked, span)
+    checked = read_moduli(moduli)
+    span = read_length(checked, length, circular)
     return Region(
         checked,
         span,

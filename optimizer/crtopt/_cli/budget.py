@@ -8,10 +8,12 @@ from typer import Exit, Option
 
 import crtopt
 from crtopt._cli import options as opt
-from crtopt._cli.options import print_json, remark, say
+from crtopt._cli.console import print_json, remark, say
+from crtopt._cli.design import Channels, Terms, read_channels
 from crtopt._errors import OutOfReachError
+from crtopt._output.figures import step_note
 from crtopt._output.text import Grid
-from crtopt._rational import Value, json_value, plain, positive, show, show_all
+from crtopt._rational import Value, json_value, plain, show
 
 if TYPE_CHECKING:
     from crtopt._analysis.region import Region
@@ -21,25 +23,42 @@ _MOST_SHOWN = 40
 
 
 def region(
-    moduli: opt.Moduli,
-    length: opt.Length,
+    moduli: opt.Moduli = None,
+    frequency: opt.Frequency = None,
+    count: opt.Count = None,
+    constant: opt.Constant = None,
+    length: opt.Length = None,
     cap: opt.Cap = None,
     tau: Annotated[
         str | None, opt.text("-t", "--tau", help="Error bounds to test for membership.")
     ] = None,
     resolution: opt.Resolution = None,
     wrap: opt.Wrap = False,
+    circular: opt.Circular = False,
     engine: opt.EngineName = "auto",
     as_json: opt.Json = False,
     plot: opt.Plot = None,
     plugin: opt.Plugins = None,
 ) -> None:
     """The error bounds that given moduli tolerate over a length."""
+    channels = read_channels(
+        Terms(moduli, frequency, count, constant),
+        wrap or circular,
+        tau,
+        cap,
+        is_bare_circle=circular and not length,
+    )
     found = crtopt.tolerable_region(
-        moduli, length, wrap=wrap, engine=engine, cap=cap, resolution=resolution
+        channels.moduli,
+        length,
+        wrap=wrap,
+        engine=engine,
+        cap=cap,
+        resolution=resolution,
+        circular=circular,
     )
     tolerable = None if tau is None else tau in found
-    boundary, count = found.boundary, None if cap is None else found.count(cap)
+    boundary, inside = found.boundary, None if cap is None else found.count(cap)
     try:
         largest = found.maximal
     except OutOfReachError:
@@ -51,15 +70,17 @@ def region(
                 "boundary": [list(map(plain, vector)) for vector in boundary],
                 "maximal": largest and [list(map(json_value, vector)) for vector in largest],
                 "uniform": None if found.uniform is None else json_value(found.uniform),
-                "count": count,
+                "count": inside,
                 "tolerable": tolerable,
                 "resolution": plain(found.resolution),
+                "steps": list(map(plain, found.steps)),
             }
         )
     else:
-        _describe(found, largest)
-        if count is not None:
-            say(f"Tolerable vectors inside the cap: {count}.")
+        say(channels.periods())
+        _describe(found, largest, resolution is None)
+        if inside is not None:
+            say(f"Tolerable vectors inside the cap: {inside}.")
         if tolerable is not None:
             say(f"τ = {tau} is {'' if tolerable else 'not '}tolerable.")
     if plot:
@@ -68,7 +89,9 @@ def region(
         canvas.save(design_plots.region_figure(found), plot)
 
 
-def _describe(found: "Region", largest: Sequence[Sequence[Value]] | None) -> None:
+def _describe(
+    found: "Region", largest: Sequence[Sequence[Value]] | None, is_default_step: bool
+) -> None:
     if found.uniform is None:
         say(
             f"Nothing is tolerable, not even error-free readings: they repeat every "
@@ -78,10 +101,12 @@ def _describe(found: "Region", largest: Sequence[Sequence[Value]] | None) -> Non
         say(f"Any error is tolerable: no channel folds within a length of {show(found.length)}.")
     else:
         say(f"Largest equal bound: τ = {show(found.uniform)} on every channel.")
-        if found.resolution != 1:
-            say(f"τ goes in steps of {show(found.resolution)}.")
-        elif found.wrap or not found.uniform:
-            say("τ goes in whole steps. For finer ones, add --resolution 0.01.")
+        say(
+            step_note(
+                found.steps,
+                is_default_step and (not found.uniform or (found.wrap and found.resolution == 1)),
+            )
+        )
         inside = " inside the cap" if found.cap else ""
         if largest:
             _list(
@@ -99,22 +124,39 @@ def _list(title: str, vectors: Sequence[Sequence[Value]]) -> None:
 
 
 def allocate(
-    moduli: opt.Moduli,
-    length: opt.Length,
+    moduli: opt.Moduli = None,
+    frequency: opt.Frequency = None,
+    count: opt.Count = None,
+    constant: opt.Constant = None,
+    length: opt.Length = None,
     sigma: opt.Sigma = None,
     weights: Annotated[str | None, opt.text("--weights", help="Maximise Σ weight·τ.")] = None,
     price: Annotated[str | None, opt.text("--price", help="Minimise Σ price/(τ + 1).")] = None,
+    goal: Annotated[
+        str | None, opt.text("--goal", help="Any objective; see `crtopt plugins`.", metavar="NAME")
+    ] = None,
+    tau: Annotated[str | None, opt.text("-t", "--tau", help="The least τ, per channel.")] = None,
+    lose: opt.MaybeLose = None,
     cap: opt.Cap = None,
     resolution: opt.Resolution = None,
     seconds: Annotated[float, Option(help="Time limit.")] = 30,
     wrap: opt.Wrap = False,
+    circular: opt.Circular = False,
     engine: opt.EngineName = "auto",
     as_json: opt.Json = False,
     plugin: opt.Plugins = None,
 ) -> None:
     """The best error budget for given moduli and length."""
+    channels = read_channels(
+        Terms(moduli, frequency, count, constant),
+        wrap or circular,
+        sigma,
+        tau,
+        cap,
+        is_bare_circle=circular and not length,
+    )
     best = crtopt.allocate(
-        moduli,
+        channels.moduli,
         length,
         sigma=sigma,
         weights=weights,
@@ -124,25 +166,42 @@ def allocate(
         cap=cap,
         resolution=resolution,
         seconds=seconds,
+        circular=circular,
+        goal=goal,
+        tau=tau,
+        lose=lose,
     )
     if as_json:
         print_json(_allocation_json(best))
+    assert best.study
     if best.tau is None:
-        period, span = crtopt.dynamic_range(moduli, 0), positive(length, "length")
-        (remark if as_json else say)(
-            f"No budget works: even error-free readings repeat every {show(period)}, "
-            f"short of the length {show(span)}."
+        period, span = crtopt.dynamic_range(channels.moduli, 0), best.study.length or 0
+        cause = (
+            f"even error-free readings repeat every {show(period)}, short of"
             if period < span
+            else "the least τ does not cover"
+        )
+        text = (
+            f"No budget works: {cause} the length {show(span)}."
+            if best.proved
             else "No budget was found in time. Raise --seconds."
         )
+        (remark if as_json else say)(text)
         raise Exit(1)
+    leaves_nothing = not any(best.equal_tau or ())
     if not as_json:
-        _print_allocation(best)
+        _print_allocation(
+            best,
+            channels.with_tau(next(filter(None, (tau, sigma, resolution, "0")))),
+            leaves_nothing,
+        )
+    elif leaves_nothing:
+        remark(step_note(best.steps, True))
 
 
 def _allocation_json(best: "Allocation") -> dict[str, Any]:
-    def numbers(values: dict[str, Value] | None) -> dict[str, int | float]:
-        return {name: plain(value) for name, value in (values or {}).items()}
+    def numbers(values: dict[str, Value] | None) -> dict[str, int | float | str]:
+        return {name: json_value(value) for name, value in (values or {}).items()}
 
     equal = {"tau": list(map(plain, best.equal_tau or ())), "values": numbers(best.equal_values)}
     return {
@@ -150,26 +209,47 @@ def _allocation_json(best: "Allocation") -> dict[str, Any]:
         "values": numbers(best.values),
         "proved": best.proved,
         "equal": best.tau and equal,
+        "goal": best.goal,
+        "resolution": plain(min(best.steps)),
+        "steps": list(map(plain, best.steps)),
         "unbounded": [channel + 1 for channel in best.unbounded],
     }
 
 
-def _print_allocation(best: "Allocation") -> None:
-    assert best.tau and best.equal_tau and best.equal_values
-    rows = [
-        ("best", best.tau, best.values),
-        ("best equal", best.equal_tau, best.equal_values),
-    ]
+def _print_allocation(best: "Allocation", channels: Channels, leaves_nothing: bool) -> None:
+    from crtopt._output.question import error_model
+
+    assert best.tau and best.equal_tau and best.equal_values and best.study
+    study, dials = best.study, [dial._replace(tau_plus=0) for dial in channels.dials]
+    direction = "Maximise" if study.goals[0].maximize else "Minimise"
+    span = (
+        f"{'around a circle' if study.circular else 'over a length'} of {show(study.length or 0)}"
+    )
+    say(
+        f"{direction} {best.goal}, safe {span}; {error_model(study.wrap, study.circular)}.",
+        channels.periods(),
+    )
+    names = list(best.equal_values)
     cells = [
-        [name, show_all(tau), show(values[best.goal]), show(values["range"])]
-        for name, tau, values in rows
+        [
+            label,
+            ", ".join(
+                dial.error(*pair) for dial, *pair in zip(dials, tau, channels.moduli, strict=True)
+            ),
+            *(show(values[name]) for name in names),
+        ]
+        for label, tau, values in (
+            ("best", best.tau, best.values),
+            ("best equal", best.equal_tau, best.equal_values),
+        )
     ]
-    print(Grid(["budget", "τ", best.goal, "range"], cells))
+    print(Grid(["budget", "τ", *names], cells))
+    say(step_note(best.steps, leaves_nothing))
     if best.proved:
-        say("Proved optimal.")
+        say("Proved optimal among those steps.")
     else:
         say("Not proved: the time ran out. Raise --seconds, or give a --cap.")
     if best.rounds_noise:
-        say("Failure assumes rounded readings. For analogue ones, add --resolution 0.01.")
+        say("The noise counts as rounded readings. For analogue ones, add --resolution 0.01.")
     for channel in best.unbounded:
         say(f"Channel {channel + 1} may have any error; its τ stops at half its modulus or --cap.")

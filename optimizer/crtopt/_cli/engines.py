@@ -8,7 +8,8 @@ from typer import Exit, Option
 
 import crtopt
 from crtopt._cli import options as opt
-from crtopt._cli.options import print_json, remark, say
+from crtopt._cli.console import print_json, remark, say
+from crtopt._cli.design import Terms, read_channels
 from crtopt._errors import InputError
 from crtopt._files.text import as_cell
 from crtopt._output.text import Grid, duration
@@ -19,9 +20,16 @@ if TYPE_CHECKING:
 
 
 def compare(
-    moduli: opt.MaybeModuli = None,
+    moduli: opt.Moduli = None,
+    frequency: opt.Frequency = None,
+    count: opt.Count = None,
+    constant: opt.Constant = None,
     tau: opt.MaybeTau = None,
+    length: Annotated[
+        str | None, opt.text("-D", "--length", help="The circle.", metavar="NUMBER")
+    ] = None,
     wrap: opt.Wrap = False,
+    circular: opt.Circular = False,
     engine: Annotated[
         str | None, opt.text("--engine", help="Only these engines.  [default: all]")
     ] = None,
@@ -36,7 +44,18 @@ def compare(
         raise InputError("compare: --json and --csv contradict each other. Keep one.")
     names = None if engine in (None, "auto") else str(engine).split(",")
     notify = remark if sys.stderr.isatty() else lambda _: None
-    found = crtopt.compare(moduli, tau, wrap=wrap, engines=names, timeout=timeout, notify=notify)
+    terms = Terms(moduli, frequency, count, constant)
+    periods = read_channels(terms, wrap or circular, tau).moduli if terms.are_given() else None
+    found = crtopt.compare(
+        periods,
+        tau,
+        wrap=wrap,
+        circular=circular,
+        length=length,
+        engines=names,
+        timeout=timeout,
+        notify=notify,
+    )
     rows = [
         t._asdict() | {"range": None if t.range is None else plain(t.range)} for t in found.timings
     ]
@@ -108,13 +127,17 @@ def _verdict(found: "Comparison") -> str:
 
 
 def plugins(as_json: opt.Json = False, plugin: opt.Plugins = None) -> None:
-    """The registered engines and objectives, and who provides them."""
+    """The registered engines, objectives and families, and who provides them."""
     found = crtopt.plugins()
     if as_json:
         print_json(found)
         return
     grids = [
-        Grid([kind, "plugin", "what"], [list(entry.values()) for entry in found[f"{kind}s"]])
-        for kind in ("engine", "objective")
+        Grid([kind, "plugin", "what"], [list(entry.values()) for entry in found[key]])
+        for kind, key in (
+            ("engine", "engines"),
+            ("objective", "objectives"),
+            ("family", "families"),
+        )
     ]
     print(*grids, sep="\n\n")

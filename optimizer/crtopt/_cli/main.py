@@ -1,18 +1,20 @@
 """The command table, and what becomes of errors and warnings."""
 
+import collections
 import gc
-import io
 import os
 import sys
 import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import crtopt
-from crtopt._cli import budget, decode, engines, optimize, ranges, runs, simulate
-from crtopt._cli.options import Plugins, remark
-from crtopt._errors import CrtoptError
+from crtopt._cli import budget, calibrate, decode, engines, export, optimize, ranges, runs, simulate
+from crtopt._cli.console import abandon_stdout, lose_no_text, remark
+from crtopt._cli.options import Plugins
+from crtopt._errors import CrtoptError, InputError
 
 # Plain help: the rich one would double the start-up time.
 app = typer.Typer(
@@ -40,31 +42,81 @@ def _root(
     """Choose moduli and error budgets for noisy remainder measurements, exactly."""
 
 
-app.command()(optimize.optimize)
-app.command("range")(ranges.dynamic_range)
-app.command()(ranges.margin)
-app.command()(ranges.tradeoff)
-app.command()(budget.region)
-app.command()(budget.allocate)
-app.command()(decode.decode)
-app.command()(simulate.simulate)
-app.command()(runs.report)
-app.command()(runs.init)
-app.command()(engines.compare)
-app.command()(engines.plugins)
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """The last value of a repeated option wins, but never in silence."""
+        for option, times in collections.Counter(
+            self.make_parser(ctx).parse_args(list(args))[2]
+        ).items():
+            if times > 1 and not option.multiple and not getattr(option, "is_flag", False):
+                name = max(option.opts, key=len)
+                remark(
+                    f"warning: {name} is given {times} times, and only the last counts. A list "
+                    "takes commas."
+                )
+        return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            try:
+                return super().invoke(ctx)
+            finally:
+                sys.stdout.flush()
+        except BrokenPipeError:  # the reader, such as `head`, has all that it wants
+            abandon_stdout()
+            raise typer.Exit from None
+
+
+_COMMANDS: dict[str, Any] = {
+    "optimize": optimize.optimize,
+    "range": ranges.dynamic_range,
+    "margin": ranges.margin,
+    "tradeoff": ranges.tradeoff,
+    "region": budget.region,
+    "allocate": budget.allocate,
+    "calibrate": calibrate.calibrate,
+    "decode": decode.decode,
+    "export": export.export,
+    "simulate": simulate.simulate,
+    "report": runs.report,
+    "init": runs.init,
+    "compare": engines.compare,
+    "plugins": engines.plugins,
+}
+for _name, _function in _COMMANDS.items():
+    app.command(_name, cls=_Command)(_function)
+
+
+def _run() -> None:
+    try:
+        try:
+            app(prog_name="crtopt")
+        finally:
+            sys.stdout.flush()
+    except OSError as error:
+        abandon_stdout()
+        place = (
+            f"{error.filename}: cannot be used"
+            if error.filename
+            else "the output cannot be written"
+        )
+        raise InputError(f"{place}: {error.strerror or error}.") from error
+    except MemoryError as error:
+        raise InputError("there is not enough memory for this input. Give a part of it.") from error
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+    lose_no_text()
+    # Figures only go to files, so the user's choice of window does not matter, nor whether it
+    # works.
+    os.environ.pop("MPLBACKEND", None)
     # The kernels bring their own threads; idle BLAS ones only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing Numba and Optuna makes a million objects, which the collector need not revisit.
     gc.set_threshold(100_000)
     warnings.showwarning = lambda message, *_, **__: remark(f"warning: {message}")
     try:
-        app(prog_name="crtopt")
+        _run()
     except CrtoptError as error:
         remark(f"error: {error}")
         if os.environ.get("CRTOPT_TRACEBACK"):

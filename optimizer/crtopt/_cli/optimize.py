@@ -12,7 +12,7 @@ from typer import Argument, Exit, Option
 
 import crtopt
 from crtopt._cli import options as opt
-from crtopt._cli.options import print_json, remark, say
+from crtopt._cli.console import print_json, remark, say
 from crtopt._errors import InputError
 from crtopt._output.text import duration, printable
 from crtopt._rational import show
@@ -38,8 +38,13 @@ def optimize(
         ),
     ] = None,
     wrap: opt.Wrap = False,
+    circular: opt.Circular = False,
     distinct: Annotated[bool, Option("--distinct", help="No two moduli alike.")] = False,
-    seconds: Annotated[float | None, Option(help="Time for this sitting.  [default: 30]")] = None,
+    against: Annotated[
+        str | None,
+        opt.text("--against", help="Your design in use, as its moduli, counts or frequencies."),
+    ] = None,
+    seconds: Annotated[float | None, Option(help="Time for this call.  [default: 30]")] = None,
     trials: Annotated[int | None, Option(help="Stop at so many trials in all.")] = None,
     seed: Annotated[int | None, Option(help="Seed of the sampler.")] = None,
     workers: Annotated[int | None, Option(help="Threads.  [default: all cores]")] = None,
@@ -65,11 +70,11 @@ def optimize(
     from crtopt._runs.optimize import Watcher, run_search
 
     if study is None:
-        loaded = _plain_study(tau, largest, length, wrap, distinct)
-    elif tau or largest or length or wrap or distinct:
+        loaded = _plain_study(tau, largest, length, wrap, circular, distinct)
+    elif tau or largest or length or wrap or circular or distinct:
         raise InputError(
-            "optimize: takes a study file or the flags --tau, --max, --length, --wrap and "
-            "--distinct, not both. Put them in the file."
+            "optimize: takes a study file or the flags --tau, --max, --length, --wrap, "
+            "--circular and --distinct, not both. Put them in the file."
         )
     else:
         loaded = crtopt.Study.load(study)
@@ -87,9 +92,10 @@ def optimize(
             out,
             scheduler,
             Watcher(lambda: bool(caught), remark, show_status, every, present),
+            against,
         )
         present(result, brief=bool(caught))
-    if not result.proved and not as_json:
+    if not result.proved and not result.doubts and not as_json:
         say(
             "Run the same command to go on."
             if out
@@ -108,7 +114,12 @@ def optimize(
 
 
 def _plain_study(
-    tau: str | None, largest: str | None, length: str | None, wrap: bool, distinct: bool
+    tau: str | None,
+    largest: str | None,
+    length: str | None,
+    wrap: bool,
+    circular: bool,
+    distinct: bool,
 ) -> "crtopt.Study":
     from crtopt._analysis.inputs import listed, per_channel
 
@@ -124,8 +135,9 @@ def _plain_study(
     goal = (
         {"maximize": "range"} if length is None else {"minimize": "modulus_sum", "length": length}
     )
+    model = {"wrap": True, "circular": circular} if wrap or circular else {}
     channels = [{"modulus": {"max": top}, "tau": bound} for bound, top in pairs]
-    return crtopt.Study.from_dict({**goal, "wrap": wrap, "distinct": distinct, "channel": channels})
+    return crtopt.Study.from_dict({**goal, **model, "distinct": distinct, "channel": channels})
 
 
 def _status_line(status: "Status") -> str:
@@ -153,19 +165,31 @@ def _progress() -> Iterator[tuple[Callable[["Status"], None], float, Callable[[]
 
 
 def _print_result(result: "crtopt.Result", as_json: bool, brief: bool) -> None:
-    from crtopt._output import ranges, results
+    from crtopt._output import question, ranges, results
 
     if as_json:
         print_json(result.to_json())
         for line in [] if result.designs else [results.answer(result), *results.misses(result)]:
             remark(line)
         return
+    study = result.study
+    say(*question.question(study), "")
     say(results.answer(result), results.proof(result), *results.misses(result))
     if result.designs:
         print(f"\n{results.designs(result)}")
+        say(results.periods(result), results.runners_up(result))
         say(ranges.confirmation(result.engine, result.designs[0].confirmed_by))
-        say(results.assumption(result))
-    if result.designs and not brief and len(result.study.goals) == 1:
-        best, names = results.explain_best(result), [c.name for c in result.study.channels]
-        say("", ranges.safe_values(best, result.study.unit), ranges.first_collision(best))
-        say(ranges.brittleness(best, names))
+        say(*results.assumptions(result))
+    if result.designs and not brief and len(study.goals) == 1:
+        best, names = results.explain_best(result), [c.name for c in study.channels]
+        say(
+            "",
+            ranges.worst_loss(best),
+            ranges.safe_values(best, study.unit),
+            ranges.first_collision(best),
+        )
+        if not results.states_slack(result):
+            say(ranges.brittleness(best, question.dials_of(study), names))
+    if result.against:
+        print(f"\n{results.side_by_side(result)}")
+        say(results.verdict(result))

@@ -1,14 +1,11 @@
-"""The flags that commands share, and how they print."""
+"""The flags that commands share."""
 
-import json
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 from crtopt._errors import InputError
-from crtopt._output.text import printable
 
 _PLOT_KINDS = (".png", ".svg", ".pdf")
 
@@ -43,17 +40,35 @@ def output(help: str) -> Any:
     return Option("-o", "--output", metavar="FILE", callback=_check_writable, help=help)
 
 
-_MODULI = text("-m", "--moduli", help="Periods, such as 65,120,162 or 20.1,1920/13.")
 _TAU = text(
-    "-t", "--tau", help="Largest error per channel: 1,2,1 or 2% or 5deg. One value serves all."
+    "-t", "--tau", help='Largest error: 1,2,1 or 2% or 5deg or "0.2 + 0.3%". One value serves all.'
 )
-Moduli = Annotated[str, _MODULI]
-MaybeModuli = Annotated[str | None, _MODULI]
+_LOSE = Option(
+    "--lose", metavar="N", help="So many channels may have no reading.", show_default=False
+)
+Moduli = Annotated[
+    str | None, text("-m", "--moduli", help="Periods, such as 65,120,162 or 20.1,1920/13.")
+]
+Frequency = Annotated[
+    str | None, text("--frequency", help="In place of -m: each period is --constant / frequency.")
+]
+Count = Annotated[
+    str | None, text("--count", help="In place of -m: each period is --constant / count.")
+]
+Constant = Annotated[
+    str | None, text("--constant", help="Such as 360 degrees or 1920 pixels.", metavar="NUMBER")
+]
 Tau = Annotated[str, _TAU]
 MaybeTau = Annotated[str | None, _TAU]
 Length = Annotated[
-    str, text("-D", "--length", help="The span of values to cover.", metavar="NUMBER")
+    str | None,
+    text("-D", "--length", help="The span of values to cover, or the circle.", metavar="NUMBER"),
 ]
+Circular = Annotated[
+    bool, Option("--circular", help="The two ends are one place, as on a shaft. Implies --wrap.")
+]
+Lose = Annotated[int, _LOSE]
+MaybeLose = Annotated[int | None, _LOSE]
 Cap = Annotated[str | None, text("--cap", help="The largest τ of interest, per channel.")]
 Sigma = Annotated[str | None, text("--sigma", help="Gaussian noise per channel.")]
 Resolution = Annotated[str | None, text("--resolution", help="The step of τ.", metavar="NUMBER")]
@@ -70,17 +85,39 @@ Plugins = Annotated[
     list[Path] | None,
     Option("--plugin", metavar="FILE.py", callback=load_plugins, help="Load a local plugin."),
 ]
-
-
-def print_json(content: object) -> None:
-    print(json.dumps(content, allow_nan=False))
-
-
-def say(*sentences: str | None) -> None:
-    for sentence in sentences:
-        if sentence is not None:
-            print(printable(sentence))
-
-
-def remark(message: str) -> None:
-    print(printable(message), file=sys.stderr, flush=True)
+Header = Annotated[
+    bool | None,
+    Option(
+        "--header/--no-header", help="Whether a first row of numbers is one.", show_default=False
+    ),
+]
+Columns = Annotated[
+    list[str] | None, text("--columns", help="Columns of the readings, by name or position from 1.")
+]
+Decimal = Annotated[
+    str | None, text("--decimal", help="The file's decimal mark, if in doubt.", metavar=".|,")
+]
+From = Annotated[
+    Path | None,
+    text(
+        "--from",
+        metavar="RESULT",
+        help="Take the design from a run folder or `optimize --json` output.",
+    ),
+]
+Rank = Annotated[int, Option("--rank", help="Which of its designs.")]
+DecodedLength = Annotated[
+    str | None,
+    text("-D", "--length", help="The span of values.  [default: the safe range]", metavar="NUMBER"),
+]
+Start = Annotated[
+    str | None, text("--start", help="The lowest value; needs --wrap.", metavar="NUMBER")
+]
+Offset = Annotated[str, text("--offset", help="Each channel's reading at value 0; needs --wrap.")]
+Reverse = Annotated[
+    list[str] | None,
+    text("--reverse", help="Numbers of the channels that count down; needs --wrap."),
+]
+Unit = Annotated[
+    str | None, text("--unit", help="Of readings and offsets: turn, deg or rad; needs --wrap.")
+]

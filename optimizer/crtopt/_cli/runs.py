@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 import crtopt
 from crtopt._cli import options as opt
+from crtopt._cli.console import say
 from crtopt._errors import InputError, unknown_name
 from crtopt._files.text import write_text
 
@@ -21,7 +22,7 @@ def report(
 
     path = output or folder / "report.html"
     write_text(path, report_page(result))
-    opt.say(str(path))
+    say(str(path))
 
 
 def _starters() -> dict[str, Path]:
@@ -45,7 +46,7 @@ def init(
     starters = _starters()
     if kind is None:
         for name, path in starters.items():
-            opt.say(f"{name:10}{path.read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}")
+            say(f"{name:13}{path.read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}")
         return
     if kind.lower() not in starters:
         raise unknown_name("init", "kind of sensor", kind, starters)
@@ -55,4 +56,4 @@ def init(
             f"{path}: already exists, and stays as it is. Choose another name with -o."
         )
     write_text(path, starters[kind.lower()].read_text(encoding="utf-8"))
-    opt.say(f"Wrote {path}. Edit it, then run: crtopt optimize {path}")
+    say(f"Wrote {path}. Edit it, then run: crtopt optimize {path}")

@@ -6,56 +6,80 @@ from typer import Option
 
 import crtopt
 from crtopt._cli import options as opt
-from crtopt._cli.options import print_json, say
+from crtopt._cli.console import print_json, say
+from crtopt._cli.design import Source, Terms, read_design
 from crtopt._output.text import Grid
 from crtopt._rational import plain, show
 
 if TYPE_CHECKING:
-    from crtopt._decoding.simulate import Outcome
+    from crtopt._decoding.simulate import Outcome, Simulation
 
 
 def simulate(
-    moduli: opt.Moduli,
-    tau: opt.Tau,
+    moduli: opt.Moduli = None,
+    frequency: opt.Frequency = None,
+    count: opt.Count = None,
+    constant: opt.Constant = None,
+    tau: opt.MaybeTau = None,
     length: Annotated[
         str | None,
         opt.text("-D", "--length", help="One length or several.  [default: the safe range]"),
     ] = None,
+    result: opt.From = None,
+    rank: opt.Rank = 1,
     sigma: opt.Sigma = None,
+    nearest: Annotated[
+        bool, Option("--nearest", help="Also measure the least-squares decoder.")
+    ] = False,
     trials: Annotated[int, Option(help="Readings per length.")] = 10_000,
     seed: Annotated[int, Option(help="Seed of the random numbers.")] = 0,
     wrap: opt.Wrap = False,
+    circular: opt.Circular = False,
     as_json: opt.Json = False,
     plot: opt.Plot = None,
 ) -> None:
     """Measure the success rate under bounded or Gaussian noise."""
-    run = crtopt.simulate(moduli, tau, length, sigma=sigma, wrap=wrap, trials=trials, seed=seed)
+    terms = Terms(moduli, frequency, count, constant)
+    design = read_design(
+        Source(terms, result, rank, tau, sigma, length, None, wrap, circular, None), "simulate"
+    )
+    given = {
+        key: it for key, it in design.bounded("simulate").items() if key not in ("start", "lose")
+    }
+    run = crtopt.simulate(**given, sigma=design.sigma, trials=trials, seed=seed, nearest=nearest)
     if as_json:
         rows = [outcome._asdict() | {"length": plain(outcome.length)} for outcome in run.outcomes]
-        print_json({"range": plain(run.range), "failure": run.failure, "rows": rows})
+        chances = {"failure": run.failure, "decode_failure": run.decode_failure}
+        print_json({"range": plain(run.range), **chances, "rows": rows})
     else:
-        noise = (
-            f"Gaussian noise, which exceeds τ with chance {run.failure:.3g}"
-            if run.sigma
-            else "errors within τ"
-        )
-        say(f"Safe range {show(run.range)}; {trials:,} readings per length; {noise}.")
-        header = [
-            "length",
-            "success",
-            "95% interval",
-            "guarantee",
-            "wrong",
-            "ambiguous",
-            "none",
-            "classes",
-            "tuples tried",
-        ]
-        print(Grid(header, list(map(_row, run.outcomes))))
+        _describe(run, trials)
     if plot:
         from crtopt._output import canvas, design_plots
 
         canvas.save(design_plots.simulation_figure(run), plot)
+
+
+def _describe(run: "Simulation", trials: int) -> None:
+    noise = (
+        f"Gaussian noise, which exceeds τ with chance {run.failure:.3g}"
+        if run.sigma
+        else "errors within τ"
+    )
+    say(f"Safe range {show(run.range)}; {trials:,} readings per length; {noise}.")
+    header = ["length", "success", "95% interval", "guarantee", "wrong", "ambiguous", "none"]
+    print(Grid([*header, "classes", "tuples tried"], list(map(_row, run.outcomes))))
+    if run.decode_failure is not None:
+        say(
+            f"Within the safe range, decode_failure expects a share of {run.decode_failure:.3g} "
+            "to be lost."
+        )
+    for outcome in run.outcomes:
+        if outcome.nearest_success is not None:
+            say(
+                f"At length {show(outcome.length)}, the nearest decoder's success is "
+                f"{outcome.nearest_success:.6g}, "
+                f"and its mean confidence {outcome.nearest_expected:.6g}."
+            )
 
 
 def _row(outcome: "Outcome") -> list[str]:

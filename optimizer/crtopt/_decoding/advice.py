@@ -22,7 +22,10 @@ def overreach(design: Scaled, lose: int, length: Number, safe: Number, is_whole:
         return fine.back(worst_loss(equal, lose)[0]) >= length
 
     if (largest := last_true(is_tolerable, -1, max(fine.problem.tau))) >= 0:
-        return f"{text}The largest safe tolerance there is {show(rounded_down(fine.back(largest), 6))} on every channel."
+        return (
+            f"{text}The largest safe tolerance there is "
+            f"{show(rounded_down(fine.back(largest), 6))} on every channel."
+        )
     period = show(design.back(worst_loss(design.with_tau([0] * len(fine.problem.tau)), lose)[0]))
     return f"{text}No tolerance is safe there, not even 0: the readings repeat every {period}."
 
@@ -44,6 +47,7 @@ def short_range(design: Scaled, safe: Number) -> str:
     return (
         f"the safe length {show(safe)} is no longer than the largest modulus, so a value beyond it "
         f"decodes as a wrong one. A τ below {show(ratio(quarters + 1, 4 * design.scale))} on every "
-        f"channel, or up to {show(share)} turn ({show(100 * share)}% of each period), would buy the "
+        f"channel, or up to {show(share)} turn ({show(100 * share)}% of each period), would buy "
+        "the "
         f"whole period of {show(design.back(period))}{ends}."
     )

@@ -121,10 +121,10 @@ class Decoder:
             found.folding[:] = self._no_fold
             for channels, where in groups:
                 assert where is not None
-                part = self._decode_with(channels, rows[np.ix_(where, channels)], where)
+                part = self._decode_with(channels, rows[where[:, None], channels], where)
                 for whole, own in zip(found[:-1], part[:-1], strict=True):
                     whole[where] = own
-                found.folding[np.ix_(where, channels)] = part.folding
+                found.folding[where[:, None], channels] = part.folding
         codes, is_rounded, low, high, value, average = (line.reshape(shape) for line in found[:-1])
         folding = found.folding.reshape(*shape, len(self.moduli))
         return Decoded(

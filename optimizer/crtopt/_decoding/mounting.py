@@ -61,7 +61,10 @@ class Mounting(NamedTuple):
                 and sizes.std() > largest / 5
                 and 0.9 < largest <= FULL_TURN["rad"]
             ):
-                return f"channel {i + 1} never reads above {largest:.4g} deg. If these are turns or radians, change --unit."
+                return (
+                    f"channel {i + 1} never reads above {largest:.4g} deg. If these are turns or "
+                    "radians, change --unit."
+                )
         return None
 
 

@@ -83,17 +83,13 @@ class NearestDecoder:
         if groups and groups[0][1] is None:
             found = self._decode_with(groups[0][0], rows)
         else:
-            found = Fits(
-                np.full(len(rows), MISSING, np.uint8),
-                *np.full((3, len(rows)), np.nan),
-                np.full(rows.shape, NO_FOLD),
-            )
+            found = _missing(*rows.shape)
             for channels, where in groups:
                 assert where is not None
-                part = self._decode_with(channels, rows[np.ix_(where, channels)])
+                part = self._decode_with(channels, rows[where[:, None], channels])
                 for whole, own in zip(found[:-1], part[:-1], strict=True):
                     whole[where] = own
-                found.folding[np.ix_(where, channels)] = part.folding
+                found.folding[where[:, None], channels] = part.folding
         codes, value, misfit, confidence = (line.reshape(given.shape) for line in found[:-1])
         return Likeliest(
             codes, value, found.folding.reshape(*given.shape, len(self.moduli)), misfit, confidence
@@ -120,9 +116,7 @@ class NearestDecoder:
         if channels not in self._plans:
             self._plans[channels] = make_nearest_plan(self._sensor.only(channels))
         plan: NearestPlan = self._plans[channels]
-        found = Fits(
-            np.empty(len(rows), np.uint8), *np.empty((3, len(rows))), np.empty(rows.shape, np.int64)
-        )
+        found = _missing(*rows.shape)
         worst = absurd_misfit(max(len(channels) - 1, 1))
 
         def decode(part: slice) -> None:
@@ -139,6 +133,12 @@ class NearestDecoder:
 
         in_parallel(decode, rows)
         return found
+
+
+def _missing(count: int, channels: int) -> Fits:
+    value, misfit, confidence = np.full((3, count), np.nan)
+    codes, folding = np.full(count, MISSING, np.uint8), np.full((count, channels), NO_FOLD)
+    return Fits(codes, value, misfit, confidence, folding)
 
 
 @functools.cache

@@ -17,7 +17,7 @@ from crtopt._errors import OutOfReachError
 from crtopt._maths.arrays import Rows
 from crtopt._rational import Number, magnitude, show
 
-NEGLIGIBLE = 36  # of χ² above the best: such a folding is less likely by a factor of 6·10⁷
+NEGLIGIBLE = 32  # of χ² above the best: such a folding is less likely by a factor of 10⁷
 _FINEST = 2**46  # range over σ; floats then resolve a hundredth of σ
 _MOST_FOLDINGS = 100_000  # that may have to be weighed for one reading
 _FIRST_RADIUS = 1.3

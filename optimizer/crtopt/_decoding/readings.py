@@ -60,7 +60,7 @@ def _unmasked(given: Any) -> tuple[Rows, Rows | None]:
         kinds = set(given.dtypes) if given.ndim == 2 else {given.dtype}
         if len(kinds) > 1 or not isinstance(kinds.pop() if kinds else None, np.dtype):
             return given.astype(object).to_numpy(), None  # a common type would be float
-    if isinstance(given, list | tuple) and any(map(np.ma.isMaskedArray, given[:1] + given[-1:])):
+    if isinstance(given, list | tuple) and any(map(np.ma.isMaskedArray, given)):
         given = [it.tolist() if np.ma.isMaskedArray(it) else it for it in given]
     try:
         table = np.asarray(given)

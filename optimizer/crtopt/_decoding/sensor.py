@@ -13,6 +13,7 @@ from crtopt._rational import Number, common_period, common_scale, ratio
 
 STATUSES = ("ok", "ambiguous", "none", "missing")
 OK, AMBIGUOUS, NONE, MISSING = range(4)
+DEVICE_CODES = (0, 2, 1, 3)  # of those statuses, in arrays and in exported decoders
 NO_FOLD = -(2**63)
 _MOST_STEPS = 10_000_000  # for one reading: about ten seconds
 

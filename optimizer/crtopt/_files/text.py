@@ -4,6 +4,8 @@ import codecs
 import contextlib
 import io
 import os
+import re
+import stat
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -85,20 +87,45 @@ def open_text(path: Path) -> Iterator[IO[str]]:
         yield io.TextIOWrapper(raw, encoding, errors="crtopt-windows", newline="")
 
 
+def share_read(file: IO[str]) -> float | None:
+    """How much of a file has been read; None for a pipe."""
+    with contextlib.suppress(OSError, ValueError, ZeroDivisionError):
+        return os.lseek(file.fileno(), 0, os.SEEK_CUR) / os.fstat(file.fileno()).st_size
+    return None
+
+
+def _open_stream(path: Path) -> int | None:
+    """The descriptor that a name such as /dev/stdout stands for. Its file may be a user's log."""
+    name = os.path.abspath(path)  # noqa: PTH100, since links must not be followed
+    if match := re.fullmatch(r"/(?:dev|proc/self)/fd/(\d+)", name):
+        return int(match[1])
+    return {"/dev/stdout": 1, "/dev/stderr": 2}.get(name)
+
+
 @contextlib.contextmanager
 def replacing(path: Path, binary: bool = False) -> Iterator[IO[Any]]:
-    """Write a file that takes the place of `path` only once it is complete."""
-    special = path.exists() and not path.is_file() and not path.is_dir()  # a pipe or a device
+    """Write a file that takes the place and the permissions of `path` only once it is complete."""
+    stream = _open_stream(path)
+    special = stream is not None or (path.exists() and not path.is_file() and not path.is_dir())
     final = path.resolve()
     draft = path if special else final.with_name(f".{final.name}.part")
+    options: dict[str, Any] = (
+        {"mode": "wb"} if binary else {"mode": "w", "encoding": "utf-8", "newline": ""}
+    )
     try:
-        with draft.open("wb") if binary else draft.open("w", encoding="utf-8", newline="") as file:
+        if stream:
+            sys.stdout.flush()
+        with open(draft if stream is None else os.dup(stream), **options) as file:  # noqa: PTH123
+            if not special and final.is_file():
+                draft.chmod(stat.S_IMODE(final.stat().st_mode))
             yield file
             if not special:
                 file.flush()
                 os.fsync(file.fileno())
         if not special:
             draft.replace(final)
+    except BrokenPipeError:
+        raise
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
     finally:

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from crtopt._analysis.region import Region
 from crtopt._analysis.tradeoff import Staircase
 from crtopt._decoding.simulate import Simulation
-from crtopt._output.canvas import BLUE, ORANGE, RED, SKY, labelled, literal, panels
+from crtopt._output.canvas import BLUE, GREEN, ORANGE, RED, SKY, labelled, literal, panels
 from crtopt._rational import Number, rough, show, show_all
 
 
@@ -62,7 +62,7 @@ def region_figure(
 ) -> Figure:
     """A slice per pair of channels, through the design or else the largest equal bound."""
     size = len(region.moduli)
-    equal = region.uniform if isinstance(region.uniform, int | type(region.resolution)) else 0
+    equal = region.uniform if isinstance(region.uniform, int | Fraction) else 0
     through = tuple(design or [equal] * size)
     pairs = list(
         itertools.combinations(range(size), 2) if size <= 6 else itertools.pairwise(range(size))
@@ -81,7 +81,7 @@ def region_figure(
             for k, i in enumerate(pair)
         ]
         for corners, (_, colour, label) in zip(slices, layers, strict=True):
-            _fill(axis, corners, limits, rough(region.resolution), colour, label)
+            _fill(axis, corners, limits, [rough(region.steps[i]) for i in pair], colour, label)
         mark = "this design" if design else "largest equal bound"
         if design or region.uniform == equal:
             axis.plot(
@@ -109,7 +109,7 @@ def _slice(
 ) -> list[tuple[float, float]]:
     """The least forbidden corners in two channels, with the rest held at `others`."""
     # A held value between two steps counts as the higher one.
-    rest = [(i, held + region.resolution) for i, held in enumerate(others) if i not in pair]
+    rest = [(i, held + region.steps[i]) for i, held in enumerate(others) if i not in pair]
     flat = sorted(
         {(c[pair[0]], c[pair[1]]) for c in region.boundary if all(c[i] < held for i, held in rest)}
     )
@@ -121,7 +121,7 @@ def _slice(
 
 
 def _limit(region: Region, channel: int, corners: list[float], marked: Number) -> float:
-    step = rough(region.resolution)
+    step = rough(region.steps[channel])
     if region.cap:
         return rough(region.cap[channel])
     return min(1.3 * max(corners, default=0) + 2 * step, 6 * rough(marked) + 10 * step)
@@ -131,16 +131,16 @@ def _fill(
     axis: Axes,
     corners: list[tuple[float, float]],
     limits: list[float],
-    step: float,
+    steps: list[float],
     colour: str,
     label: str,
 ) -> None:
     # Each τ is a cell around its value, so that a line of tolerable zeros stays visible.
-    half = step / 2
+    half, tall = (step / 2 for step in steps)
     xs = [-half, *(x - half for x, _ in corners), max([limits[0], *(x for x, _ in corners)]) + half]
-    ys = [limits[1] + half, *(y - half for _, y in corners)]
-    axis.fill_between(xs, -half, [*ys, ys[-1]], step="post", color=colour, linewidth=0, label=label)
-    axis.set(xlim=(-half, limits[0] + half), ylim=(-half, limits[1] + half))
+    ys = [limits[1] + tall, *(y - tall for _, y in corners)]
+    axis.fill_between(xs, -tall, [*ys, ys[-1]], step="post", color=colour, linewidth=0, label=label)
+    axis.set(xlim=(-half, limits[0] + half), ylim=(-tall, limits[1] + tall))
 
 
 def simulation_figure(run: Simulation) -> Figure:
@@ -181,6 +181,9 @@ def simulation_figure(run: Simulation) -> Figure:
             label="tuples tried by Algorithm 1",
         )
         axes[1].set(yscale="log", ylabel="count per reading")
+    if likely := [o for o in outcomes if o.nearest_success is not None]:
+        points = [rough(o.length) for o in likely], [o.nearest_success or 0 for o in likely]
+        axes[0].plot(*points, "D-", color=GREEN, label="the likeliest folding is right")
     if promised := [o for o in outcomes if o.guarantee is not None]:
         floors = [rough(o.length) for o in promised], [o.guarantee or 0 for o in promised]
         axes[0].plot(*floors, "_", color=RED, markersize=18, mew=2, label="guaranteed least rate")

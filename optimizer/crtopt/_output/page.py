@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 from importlib import resources
 from typing import Any
@@ -10,7 +11,6 @@ import jinja2
 import tomli_w
 from matplotlib.figure import Figure
 
-import crtopt
 from crtopt._analysis.explain import RangeReport
 from crtopt._analysis.region import tolerable_region
 from crtopt._analysis.tradeoff import tradeoff
@@ -18,9 +18,16 @@ from crtopt._errors import OutOfReachError
 from crtopt._output import ranges, results
 from crtopt._output.canvas import render
 from crtopt._output.design_plots import region_figure, staircase_figure
+from crtopt._output.figures import with_unit
+from crtopt._output.question import dials_of, question
 from crtopt._output.search_plots import front_figure, progress_figure
 from crtopt._rational import Number, power_of_ten_below, spell, tidy
 from crtopt._search.result import Result
+from crtopt._version import VERSION
+
+_MOST_LEVELS = 200  # of the staircase of a noiseless design
+_MOST_NOISE = 4  # times the design's own
+_STEPS_TO_TAU = 20
 
 
 def _embedded(figure: Figure) -> str:
@@ -28,30 +35,51 @@ def _embedded(figure: Figure) -> str:
 
 
 def _staircase(best: RangeReport, unit: str) -> Figure:
+    model: dict[str, Any] = {
+        "wrap": best.wrap,
+        "circular": bool(best.circle),
+        "length": best.circle,
+    }
     if not any(best.tau):
-        top = min(200 * best.step, Fraction(min(best.moduli), 2))
-        return staircase_figure(
-            tradeoff(best.moduli, wrap=best.wrap, max_tau=top), unit, (0, best.range)
-        )
-    stairs = tradeoff(best.moduli, best.tau, wrap=best.wrap, resolution=Fraction(1, 40), max_tau=3)
+        top = min(_MOST_LEVELS * best.step, Fraction(min(best.moduli), 2))
+        return staircase_figure(tradeoff(best.moduli, max_tau=top, **model), unit, (0, best.range))
+    stairs = tradeoff(
+        best.moduli, best.tau, resolution=Fraction(1, 40), max_tau=_MOST_NOISE, **model
+    )
     return staircase_figure(stairs, unit, (1, best.range))
 
 
 def _region(best: RangeReport, length: Number, unit: str, names: list[str]) -> Figure:
     step = best.step
-    if max(best.tau) > 40 * step:
-        step = max(step, power_of_ten_below(Fraction(max(best.tau), 20)))
+    if max(best.tau) > 2 * _STEPS_TO_TAU * step:
+        step = max(step, power_of_ten_below(Fraction(max(best.tau), _STEPS_TO_TAU)))
     cap = [tidy(2 * tau + 3 * step) for tau in best.tau]
-    region = tolerable_region(best.moduli, length, wrap=best.wrap, cap=cap, resolution=step)
+    region = tolerable_region(
+        best.moduli,
+        length,
+        wrap=best.wrap,
+        cap=cap,
+        resolution=step,
+        circular=length == best.circle,
+    )
     return region_figure(region, unit, names, best.tau)
+
+
+def _worst_part(best: RangeReport, names: list[str]) -> tuple[RangeReport, list[str]]:
+    """The channels that the worst loss leaves."""
+    if best.kept is None:
+        return best, names
+    moduli, tau = (tuple(part[i] for i in best.kept) for part in (best.moduli, best.tau))
+    return replace(best, moduli=moduli, tau=tau), [names[i] for i in best.kept]
 
 
 def _about_best(result: Result) -> dict[str, Any]:
     study, best = result.study, results.explain_best(result)
     names, length = [channel.name for channel in study.channels], study.length or best.range
+    dials, (drawn, drawn_names) = dials_of(study), _worst_part(best, names)
     drawings: dict[str, Callable[[], Figure]] = {
-        "staircase": lambda: _staircase(best, study.unit),
-        "region": lambda: _region(best, length, study.unit, names),
+        "staircase": lambda: _staircase(drawn, study.unit),
+        "region": lambda: _region(drawn, length, study.unit, drawn_names),
     }
     figures = {}
     for key, draw in drawings.items() if best.range else ():
@@ -60,17 +88,24 @@ def _about_best(result: Result) -> dict[str, Any]:
         except OutOfReachError:
             continue  # the page says that the figure is missing
     moduli, tau = (",".join(map(spell, part)) for part in (best.moduli, best.tau))
+    model = f" --circular -D {spell(best.circle)}" if best.circle else " --wrap" * study.wrap
+    model += f" --lose {result.lose}" * bool(result.lose)
     return figures | {
         "designs": results.designs(result),
         "confirmation": ranges.confirmation(result.engine, result.designs[0].confirmed_by),
-        "assumption": results.assumption(result),
+        "notes": [
+            results.periods(result),
+            results.runners_up(result),
+            *results.assumptions(result),
+        ],
+        "loss": ranges.worst_loss(best),
         "safe": ranges.safe_values(best, study.unit),
         "collision": ranges.first_collision(best),
-        "equal": ranges.equal_noise(best),
-        "headroom": ranges.headroom(best, names),
-        "brittle": ranges.brittleness(best, names),
-        "length": ranges.with_unit(length, study.unit),
-        "check": f"crtopt range -m {moduli} -t {tau}{' --wrap' * study.wrap}",
+        "equal": ranges.equal_noise(best, dials),
+        "headroom": ranges.headroom(best, dials, names),
+        "brittle": None if results.states_slack(result) else ranges.brittleness(best, dials, names),
+        "length": with_unit(length, study.unit),
+        "check": f"crtopt range -m {moduli} -t {tau}{model}",
         "progress": _embedded(progress_figure(result)),
         "front": _embedded(front_figure(result)) if len(study.goals) > 1 else None,
     }
@@ -82,10 +117,14 @@ def report_page(result: Result) -> str:
     return environment.from_string(source).render(
         result=result,
         study=result.study,
+        question=question(result.study),
+        verdict=results.verdict(result),
+        side_by_side=results.side_by_side(result),
+        against=result.against and ",".join(map(spell, result.against.design.settings)),
         answer=results.answer(result),
         proof=results.proof(result),
         misses=results.misses(result),
         best=_about_best(result) if result.designs else None,
         study_text=tomli_w.dumps(result.study._content),
-        version=crtopt.__version__,
+        version=VERSION,
     )

@@ -3,18 +3,25 @@
 from collections.abc import Sequence
 
 from crtopt._analysis.explain import RangeReport
-from crtopt._output.text import Grid
-from crtopt._rational import Number, show, show_all
+from crtopt._output.figures import DIGITS, Dial, each_or_all, with_unit
+from crtopt._output.text import Grid, series
+from crtopt._rational import Number, Value, ratio, show, show_all, spell
 
-
-def with_unit(value: Number, unit: str) -> str:
-    return show(value) + ("" if unit in ("", "°") else " ") + unit
+_SIMPLE = 10_000  # a share with a smaller denominator is shown exactly
+_BRITTLE = 20  # a design is brittle if one part in so many more error halves its range
 
 
 def safe_values(report: RangeReport, unit: str = "") -> str:
     length = with_unit(report.range, unit)
     if not report.range:
         return "No value is safe: an error of half a modulus or more cannot be told from a fold."
+    if report.range == report.circle:
+        return f"The whole circle of {length} is safe."
+    if report.circle:
+        return (
+            f"The circle of {with_unit(report.circle, unit)} is not safe: only arcs shorter than "
+            f"{length} are."
+        )
     if report.wrap:
         return f"Any span of values shorter than {length} is safe, wherever it starts."
     if report.step == 1:
@@ -22,51 +29,103 @@ def safe_values(report: RangeReport, unit: str = "") -> str:
     return f"Every value from 0 up to, but not including, {length} is safe."
 
 
-def first_collision(report: RangeReport) -> str:
+def worst_loss(report: RangeReport) -> str | None:
+    if report.kept is None:
+        return None
+    numbers = series([str(i + 1) for i in report.kept])
+    moduli = show_all(report.moduli[i] for i in report.kept)
+    return (
+        f"The worst loss leaves channel{'s' * (len(report.kept) > 1)} {numbers}, with moduli "
+        f"{moduli}."
+    )
+
+
+def safety(report: RangeReport, dials: Sequence[Dial], length: Number, factor: Value) -> str:
+    """At the factor itself a design may already fail, so the limit is stated as "below"."""
+    span = "the circle" if report.circle else f"a length of {show(length)}"
+    if isinstance(factor, float) or not factor:
+        return (
+            f"Safety factor {show(factor)}: "
+            f"{'any multiple of these τ covers' if factor else 'no τ above 0 covers'} {span}."
+        )
+    parts = zip(dials, report.tau, report.moduli, strict=True)
+    limits = [
+        f"{spell(share)} of the period"
+        if dial.tau_is_share and (share := ratio(factor * tau, m)).denominator < _SIMPLE
+        else dial.safe_error(factor * tau, m)
+        for dial, tau, m in parts
+    ]
+    return (
+        f"Safety factor {show(factor, DIGITS)}: {span} is safe with τ below {each_or_all(limits)}."
+    )
+
+
+def first_collision(report: RangeReport) -> str | None:
+    if report.range == report.circle:
+        return None
     if report.witness is None:
-        return f"Noise costs nothing here: the readings repeat every {show(report.period)} anyway."
+        return f"Noise costs nothing here: the readings repeat every {show(report.range)} anyway."
     low, high, reading = report.witness
     if low == high:
         return f"The reading ({show_all(reading)}) fits the value 0 in two ways."
     return f"First collision: {show(low)} and {show(high)} can both read as ({show_all(reading)})."
 
 
-def equal_noise(report: RangeReport) -> str | None:
-    if len(set(report.tau)) == 1:
+def equal_noise(report: RangeReport, dials: Sequence[Dial]) -> str | None:
+    if (
+        len(
+            {
+                dial.share(*pair)
+                for dial, *pair in zip(dials, report.tau, report.moduli, strict=True)
+            }
+        )
+        == 1
+    ):
         return None
-    start = f"Giving every channel the largest τ, {show(max(report.tau))},"
+    start = f"Giving every channel the largest τ, {show(max(report.tau), DIGITS)},"
     if not report.loss:
         return f"{start} would lose nothing."
     return f"{start} would leave {show(report.equal_range)}, a loss of {show(report.loss)}."
 
 
-def headroom(report: RangeReport, names: Sequence[str] = ()) -> Grid:
+def headroom(report: RangeReport, dials: Sequence[Dial], names: Sequence[str] = ()) -> Grid:
     rows = []
-    for i, (modulus, tau) in enumerate(zip(report.moduli, report.tau, strict=True)):
+    for i, (dial, modulus, tau) in enumerate(zip(dials, report.moduli, report.tau, strict=True)):
         room = ["not worked out", ""]
         if i < len(report.headroom):
             last, holds, falls_to = report.headroom[i]
             room = ["any", ""]
             if last is not None and holds is not None and falls_to is not None:
-                slide = f" (range slides to {show(holds)})" * (holds != report.range)
-                room = [show(last) + " (no headroom)" * (last == tau) + slide, show(falls_to)]
-        rows.append([names[i] if names else str(i + 1), show(modulus), show(tau), *room])
-    return Grid(["channel", "modulus", "τ", "τ can rise to", "range after that"], rows)
+                slide = f" (range {show(holds)})" * (holds != report.range)
+                room = [dial.safe_error(last, modulus) + slide, show(falls_to)]
+        rows.append(
+            [
+                names[i] if names else str(i + 1),
+                dial.period(modulus),
+                dial.error(tau, modulus),
+                *room,
+            ]
+        )
+    return Grid(["channel", "modulus", "τ", "last safe τ", "range beyond it"], rows)
 
 
-def brittleness(report: RangeReport, names: Sequence[str] = ()) -> str | None:
-    """A warning if one more step, or 5% more error, on some channel halves the range or worse."""
+def brittleness(
+    report: RangeReport, dials: Sequence[Dial], names: Sequence[str] = ()
+) -> str | None:
     falls = [
-        (room.falls_to, i, room.tau + report.step)
+        (room.falls_to, i, room.tau)
         for i, room in enumerate(report.headroom)
         if room.tau is not None and room.falls_to is not None
-        if 20 * room.tau <= 21 * report.tau[i]
+        if _BRITTLE * room.tau <= (_BRITTLE + 1) * report.tau[i]
     ]
     if not falls or 2 * min(falls)[0] > report.range:
         return None
-    left, i, error = min(falls)
-    name = names[i] if names else f"channel {i + 1}"
-    return f"Brittle: an error of {show(error)} on {name} cuts the range to {show(left)}."
+    left, i, last = min(falls)
+    name, error = (
+        names[i] if names else f"channel {i + 1}",
+        dials[i].safe_error(last, report.moduli[i]),
+    )
+    return f"Brittle: the last safe τ of {name} is {error}. Beyond it the range is {show(left)}."
 
 
 def confirmation(engine: str, second: str | None) -> str:

@@ -1,31 +1,54 @@
 """A search's result, in an engineer's words."""
 
 from crtopt._analysis.explain import RangeReport, explain_range
-from crtopt._output.ranges import with_unit
+from crtopt._output.figures import DIGITS, LENGTH_DIGITS, settings_name, with_unit
+from crtopt._output.question import dials_of, unit_of
 from crtopt._output.text import Grid, counted, duration, series
+from crtopt._plugins.registry import registry
 from crtopt._rational import relative_gap, show, show_all
 from crtopt._search.advice import rounds_noise
 from crtopt._search.result import Design, Miss, Result
 
 
 def explain_best(result: Result) -> RangeReport:
-    best = result.designs[0]
-    return explain_range(best.moduli, best.tau, wrap=result.study.wrap)
+    best, study = result.designs[0], result.study
+    return explain_range(
+        best.moduli,
+        best.tau,
+        wrap=study.wrap,
+        circular=study.circular,
+        length=study.circle,
+        lose=result.lose,
+    )
 
 
-def _setting_name(result: Result) -> str | None:
-    kinds = {channel.set_by for channel in result.study.channels}
-    if kinds == {"modulus"}:
-        return None
-    if len(kinds) > 1:
-        return "settings"
-    return {"frequency": "frequencies", "count": "counts"}[kinds.pop()]
+def _range_key(design: Design) -> str:
+    return next(name for name in design.values if _is_range(name))
+
+
+def _is_range(name: str) -> bool:
+    kind = registry().objectives.get(name)
+    return bool(kind and kind.is_range)
+
+
+def _figure(result: Result, design: Design, name: str, with_units: bool = True) -> str:
+    kind = registry().objectives.get(name)
+    digits = LENGTH_DIGITS if kind and kind.is_length else DIGITS
+    return with_unit(design.values[name], unit_of(result.study, name) * with_units, digits)
 
 
 def _choice(result: Result, design: Design) -> str:
-    if name := _setting_name(result):
-        return f"{name} {show_all(design.settings)}"
-    return f"moduli {show_all(design.moduli)}"
+    return f"{settings_name(dials_of(result.study))} {show_all(design.settings)}"
+
+
+def _tau(result: Result, design: Design) -> str:
+    parts = zip(dials_of(result.study), design.tau, design.moduli, strict=True)
+    texts = [dial.share(tau, modulus) for dial, tau, modulus in parts]
+    return f"{texts[0]} each" if len(set(texts)) == 1 < len(texts) else ", ".join(texts)
+
+
+def _chooses_tau(result: Result) -> bool:
+    return any(channel.taus.count > 1 for channel in result.study.channels)
 
 
 def answer(result: Result) -> str:
@@ -37,16 +60,11 @@ def answer(result: Result) -> str:
     if len(study.goals) > 1:
         goals = series([goal.name for goal in study.goals])
         return f"The Pareto front of {goals} has {counted(len(result.designs), 'design')}."
-    best, goal = result.designs[0], study.goals[0].name
+    best = result.designs[0]
     text = f"The best design{'' if result.proved else ' so far'} has {_choice(result, best)}"
-    if any(channel.taus.count > 1 for channel in study.channels) and goal != "region":
-        text += f" with τ = {show_all(best.tau)}"
-    length = best.values["range"]
-    assert not isinstance(length, float)
-    text += f": range {with_unit(length, study.unit)}"
-    if goal == "region":
-        text += f" at τ = {show_all(best.tau)}"
-    return text + ("." if goal == "range" else f", {goal} {show(best.values[goal])}.")
+    text += f" with τ = {_tau(result, best)}" * _chooses_tau(result)
+    names = dict.fromkeys([study.goals[0].name, _range_key(best)])
+    return f"{text}: {', '.join(f'{name} {_figure(result, best, name)}' for name in names)}."
 
 
 def proof(result: Result) -> str:
@@ -57,6 +75,8 @@ def proof(result: Result) -> str:
     if result.proved:
         claim = "Proved complete" if len(result.study.goals) > 1 else "Proved optimal"
         return f"{claim if result.designs else 'Proved'} ({effort}); bounds rule out the rest."
+    if result.doubts:
+        return f"Not proved ({effort}): {' Also, '.join(result.doubts)}"
     gap = ""
     if result.bound is not None and result.designs:
         name, maximize = result.study.goals[0]
@@ -68,28 +88,88 @@ def proof(result: Result) -> str:
 
 
 def designs(result: Result) -> Grid:
-    setting, names = _setting_name(result), list(result.designs[0].values)
+    dials, names = dials_of(result.study), list(result.designs[0].values)
     rows = [
         [
             str(rank),
-            *([show_all(design.settings)] if setting else []),
-            show_all(design.moduli),
-            show_all(design.tau),
-            *(show(design.values[name]) for name in names),
+            show_all(it.settings),
+            _tau(result, it),
+            *(_figure(result, it, name, False) for name in names),
         ]
-        for rank, design in enumerate(result.designs, 1)
+        for rank, it in enumerate(result.designs, 1)
     ]
-    return Grid(["#", *([setting] if setting else []), "moduli", "τ", *names], rows)
+    return Grid(["#", settings_name(dials), "τ", *names], rows)
 
 
-def assumption(result: Result) -> str | None:
-    if rounds_noise(result.study):
-        return "Failure assumes rounded readings. For analogue ones, set continuous = true."
+def runners_up(result: Result) -> str | None:
+    if len(result.designs) > 1 and len(result.study.goals) == 1:
+        return "The runners-up are only the best seen: the search skips designs that cannot win."
     return None
 
 
+def periods(result: Result) -> str | None:
+    best, dials = result.designs[0], dials_of(result.study)
+    if all(dial.constant is None for dial in dials):
+        return None
+    unit = f", in {result.study.unit}" * bool(result.study.unit)
+    texts = ", ".join(dial.period(m) for dial, m in zip(dials, best.moduli, strict=True))
+    return f"Periods of the first{unit}: {texts}."
+
+
+def assumptions(result: Result) -> list[str]:
+    hint = "For analogue readings, set continuous = true."
+    if result.assumptions or not rounds_noise(result.study):
+        return [*result.assumptions, *[hint] * rounds_noise(result.study)]
+    return [f"The noise counts as rounded readings. {hint}"]
+
+
+def states_slack(result: Result) -> bool:
+    """A safety factor says more about headroom than one whole step of τ can."""
+    return "safety_factor" in result.designs[0].values
+
+
+def verdict(result: Result) -> str | None:
+    """On the design in use."""
+    if (mine := result.against) is None:
+        return None
+    yours = f"Your design, {_choice(result, mine.design)},"
+    if mine.broken:
+        return (
+            f"{yours} breaks {'a limit' if len(mine.broken) == 1 else 'limits'}: "
+            f"{'; '.join(mine.broken)}."
+        )
+    if not (better := result.better_than(mine.design)):
+        if result.proved:
+            return (
+                f"{yours} is {'on the front' if len(result.study.goals) > 1 else 'optimal'}: keep "
+                "it."
+            )
+        return f"{yours} is as good as any found, but that is not proved. Search longer."
+    gains = [
+        f"{name} {_figure(result, better[0], name)} against your "
+        f"{_figure(result, mine.design, name)}"
+        for name, _ in result.study.goals
+    ]
+    return f"{yours} meets the limits, but {_choice(result, better[0])} do better: {series(gains)}."
+
+
+def side_by_side(result: Result) -> Grid | None:
+    if (mine := result.against) is None:
+        return None
+    shown = [mine.design, *(result.better_than(mine.design) or result.designs)[:1]]
+    rows = [
+        [settings_name(dials_of(result.study)), *(show_all(it.settings) for it in shown)],
+        ["τ", *(_tau(result, it) for it in shown)],
+    ]
+    rows += [
+        [name, *(_figure(result, it, name) if name in it.values else "" for it in shown)]
+        for name in mine.design.values
+    ]
+    return Grid(["", "yours", "best"][: 1 + len(shown)], rows)
+
+
 def misses(result: Result) -> list[str]:
-    if not result.misses and result.proved and result.study.distinct:
+    if not result.designs and not result.misses and result.proved and result.study.distinct:
         return [
             "The demand that binds is distinct = true: there are too few moduli to choose from."
         ]
@@ -100,9 +180,9 @@ def _miss(result: Result, miss: Miss) -> str:
     scope = ""
     if len(result.study.limits) + bool(result.study.length) > 1:
         scope = ", even without the other limits," if miss.alone else " within the other limits"
-    measure = "range" if miss.limit == "length" else miss.limit
+    measure = _range_key(miss.design) if miss.limit == "length" else miss.limit
     return (
         f"The limit that binds: {miss.limit} must be {miss.needs} {show(miss.wanted)}. "
         f"The nearest miss{scope} has {_choice(result, miss.design)} "
-        f"with τ = {show_all(miss.design.tau)}: {measure} {show(miss.reached)}."
+        f"with τ = {_tau(result, miss.design)}: {measure} {show(miss.reached)}."
     )

@@ -8,14 +8,13 @@ from matplotlib.figure import Figure
 
 from crtopt._compare.report import Comparison
 from crtopt._output.canvas import BLUE, MARKERS, ORANGE, PALETTE, labelled, literal, panels
+from crtopt._output.question import unit_of
 from crtopt._rational import rough
 from crtopt._search.result import Result
 
-_LENGTHS = ("range", "modulus_sum", "modulus_max", "tau_min", "tau_sum")
-
 
 def _label(result: Result, name: str) -> str:
-    return labelled(literal(name), result.study.unit if name in _LENGTHS else "")
+    return labelled(literal(name), unit_of(result.study, name))
 
 
 def _scale(values: list[float]) -> str:

@@ -28,7 +28,7 @@ def package_digest(module: str) -> str:
 
 
 def outside_digests(plugins: Iterable[tuple[str, str, type]]) -> dict[str, str]:
-    """For each (kind, name, class) that does not come with crtopt, whose releases keep their word."""
+    """For each (kind, name, class) that does not come with crtopt itself."""
     return {
         f"{kind} {name}": package_digest(item.__module__)
         for kind, name, item in plugins

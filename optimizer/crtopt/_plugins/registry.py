@@ -106,7 +106,7 @@ def load_plugin(path: str | os.PathLike[str]) -> None:
 
 
 def plugins() -> dict[str, list[Any]]:
-    """The registered engines, objectives and families (name, plugin, summary), and load problems."""
+    """The engines, objectives and families (name, plugin, summary), and load problems."""
     found = registry()
 
     def entries(kind: str, table: dict[str, Any]) -> list[dict[str, str]]:

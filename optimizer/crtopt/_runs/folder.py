@@ -158,7 +158,12 @@ def _bring_up_to_date(
         )
         if (folder / RESULTS).exists():
             stored = read_json(folder / RESULTS)
-            withdrawn = {"final": False, "proved": False, "bound": None, "doubts": []}
+            withdrawn: dict[str, Any] = {
+                "final": False,
+                "proved": False,
+                "bound": None,
+                "doubts": [],
+            }
             exact = stored.get("exact", {}) | {"bound": None}
             write_text(folder / RESULTS, json.dumps(stored | withdrawn | {"exact": exact}) + "\n")
         write_text(folder / PROGRESS, json.dumps({"restart": True}))

@@ -7,7 +7,7 @@ from typing import Any
 from crtopt._analysis.inputs import (
     Numerics,
     per_channel,
-    read_circle,
+    read_length,
     read_moduli,
     read_sizes,
     read_steps,
@@ -16,7 +16,7 @@ from crtopt._errors import CrtoptWarning, InputError, unknown_name
 from crtopt._maths.bisection import last_true
 from crtopt._plugins.objective import Candidate, Trend
 from crtopt._plugins.registry import registry
-from crtopt._rational import Number, Numeric, Value, non_negative, positive
+from crtopt._rational import Number, Numeric, Value, non_negative
 from crtopt._search.advice import advise, rounds_noise
 from crtopt._search.criteria import Criteria
 from crtopt._search.solve import Describer, result_of, solve_quietly
@@ -68,12 +68,10 @@ def allocate(
     given = {"sigma": sigma, "weights": weights, "price": price}
     given = {key: values for key, values in given.items() if values is not None}
     goal = _read_goal(goal, list(given))
-    if length is None and not circular:
-        raise InputError("length: is needed, unless the quantity is circular. Give -D.")
     channels = _channels(checked, given, tau, cap)
     content = {
         "maximize" if _is_maximized(goal) else "minimize": goal,
-        "length": read_circle(checked, length) if circular else positive(length, "length"),
+        "length": read_length(checked, length, circular),
         "wrap": bool(wrap or circular),
         "circular": bool(circular),
         "channel": channels,

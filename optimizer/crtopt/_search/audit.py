@@ -189,8 +189,8 @@ class Audit:
             wanted = ask(self._name, "term_sum", value)
             is_off = differ(float(total) if isinstance(value, float) else total, wanted)
             yield (
-                f"splits by channel, but gives {_named(design, value)}, whose terms add up to {show(total)}."
-                * is_off
+                f"splits by channel, but gives {_named(design, value)}, whose terms add up to "
+                f"{show(total)}." * is_off
             )
         yield from self._in_batch(point, design, value)
 
@@ -251,6 +251,6 @@ class Audit:
             )
             is_off = exceeds(least, value) or exceeds(value, most)
             yield (
-                f"has the bounds {show(least)} and {show(most)} between {ends}, but gives {_named(design, value)}."
-                * is_off
+                f"has the bounds {show(least)} and {show(most)} between {ends}, but gives "
+                f"{_named(design, value)}." * is_off
             )

@@ -186,7 +186,8 @@ def _criteria(pickled: bytes) -> Criteria:
                 if own.get((kind, name)) != digest:
                     has = "has other code for" if (kind, name) in own else "lacks"
                     raise PluginError(
-                        f"worker {worker} {has} the {kind} {name!r}. Install the same there as here."
+                        f"worker {worker} {has} the {kind} {name!r}. Install the same there as "
+                        "here."
                     )
             engine = named_engine(order.engine)
             engine.prepare(logging.getLogger("distributed.worker").info)

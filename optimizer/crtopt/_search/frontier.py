@@ -20,7 +20,7 @@ _MOST_NEAR_DESCENTS = 4  # further boxes would be far from the target
 
 
 class Frontier:
-    """A heap by the best score that a box may hold. Among equals the newest comes first, which keeps the heap small."""
+    """A heap by best case. Among equals the newest comes first, which keeps the heap small."""
 
     def __init__(self, criteria: Criteria, boxes: Iterable[Box]) -> None:
         self._criteria, self._space = criteria, criteria.space

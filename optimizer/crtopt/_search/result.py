@@ -22,9 +22,11 @@ class Design:
     values: dict[str, Value]
     settings: tuple[Number, ...]  # what to set on each channel: its frequency, count or modulus
     confirmed_by: str | None  # the second engine that gave the same range
+    sigma: tuple[Number, ...] | None = None  # if every channel has one
 
     def to_json(self) -> dict[str, Any]:
         vectors = {"moduli": self.moduli, "tau": self.tau, "settings": self.settings}
+        vectors |= {"sigma": self.sigma} if self.sigma else {}
         return {
             **{key: list(map(plain, vector)) for key, vector in vectors.items()},
             "values": {name: json_value(value) for name, value in self.values.items()},
@@ -38,12 +40,12 @@ class Design:
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> Design:
         exact = content["exact"]
-        moduli, tau, settings = (
-            tuple(tidy(Fraction(text)) for text in exact[key])
-            for key in ("moduli", "tau", "settings")
+        moduli, tau, settings, sigma = (
+            tuple(tidy(Fraction(text)) for text in part)
+            for part in (exact["moduli"], exact["tau"], exact["settings"], exact.get("sigma", ()))
         )
         values = {name: _from_text(text) for name, text in exact["values"].items()}
-        return cls(moduli, tau, values, settings, content["confirmed_by"])
+        return cls(moduli, tau, values, settings, content["confirmed_by"], sigma or None)
 
 
 @dataclass(frozen=True)
@@ -115,6 +117,7 @@ class Result:
     doubts: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
     against: Against | None = None
+    lose: int = 0  # the most channels that some goal or limit does without
 
     def better_than(self, design: Design) -> list[Design]:
         """The designs found that are as good on every goal, and better on one."""
@@ -131,6 +134,7 @@ class Result:
             "doubts": list(self.doubts),
             "assumptions": list(self.assumptions),
             "circular": self.study.circular,
+            "lose": self.lose,
         }
         if mine := self.against:
             is_optimal = self.proved and mine.feasible and not self.better_than(mine.design)
@@ -175,6 +179,7 @@ class Result:
             designs=tuple(map(Design.from_json, content["designs"])),
             bound=None if bound is None else _from_text(bound),
             history=tuple(history),
+            lose=content.get("lose", 0),
             doubts=tuple(content.get("doubts", ())),
             assumptions=tuple(content.get("assumptions", ())),
             against=mine and Against(Design.from_json(mine), tuple(mine["broken"])),

@@ -38,7 +38,7 @@ class _Bound(NamedTuple):
     floats: Rows
     exact: tuple[Rows, Rows] | None  # numerators and denominators
 
-    def __getitem__(self, rows: Rows) -> "_Bound":  # type: ignore[override]
+    def of(self, rows: Rows) -> "_Bound":
         return _Bound(self.floats[rows], self.exact and (self.exact[0][rows], self.exact[1][rows]))
 
 
@@ -97,7 +97,7 @@ class Screen:
 
         def keep(rows: Rows) -> None:
             nonlocal batch, picks, bounds
-            batch, picks, bounds = batch[rows], picks[rows], [it[rows] for it in bounds]
+            batch, picks, bounds = batch[rows], picks[rows], [it.of(rows) for it in bounds]
 
         if self._criteria.study.distinct:
             keep((np.diff(np.sort(batch.moduli, axis=1), axis=1) != 0).all(axis=1))

@@ -90,7 +90,13 @@ class Describer:
                 values[name] = entry.range if objective.is_range else objective.value(design)
         second = self._confirmed(_on_grid(criteria, design), entry, patience) if patience else None
         places = zip(study.channels, entry.point, strict=False)
-        return Design(*design, values, tuple(c.moduli.setting(at) for c, at in places), second)
+        settings = tuple(c.moduli.setting(at) for c, at in places)
+        sigma = tuple(
+            c.sigma.of(m) for c, m in zip(study.channels, design.moduli, strict=True) if c.sigma
+        )
+        return Design(
+            *design, values, settings, second, sigma if len(sigma) == len(settings) else None
+        )
 
     def _confirmed(self, whole: Scaled, entry: Entry, patience: float) -> str | None:
         engine, high = self._criteria.engine, int(entry.range * whole.scale)
@@ -140,7 +146,15 @@ def result_of(search: Search, is_over: bool = True) -> Result:
         history=tuple(state.history),
         doubts=tuple(state.doubts),
         assumptions=describe.assumptions(),
+        lose=_most_lost(criteria),
     )
+
+
+def _most_lost(criteria: Criteria) -> int:
+    covers = (
+        cover for name in criteria.objectives for cover in criteria.call(name, "covers", 1, False)
+    )
+    return max((criteria.space.size - len(it.channels) for it in covers if it.channels), default=0)
 
 
 def _merit(criteria: Criteria, design: Design) -> list[Value]:

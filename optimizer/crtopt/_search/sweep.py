@@ -158,7 +158,9 @@ class Sweep:
         for tested, hits in self._criteria.engine.sweep(lead.block, self._demand):
             picks = np.array([hit[0] for hit in hits], dtype=np.int64).reshape(-1, self._space.size)
             highs = [hit[1] for hit in hits]
-            ranges = np.array(highs, dtype=integer_type(max(highs, default=0))) if is_own else None
+            ranges: Rows | None = (
+                np.array(highs, dtype=integer_type(max(highs, default=0))) if is_own else None
+            )
             # A part that tested nothing new has worked out an exact range.
             seconds = (each * tested or self._timing.range) + len(hits) * self._timing.comparison
             yield Part(tested, seconds, picks[:, self._by_channel], ranges)

@@ -38,6 +38,7 @@ class Tables:
         """`ranges` are those of the rows, if known, on the study's own grid."""
         study, size = self.criteria.study, self._size
         tops = _columns([table[0][picks[:, i]] for i, table in enumerate(self._moduli)])
+        scale: Rows
         if study.scale:
             moduli, scale = tops, np.full(len(picks), study.scale, dtype=integer_type(study.scale))
         else:
@@ -72,7 +73,7 @@ class Tables:
     @functools.cached_property
     def _moduli(self) -> list[list[Rows]]:
         """By channel: the moduli on the study's grid, or else as numerators and denominators."""
-        tables = []
+        tables: list[list[Rows]] = []
         scale = self.criteria.study.scale
         for i, channel in enumerate(self.criteria.space.channels):
             places = range(self.box.low[i], self.box.high[i] + 1)
@@ -92,7 +93,8 @@ def _columns(parts: list[Rows]) -> Rows:
 def _exactly(multiples: Rows, divisor: int) -> Rows:
     if divisor == 1:
         return multiples
-    return multiples.astype(np.result_type(multiples, integer_type(divisor))) // divisor
+    whole: Rows = multiples.astype(np.result_type(multiples, integer_type(divisor))) // divisor
+    return whole
 
 
 def tau_count(criteria: Criteria, box: Box) -> int:

@@ -4,6 +4,7 @@ import copy
 import hashlib
 import math
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -11,12 +12,13 @@ from pathlib import Path
 from typing import Any, Self
 
 from crtopt._analysis.inputs import check_channel_count
-from crtopt._errors import InputError
+from crtopt._errors import CrtoptWarning, InputError
 from crtopt._files.text import decode_text, read_bytes
+from crtopt._model.channel import Channel
 from crtopt._model.question import Goal, Limit, Question, Settings, objective_names
 from crtopt._plugins.grid import check_bits
 from crtopt._plugins.registry import registry
-from crtopt._rational import exact, positive, show, whole
+from crtopt._rational import exact, is_phase, positive, show, whole
 from crtopt._study.channel import Frame, read_channels
 from crtopt._study.fields import TOP_KEYS, Fields, check_placed, parse_toml, storable
 
@@ -62,6 +64,8 @@ class Study(Question):
         length = positive(content["length"], fields.at("length")) if "length" in fields else None
         chooses_tau = any(map(_pays_for_tau, objective_names(goals, limits)))
         channels = read_channels(tables, Frame(fields, length, circular, chooses_tau, fetch))
+        if "wrap" not in fields and not wrap:
+            _warn_of_phases(channels, tables, name)
         start = exact(fields.get("start", 0), fields.at("start"))
         if start and not wrap:
             raise InputError(f"{fields.at('start')}: needs wrap = true, or must be 0.")
@@ -93,6 +97,22 @@ class Study(Question):
         content = copy.deepcopy(dict(self._content))
         content["search"] = content.get("search", {}) | storable(settings)
         return replace(self, search=_read_settings(content["search"], "search"), _content=content)
+
+
+def _warn_of_phases(channels: tuple[Channel, ...], tables: list[Any], name: str) -> None:
+    kinds = [c.set_by for c in channels if c.set_by != "modulus"]
+    errors = [table.get(key) for table in tables for key in ("tau", "sigma")]
+    errors += [
+        table["noise"].get("unit") for table in tables if isinstance(table.get("noise"), dict)
+    ]
+    if kinds or any(map(is_phase, errors)):
+        cause = f"channels set by {kinds[0]}" if kinds else "errors given as angles"
+        warnings.warn(
+            f"{name}: {cause} are phases, whose errors wrap. Without wrap = true or circular = "
+            "true, the answer is too hopeful. If they really do not wrap, write wrap = false.",
+            CrtoptWarning,
+            stacklevel=4,
+        )
 
 
 def _pays_for_tau(name: str) -> bool:

@@ -76,7 +76,7 @@ class DecodeFailure(NoiseObjective):
         return Estimates(low * _ROUNDING, np.minimum(high / _ROUNDING, 1))
 
     def _by_tau(self, batch: Batch) -> Estimates | None:
-        """Exact values, where the batch holds few different τ. Pairs bound rounded noise loosely."""
+        """Exact values, where the batch has few different τ. Pairs bound rounded noise loosely."""
         import numpy as np
 
         if batch.tau.dtype == object or (batch.scale != batch.scale[0]).any():

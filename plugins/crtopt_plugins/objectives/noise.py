@@ -23,7 +23,8 @@ def upper_tails(scores: Rows) -> Rows:
     import numpy as np
 
     halves = (scores / math.sqrt(2)).ravel().tolist()
-    return np.fromiter(map(math.erfc, halves), float, len(halves)).reshape(scores.shape) / 2
+    tails: Rows = np.fromiter(map(math.erfc, halves), float, len(halves)) / 2
+    return tails.reshape(scores.shape)
 
 
 class NoiseObjective(Objective):

@@ -61,7 +61,7 @@ class _LeastRange(Objective):
         return Estimates(least, least, batch.scale)
 
     def seconds(self) -> float:
-        return 2e-7 * 2**self._kept
+        return 2e-7 * 2.0**self._kept
 
     def lower_bound(self, low: Candidate, high: Candidate) -> Number:
         if low.moduli == high.moduli:

@@ -57,7 +57,7 @@ class SafetyFactor(Objective):
         self._remembered = functools.lru_cache(maxsize=4096)(self._compute)
 
     def seconds(self) -> float:
-        return 2e-7 * 2 ** len(self.study.channels)
+        return 2e-7 * 2.0 ** len(self.study.channels)
 
     def value(self, design: Candidate) -> Value:
         return self._remembered(design)

@@ -129,7 +129,7 @@ def list_candidates(space: Workspace, grid: Grid, wrap: bool, floor: float) -> t
 def sieve(
     space: Workspace, grid: Grid, quietest: int, reach: int, shift: int, count: int, sieved: int
 ) -> int:
-    """Drop the candidates that collide within `reach`, given the row's reduced basis and its limbs."""
+    """Drop the candidates that collide within `reach`, given the row's reduced basis."""
     size, limbs = len(grid.sizes) - 1, grid.turns.shape[1]
     # Even a perfect design has fewer windows than this. A longer list means an early collision.
     top = grid.candidates[0]
@@ -193,7 +193,7 @@ def sweep_rows(
 ) -> tuple[int, int, bool]:
     """Sweep up to `rows` rows, and stop on one with hits. Sieve rows of at least `fewest` designs.
 
-    Returns the designs tested, the hits (in `candidates` and `found`), and whether the block is done.
+    Returns the designs tested, the hits (in `candidates` and `found`), and whether all is done.
     """
     last, evaluated, exact = len(grid.sizes) - 1, 0, 0
     for _ in range(rows):

@@ -11,7 +11,7 @@ from crtopt_plugins.engines.compiled.basis import VECTOR_WIDTH
 
 
 def _any_hit(_: Any, digits: Any, start: Any, phases: Any, rows: Any, slack: Any) -> Any:
-    """Whether Σ_j digit_j·phase_j + slack ≤ width·unit + 2·slack (mod 2^32) in any of VECTOR_WIDTH windows.
+    """Whether Σ_j digit_j·phase_j + slack ≤ width·unit + 2·slack (mod 2^32) in some window.
 
     `rows` lines of digits begin at `start`, and the widths follow. The last phase is the unit.
     """

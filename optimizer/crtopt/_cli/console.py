@@ -1,0 +1,64 @@
+"""How commands print, and what becomes of a stream that cannot take it."""
+
+import codecs
+import contextlib
+import io
+import json
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+from crtopt._files.text import replacing
+from crtopt._output.text import printable
+
+_SPELLED = {"τ": "tau", "σ": "sigma", "Δ": "Delta", "Σ": "sum", "χ": "chi", "≈": "~", "≥": ">="}
+_SPELLED |= {"×": "x", "·": "*", "−": "-", "…": "...", "µ": "u", "²": "^2", "°": " deg"}
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    lacking = error.object[error.start : error.end]
+    return "".join(_SPELLED.get(char) or ascii(char)[1:-1] for char in lacking), error.end
+
+
+def lose_no_text() -> None:
+    """A character that the terminal's encoding lacks is spelled out."""
+    codecs.register_error("crtopt-spelled", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="crtopt-spelled")
+
+
+def abandon_stdout() -> None:
+    """Python would otherwise fail once more as it flushes on exit."""
+    with contextlib.suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@contextlib.contextmanager
+def data_output(path: Path | None) -> Iterator[IO[bytes]]:
+    """Tables and source files are UTF-8 wherever they go, whatever the terminal's encoding."""
+    if path:
+        with replacing(path, binary=True) as file:
+            yield file
+    else:
+        sys.stdout.flush()
+        with open(os.dup(sys.stdout.fileno()), "wb") as file:  # noqa: PTH123
+            yield file
+
+
+def print_json(content: object) -> None:
+    print(json.dumps(content, allow_nan=False))
+
+
+def say(*sentences: str | None) -> None:
+    for sentence in sentences:
+        if sentence is not None:
+            print(printable(sentence))
+
+
+def remark(message: str) -> None:
+    with contextlib.suppress(OSError):  # a remark is never worth the answer
+        print(printable(message), file=sys.stderr, flush=True)

@@ -1,0 +1,83 @@
+"""When few readings decode: which other setting would make them fit."""
+
+import itertools
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from crtopt._decoding.decoder import Decoder
+from crtopt._decoding.mounting import SAME
+from crtopt._decoding.nearest import NearestDecoder
+from crtopt._errors import CrtoptError, CrtoptWarning
+from crtopt._maths.arrays import Rows
+from crtopt._rational import FULL_TURN, ratio, rounded_down, spell
+
+_FITS = 0.9  # of the sample
+_SMALLER, _LARGER = (0.7, 0.5, 0.3, 0.1, 0.03, 0.01), (1.5, 2, 3, 5, 10, 30, 100)
+_LEAST_SPAN = 0.05  # readings that fill less of a unit's period would fit by all being near 0
+_MOST_SWAPPED = 4  # channels; more have too many orders
+
+
+def remedies(
+    decoder: Decoder | NearestDecoder, settings: dict[str, Any], sample: Rows
+) -> list[str]:
+    """Options that would each make most of the sample `ok`. `settings` built the decoder."""
+
+    def share_ok(changes: dict[str, Any], rows: Rows = sample) -> float:
+        try:
+            with warnings.catch_warnings(action="ignore", category=CrtoptWarning):
+                return float(type(decoder)(**settings | changes).decode(rows).ok.mean())
+        except CrtoptError:
+            return 0
+
+    found = [
+        f"{text} ({share:.0%} ok)"
+        for text, changes in _mountings(decoder, sample)
+        if (share := share_ok(changes)) >= _FITS
+    ]
+    size = len(decoder.moduli)
+    for order in (
+        list(itertools.permutations(range(size)))[1:] if size <= _MOST_SWAPPED and not found else ()
+    ):
+        if (share := share_ok({}, sample[:, order])) >= _FITS:
+            found.append(
+                f"the channels in the order {','.join(str(i + 1) for i in order)} ({share:.0%} ok)"
+            )
+    is_bounded = isinstance(decoder, Decoder)
+    key, option, name = ("tau", "-t", "τ") if is_bounded else ("sigma", "--sigma", "σ")
+    for word, factors in (("smaller", _SMALLER), ("larger", _LARGER)):
+        for factor in factors:
+            # No error at all has no multiples, so those of a thousandth of the modulus stand in.
+            sizes = [
+                it or ratio(m, 1000)
+                for it, m in zip(getattr(decoder, key), decoder.moduli, strict=True)
+            ]
+            sizes = [rounded_down(ratio(it * round(100 * factor), 100), 3) for it in sizes]
+            if (share := share_ok({key: sizes, "length": settings.get("length")})) >= _FITS:
+                found.append(
+                    f"a {word} {name}, {option} {','.join(map(spell, sizes))} ({share:.0%} ok)"
+                )
+                break
+    return found
+
+
+def _mountings(
+    decoder: Decoder | NearestDecoder, sample: Rows
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    gains, _, units = decoder._mounting
+    wraps = {} if not isinstance(decoder, Decoder) or decoder.wrap else {"wrap": True}
+    also = "--wrap " * bool(wraps)
+    if wraps:
+        yield "wrapping, --wrap", wraps
+    largest = float(np.abs(sample).max())
+    for unit in [it for it in (*FULL_TURN, SAME) if it != "%" and {it} != set(units)]:
+        turn = max(decoder.moduli) if unit == SAME else FULL_TURN[unit]
+        if _LEAST_SPAN * turn < largest <= 2 * turn:
+            yield f"another unit, {also}--unit {unit}", wraps | {"unit": unit}
+    for channel in range(len(gains)):
+        flags = [(gain < 0) != (i == channel) for i, gain in enumerate(gains)]
+        numbers = ",".join(str(i + 1) for i, flag in enumerate(flags) if flag)
+        option = f"{also}--reverse {numbers}" if numbers else "no --reverse"
+        yield f"channel {channel + 1} reversed, {option}", wraps | {"reverse": flags}

@@ -1,0 +1,116 @@
+"""Long runs of plain rows, read and written by Arrow. Whatever is not plain is left to `Table`."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from crtopt._files.cells import BLANKS
+from crtopt._maths.arrays import Rows
+
+_FORMULA = r"^ *[=+\-@\t\r]"
+_NUMBER = r"^ *[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)? *$"
+_LONGEST_PLAIN = 1e10  # Arrow writes larger floats with an exponent
+
+
+class Bulk(NamedTuple):
+    """Cells as they were typed, ready to be written again: by column, or as whole lines."""
+
+    columns: list[Any]
+    separator: str
+    decimal: str
+
+    def joined(
+        self, statuses: Sequence[str], codes: Rows, numbers: Sequence[Rows], shown: Sequence[Rows]
+    ) -> memoryview:
+        """The rows as UTF-8, each followed by its status, and those numbers that are `shown`."""
+        status = pa.array(statuses).take(pa.array(codes))
+        added = [self._text(column, own) for column, own in zip(numbers, shown, strict=True)]
+        added[-1] = pc.binary_join_element_wise(added[-1], "\n", "", null_handling="replace")
+        lines = pc.binary_join_element_wise(
+            *self.columns, status, *added, self.separator, null_handling="replace"
+        )
+        _, offsets, data = lines.buffers()
+        return memoryview(data)[: np.frombuffer(offsets, np.int32)[len(lines)]]
+
+    def _text(self, numbers: Rows, shown: Rows) -> Any:
+        values = np.where(shown, numbers, 0)
+        if values.dtype.kind == "f" and np.abs(values).max() >= _LONGEST_PLAIN:
+            text = pa.array(
+                [str(int(it) if it % 1 == 0 else it) for it in values.tolist()], mask=~shown
+            )
+        elif (
+            values.dtype.kind == "f"
+            and (whole := values.astype(np.int64))[0] == values[0]
+            and (whole == values).all()
+        ):
+            text = pa.array(whole, mask=~shown).cast(pa.string())
+        else:
+            text = pa.array(values, mask=~shown).cast(pa.string())
+        return text if self.decimal == "." else pc.replace_substring(text, ".", self.decimal)
+
+
+def read_bulk(
+    text: str, separator: str, decimal: str, width: int, chosen: Sequence[int], largest: float
+) -> tuple[Bulk, Rows] | None:
+    """The cells, and the chosen columns as floats below `largest`; None unless all is plain."""
+    if separator == " " or not separator.isascii() or f'{separator} "' in text or "\x1a" in text:
+        return None
+    names = list(map(str, range(width)))
+    try:
+        data = text.encode()
+        table = csv.read_csv(
+            pa.py_buffer(data),
+            csv.ReadOptions(column_names=names, block_size=len(data) + 1, use_threads=False),
+            csv.ParseOptions(delimiter=separator, newlines_in_values='"' in text),
+            csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+        )
+        columns = [column.combine_chunks() for column in table.columns]
+        readings = np.stack([_floats(columns[i], decimal) for i in chosen], axis=1)
+    except (pa.ArrowInvalid, UnicodeError):
+        return None
+    if not len(readings) or (np.abs(readings) >= largest).any() or _ends_blank(columns, readings):
+        return None
+    for i in set(range(width)) - set(chosen):
+        is_risky = pc.match_substring_regex(columns[i], _FORMULA)
+        if pc.any(is_risky).as_py():  # as `as_cell` does
+            is_formula = pc.and_not(is_risky, pc.match_substring_regex(columns[i], _NUMBER))
+            columns[i] = pc.if_else(
+                is_formula, pc.binary_join_element_wise("'", columns[i], ""), columns[i]
+            )
+    if '"' in text:
+        columns = [_quoted(column, separator) for column in columns]
+    return Bulk(columns, separator, decimal), readings
+
+
+def _floats(cells: Any, decimal: str) -> Rows:
+    if decimal == ",":
+        if pc.any(pc.match_substring(cells, ".")).as_py():
+            raise pa.ArrowInvalid("two decimal marks")
+        cells = pc.replace_substring(cells, ",", ".")
+    try:
+        numbers = cells.cast(pa.float64())
+    except pa.ArrowInvalid:
+        cells = pc.utf8_trim_whitespace(cells)
+        is_blank = pc.is_in(pc.utf8_lower(cells), pa.array(sorted(BLANKS)))
+        numbers = pc.if_else(is_blank, "nan", cells).cast(pa.float64())
+    return np.frombuffer(numbers.buffers()[1], float, len(numbers))
+
+
+def _ends_blank(columns: list[Any], readings: Rows) -> bool:
+    """Whether a row of bare separators may be padding, or a line of spaces no row at all."""
+    if len(columns) == 1:
+        return bool(np.isnan(readings).any())
+    return not any(column[-1].as_py().strip() for column in columns)
+
+
+def _quoted(cells: Any, separator: str) -> Any:
+    needs = pc.match_substring_regex(
+        cells, f'["\\r\\n{re.escape(separator) if separator != chr(9) else separator}]'
+    )
+    inside = pc.replace_substring(cells, '"', '""')
+    return pc.if_else(needs, pc.binary_join_element_wise('"', inside, '"', ""), cells)

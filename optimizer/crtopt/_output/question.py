@@ -1,0 +1,75 @@
+"""What a study asks, in an engineer's words: a result means nothing without it."""
+
+from crtopt._model.channel import Channel
+from crtopt._model.question import Limit, Question
+from crtopt._output.figures import Dial, amount_text, each_or_all, with_unit
+from crtopt._output.text import series
+from crtopt._plugins.registry import registry
+from crtopt._rational import Amount, Number, show
+
+
+def dials_of(study: Question) -> list[Dial]:
+    return [Dial(c.set_by, c.moduli.constant, c.tau_is_share, c.tau_plus) for c in study.channels]
+
+
+def unit_of(study: Question, name: str) -> str:
+    """The unit of an objective, as far as a loaded plugin tells."""
+    kind = registry().objectives.get(name)
+    return study.unit if kind and kind.is_length else ""
+
+
+def question(study: Question) -> list[str]:
+    goals = series([f"{'maximise' if up else 'minimise'} {name}" for name, up in study.goals])
+    span = with_unit(study.length, study.unit) if study.length else ""
+    limits = [f"safe {'around a circle' if study.circular else 'over a length'} of {span}"] * bool(
+        span
+    )
+    limits += [_limit(study, limit) for limit in study.limits]
+    limits += ["distinct moduli"] * study.distinct
+    return [
+        f"Goal: {goals}.",
+        f"Limits: {'; '.join(limits) or 'only the choices of moduli'}.",
+        f"Noise: {_noise(study)}.",
+        f"Model: {error_model(study.wrap, study.circular)}.",
+    ]
+
+
+def error_model(wrap: bool, circular: bool) -> str:
+    if circular:
+        return "errors wrap around the modulus, and the range is a circle with no ends"
+    return (
+        "errors wrap around the modulus"
+        if wrap
+        else "errors do not wrap: a reading stays between 0 and its modulus"
+    )
+
+
+def _limit(study: Question, limit: Limit) -> str:
+    def bound(value: Number) -> str:
+        return with_unit(float(value) if 0 < value < 1e-4 else value, unit_of(study, limit.name))
+
+    ends = (
+        (word, end)
+        for word, end in zip(("least", "most"), limit[1:], strict=True)
+        if end is not None
+    )
+    return f"{limit.name} {' and '.join(f'at {word} {bound(end)}' for word, end in ends)}"
+
+
+def _noise(study: Question) -> str:
+    text = f"largest error τ {each_or_all(list(map(_tau, study.channels)))}"
+    if any(channel.sigma for channel in study.channels):
+        sigmas = [amount_text(c.sigma) if c.sigma else "not given" for c in study.channels]
+        text += f"; Gaussian σ {each_or_all(sigmas)}"
+    return text
+
+
+def _tau(channel: Channel) -> str:
+    def sized(setting: Number, plus: Number = channel.tau_plus) -> str:
+        return amount_text(Amount(setting, channel.tau_is_share, plus))
+
+    taus = channel.taus
+    if taus.count == 1:
+        return sized(taus.top)
+    ends = f"{sized(taus[0])} to {sized(taus.top)}" if channel.tau_is_stated or taus[0] else "free"
+    return f"{ends} in steps of {sized(taus.step, 0) if channel.tau_is_share else show(taus.step)}"
