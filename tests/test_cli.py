@@ -78,7 +78,7 @@ def test_decode_says_when_wrapping_would_help():
 
 
 def test_init_never_overwrites(tmp_path):
-    assert len(cli("init").stdout.splitlines()) == 6
+    assert len(cli("init").stdout.splitlines()) == 7
     cli("init radar", cwd=tmp_path)
     assert cli_json("optimize radar.toml", cwd=tmp_path)["proved"]
     assert "already exists" in cli("init radar", cwd=tmp_path, status=2).stderr

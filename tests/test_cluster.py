@@ -1,11 +1,14 @@
 import contextlib
 import json
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
+import crtopt
 from support import COMMAND, ROOT, cli, cli_json, journal_lines, study_file, wait_until
 
 DASK = [sys.executable, "-m", "dask"]
@@ -46,11 +49,16 @@ def wait_for_workers(address, count):
 
 
 @pytest.fixture
-def address(tmp_path):
+def scheduler(tmp_path):
     file = tmp_path / "scheduler.json"
-    with running(*DASK, "scheduler", "--port", "0", "--scheduler-file", file, *LOOPBACK):
+    with running(*DASK, "scheduler", "--port", "0", "--scheduler-file", file, *LOOPBACK) as process:
         wait_until(lambda: file.exists() and file.read_text().endswith("}"))
-        yield json.loads(file.read_text())["address"]
+        yield process
+
+
+@pytest.fixture
+def address(scheduler, tmp_path):
+    return json.loads((tmp_path / "scheduler.json").read_text())["address"]
 
 
 def test_a_cluster_gives_the_local_result_even_if_a_worker_dies(address, tmp_path):
@@ -95,3 +103,36 @@ def test_an_unfit_worker_is_named(address, tmp_path):
         with worker(address, "old", env=os.environ | {"PYTHONPATH": str(tmp_path)}):
             wait_for_workers(address, 2)
             assert "worker old has crtopt 0.0.1" in cli(*arguments, status=2).stderr
+
+
+def test_short_runs_neither_hang_nor_come_back_empty(address):
+    study = {"maximize": "range", "channel": [{"modulus": {"max": 30}, "tau": 1}] * 2}
+    local = crtopt.optimize(crtopt.Study.from_dict(study)).designs[0]
+    with worker(address, "only"):
+        wait_for_workers(address, 1)
+        for _ in range(50):
+            found = crtopt.optimize(crtopt.Study.from_dict(study), scheduler=address, seconds=60)
+            assert (found.proved, found.designs[0]) == (True, local)
+
+
+def test_other_code_of_the_same_version_is_named(address, tmp_path):
+    copy = shutil.copytree(Path(crtopt.__file__).parent, tmp_path / "crtopt")
+    with (copy / "_limits.py").open("a") as file:
+        file.write("MAX_BITS = 500\n")
+    with worker(address, "stale", env=os.environ | {"PYTHONPATH": str(tmp_path)}):
+        wait_for_workers(address, 1)
+        done = cli("optimize -t 1,1 --max 30 --scheduler", address, status=2)
+    assert "worker stale has other code" in done.stderr
+
+
+def test_a_lost_scheduler_is_an_error_that_keeps_the_run(scheduler, address, tmp_path):
+    command = [*COMMAND, "optimize", study_file("four-16bit"), "--seconds", "200", "--json"]
+    command += ["--scheduler", address, "--out", tmp_path / "run"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with worker(address, "only"), subprocess.Popen(command, **pipes) as run:
+        wait_until(lambda: journal_lines(tmp_path / "run") >= 3)
+        scheduler.kill()
+        output, errors = run.communicate(timeout=100)
+    assert (run.returncode, "Traceback" in errors) == (2, False)
+    assert "the cluster at" in errors
+    assert json.loads(output)["designs"]

@@ -11,7 +11,7 @@ import crtopt
 from crtopt._compare.cases import small_problems
 from crtopt._decoding import decoder as decoder_module
 
-pytestmark = pytest.mark.filterwarnings("ignore:the length")
+pytestmark = pytest.mark.filterwarnings("ignore:the (safe )?length")
 
 
 @pytest.fixture(autouse=True)
@@ -26,7 +26,7 @@ def both_paths(decoder, readings):
         if readings.dtype == np.float32
         else readings
     )
-    fast, slow = decoder.decode(readings), decoder.decode(cells.astype(object))
+    fast, slow = decoder.decode(readings), decoder.decode(cells.astype(str))
     assert fast.status.tolist() == slow.status.tolist()
     assert fast.folding.tolist() == slow.folding.tolist()
     for name in ("value", "low", "high", "average"):

@@ -13,6 +13,7 @@ import sys
 import pytest
 
 import crtopt
+from crtopt import toolkit
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -68,4 +69,6 @@ def test_links_lead_somewhere(page):
 
 def test_every_public_name_is_in_the_manual():
     manual = "".join(page.read_text("utf-8") for page in PAGES)
-    assert [name for name in crtopt.__all__ if not re.search(rf"[`.]{name}\b", manual)] == []
+    assert [
+        name for name in crtopt.__all__ + toolkit.__all__ if not re.search(rf"[`.]{name}\b", manual)
+    ] == []

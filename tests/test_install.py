@@ -9,6 +9,7 @@ import venv
 from pathlib import Path
 
 import crtopt
+from crtopt import toolkit
 from support import ROOT
 
 
@@ -68,11 +69,14 @@ def test_the_wheel_and_the_example_plugin(tmp_path):
     run("init", "radar")
     assert "Proved optimal" in run("optimize", "radar.toml", "--out", "run").stdout
     run("report", "run")
+    assert "crtopt_decode" in run("export", "--language", "c", "--from", "run").stdout
     assert set(site.glob("crtopt*/**/*")) == installed
 
 
 def test_the_public_names():
     assert sorted(crtopt._HOME_OF) == crtopt.__all__
     assert all(getattr(crtopt, name) for name in crtopt.__all__)
+    assert sorted(toolkit._HOME_OF) == sorted(toolkit.__all__)
+    assert all(getattr(toolkit, name) for name in toolkit.__all__)
     modules = {path.stem for path in Path(crtopt.__file__).parent.iterdir()}
-    assert {name for name in modules if not name.startswith("_")} == {"testing", "py"}
+    assert {name for name in modules if not name.startswith("_")} == {"testing", "toolkit", "py"}

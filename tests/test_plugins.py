@@ -51,10 +51,10 @@ class TestObjectives(ObjectiveConformance):
     def objective(self, request):
         return registry().objectives[request.param]
 
-    @pytest.fixture(params=["whole", "shares"])
+    @pytest.fixture(params=["whole", "shares", "circle"])
     def study(self, request):
         channel = {"modulus": {"max": 30}, "tau": {"max": 2}, "sigma": "4%", "price": 2}
-        if request.param == "shares":
+        if request.param != "whole":
             del channel["modulus"]
             channel |= {
                 "frequency": {"max": 20},
@@ -62,7 +62,10 @@ class TestObjectives(ObjectiveConformance):
                 "tau": {"max": "4%", "step": "2%"},
             }
         channels = [channel, channel, channel | {"price": 1, "weight": 3}]
-        return crtopt.Study.from_dict({"maximize": "range", "length": 40, "channel": channels})
+        model = {"circular": True, "length": 90} if request.param == "circle" else {"wrap": False}
+        return crtopt.Study.from_dict(
+            {"maximize": "range", "length": 40, "channel": channels} | model
+        )
 
 
 def test_an_engine_that_ignores_heavy_noise_fails_conformance():
@@ -96,7 +99,7 @@ def test_bad_plugins_are_named_and_the_rest_works(tmp_path):
     paths = [tmp_path / "broken.py", plugin(tmp_path, "typo", hook="crtopt_engine")]
     paths += [plugin(tmp_path, "brute"), plugin(tmp_path, "fine")]
     found = cli_json("plugins", *(part for path in paths for part in ("--plugin", path)))
-    assert [entry["name"] for entry in found["engines"]] == [*ENGINES, "fine"]
+    assert [entry["name"] for entry in found["engines"]] == [*ENGINES, "residues", "fine"]
     assert all(
         path.name in problem for path, problem in zip(paths[:3], found["problems"], strict=True)
     )
@@ -126,6 +129,7 @@ def test_compare_outlasts_stuck_and_failing_engines(tmp_path):
         "interval": "declined",
         "lattice": "ok",
         "numba": "ok",
+        "residues": "declined",
         "stuck": "timeout",
         "'=fails": "failed",
     }

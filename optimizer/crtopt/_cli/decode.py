@@ -123,7 +123,8 @@ def decode(
         "--plot": plot,
     }
     _check_use(
-        for_frames | {f"{kind} output": kind in _ARRAY_OUTPUTS, "more than one file": files[1:]},
+        for_frames
+        | {"output as .npy, .npz or TIFF": kind in _ARRAY_OUTPUTS, "more than one file": files[1:]},
         is_frames,
         "needs frames, in .npy or TIFF files",
     )

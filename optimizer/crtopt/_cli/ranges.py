@@ -95,6 +95,8 @@ def dynamic_range(
     say(words.worst_loss(report), words.safe_values(report), words.first_collision(report))
     if span and factor is not None:
         say(words.safety(report, dials, span, factor))
+    if report.circle not in (None, report.range):
+        return  # headroom on a circle that is not safe would mislead
     say(words.equal_noise(report, dials), "")
     print(words.headroom(report, dials))
     if len(report.headroom) < len(report.tau) and not headroom:

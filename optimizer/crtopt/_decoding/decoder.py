@@ -172,9 +172,7 @@ class Decoder:
         self, channels: tuple[int, ...], rows: Rows, where: Rows | None = None
     ) -> Answers:
         """`rows` hold these channels alone, and have their places in the input at `where`."""
-        if channels not in self._sensors:
-            self._sensors[channels] = self._sensor.only(channels)
-        sensor, found = self._sensors[channels], self._empty(*rows.shape)
+        sensor, found = self._sensor_of(channels), self._empty(*rows.shape)
         left: Any = range(len(rows))
         if self._fold_type is not object and (plan := self._plan_for(channels, rows)):
             left = _decode_compiled(plan, rows, found)
@@ -185,6 +183,11 @@ class Decoder:
             )
             self._store(found, row, reading or (), solution)
         return found
+
+    def _sensor_of(self, channels: tuple[int, ...]) -> Sensor:
+        if channels not in self._sensors:
+            self._sensors[channels] = self._sensor.only(channels)
+        return self._sensors[channels]
 
     def _store(self, found: Answers, row: int, reading: Any, solution: Solution | None) -> None:
         numbers = solution[1:] if solution else (math.nan,) * 4
@@ -209,7 +212,7 @@ class Decoder:
         ):
             return None
         if (key := (channels, rows.dtype.str)) not in self._plans:
-            self._plans[key] = make_plan(self._sensors[channels], rows.dtype)
+            self._plans[key] = make_plan(self._sensor_of(channels), rows.dtype)
         return self._plans[key]
 
 

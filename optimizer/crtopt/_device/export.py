@@ -132,7 +132,7 @@ def _header(decoder: Decoder, tables: Tables, names: Sequence[str], command: str
     promise = (
         "the status is ok, and the value is off by at most the least tau among the channels read."
         if is_safe
-        else f"the status is ok or ambiguous, as the safe length is {_number(decoder.safe_length)}. "
+        else f"the status is ok or ambiguous: the safe length is {_number(decoder.safe_length)}. "
         "An ok value is off by at most the least tau among the channels read."
     )
     sentences = [
@@ -145,8 +145,6 @@ def _header(decoder: Decoder, tables: Tables, names: Sequence[str], command: str
         f"Up to {decoder.lose} readings may be NaN."
         if decoder.lose
         else "A reading that is NaN makes the status missing.",
-        f"Readings are rounded to {1 / tables.scale:.3g} of the moduli's unit, which counts "
-        "towards tau.",
         f"A call tries at most {tables.most_points:,} foldings, and allocates nothing.",
     ]
     return [*lines, "", *textwrap.wrap(" ".join(filter(None, sentences)), _WIDTH)]

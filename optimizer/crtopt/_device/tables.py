@@ -13,11 +13,12 @@ from crtopt._decoding.plan import Lattice, is_on_grid, lattice_of
 from crtopt._errors import OutOfReachError
 from crtopt._rational import Number, common_scale, magnitude, ratio, show
 
-_LARGEST_SUM = 2**61  # every multiple, end and sum of two stays below 2^63
+_LARGEST_SUM = 2**60  # every multiple and end stays below this, so sums of a few fit 63 bits
 _EXACT_IN_DOUBLE = 2**52
 _LARGEST_READING = 2**46  # steps per period: a double then finds the nearest step of a decimal
 _MOST_PLACES = 12
-_LEAST_STEPS = 10**4  # to the smallest τ or modulus, unless readings are whole
+_NARROWEST = 10**8  # a wider tube keeps the walk's coefficients small enough for doubles
+_ROUNDING = 2.0**-50  # of the largest modulus: a few roundings of a double
 _MOST_POINTS = 100_000  # that a walk may visit for one reading
 _MOST_CONSTANTS = 5000  # a Java class can be initialised with little more
 _SPARE_WIDTHS = 8  # the ellipsoid around the tube reaches a few widths beyond it
@@ -36,6 +37,7 @@ class Tables(NamedTuple):
     sets: list[int]  # of channels, as bits
     lattices: list[Lattice]
     most_points: int
+    rounding: float  # in steps
 
 
 def device_tables(decoder: Decoder) -> Tables:
@@ -51,7 +53,7 @@ def device_tables(decoder: Decoder) -> Tables:
         )
     lattices = []
     for subset in subsets:
-        widths = [max(tau[i], moduli[i] // _LEAST_STEPS**2, 1) for i in subset]
+        widths = [max(tau[i] + 1, moduli[i] // _NARROWEST) for i in subset]
         if (lattice := lattice_of([moduli[i] for i in subset], widths, start, length)) is None:
             raise _too_large(
                 "its τ are too small a share of the moduli for doubles", "Give a shorter length"
@@ -82,6 +84,7 @@ def device_tables(decoder: Decoder) -> Tables:
         sets=[sum(1 << i for i in subset) for subset in subsets],
         lattices=lattices,
         most_points=most,
+        rounding=min(_ROUNDING * max(moduli), 0.25),
     )
 
 
@@ -99,16 +102,11 @@ def _scale(decoder: Decoder) -> int:
             "Give a shorter length (-D)",
         )
     exactly = common_scale([*sensor.gains, *sensor.shifts]) if is_on_grid(sensor) else 1
-    finest = min(it for it in (*sensor.tau, *sensor.moduli) if it)
     for base in (math.lcm(sensor.scale, exactly), sensor.scale):
         for places in range(_MOST_PLACES, -1, -1):
             scale: int = base * 10**places
-            is_fine = sensor.is_whole or finest * scale >= _LEAST_STEPS
-            if (
-                span * scale < _LARGEST_SUM
-                and largest * scale <= max(_LARGEST_READING, _EXACT_IN_DOUBLE // 8 * (scale == 1))
-                and is_fine
-            ):
+            most = _LARGEST_READING if scale > 1 else _EXACT_IN_DOUBLE // 2
+            if span * scale < _LARGEST_SUM and largest * scale <= most:
                 return scale
     raise _too_large(
         "no grid within 64-bit integers holds its moduli, τ and range",

@@ -14,7 +14,7 @@ from crtopt._analysis.inputs import (
 )
 from crtopt._errors import CrtoptWarning, InputError, unknown_name
 from crtopt._maths.bisection import last_true
-from crtopt._plugins.objective import Candidate, Trend
+from crtopt._plugins.objective import Candidate, Trend, declares
 from crtopt._plugins.registry import registry
 from crtopt._rational import Number, Numeric, Value, non_negative
 from crtopt._search.advice import advise, rounds_noise
@@ -93,7 +93,17 @@ def allocate(
         is_flat = criteria.objectives[goal].with_tau is Trend.FLAT
         best = Describer(criteria)(entry) if is_flat and (entry := criteria.entry(equal)) else best
         _warn_of_no_choice(goal, is_flat, tau is not None)
-    even = criteria.space.design(equal)
+    even, span = criteria.space.design(equal), criteria.study.length or 0
+    if (
+        criteria.objectives[goal].is_length
+        and declares(criteria.objectives[goal], "covers")
+        and best.values[goal] < span
+    ):
+        warnings.warn(
+            f"{goal} stays below the length, which only all channels together cover.",
+            CrtoptWarning,
+            stacklevel=2,
+        )
     return Allocation(
         goal=goal,
         tau=best.tau,

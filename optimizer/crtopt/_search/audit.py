@@ -235,11 +235,11 @@ class Audit:
             return
         design, value = self._valued(point)
         whole = self._space.whole
-        for side in (0, 1, _BOX_SIDE, max(whole.high)):
-            low = tuple(max(0, place - side) for place in point)
+        far = max(whole.high)
+        for below, above in ((0, 0), (_BOX_SIDE, 0), (0, _BOX_SIDE), (1, 1), (far, far)):
+            low = tuple(max(0, place - below) for place in point)
             high = tuple(
-                min(top, place + side // 2 + 1)
-                for place, top in zip(point, whole.high, strict=True)
+                min(top, place + above) for place, top in zip(point, whole.high, strict=True)
             )
             corners = self._space.corners(Box(low, high))
             least, most = (

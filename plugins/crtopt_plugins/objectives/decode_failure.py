@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from crtopt.toolkit import Rows
 
 _ROUNDING = 1 - 1e-7  # keeps a float on the safe side of the value's own nine digits
-_SMALLEST_CHANCE = 1e-290
+_SMALLEST_CHANCE, _LARGEST_CHANCE = 1e-290, 0.9  # between these, a chance fixes its score well
 _MOST_EXACT = 256
 
 
@@ -94,7 +94,7 @@ class DecodeFailure(NoiseObjective):
         import numpy as np
 
         size = moduli.shape[1]
-        if size < 2 or not self.study.continuous or not _SMALLEST_CHANCE < most < 1:
+        if size < 2 or not self.study.continuous or not _SMALLEST_CHANCE < most < _LARGEST_CHANCE:
             return None
         sigma = self.sigma_rows(moduli)
         score = -NormalDist().inv_cdf(float(most) / 2) * _ROUNDING
