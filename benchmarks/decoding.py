@@ -1,7 +1,11 @@
 """The decoders."""
 
+import subprocess
+import sys
 import tempfile
 from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -50,17 +54,49 @@ def frames() -> None:
     print(f"real readings that wrap: {real:.3f} s")
 
 
+def nearest() -> None:
+    """A megapixel of fringes with 70, 64 and 59 periods and σ = 1%, by both decoders."""
+    moduli = [Fraction(1920, count) for count in (70, 64, 59)]
+    generator, periods = np.random.default_rng(0), np.array(moduli, dtype=float)
+    values = generator.uniform(0, 1920, (1000, 1000, 1))
+    frame = (values + generator.normal(0, 0.01, (1000, 1000, 3)) * periods) % periods
+    decoders = (
+        crtopt.Decoder(moduli, "2.9%", circular=True),
+        crtopt.NearestDecoder(moduli, "1%", circular=True),
+    )
+    bounded, likeliest = in_turns(*(partial(timed, partial(it.decode, frame)) for it in decoders))
+    print(f"bounded {bounded:.3f} s, nearest {likeliest:.3f} s, ratio {likeliest / bounded:.2f}")
+
+
 def files() -> None:
-    """The whole `decode` command, from CSV to CSV."""
-    text = "".join(f"{a},{b},{c}\n" for a, b, c in _readings(1, 10_000).tolist())
+    """The whole `decode` command from CSV to CSV, against pandas reading and writing the input."""
+    kinds = {
+        "whole readings": (_readings(1, 10_000).tolist(), []),
+        "four decimals": (_real_readings(10_000).round(4).tolist(), ["--wrap"]),
+        "full floats": (_real_readings(10_000).tolist(), ["--wrap"]),
+    }
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "in.csv"), Path(folder, "out.csv")
-        for rows in (MILLION, 10 * MILLION):
-            with source.open("w") as file:
-                file.writelines([text] * (rows // 10_000))
-            run = command("decode", source, "-m", "65,120,162", "-t", "1,2,1", "-o", target)
-            print(f"{rows:,} rows: {run.seconds:.1f} s, {run.megabytes:.0f} MB")
+        script = (
+            f"import pandas; pandas.read_csv({str(source)!r}).to_csv({str(target)!r}, index=False)"
+        )
+        copy = partial(subprocess.run, [sys.executable, "-c", script], check=True)
+        for kind, (rows, flags) in kinds.items():
+            text = "".join(f"{a},{b},{c}\n" for a, b, c in rows)
+            decode = partial(
+                command, "decode", source, "-m", "65,120,162", "-t", "1,2,1", *flags, "-o", target
+            )
+            source.write_text("a,b,c\n" + text * 100)
+            ours, theirs = in_turns(partial(timed, decode), partial(timed, copy), rounds=3)
+            short = decode().megabytes
+            with source.open("a") as file:
+                file.writelines([text] * 900)
+            long = decode()
+            print(
+                f"{kind}: {ours:.2f} s, pandas {theirs:.2f} s, ratio {ours / theirs:.2f};", end=" "
+            )
+            print(f"{short:.0f} MB; ten million rows {long.seconds:.1f} s, {long.megabytes:.0f} MB")
 
 
 if __name__ == "__main__":
-    main(frames, files)
+    main(frames, nearest, files)

@@ -28,14 +28,14 @@ class Command(NamedTuple):
         return json.loads(self.output)
 
 
-def command(*arguments: object, **environment: str) -> Command:
+def command(*arguments: object, python: str = sys.executable, **environment: str) -> Command:
     """Run crtopt in a new process: wall time, peak memory and standard output. Needs Linux."""
-    words = [sys.executable, "-c", _WITH_PEAK_MEMORY, *map(str, arguments)]
+    words = [python, "-c", _WITH_PEAK_MEMORY, *map(str, arguments)]
     started = time.perf_counter()
-    done = subprocess.run(
-        words, capture_output=True, text=True, check=True, env=os.environ | environment
-    )
+    done = subprocess.run(words, capture_output=True, text=True, env=os.environ | environment)
     seconds = time.perf_counter() - started
+    if done.returncode:
+        sys.exit(done.stderr)
     return Command(seconds, int(done.stderr.split("VmHWM:")[1].split()[0]) / 1024, done.stdout)
 
 

@@ -1,22 +1,24 @@
-"""Proofs, records, and what steering adds."""
+"""Proofs, records, targets and steering."""
 
 import statistics
-from collections.abc import Callable
+import tempfile
 from functools import partial
-
-import optuna
+from pathlib import Path
 
 import crtopt
 from measure import command, in_turns, main, reference, study
 
 SEEDS = (0, 1, 2)
 EQUAL_SECONDS = 10
-UNPROVABLE = {
-    "4 × 16 bits": (2**16, (3, 7, 12, 20)),
-    "6 × 8 bits": (2**8, (1, 1, 2, 2, 3, 4)),
-    "8 × 8 bits": (2**8, (1, 1, 2, 2, 3, 3, 4, 5)),
-    "6 × 16 bits": (2**16, (20, 30, 50, 80, 120, 200)),
-}
+UNPROVED = ("four-16bit", "six-8bit", "six-16bit", "eight-16bit", "twelve-16bit", "finest-fringes")
+RENAMED = """
+import crtopt
+from crtopt_plugins.objectives.range import Range
+
+@crtopt.hookimpl
+def crtopt_objectives():
+    return [type("Reach", (Range,), {"name": "reach"})]
+"""
 
 
 def proofs() -> None:
@@ -58,41 +60,51 @@ def records() -> None:
         print(f"{name}: {shares}; {max(run.megabytes for run in runs):.0f} MB", flush=True)
 
 
-def _by_blocks(top: int, tau: tuple[int, ...], seed: int, **settings: str) -> float:
-    channels = [{"modulus": {"max": top}, "tau": bound} for bound in tau]
-    search = {"seconds": EQUAL_SECONDS, "seed": seed, **settings}
-    content = {"maximize": "range", "channel": channels, "search": search}
-    return float(crtopt.optimize(crtopt.Study.from_dict(content)).designs[0].values["range"])
+def targets() -> None:
+    """The goal after at most 30 s on each seed, over a separate implementation's best."""
+    for target in [*reference("targets"), {"study": "long-front"}]:
+        runs = [command("optimize", study(target["study"]), "--seed", it, "--json") for it in SEEDS]
+        found = [run.json() for run in runs]
+        values = [it["designs"][0]["values"].get(target.get("goal"), 1) for it in found]
+        shares = ", ".join(f"{value / target.get('value', 1):.3f}" for value in values)
+        seconds = statistics.median(run.seconds for run in runs)
+        is_confirmed = all(design["confirmed_by"] for it in found for design in it["designs"])
+        print(f"{target['study']}: {shares}; {sum(it['proved'] for it in found)} proved,", end=" ")
+        print(f"{seconds:.1f} s, {max(run.megabytes for run in runs):.0f} MB,", end=" ")
+        print(f"confirmed {is_confirmed}", flush=True)
 
 
-def _by_plain_optuna(top: int, tau: tuple[int, ...], seed: int) -> float:
-    def objective(trial: optuna.Trial) -> float:
-        moduli = [trial.suggest_int(f"m{i}", 2, top) for i in range(len(tau))]
-        return float(crtopt.dynamic_range(moduli, tau))
+def renamed() -> None:
+    """four-8bit with a subclass of the range objective, loaded from a file under another name."""
+    with tempfile.TemporaryDirectory() as folder:
+        plugin, copy = Path(folder, "reach.py"), Path(folder, "study.toml")
+        plugin.write_text(RENAMED)
+        copy.write_text(study("four-8bit").read_text().replace('"range"', '"reach"'))
+        built_in, other = in_turns(
+            lambda: command("optimize", study("four-8bit")).seconds,
+            lambda: command("optimize", copy, "--plugin", plugin).seconds,
+        )
+    print(f"built-in {built_in:.2f} s, renamed {other:.2f} s, ratio {other / built_in:.2f}")
 
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
-    plain = optuna.create_study(direction="maximize", sampler=optuna.samplers.TPESampler(seed=seed))
-    plain.optimize(objective, timeout=EQUAL_SECONDS)
-    return plain.best_value
+
+def _best(name: str, seed: int, sampler: str) -> float:
+    """The goal after equal time; its inverse if less is better."""
+    loaded = crtopt.Study.load(study(name)).with_search(
+        seconds=EQUAL_SECONDS, seed=seed, sampler=sampler
+    )
+    goal, maximize = loaded.goals[0]
+    return float(float(crtopt.optimize(loaded).designs[0].values[goal]) ** (1 if maximize else -1))
 
 
 def steering() -> None:
-    """The mean range of five seeds at equal time, as a share of the default search's."""
-    methods: dict[str, Callable[[int, tuple[int, ...], int], float]] = {
-        "default": _by_blocks,
-        "TPE blocks": partial(_by_blocks, order="sampler"),
-        "random blocks": partial(_by_blocks, order="sampler", sampler="random"),
-        "bound order": partial(_by_blocks, order="bound"),
-        "plain Optuna": _by_plain_optuna,
-    }
-    for name, (top, tau) in UNPROVABLE.items():
-        table = [[method(top, tau, seed) for method in methods.values()] for seed in range(5)]
-        means = dict(zip(methods, map(statistics.mean, zip(*table, strict=True)), strict=True))
-        shares = ", ".join(
-            f"{label} {mean / means['default']:.3f}" for label, mean in means.items()
-        )
-        print(f"{name} ({means['default']:.3g}): {shares}", flush=True)
+    """TPE over random trials at equal time: the median of three seeds."""
+    medians = []
+    for name in UNPROVED:
+        ratios = [_best(name, seed, "tpe") / _best(name, seed, "random") for seed in SEEDS]
+        medians.append(statistics.median(ratios))
+        print(f"{name}: {medians[-1]:.3f} ({min(ratios):.3f} to {max(ratios):.3f})", flush=True)
+    print(f"median {statistics.median(medians):.3f}")
 
 
 if __name__ == "__main__":
-    main(proofs, long_proof, workers, records, steering)
+    main(proofs, long_proof, workers, records, targets, renamed, steering)

@@ -1,7 +1,6 @@
 """Readings as users hand them over, as a plain array with no digit lost."""
 
 import math
-import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,8 +54,7 @@ def as_readings(given: Any, channels: int) -> Readings:
 def _unmasked(given: Any) -> tuple[Rows, Rows | None]:
     if np.ma.isMaskedArray(given):
         return np.asarray(given.data), np.ma.getmaskarray(given)
-    pandas = sys.modules.get("pandas")
-    if pandas and isinstance(given, pandas.DataFrame | pandas.Series):
+    if hasattr(given, "iloc"):  # from pandas
         kinds = set(given.dtypes) if given.ndim == 2 else {given.dtype}
         if len(kinds) > 1 or not isinstance(kinds.pop() if kinds else None, np.dtype):
             return given.astype(object).to_numpy(), None  # a common type would be float

@@ -14,6 +14,7 @@ from crtopt._maths.arrays import Rows
 
 _FORMULA = r"^ *[=+\-@\t\r]"
 _NUMBER = r"^ *[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)? *$"
+_EXACT = 2**53
 _LONGEST_PLAIN = 1e10  # Arrow writes larger floats with an exponent
 
 
@@ -28,29 +29,31 @@ class Bulk(NamedTuple):
         self, statuses: Sequence[str], codes: Rows, numbers: Sequence[Rows], shown: Sequence[Rows]
     ) -> memoryview:
         """The rows as UTF-8, each followed by its status, and those numbers that are `shown`."""
-        status = pa.array(statuses).take(pa.array(codes))
+        status = _texts(statuses).take(_array(codes))
         added = [self._text(column, own) for column, own in zip(numbers, shown, strict=True)]
-        added[-1] = pc.binary_join_element_wise(added[-1], "\n", "", null_handling="replace")
+        added[-1] = pc.binary_join_element_wise(
+            added[-1], *_texts(["\n", ""]), null_handling="replace"
+        )
         lines = pc.binary_join_element_wise(
-            *self.columns, status, *added, self.separator, null_handling="replace"
+            *self.columns, status, *added, *_texts([self.separator]), null_handling="replace"
         )
         _, offsets, data = lines.buffers()
         return memoryview(data)[: np.frombuffer(offsets, np.int32)[len(lines)]]
 
     def _text(self, numbers: Rows, shown: Rows) -> Any:
         values = np.where(shown, numbers, 0)
-        if values.dtype.kind == "f" and np.abs(values).max() >= _LONGEST_PLAIN:
-            text = pa.array(
-                [str(int(it) if it % 1 == 0 else it) for it in values.tolist()], mask=~shown
-            )
-        elif (
-            values.dtype.kind == "f"
-            and (whole := values.astype(np.int64))[0] == values[0]
-            and (whole == values).all()
+        if (
+            values.dtype.kind != "f"
+            or ((whole := values.clip(-_EXACT, _EXACT).astype(np.int64)) == values).all()
         ):
-            text = pa.array(whole, mask=~shown).cast(pa.string())
+            text = _array(values if values.dtype.kind != "f" else whole, shown).cast(pa.string())
+        elif np.abs(values).max() < _LONGEST_PLAIN:
+            text = _array(values, shown).cast(pa.string())
         else:
-            text = pa.array(values, mask=~shown).cast(pa.string())
+            pairs = zip(values.tolist(), shown.tolist(), strict=True)
+            text = _texts(
+                [str(int(it) if it % 1 == 0 else it) * is_shown for it, is_shown in pairs]
+            )
         return text if self.decimal == "." else pc.replace_substring(text, ".", self.decimal)
 
 
@@ -79,12 +82,29 @@ def read_bulk(
         is_risky = pc.match_substring_regex(columns[i], _FORMULA)
         if pc.any(is_risky).as_py():  # as `as_cell` does
             is_formula = pc.and_not(is_risky, pc.match_substring_regex(columns[i], _NUMBER))
-            columns[i] = pc.if_else(
-                is_formula, pc.binary_join_element_wise("'", columns[i], ""), columns[i]
-            )
+            columns[i] = pc.if_else(is_formula, _between("'", columns[i], ""), columns[i])
     if '"' in text:
         columns = [_quoted(column, separator) for column in columns]
     return Bulk(columns, separator, decimal), readings
+
+
+def _array(values: Rows, shown: Rows | None = None) -> Any:
+    """Built from buffers, here and below, since `pa.array` and `pa.scalar` first import pandas."""
+    valid = None if shown is None else pa.py_buffer(np.packbits(shown, bitorder="little"))
+    buffers = [valid, pa.py_buffer(np.ascontiguousarray(values))]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
+
+
+def _texts(items: Sequence[str]) -> Any:
+    """Of ASCII text."""
+    offsets = np.cumsum([0, *map(len, items)], dtype=np.int32)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer("".join(items).encode())]
+    return pa.Array.from_buffers(pa.string(), len(items), buffers)
+
+
+def _between(before: str, cells: Any, after: str) -> Any:
+    first, last, nothing = _texts([before, after, ""])
+    return pc.binary_join_element_wise(first, cells, last, nothing)
 
 
 def _floats(cells: Any, decimal: str) -> Rows:
@@ -96,8 +116,8 @@ def _floats(cells: Any, decimal: str) -> Rows:
         numbers = cells.cast(pa.float64())
     except pa.ArrowInvalid:
         cells = pc.utf8_trim_whitespace(cells)
-        is_blank = pc.is_in(pc.utf8_lower(cells), pa.array(sorted(BLANKS)))
-        numbers = pc.if_else(is_blank, "nan", cells).cast(pa.float64())
+        is_blank = pc.is_in(pc.utf8_lower(cells), _texts(sorted(BLANKS)))
+        numbers = pc.if_else(is_blank, *_texts(["nan"]), cells).cast(pa.float64())
     return np.frombuffer(numbers.buffers()[1], float, len(numbers))
 
 
@@ -113,4 +133,4 @@ def _quoted(cells: Any, separator: str) -> Any:
         cells, f'["\\r\\n{re.escape(separator) if separator != chr(9) else separator}]'
     )
     inside = pc.replace_substring(cells, '"', '""')
-    return pc.if_else(needs, pc.binary_join_element_wise('"', inside, '"', ""), cells)
+    return pc.if_else(needs, _between('"', inside, '"'), cells)

@@ -24,7 +24,7 @@ from crtopt._rational import Number, exact
 
 _SAMPLE_LINES = 200
 _LONGEST_LINE = 1 << 20  # characters
-_BLOCK = 1 << 21
+_BLOCK = 1 << 20
 _TAIL_LINES = 16  # at the end of a file, where totals and padding stand
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 

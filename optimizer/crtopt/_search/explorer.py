@@ -33,6 +33,7 @@ _HIT_SECONDS = 4e-4
 _TAU_SEARCH_SECONDS = 4e-3  # to settle the τ of one set of moduli by halving
 _PROBE_ENTRIES = 40  # a guess of τ costs about so many evaluations
 _MOST_WAITING = 4096  # hits that are screened together
+_FIRST_PORTION = 64  # on a front, where one hit raises the bar for few others
 _MOST_ROWS = 16384
 _PROPOSAL_NODES = 40  # for the τ of a family's design
 _NEARLY = 0.999  # a family's own reckoning of a range may be this much too low
@@ -158,7 +159,9 @@ class _Explorer:
         if sweep.lists_all() and designs * self.timing.row > _PIECE_SECONDS:
             return self._halves(box, axis)
         may_halve = designs > few and needs_small_boxes(self.criteria, box)
-        tested, hits, started, portion = 0, 0, self.work, 1
+        is_front = len(self.criteria.goals) > 1
+        tested, hits, started, portion = 0, 0, self.work, _FIRST_PORTION if is_front else 1
+        settled = 0
         waiting: list[Part] = []
         left: list[Box] = []
         for part in sweep.parts():
@@ -172,13 +175,13 @@ class _Explorer:
             waiting += [part] * bool(len(part.picks))
             if may_halve and hits > few:
                 return self._halves(box, axis)
-            if sum(len(it.picks) for it in waiting) >= portion and each < _TAU_SEARCH_SECONDS:
-                changes = self.archive.changes
+            if hits - settled >= portion and each < _TAU_SEARCH_SECONDS:
+                changes, settled = self.archive.changes, hits
                 left += self._settle(tables, screen, waiting)
                 # While hits change nothing, larger portions share the cost of a batch.
                 portion = (
                     min(2 * portion, _MOST_WAITING)
-                    if changes == self.archive.changes or len(self.criteria.goals) > 1
+                    if changes == self.archive.changes or is_front
                     else 1
                 )
                 if screen.is_beaten():

@@ -6,6 +6,7 @@ Floats only drop a design that loses by more than their error.
 Cost: about one range per design, and an exact value for each near-winner.
 """
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -29,7 +30,7 @@ _EXACT_IN_FLOAT = 2**53
 _WORTH_A_BATCH = 4  # fewer designs are simply evaluated
 _WORTH_RANKING = 16  # for fewer, an estimate that takes ranges saves nothing
 _ERROR_STEPS = 4096  # to the largest of a design's least errors
-_MOST_RIVALS = 200  # of a front of three goals or more, to compare a batch with
+_MOST_RIVALS, _RIVALS_AT_ONCE = 256, 32  # of a long front, to compare a batch with
 
 
 class _Bound(NamedTuple):
@@ -54,6 +55,7 @@ class Screen:
         self._tables, self._criteria, self._timing = tables, tables.criteria, timing
         self._archive, self._best_case, self._stopped = archive, best_case, stopped
         self._aimed: tuple[int, Aim] | None = None
+        self._rivals: tuple[int, Rows] | None = None
         self.work = 0.0
 
     def aim(self) -> Aim:
@@ -154,17 +156,23 @@ class Screen:
         return kept
 
     def _unbeaten(self, bounds: Sequence[_Bound]) -> Rows:
-        rivals, scores = self._archive.rivals(), [it.floats for it in bounds]
-        kept = np.ones(len(scores[0]), dtype=bool)
-        if len(bounds) == 2 and rivals and len(kept) * 8 > len(rivals):
-            first, second = (np.array([-_above(-it[n]) for it in rivals]) for n in (0, 1))
-            nearest = np.maximum.accumulate(first).searchsorted(scores[0])
-            first, second = np.append(first, -np.inf), np.append(second, -np.inf)
-            return np.asarray((scores[0] > first[nearest]) | (scores[1] > second[nearest]))
-        for rival in rivals[:: 1 + len(rivals) // _MOST_RIVALS] if len(bounds) != 2 else ():
-            kept &= np.any(
-                [ours > -_above(-it) for ours, it in zip(scores, rival, strict=True)], axis=0
+        if self._rivals is None or self._rivals[0] != self._archive.changes:
+            rivals = self._archive.rivals()
+            table = [
+                [-_above(-score) for score in it]
+                for it in rivals[:: 1 + len(rivals) // _MOST_RIVALS]
+            ]
+            self._rivals = self._archive.changes, np.array(table).reshape(-1, len(bounds))
+        left, step = np.arange(len(bounds[0].floats)), 1 + len(self._rivals[1]) // _RIVALS_AT_ONCE
+        # Each round compares with rivals from all over the front, so that few rows see them all.
+        for some in (self._rivals[1][first::step] for first in range(step)):
+            losses = (
+                it.floats[left] <= theirs[:, None]
+                for it, theirs in zip(bounds, some.T, strict=True)
             )
+            left = left[~functools.reduce(np.logical_and, losses).any(axis=0)]
+        kept = np.zeros(len(bounds[0].floats), dtype=bool)
+        kept[left] = True
         return kept
 
     def _evaluate_bounded(self, batch: Batch, picks: Rows, bounds: list[_Bound], row: int) -> None:

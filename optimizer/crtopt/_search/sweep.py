@@ -133,9 +133,9 @@ class Sweep:
             errors = least_errors(criteria, self._box, self._aim().ceilings)
             if errors and (lead := rounded_block(criteria, self._box, self._layout, cover, errors)):
                 return lead
-        will_tighten = study.scale and any(it.is_range for it in goals)
         is_goal = any(declares(it, "covers") for it in goals) and len(criteria.goals) == 1
-        if not will_tighten and not (is_goal and cover.factor != 1) and self._passes_many(cover):
+        will_tighten = study.scale and any(it.is_range for it in goals)
+        if not (is_goal and (will_tighten or cover.factor != 1)) and self._passes_many(cover):
             return None
         return (exact_block if study.scale else rounded_block)(
             criteria, self._box, self._layout, cover

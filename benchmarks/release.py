@@ -1,0 +1,87 @@
+"""This checkout beside an earlier release. Set CRTOPT_RELEASE to a Python that has that one."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+from functools import partial
+
+from measure import command, in_turns, main, reference, study
+
+PYTHONS = (sys.executable, os.environ.get("CRTOPT_RELEASE", ""))
+SETUP = """
+import crtopt, numpy, timeit
+draw, moduli = numpy.random.default_rng(0), [65, 120, 162]
+designs = draw.integers(128, 256, (10**6, 4))
+whole, real = (it(0, 10204, (10**6, 1)) % moduli for it in (draw.integers, draw.uniform))
+plain, wrapped = (crtopt.Decoder(moduli, (1, 2, 1), wrap=it) for it in (False, True))
+"""
+CALLS = (
+    "crtopt.dynamic_ranges(designs, [1, 2, 3, 5])",
+    "plain.decode(whole)",
+    "wrapped.decode(real)",
+)
+
+
+def _report(name: str, ours: float, theirs: float) -> None:
+    print(f"{name}: {ours:.4g}, release {theirs:.4g}, ratio {ours / theirs:.2f}", flush=True)
+
+
+def _seconds(python: str, *arguments: object, **environment: str) -> float:
+    return command(*arguments, python=python, **environment).seconds
+
+
+def commands() -> None:
+    """Seconds for whole commands."""
+    lines: dict[str, list[object]] = {
+        "help": ["--help"],
+        "range": ["range", "-m", "65,120,162", "-t", "1,2,1"],
+        "region": ["region", "-m", "65415,65499,65063,64876", "-D", 10**12, "--json"],
+    }
+    for name in [*(row["study"] for row in reference("optima")), "four-10bit"]:
+        lines[name] = ["optimize", study(name), "--json"]
+    for name, line in lines.items():
+        _report(name, *in_turns(*(partial(_seconds, it, *line) for it in PYTHONS), rounds=3))
+
+
+def calls() -> None:
+    """Seconds for a million ranges or readings."""
+
+    def seconds(python: str, call: str) -> float:
+        script = f"{SETUP}print(min(timeit.repeat(lambda: {call}, number=1, repeat=4)))"
+        return float(subprocess.check_output([python, "-c", script]))
+
+    for call in CALLS:
+        _report(call, *in_turns(*(partial(seconds, it, call) for it in PYTHONS), rounds=3))
+
+
+def first_search() -> None:
+    """Seconds for the first search, with nothing compiled."""
+
+    def seconds(python: str) -> float:
+        with tempfile.TemporaryDirectory() as cache:
+            return _seconds(python, "optimize", study("three-10bit"), NUMBA_CACHE_DIR=cache)
+
+    _report("three-10bit", *in_turns(*(partial(seconds, it) for it in PYTHONS), rounds=1))
+
+
+def records() -> None:
+    """The median range of three seeds after 30 s, over a separate implementation's best."""
+    for record in reference("records")[1:]:
+        runs = [
+            [
+                command("optimize", study(record["study"]), "--seed", seed, "--json", python=it)
+                for it in PYTHONS
+            ]
+            for seed in range(3)
+        ]
+        ranges = [[run.json()["designs"][0]["values"]["range"] for run in pair] for pair in runs]
+        medians = (statistics.median(it) / record["range"] for it in zip(*ranges, strict=True))
+        _report(record["study"], *medians)
+
+
+if __name__ == "__main__":
+    if not PYTHONS[1]:
+        sys.exit(__doc__)
+    main(commands, calls, first_search, records)
