@@ -4,7 +4,6 @@ import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from crtopt._analysis.inputs import check_channel_count, listed, per_channel, read_moduli
 from crtopt._cli.console import remark
 from crtopt._errors import InputError
 from crtopt._output.figures import Dial
@@ -31,6 +30,8 @@ class Channels(NamedTuple):
 
     def with_tau(self, tau: object) -> "Channels":
         """Notes which τ were given as shares."""
+        from crtopt._analysis.inputs import per_channel
+
         sizes = (amount(it, "tau") for it in per_channel(tau, len(self.moduli), "tau"))
         pairs = zip(self.dials, sizes, strict=True)
         return self._replace(
@@ -53,6 +54,8 @@ def read_channels(
     terms: Terms, wraps: bool, *errors: object, is_bare_circle: bool = False
 ) -> Channels:
     """`errors` are the sizes of error as given. A circle is bare if no length states it."""
+    from crtopt._analysis.inputs import check_channel_count, listed, per_channel, read_moduli
+
     given = {
         name: it
         for name, it in zip(("moduli", "frequency", "count"), terms, strict=False)

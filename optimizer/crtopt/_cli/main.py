@@ -83,11 +83,18 @@ _COMMANDS: dict[str, Any] = {
     "compare": engines.compare,
     "plugins": engines.plugins,
 }
-for _name, _function in _COMMANDS.items():
-    app.command(_name, cls=_Command)(_function)
+
+
+def _register(arguments: list[str]) -> None:
+    """Typer takes milliseconds to read a command's options, so only the one in use gets them."""
+    for name, function in _COMMANDS.items():
+        app.command(name, cls=_Command, help=function.__doc__)(
+            function if name in arguments else lambda: None
+        )
 
 
 def _run() -> None:
+    _register(sys.argv[1:])
     try:
         try:
             app(prog_name="crtopt")

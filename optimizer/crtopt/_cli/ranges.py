@@ -36,7 +36,6 @@ def dynamic_range(
     plugin: opt.Plugins = None,
 ) -> None:
     """The exact safe range of a design, and what limits it."""
-    from crtopt._analysis.safety import least_safety_factor
     from crtopt._output import ranges as words
 
     seconds = math.inf if headroom else 0 if as_json else 0.5
@@ -61,7 +60,11 @@ def dynamic_range(
         channels.with_tau(tau).dials,
         report.circle or (length and positive(length, "length")),
     )
-    factor = least_safety_factor(report, span, lose) if span else None
+    factor = None
+    if span:
+        from crtopt._analysis.safety import least_safety_factor
+
+        factor = least_safety_factor(report, span, lose)
     if as_json:
         witness = report.witness and {
             "low": plain(report.witness.low),

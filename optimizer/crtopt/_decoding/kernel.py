@@ -91,8 +91,8 @@ def decode_rows(plan: Plan, readings: Rows, found: Answers, walk: Walk) -> None:
                     code, level = UNSURE, size
             if not 0 <= remainder < modulus:
                 level = size
-            is_whole &= reading == np.floor(reading)
-            is_binary &= reading * BINARY_STEPS == np.floor(reading * BINARY_STEPS)
+            if not (is_whole := is_whole and reading == np.floor(reading)) and is_binary:
+                is_binary = reading * BINARY_STEPS == np.floor(reading * BINARY_STEPS)
             walk.remainders[i] = remainder
         for j in range(size):
             walk.target[j] = plan.rest[j]
@@ -167,7 +167,7 @@ def _write(
 ) -> None:
     size, excess = len(plan.moduli), 0
     for i in range(size):
-        found.folding[row, i] = int(np.rint(walk.multiples[i] / plan.moduli[i]))
+        found.folding[row, i] = int(np.rint(walk.multiples[i] * plan.reciprocals[i]))
         excess += walk.multiples[i] + walk.remainders[i] - low
     least, most, total = float(low), float(high), float(low * size + excess)
     if is_off_grid:  # the grid chose the folding; the readings themselves give the interval
@@ -175,15 +175,15 @@ def _write(
             (-math.inf, math.inf) if plan.circular else (float(plan.start), float(plan.end))
         )
         for i in range(size):
-            unfolded = walk.multiples[i] + walk.remainders[i]
-            least = max(least, unfolded - plan.tau[i] + walk.leftovers[i])
-            most = min(most, unfolded + plan.tau[i] + walk.leftovers[i])
-            total += walk.leftovers[i]
-            if not plan.wrap:
-                least, most = (
-                    max(least, walk.multiples[i]),
-                    min(most, walk.multiples[i] + plan.moduli[i]),
-                )
+            unfolded, leftover = walk.multiples[i] + walk.remainders[i], walk.leftovers[i]
+            first, last = unfolded - plan.tau[i] + leftover, unfolded + plan.tau[i] + leftover
+            least, most = first if first > least else least, last if last < most else most
+            total += leftover
+        for i in range(0 if plan.wrap else size):
+            least, most = (
+                max(least, walk.multiples[i]),
+                min(most, walk.multiples[i] + plan.moduli[i]),
+            )
     found.low[row], found.high[row] = least / plan.scale, most / plan.scale
     found.value[row] = (least + most) / (2 * plan.scale)
     average = total / (size * plan.scale)

@@ -57,6 +57,7 @@ class Plan(NamedTuple):
     slack: int  # the most that a reading can lose on its way to the grid
     trusted: float  # readings with so many steps per unit, or fewer, arrive exactly; 0 if none do
     moduli: Rows
+    reciprocals: Rows
     tau: Rows
     to_digits: Rows  # reading → whole digits
     most_digits: Rows
@@ -139,6 +140,7 @@ def make_plan(sensor: Sensor, kind: np.dtype[np.generic]) -> Plan | None:
         slack=slack,
         trusted=float(trusted),
         moduli=np.array(moduli, dtype=np.int64),
+        reciprocals=1 / np.array(moduli, dtype=float),
         tau=np.array(tau, dtype=np.int64),
         to_digits=np.array([float(digits * (1 if on_grid else gain)) for gain in sensor.gains]),
         most_digits=np.array([float(r * digits) for r in reach]),

@@ -8,7 +8,7 @@ import itertools
 import math
 import random
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -24,21 +24,17 @@ _FLOAT_ERROR = 1e-7  # floats that differ by less than this share count as equal
 _TINY = 1e-280
 _LINE = 256  # designs along one axis
 _MOST_PAIRED = 512  # seen values, each compared with all the others
-_MOST_PROBES = 12
+_MOST_PROBES = 6
 _BOX_SIDE = 6
-_SECONDS = 0.03  # for each objective, and a share of the search's own time:
-_SHARE_OF_SEARCH = 0.02
-_LONGEST = 2.0
+_LONGEST = 1.5  # seconds for the probes of one objective, however slow it is
 
 
-def doubts(criteria: Criteria, best: Sequence[Point], seconds: float) -> list[str]:
+def doubts(criteria: Criteria, best: Sequence[Point]) -> list[str]:
     """A sentence for each objective that contradicts itself."""
     found = []
     for name in criteria.objectives:
-        audit = Audit(criteria, name, _SECONDS + _SHARE_OF_SEARCH * min(seconds, 30))
-        if contradiction := audit.of_seen() or audit.of_probes(
-            best, random.Random(0), _MOST_PROBES
-        ):
+        audit = Audit(criteria, name)
+        if contradiction := audit.of_seen() or audit.of_probes(best, random.Random(0)):
             found.append(f"{described('objective', name)} {contradiction}")
     return found
 
@@ -61,10 +57,11 @@ def _named(design: Candidate, value: Value) -> str:
 
 
 class Audit:
-    def __init__(self, criteria: Criteria, name: str, seconds: float = math.inf) -> None:
+    def __init__(self, criteria: Criteria, name: str) -> None:
         self._criteria, self._space, self._name = criteria, criteria.space, name
         self._objective = criteria.objectives[name]
-        self._seconds, self._started = seconds, time.monotonic()
+        # The search sees few values of an objective that has only trends and bounds to go by.
+        self._is_little_seen = not declares(self._objective, "estimates")
 
     def of_seen(self) -> str | None:
         seen = list(dict(self._criteria.seen[self._name].copy()).items())
@@ -83,27 +80,18 @@ class Audit:
         suspects = np.argwhere(pairs)[:_MOST_PAIRED].tolist()
         return next(filter(None, (self._of_pair(seen[i], seen[j]) for i, j in suspects)), None)
 
-    def of_probes(self, best: Sequence[Point], generator: random.Random, probes: int) -> str | None:
-        whole = self._space.whole
-        drawn = (tuple(generator.randint(0, top) for top in whole.high) for _ in range(probes))
-        checks: list[Callable[[Point], Iterable[str | None]]] = [
-            self._lines,
-            self._point,
-            self._box,
+    def of_probes(self, best: Sequence[Point], generator: random.Random) -> str | None:
+        whole, deadline = self._space.whole, time.monotonic() + _LONGEST
+        drawn = [
+            tuple(generator.randint(0, top) for top in whole.high) for _ in range(_MOST_PROBES)
         ]
-        for number, point in enumerate(itertools.chain(best[:2], drawn, (whole.high, whole.low))):
-            for check in checks:
-                # Trends are all that a slow objective may have, so its first lines get more time.
-                is_first = (
-                    not number
-                    and check == self._lines
-                    and not declares(self._objective, "estimates")
-                )
-                for contradiction in check(point):
-                    if contradiction:
-                        return contradiction
-                    if time.monotonic() - self._started > max(self._seconds, _LONGEST * is_first):
-                        return None
+        points = [*best[:1], *drawn, whole.high, whole.low][: None if self._is_little_seen else 2]
+        for point in points:
+            for contradiction in itertools.chain(
+                self._lines(point), self._point(point), self._box(point)
+            ):
+                if contradiction or time.monotonic() > deadline:
+                    return contradiction or None
         return None
 
     def of_shortcuts(self, generator: random.Random, probes: int) -> str | None:
@@ -146,7 +134,7 @@ class Audit:
             )
             if trend is Trend.UNKNOWN or not top:
                 continue
-            half = _LINE // 2 if not self._objective.ranges_per_value else _BOX_SIDE
+            half = _LINE // 2 if self._is_little_seen else _BOX_SIDE // 2
             near = range(max(0, point[axis] - half), min(top, point[axis] + half) + 1)
             places = sorted({*near, *(top * n // (2 * half) for n in range(2 * half + 1))})
             line = (Box(point, point).cut(axis, place, place).low for place in places)

@@ -151,7 +151,7 @@ class Search:
                 on_trial(self._land(flight))
         state.history.append(self._moment())
         best = [entry.point for entry in self.archive.entries]
-        state.doubts = state.doubts or doubts(self.criteria, best, state.seconds)
+        state.doubts = state.doubts or doubts(self.criteria, best)
 
     def _has_work(self) -> bool:
         leaders = self.archive.leaders()

@@ -31,9 +31,11 @@ _OVERRUN = 2  # a sweep that takes this many times longer is done again in halve
 _FEW_HITS = 48  # so many, each as dear as a node, are cheaper than sweeping again in halves
 _HIT_SECONDS = 4e-4
 _TAU_SEARCH_SECONDS = 4e-3  # to settle the τ of one set of moduli by halving
+_WORTH_A_LOOK = 2.5e-4  # seconds per hit
+_TAU_HALVING_GAIN, _LEAST_FEW = 8, 4
 _PROBE_ENTRIES = 40  # a guess of τ costs about so many evaluations
 _MOST_WAITING = 4096  # hits that are screened together
-_FIRST_PORTION = 64  # on a front, where one hit raises the bar for few others
+_FIRST_PORTION = 64  # where hits are many, and one raises the bar for few others
 _MOST_ROWS = 16384
 _PROPOSAL_NODES = 40  # for the τ of a family's design
 _NEARLY = 0.999  # a family's own reckoning of a range may be this much too low
@@ -151,52 +153,63 @@ class _Explorer:
         return scores[0][0] if is_range and scores else None  # type: ignore[return-value]
 
     def _sweep(self, tables: Tables, screen: Screen) -> list[Box]:
+        """Returns what is left of the box: nothing, its halves, or single moduli with all τ."""
         box, designs = tables.box, self.space.moduli_count(tables.box)
         sweep = Sweep(tables, self.timing, screen.aim, self._least_range(self.archive.leaders()))
-        each = self._tau_seconds(box)
-        few = max(1, int(_FEW_HITS * _HIT_SECONDS / each))
         axis = self.space.loosest_axis(box, self.criteria.defers_tau)
         if sweep.lists_all() and designs * self.timing.row > _PIECE_SECONDS:
             return self._halves(box, axis)
-        may_halve = designs > few and needs_small_boxes(self.criteria, box)
+        most_hits, settles_early = (
+            self._most_hits(box),
+            self._tau_seconds(box) < _TAU_SEARCH_SECONDS,
+        )
         is_front = len(self.criteria.goals) > 1
-        tested, hits, started, portion = 0, 0, self.work, _FIRST_PORTION if is_front else 1
-        settled = 0
+        portion = _FIRST_PORTION if is_front or tau_count(self.criteria, box) > 1 else 1
+        tested, hits, settled, started = 0, 0, 0, self.work
         waiting: list[Part] = []
-        left: list[Box] = []
         for part in sweep.parts():
             tested, self.work = tested + part.tested, self.work + part.seconds
-            if each >= _TAU_SEARCH_SECONDS / 16 and len(part.picks):  # worth a closer look first
-                rows = screen.hopeful(part.picks, part.ranges)
-                part = Part(
-                    0, 0, part.picks[rows], None if part.ranges is None else part.ranges[rows]
-                )
-            hits += len(part.picks)
-            waiting += [part] * bool(len(part.picks))
-            if may_halve and hits > few:
+            if len(part.picks):
+                waiting.append(self._looked_at(part, box, screen))
+                hits += len(waiting[-1].picks)
+            if hits > most_hits:
                 return self._halves(box, axis)
-            if hits - settled >= portion and each < _TAU_SEARCH_SECONDS:
+            if settles_early and hits - settled >= portion:
                 changes, settled = self.archive.changes, hits
-                left += self._settle(tables, screen, waiting)
-                # While hits change nothing, larger portions share the cost of a batch.
-                portion = (
-                    min(2 * portion, _MOST_WAITING)
-                    if changes == self.archive.changes or is_front
-                    else 1
-                )
+                self._settle(tables, screen, waiting)
+                # While hits raise no bar, larger portions share the cost of a batch.
+                has_risen = changes != self.archive.changes and not is_front
+                portion = max(1, portion // 2) if has_risen else min(2 * portion, _MOST_WAITING)
                 if screen.is_beaten():
                     break
                 if sweep.is_stale():
                     return [box]
             if self.stopped():
-                break
+                return [box]
             overrun = (self.work + screen.work - started) / _PIECE_SECONDS / _OVERRUN
             if overrun > (1 if 2 * tested < designs else 2) and not sweep.lists_all():
                 self._settle(tables, screen, waiting)
                 return self._halves(box, self.space.sweep_axis(box))
-        left += self._settle(tables, screen, waiting)
+        left = self._settle(tables, screen, waiting)
         self.evaluated += 0 if self.stopped() else tested
         return left
+
+    def _most_hits(self, box: Box) -> float:
+        """With more, it is cheaper to sweep the box again in halves, whose bounds are tighter."""
+        # With one goal, halving τ soon rules out whole halves; on a front it rarely does.
+        is_eager = len(self.criteria.goals) == 1 and tau_count(self.criteria, box) > 1
+        each = self._tau_seconds(box) * (_TAU_HALVING_GAIN if is_eager else 1)
+        few = max(_LEAST_FEW, _FEW_HITS * _HIT_SECONDS / each)
+        may_halve = self.space.moduli_count(box) > few and needs_small_boxes(self.criteria, box)
+        return few if may_halve else math.inf
+
+    def _looked_at(self, part: Part, box: Box, screen: Screen) -> Part:
+        """Hits with many τ each are dear, so all covers get their say first."""
+        is_judged = part.ranges is not None and not self.criteria.defers_tau
+        if is_judged or self._tau_seconds(box) < _WORTH_A_LOOK:
+            return part
+        rows = screen.hopeful(part.picks, part.ranges)
+        return Part(0, 0, part.picks[rows], None if part.ranges is None else part.ranges[rows])
 
     def _settle(self, tables: Tables, screen: Screen, waiting: list[Part]) -> list[Box]:
         """Empty `waiting` into the archive. Returns the boxes of τ that are too large for that."""
