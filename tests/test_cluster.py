@@ -133,6 +133,6 @@ def test_a_lost_scheduler_is_an_error_that_keeps_the_run(scheduler, address, tmp
         wait_until(lambda: journal_lines(tmp_path / "run") >= 3)
         scheduler.kill()
         output, errors = run.communicate(timeout=100)
-    assert (run.returncode, "Traceback" in errors) == (2, False)
+    assert (run.returncode, "Traceback" in errors) == (2, False), errors
     assert "the cluster at" in errors
     assert json.loads(output)["designs"]

@@ -64,7 +64,9 @@ class DaskPool:
         return ready
 
     def _connect(self, notify: Callable[[str], None]) -> None:
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        # Dask logs a traceback for each failure that we report, and its client has its own level.
+        for name in ("distributed", "distributed.client"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         try:
             self._client = self._distributed.Client(
                 self._address, timeout=_CONNECT_SECONDS, set_as_default=False

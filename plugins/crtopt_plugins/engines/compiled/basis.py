@@ -66,7 +66,7 @@ def workspace(windows: int, channels: int) -> Workspace:
     return Workspace(digits=digits[aligned : aligned + words], **arrays)
 
 
-@inner_kernel
+@inlined_kernel
 def quietest_channel(space: Workspace, size: int) -> int:
     quietest = 0
     for i in range(size):
@@ -83,7 +83,7 @@ def reduce_basis(space: Workspace, size: int, quietest: int, reach: int, frozen:
     return _reduce(space, size, quietest, reach, frozen)
 
 
-@inner_kernel
+@inlined_kernel
 def reduce_anew(space: Workspace, size: int, quietest: int, reach: int) -> int:
     """Reduce the moduli's own basis. Returns the reach that it suits, or 0 if there is none.
 

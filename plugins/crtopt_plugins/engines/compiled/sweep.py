@@ -104,7 +104,7 @@ def list_candidates(space: Workspace, grid: Grid, wrap: bool, floor: float) -> t
     count, sieved, row_lag = 0, 0, 0
     for candidate in range(grid.sizes[last] - 1, lowest - 1, -1):
         modulus, width = grid.moduli[last, candidate], grid.widths[last, candidate]
-        per_value = (fresh * (width + 1) + shared) / _ROUNDING
+        per_value = (fresh * (width + 1) + shared) * (1 / _ROUNDING)
         if padded * (modulus + width) < floor * per_value:
             break
         lag = -1  # unknown
