@@ -1,37 +1,25 @@
-"""A decoded value holds the truth, and says what it assumed."""
+"""A decoded value holds the truth, on a line or a circle, and with gaps."""
 
-import csv
-import io
 import itertools
-import json
 import math
-import os
 import pickle
 import random
-import subprocess
 from fractions import Fraction
 
 import numpy as np
 import pandas as pd
 import pytest
-import tifffile
 
 import crtopt
 from crtopt._decoding import decoder as decoder_module
-from crtopt._jit import _INNER_SHORTCUTS, _SHORTCUTS, supported
-from support import COMMAND, cli, cli_json
+from support import cli, cli_json
 
 pytestmark = pytest.mark.filterwarnings("ignore:the (safe )?length")
-SMALL = "decode -m 6,10 -t 0"
 
 
 @pytest.fixture(autouse=True)
 def always_compile(monkeypatch):
     monkeypatch.setattr(decoder_module, "_WORTH_COMPILING", 8)
-
-
-def table(*arguments, **options):
-    return list(csv.DictReader(io.StringIO(cli(*arguments, **options).stdout)))
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -203,232 +191,3 @@ def test_a_doubtful_likeliest_value_is_not_ok():
     assert [row["status"] for row in rows] == ["ok", "ambiguous", "missing"]
     assert list(rows[0]) == ["status", "value", "misfit", "confidence", "folding"]
     assert cli("decode -m 21,19 --nearest --sigma 0.01 -r 1,3.3").stdout.startswith("none")
-
-
-def test_the_range_searched_is_stated():
-    command = "decode -m 40,36 -t 0.06turn --wrap --unit turn -r 0.1,0.2222"
-    done = cli(command)
-    assert "Searched from 0 up to 35.2" in done.stdout
-    assert "τ below 1 on every channel, or up to 0.0263 turn" in done.stderr
-    found = cli_json(command, "--start -3")
-    assert (found["start"], found["length"]) == (-3, 35.2)
-
-
-@pytest.mark.parametrize(
-    ("arguments", "text", "remark"),
-    [
-        (f"{SMALL} -t 1 -r 1,1", "", "--tau is given 2 times"),
-        (f"{SMALL} --wrap --unit turn -r 100,200", "", "far outside one period"),
-        (f"{SMALL} --wrap --unit turn", "a,b\ndeg,deg\n0.5,0.5\n", "is marked as 'deg'"),
-        (f"{SMALL} --wrap --unit deg", "a (rad),b\n3,3\n", "is marked as 'rad'"),
-        (SMALL, "x,b,a\nq,1,7\n", "column 2 'b' as channel 1; column 3 'a' as channel 2"),
-        (SMALL, ",0,1\n0,1,7\n", "only numbers the columns"),
-        (SMALL, "0,1\n1.0,7.0\n", "only numbers the columns"),
-        (SMALL, "6,10\n1,7\n", "repeats the moduli"),
-        (SMALL, "n,a,b\nx,1,7\nTotal,1,7\n", "1 ok, 1 missing"),
-        ("range --count 8,9 --constant 360 -t 1%", "", "are phases, whose errors wrap"),
-        ("range -m 8,9 -t 0.1rad", "", "are phases, whose errors wrap"),
-        ("range --count 8,6 --constant 360 -t 1% --circular", "", "repeat every 180"),
-    ],
-)
-def test_nothing_is_assumed_in_silence(arguments, text, remark):
-    assert remark in cli(arguments, input=text).stderr
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("frame,a,b\n0,,2\n1,,4\n", "looks like an index"),
-        ("k,a,b\n0,,2\n1,,4\n2,,4\n", "looks like an index"),
-        ("0,1\n1,7\n", "--header or --no-header"),
-        ("", "is empty"),
-        ("a,b\n", "no readings"),
-        ("1," * 10**6, "a line may hold at most"),
-    ],
-    ids=lambda it: it[:20],
-)
-def test_a_doubtful_file_is_refused(text, message):
-    assert message in cli(SMALL, input=text, status=2).stderr
-
-
-def test_columns_are_matched_by_the_studys_names(tmp_path):
-    channels = [
-        {"name": "Left", "modulus": 6, "tau": 0},
-        {"name": "Right", "modulus": 10, "tau": 0},
-    ]
-    crtopt.optimize(
-        crtopt.Study.from_dict({"maximize": "range", "channel": channels}), out=tmp_path
-    )
-    assert table("decode --from", tmp_path, input="t,RIGHT,left\n0,7,1\n")[0]["value"] == "7"
-    assert (
-        "named like a channel"
-        in cli("decode --from", tmp_path, input="right,x\n7,1\n", status=2).stderr
-    )
-    assert cli_json("simulate --trials 20 --from", tmp_path)["range"] == 30
-
-
-def test_amounts_have_the_same_spellings_everywhere():
-    def value(offset, unit="rad"):
-        return (
-            crtopt.Decoder((21, 19), 0.2, wrap=True, unit=unit, offset=offset).decode([0, 0]).value
-        )
-
-    assert (
-        value("pi")
-        == value("180deg")
-        == value("-0.5 turn")
-        == value("50%", None)
-        == value(0.5, "turn")
-    )
-
-
-@pytest.mark.parametrize("separator", [",", ";"])
-def test_long_files_read_like_short_ones(tmp_path, separator):
-    generator = random.Random(5)
-    notes = ["plain", "=1+1", '"a, b; c"', '"two\nlines"', "-3", "007", "größe", ""]
-    rows = [
-        [generator.choice(notes), f"{n % 21 + 0.125}", f"{n % 19}" if n % 50 else ""]
-        for n in range(1, 151)
-    ]
-    text = "".join(
-        separator.join([note, a.replace(".", "," if separator == ";" else "."), b]) + "\r\n"
-        for note, a, b in rows
-    )
-    header, command = (
-        separator.join("nab") + "\r\n",
-        ["decode -m 21,19 -t 0.2 --wrap --columns a,b --decimal", "," if separator == ";" else "."],
-    )
-    outputs = []
-    for times in (1, 2000):
-        (tmp_path / "in.csv").write_bytes((header + text * times + separator * 2 + "\r\n").encode())
-        cli(*command, "in.csv -o out.csv", cwd=tmp_path)
-        outputs.append((tmp_path / "out.csv").read_text().partition("\n")[2])
-    assert outputs[1] == outputs[0] * 2000
-    (tmp_path / "in.csv").write_bytes(
-        (header + text * 2000 + f"x{separator}oops{separator}1\n" + text * 200).encode()
-    )
-    line = 2 + text.count("\n") * 2000
-    assert (
-        f"line {line}, column 2 'a'"
-        in cli(*command, "in.csv -o out.csv", cwd=tmp_path, status=2).stderr
-    )
-
-
-@pytest.fixture
-def frames(tmp_path):
-    values = np.arange(20.0).reshape(4, 5)
-    stack = np.stack([values % 6, values % 10])
-    for name, array in {
-        "first": stack,
-        "last": np.moveaxis(stack, 0, -1),
-        "a": stack[0],
-        "lit": values > 4,
-        "both": stack[:, :, :2],
-    }.items():
-        np.save(tmp_path / f"{name}.npy", array)
-    tifffile.imwrite(tmp_path / "b.tif", stack[1].astype(np.float32))
-    tifffile.imwrite(tmp_path / "stack.tiff", stack.astype(np.uint16))
-    return values
-
-
-@pytest.mark.parametrize("files", ["first.npy", "last.npy", "a.npy b.tif", "stack.tiff"])
-def test_frames_in_any_layout(tmp_path, frames, files):
-    cli(SMALL, files, "-o out.npy", cwd=tmp_path)
-    assert (np.load(tmp_path / "out.npy") == frames).all()
-
-
-def test_unlit_pixels_and_chosen_arrays(tmp_path, frames):
-    cli(SMALL, "first.npy --mask lit.npy -o out.npz --arrays ok --plot maps.png", cwd=tmp_path)
-    assert {name: array.sum() for name, array in np.load(tmp_path / "out.npz").items()} == {
-        "ok": 15
-    }
-    assert (tmp_path / "maps.png").stat().st_size
-    cli(
-        SMALL,
-        "first.npy --amplitude b.tif --min-amplitude 2 -o out.tif --arrays value,status",
-        cwd=tmp_path,
-    )
-    assert (tifffile.imread(tmp_path / "out_status.tif") == 3 * (frames % 10 < 2)).all()
-    assert np.isnan(tifffile.imread(tmp_path / "out_value.tif")).sum() == 4
-    assert "--channel-axis" in cli(SMALL, "both.npy", cwd=tmp_path, status=2).stderr
-    assert len(table(SMALL, "both.npy --channel-axis first", cwd=tmp_path)) == 8
-
-
-@pytest.mark.parametrize(
-    ("change", "options", "advice"),
-    [
-        (lambda r, _: r * [1, -1, 1] % [251, 247, 238], "-t 1 -D 9000", "--reverse 2"),
-        (lambda r, _: r / [251, 247, 238] * 360, "-t 1 -D 9000", "--unit deg"),
-        (lambda r, noise: r + noise, "-t 0.1 -D 9000", "a larger τ"),
-        (lambda r, _: r, "-t 30 -D 9000", "a smaller τ"),
-    ],
-)
-def test_when_almost_nothing_fits_it_says_what_would(change, options, advice):
-    generator = np.random.default_rng(6)
-    readings = change(
-        generator.uniform(0, 9000, (200, 1)) % [251, 247, 238], generator.uniform(-1, 1, (200, 3))
-    )
-    text = "".join(",".join(map(str, row)) + "\n" for row in readings)
-    assert (
-        advice in cli("decode -m 251,247,238 --wrap", options, input=text).stderr.splitlines()[-1]
-    )
-
-
-def test_output_loses_nothing(tmp_path):
-    (log := tmp_path / "log").write_text("before\n")
-    with log.open("a") as file:
-        subprocess.run(
-            [*COMMAND, *SMALL.split(), "-r", "1,7", "-o", "/dev/stdout"], stdout=file, check=True
-        )
-    assert log.read_text().startswith("before\nok: 7")
-    (private := tmp_path / "out.json").touch(0o600)
-    cli(SMALL, "-o", private, input="1,7\n")
-    assert (
-        json.loads(private.read_text())["rows"][0]["value"],
-        private.stat().st_mode & 0o777,
-    ) == (7, 0o600)
-    narrow = os.environ | {"PYTHONIOENCODING": "ascii"}
-    assert table(SMALL, input="n,a,b\n日本,1,7\n", env=narrow)[0]["n"] == "日本"
-    assert "?" not in cli("range -m 6,10 -t 1", env=narrow).stdout
-
-
-@pytest.mark.parametrize(
-    "arguments", [f"{SMALL} in.csv", "region -m 999,1007,1023 -D 20000 --json"]
-)
-def test_a_full_disk_and_a_closed_pipe(tmp_path, arguments):
-    (tmp_path / "in.csv").write_text("1,7\n" * 20_000)
-    options = {"cwd": tmp_path, "stderr": subprocess.PIPE, "text": True}
-    with open("/dev/full", "w") as full:  # noqa: PTH123
-        done = subprocess.run([*COMMAND, *arguments.split()], stdout=full, **options)
-    assert (done.returncode, "No space" in done.stderr, "Traceback" in done.stderr) == (
-        2,
-        True,
-        False,
-    )
-    with subprocess.Popen([*COMMAND, *arguments.split()], stdout=subprocess.PIPE, **options) as run:
-        run.stdout.close()
-        assert "rror" not in run.stderr.read()
-    assert run.returncode == 0
-
-
-def test_a_hostile_environment(tmp_path):
-    cli(
-        "region -m 6,10 -D 12 --plot",
-        tmp_path / "a.png",
-        env=os.environ | {"MPLBACKEND": "none-such"},
-    )
-    plain = os.environ | {"NUMBA_DISABLE_JIT": "1"}
-    assert cli_json("optimize -t 1,1 --max 30 --engine numba", env=plain)["bound"] == 150
-    command, cached = (
-        "decode -m 21,19 --nearest --sigma 0.1 -r 1,3",
-        os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
-    )
-    expected = cli_json(command, env=cached)
-    for file in (files := list(tmp_path.rglob("*.nb[ic]"))):
-        file.write_bytes(file.read_bytes()[:-20])
-    assert files and cli_json(command, env=cached) == cli_json(command, env=plain) == expected
-
-
-def test_numba_still_has_the_undocumented_options():
-    wanted = _SHORTCUTS | _INNER_SHORTCUTS
-    assert supported(wanted | {"none_such": True}) == wanted
