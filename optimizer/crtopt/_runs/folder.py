@@ -182,7 +182,7 @@ def _bring_up_to_date(
 
 
 def save_result(folder: Path, result: Result, final: bool) -> None:
-    """`final` marks a finished proof, which needs no further sitting."""
+    """`final` marks a finished proof, which leaves nothing to resume."""
     rows, table = result.rows(), io.StringIO()
     writer = csv.writer(table, lineterminator="\n")
     writer.writerow(map(as_cell, rows[0] if rows else ["range"]))

@@ -13,9 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crtopt.toolkit import MAX_CHANNELS, Rows, inlined_kernel, inner_kernel, kernel
+from crtopt.toolkit import MAX_CHANNELS, Rows, inlined_kernel, inner_kernel
 
 VECTOR_WIDTH = 64  # windows per vector step
+# `size & FEW` changes no size, but shows the compiler that loops over channels are too short to
+# vectorise. That saves about a tenth of the time to compile, and of the time to run.
+FEW = 15
 SAFE_RADIUS = 1.001
 _LARGEST = 2.0**62
 _MOST_PASSES = 20_000  # far more than a reduction takes; ends one that rounding keeps going
@@ -66,8 +69,9 @@ def workspace(windows: int, channels: int) -> Workspace:
     return Workspace(digits=digits[aligned : aligned + words], **arrays)
 
 
-@inlined_kernel
+@inner_kernel
 def quietest_channel(space: Workspace, size: int) -> int:
+    size &= FEW
     quietest = 0
     for i in range(size):
         if space.widths[i] < space.widths[quietest]:
@@ -75,21 +79,22 @@ def quietest_channel(space: Workspace, size: int) -> int:
     return quietest
 
 
-@kernel
+@inner_kernel
 def reduce_basis(space: Workspace, size: int, quietest: int, reach: int, frozen: bool) -> bool:
     """LLL for the tube up to `reach`; only Gram–Schmidt if `frozen`. False past 64 bits."""
     if size == 3:  # a constant size unrolls the loops of the commonest sweep
         return _reduce(space, int(np.int64(3)), quietest, reach, frozen)
-    return _reduce(space, size, quietest, reach, frozen)
+    return _reduce(space, size & FEW, quietest, reach, frozen)
 
 
-@inlined_kernel
+@inner_kernel
 def reduce_anew(space: Workspace, size: int, quietest: int, reach: int) -> int:
     """Reduce the moduli's own basis. Returns the reach that it suits, or 0 if there is none.
 
     Crowded moduli give a lopsided basis that can outgrow 64 bits. They also collide early, so a
     shorter reach serves them as well.
     """
+    size &= FEW
     while reach > 0:
         for i in range(size):
             for j in range(size):
@@ -182,6 +187,7 @@ def list_windows(
     A window's ends are measured from the quietest channel's multiple, in units of 2^shift,
     rounded inwards. A `radius` below SAFE_RADIUS may leave windows out.
     """
+    size &= FEW
     basis, points, widths, digits = space.basis, space.points, space.widths, space.digits
     stride = (size + 2) * VECTOR_WIDTH
     capacity = min(most, (len(digits) // stride - 1) * VECTOR_WIDTH)

@@ -58,7 +58,7 @@ def sweep(block: Block, demand: Demand) -> Iterator[Swept]:
         )
         waiting = [candidate for candidate, high in found.items() if high == UNDECIDED]
         yield from _one_by_one(block, demand, row, waiting, big_rows, floor)
-        if done or ((found or floor >= WORD) and not kernels.next_row(grid)):
+        if done or ((found or floor >= WORD) and not kernels.next_row(grid.picks, grid.sizes)):
             return
 
 
@@ -96,7 +96,7 @@ class _BigRows:
             self._grid = self._grid._replace(**tables)
             kernels.fill_tables(self._grid, self._shift)
         space, grid, size = own_workspace(), self._grid, len(self._grid.sizes) - 1
-        count, sieved, lag = kernels.list_candidates(space, grid, self._wrap, float(floor))
+        count, sieved, lag = kernels.load_row(space, grid, self._wrap, float(floor))
         kept = count
         if size and sieved > 1:
             widths = space.widths[:size].tolist()
@@ -105,8 +105,7 @@ class _BigRows:
             while far > 0 and not (reach := self._load_basis(space, widths, far)):
                 far >>= 16  # as in reduce_anew
             if reach:
-                basis.reduce_basis(space, size, quietest, reach, True)
-                kept = kernels.sieve(space, grid, quietest, reach, self._shift, count, sieved)
+                kept = kernels.sieve_row(space, grid, quietest, reach, self._shift, count, sieved)
         return count, grid.candidates[:kept].tolist()
 
     def _load_basis(self, space: basis.Workspace, widths: list[int], reach: int) -> int:

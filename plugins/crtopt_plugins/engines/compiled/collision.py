@@ -10,6 +10,7 @@ import numpy as np
 
 from crtopt.toolkit import Rows, inner_kernel, kernel
 from crtopt_plugins.engines.compiled.basis import (
+    FEW,
     SAFE_RADIUS,
     VECTOR_WIDTH,
     Workspace,
@@ -29,6 +30,7 @@ _GROWTH = 3  # of the reach: fewer reductions, at the price of longer lists
 @inner_kernel
 def _first_pair(space: Workspace, size: int, first: int, last: int, limit: int) -> tuple[int, int]:
     """The least pair for the window of the multiples in points[0]; its high may pass `limit`."""
+    size &= FEW
     low, high = 0, first
     for _ in range(_MOST_ROUNDS):
         new_low, new_high = max(low, high - last), high
@@ -47,6 +49,7 @@ def _first_pair(space: Workspace, size: int, first: int, last: int, limit: int) 
 @inner_kernel
 def _window(space: Workspace, size: int, rows: Rows, row: int) -> tuple[int, int]:
     """Copy ±rows[row] to points[0], with the sign that puts it above 0, and return its window."""
+    size &= FEW
     sign = 1
     for i in range(size):
         if rows[row, i] < 0:
@@ -62,6 +65,7 @@ def _window(space: Workspace, size: int, rows: Rows, row: int) -> tuple[int, int
 @inner_kernel
 def collide(space: Workspace, size: int, wrap: bool) -> tuple[int, int]:
     """The first collision of the workspace's moduli and widths."""
+    size &= FEW
     volume, fresh, shared = 1.0, 0.0, 1.0
     for i in range(size):
         if space.widths[i] >= space.moduli[i]:
@@ -115,7 +119,7 @@ def collide(space: Workspace, size: int, wrap: bool) -> tuple[int, int]:
 
 @kernel
 def collide_rows(space: Workspace, moduli: Rows, tau: Rows, wrap: bool, found: Rows) -> None:
-    size = moduli.shape[1]
+    size = moduli.shape[1] & FEW
     for row in range(len(moduli)):
         for i in range(size):
             space.moduli[i], space.widths[i] = moduli[row, i], 2 * tau[row, i]

@@ -11,13 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crtopt.toolkit import Rows, kernel
+from crtopt.toolkit import Rows, inner_kernel, kernel
 from crtopt_plugins.engines.compiled.basis import (
+    FEW,
     VECTOR_WIDTH,
     Workspace,
     list_windows,
     quietest_channel,
     reduce_anew,
+    reduce_basis,
 )
 from crtopt_plugins.engines.compiled.collision import UNDECIDED, collide
 from crtopt_plugins.engines.compiled.vector import any_hit
@@ -71,13 +73,13 @@ def fill_tables(grid: Grid, shift: int) -> None:
         )
 
 
-@kernel
+@inner_kernel
 def list_candidates(space: Workspace, grid: Grid, wrap: bool, floor: float) -> tuple[int, int, int]:
     """Load the row, and list its designs that meet the budgets and the packing bound.
 
     Returns their count, how many of the first ones the sieve can judge, and those ones' lag.
     """
-    last = len(grid.sizes) - 1
+    last = (len(grid.sizes) - 1) & FEW
     product = padded = 1.0  # ∏m_i and ∏(m_i + 2τ_i), over the row's fixed channels
     fresh, shared = 0.0, 1.0  # the packing bound's V, and ∏2τ_i
     widest = summed = 0  # the largest 2τ_i, and their sum
@@ -125,12 +127,12 @@ def list_candidates(space: Workspace, grid: Grid, wrap: bool, floor: float) -> t
     return count, sieved, row_lag
 
 
-@kernel
+@inner_kernel
 def sieve(
     space: Workspace, grid: Grid, quietest: int, reach: int, shift: int, count: int, sieved: int
 ) -> int:
     """Drop the candidates that collide within `reach`, given the row's reduced basis."""
-    size, limbs = len(grid.sizes) - 1, grid.turns.shape[1]
+    size, limbs = (len(grid.sizes) - 1) & FEW, grid.turns.shape[1]
     # Even a perfect design has fewer windows than this. A longer list means an early collision.
     top = grid.candidates[0]
     spacing = grid.moduli[size, top] // (2 * grid.widths[size, top] + 1) + 1
@@ -171,12 +173,12 @@ def sieve(
 
 
 @kernel
-def next_row(grid: Grid) -> bool:
-    for channel in range(len(grid.sizes) - 2, -1, -1):
-        if grid.picks[channel] > 0:
-            grid.picks[channel] -= 1
+def next_row(picks: Rows, sizes: Rows) -> bool:
+    for channel in range(len(sizes) - 2, -1, -1):
+        if picks[channel] > 0:
+            picks[channel] -= 1
             return True
-        grid.picks[channel] = grid.sizes[channel] - 1
+        picks[channel] = sizes[channel] - 1
     return False
 
 
@@ -195,7 +197,7 @@ def sweep_rows(
 
     Returns the designs tested, the hits (in `candidates` and `found`), and whether all is done.
     """
-    last, evaluated, exact = len(grid.sizes) - 1, 0, 0
+    last, evaluated, exact = (len(grid.sizes) - 1) & FEW, 0, 0
     for _ in range(rows):
         if exact > _MOST_EXACT >> last:
             break
@@ -220,6 +222,22 @@ def sweep_rows(
                 hits += 1
         if hits:
             return evaluated, hits, False
-        if not next_row(grid):
+        if not next_row(grid.picks, grid.sizes):
             return evaluated, 0, True
     return evaluated, 0, False
+
+
+# Past 64 bits, Python takes the steps of a row by itself. Only then do these two get compiled.
+@kernel
+def load_row(space: Workspace, grid: Grid, wrap: bool, floor: float) -> tuple[int, int, int]:
+    return list_candidates(space, grid, wrap, floor)
+
+
+@kernel
+def sieve_row(
+    space: Workspace, grid: Grid, quietest: int, reach: int, shift: int, count: int, sieved: int
+) -> int:
+    """As `sieve`, for a basis that was reduced elsewhere."""
+    size = len(grid.sizes) - 1
+    reduce_basis(space, size, quietest, reach, size > 0)  # a literal True would compile it again
+    return sieve(space, grid, quietest, reach, shift, count, sieved)
