@@ -67,7 +67,14 @@ def next_coefficient(walk: Walk, projections: Rows, level: int, size: int, enter
 
 @kernel
 def decode_rows(plan: Plan, readings: Rows, found: Answers, walk: Walk) -> None:
-    size = readings.shape[1]
+    if readings.shape[1] == 3:  # a constant size unrolls the loops of the commonest frames
+        _decode_rows(plan, readings, found, walk, int(np.int64(3)))
+    else:
+        _decode_rows(plan, readings, found, walk, readings.shape[1] % _SIDE)
+
+
+@inlined_kernel
+def _decode_rows(plan: Plan, readings: Rows, found: Answers, walk: Walk, size: int) -> None:
     for row in range(len(readings)):
         code, doubt, is_whole, is_binary = NONE, 0, plan.is_whole, plan.is_binary
         level = size - 1
@@ -147,7 +154,7 @@ def decode_rows(plan: Plan, readings: Rows, found: Answers, walk: Walk) -> None:
         found.codes[row] = code
         found.is_rounded[row] = code == OK and not (is_whole or (is_binary and doubt == 0))
         if code == OK:
-            _write(plan, walk, found, row, best_low, best_high, is_whole, doubt > 0)
+            _write(plan, walk, found, row, size, best_low, best_high, is_whole, doubt > 0)
         else:
             for i in range(size):
                 found.folding[row, i] = NO_FOLD
@@ -160,12 +167,13 @@ def _write(
     walk: Walk,
     found: Answers,
     row: int,
+    size: int,
     low: int,
     high: int,
     is_whole: bool,
     is_off_grid: bool,
 ) -> None:
-    size, excess = len(plan.moduli), 0
+    excess = 0
     for i in range(size):
         found.folding[row, i] = int(np.rint(walk.multiples[i] * plan.reciprocals[i]))
         excess += walk.multiples[i] + walk.remainders[i] - low
