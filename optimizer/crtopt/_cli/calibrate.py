@@ -240,9 +240,8 @@ def _describe(fits: list["ChannelFit"], names: list[str], unit: str | None) -> N
         sigmas < 30
     )
     say(
-        f"An offset is the reading at value 0, in {unit or 'the unit of the moduli'}: subtract it "
-        "from a reading. "
-        "σ and τ are in the unit of the moduli.",
+        f"An offset is the reading at value 0, in the readings' unit{f' ({unit})' if unit else ''}"
+        ": subtract it from a reading. σ and τ are in the unit of the moduli.",
         f"τ is a tenth above the largest error. {fewest:,} samples show, with 95% confidence, "
         "that at most "
         f"{min(1, _RULE_OF_THREE / fewest):.2g} of a channel's readings exceed it.{gaussian}",
