@@ -1,6 +1,5 @@
 """The safety factor of one design, from the objective that searches use."""
 
-import itertools
 from typing import Any
 
 from crtopt._analysis.explain import RangeReport
@@ -8,7 +7,7 @@ from crtopt._model.axes import Axis
 from crtopt._model.channel import Channel
 from crtopt._model.question import Question, Settings
 from crtopt._plugins.blame import blamed
-from crtopt._plugins.objective import Candidate
+from crtopt._plugins.objective import Candidate, Objective
 from crtopt._plugins.registry import registry
 from crtopt._plugins.selection import named_engine
 from crtopt._rational import Number, Value
@@ -46,6 +45,6 @@ def least_safety_factor(report: RangeReport, length: Number, lose: int) -> Value
         **unused,
     )
     with blamed("objective", _OBJECTIVE):
-        objective = registry().objectives[_OBJECTIVE](question, named_engine(_ENGINE))
-        subsets = itertools.combinations(parts, len(parts) - lose)
-        return min(objective.value(Candidate(*zip(*kept, strict=True))) for kept in subsets)
+        kind: Any = registry().objectives[_OBJECTIVE]
+        objective: Objective = kind(question, named_engine(_ENGINE), lost=lose)
+        return objective.value(Candidate(report.moduli, report.tau))

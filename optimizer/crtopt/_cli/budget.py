@@ -12,7 +12,7 @@ from crtopt._cli.console import print_json, remark, say
 from crtopt._cli.design import Channels, Terms, read_channels
 from crtopt._errors import OutOfReachError
 from crtopt._output.figures import step_note
-from crtopt._output.text import Grid
+from crtopt._output.text import Grid, counted
 from crtopt._rational import Value, json_value, plain, show
 
 if TYPE_CHECKING:
@@ -175,14 +175,17 @@ def allocate(
         print_json(_allocation_json(best))
     assert best.study
     if best.tau is None:
-        period, span = crtopt.dynamic_range(channels.moduli, 0), best.study.length or 0
+        period, span = (
+            crtopt.dynamic_range(channels.moduli, 0, lose=lose or 0),
+            best.study.length or 0,
+        )
         cause = (
             f"even error-free readings repeat every {show(period)}, short of"
             if period < span
             else "the least τ does not cover"
         )
         text = (
-            f"No budget works: {cause} the length {show(span)}."
+            f"No budget works: {cause} the length {show(span)}{_after_loss(lose)}."
             if best.proved
             else "No budget was found in time. Raise --seconds."
         )
@@ -194,9 +197,14 @@ def allocate(
             best,
             channels.with_tau(next(filter(None, (tau, sigma, resolution, "0")))),
             leaves_nothing,
+            lose,
         )
     elif leaves_nothing:
         remark(step_note(best.steps, True))
+
+
+def _after_loss(lose: int | None) -> str:
+    return f" after the loss of any {counted(lose, 'channel')}" if lose else ""
 
 
 def _allocation_json(best: "Allocation") -> dict[str, Any]:
@@ -216,7 +224,9 @@ def _allocation_json(best: "Allocation") -> dict[str, Any]:
     }
 
 
-def _print_allocation(best: "Allocation", channels: Channels, leaves_nothing: bool) -> None:
+def _print_allocation(
+    best: "Allocation", channels: Channels, leaves_nothing: bool, lose: int | None
+) -> None:
     from crtopt._output.question import error_model
 
     assert best.tau and best.equal_tau and best.equal_values and best.study
@@ -226,7 +236,8 @@ def _print_allocation(best: "Allocation", channels: Channels, leaves_nothing: bo
         f"{'around a circle' if study.circular else 'over a length'} of {show(study.length or 0)}"
     )
     say(
-        f"{direction} {best.goal}, safe {span}; {error_model(study.wrap, study.circular)}.",
+        f"{direction} {best.goal}, safe {span}{_after_loss(lose)}; "
+        f"{error_model(study.wrap, study.circular)}.",
         channels.periods(),
     )
     names = list(best.equal_values)
@@ -249,6 +260,8 @@ def _print_allocation(best: "Allocation", channels: Channels, leaves_nothing: bo
         say("Proved optimal among those steps.")
     else:
         say("Not proved: the time ran out. Raise --seconds, or give a --cap.")
+    if lose and best.goal not in study.parameters:
+        say(f"{best.goal} is that of all channels, with none lost.")
     if best.rounds_noise:
         say("The noise counts as rounded readings. For analogue ones, add --resolution 0.01.")
     for channel in best.unbounded:

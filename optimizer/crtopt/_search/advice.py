@@ -24,6 +24,8 @@ def advise(result: Result) -> None:
         *_thin_evidence(result),
         *_hidden_noise(result.study),
         *_no_room(result),
+        *_short_after_loss(result),
+        *_idle_parameters(result),
     ):
         warnings.warn(advice, CrtoptWarning, stacklevel=4)
 
@@ -83,3 +85,20 @@ def _no_room(result: Result) -> Iterator[str]:
     )
     if result.designs and not wants_range:
         yield "the study asks for no range, so the best design may have none. Add length = ..."
+
+
+def _short_after_loss(result: Result) -> Iterator[str]:
+    length = result.study.length
+    for name, kind in _used(result.study).items() if length and result.designs else ():
+        is_a_range = kind.is_length and kind.covers is not Objective.covers
+        if length and is_a_range and (reach := result.designs[0].values[name]) < length:
+            yield (
+                f"{name} is {show(reach)}, below the length, which only all channels together "
+                f"cover. To demand more, limit {name} too, or give `allocate` --lose."
+            )
+
+
+def _idle_parameters(result: Result) -> Iterator[str]:
+    for name in result.study.parameters if result.designs else ():
+        if name not in result.designs[0].values:
+            yield f"[objective.{name}] has no effect, because no goal or limit uses {name}."

@@ -1,5 +1,6 @@
 """The best τ for fixed moduli and length: a study whose only free axes are the τ."""
 
+import inspect
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -8,17 +9,18 @@ from crtopt._analysis.inputs import (
     Numerics,
     per_channel,
     read_length,
+    read_loss,
     read_moduli,
     read_sizes,
     read_steps,
 )
 from crtopt._errors import CrtoptWarning, InputError, unknown_name
 from crtopt._maths.bisection import last_true
-from crtopt._plugins.objective import Candidate, Trend, declares
+from crtopt._plugins.objective import Candidate, Trend
 from crtopt._plugins.registry import registry
 from crtopt._rational import Number, Numeric, Value, non_negative
 from crtopt._search.advice import advise, rounds_noise
-from crtopt._search.criteria import Criteria
+from crtopt._search.criteria import Criteria, meets
 from crtopt._search.solve import Describer, result_of, solve_quietly
 from crtopt._search.space import Point
 from crtopt._study.study import Study
@@ -61,21 +63,23 @@ def allocate(
 ) -> Allocation:
     """The τ with the least `failure`, the largest `tau_sum` or the least `precision_cost`.
 
-    Give exactly one of `sigma`, `weights` and `price`, or name any objective as the `goal`, with
-    `lose` as its `lost`. τ runs from `tau`, or 0, up to `cap`, or half a modulus.
+    Give exactly one of `sigma`, `weights` and `price`, or name any objective as the `goal`.
+    τ runs from `tau`, or 0, up to `cap`, or half a modulus. The length stays safe if any `lose`
+    channels have no reading.
     """
     checked = read_moduli(moduli)
     given = {"sigma": sigma, "weights": weights, "price": price}
     given = {key: values for key, values in given.items() if values is not None}
     goal = _read_goal(goal, list(given))
     channels = _channels(checked, given, tau, cap)
+    span = read_length(checked, length, circular)
     content = {
         "maximize" if _is_maximized(goal) else "minimize": goal,
-        "length": read_length(checked, length, circular),
+        "length": span,
         "wrap": bool(wrap or circular),
         "circular": bool(circular),
         "channel": channels,
-        "objective": None if lose is None else {goal: {"lost": lose}},
+        **({} if lose is None else _under_loss(goal, read_loss(lose, len(checked)), span)),
         "search": {"seconds": seconds, "engine": engine, "workers": 1, "keep": 1},
     }
     if resolution is None:  # one step for all, so that the equal budgets are among those searched
@@ -88,22 +92,17 @@ def allocate(
     advise(result)
     if not result.designs:
         return Allocation(goal, None, {}, result.proved, steps=steps, study=result.study)
-    best, equal = result.designs[0], _best_equal(criteria)
+    is_flat = criteria.objectives[goal].with_tau is Trend.FLAT
+    best = result.designs[0]
+    equal = (
+        _largest_equal(criteria)
+        if criteria.may_gain_by_tau or is_flat
+        else criteria.space.whole.low
+    )
     if not criteria.may_gain_by_tau:
-        is_flat = criteria.objectives[goal].with_tau is Trend.FLAT
         best = Describer(criteria)(entry) if is_flat and (entry := criteria.entry(equal)) else best
         _warn_of_no_choice(goal, is_flat, tau is not None)
-    even, span = criteria.space.design(equal), criteria.study.length or 0
-    if (
-        criteria.objectives[goal].is_length
-        and declares(criteria.objectives[goal], "covers")
-        and best.values[goal] < span
-    ):
-        warnings.warn(
-            f"{goal} stays below the length, which only all channels together cover.",
-            CrtoptWarning,
-            stacklevel=2,
-        )
+    even = criteria.space.design(equal)
     return Allocation(
         goal=goal,
         tau=best.tau,
@@ -111,7 +110,7 @@ def allocate(
         proved=result.proved,
         equal_tau=even.tau,
         equal_values={
-            name: criteria.ask(name, "value", even) for name in (goal, criteria.range_name)
+            name: criteria.ask(name, "value", even) for name in (goal, *criteria.objectives)
         },
         unbounded=_unbounded(criteria, Candidate(checked, best.tau)),
         rounds_noise=rounds_noise(result.study),
@@ -131,6 +130,17 @@ def _read_goal(goal: str | None, keys: list[str]) -> str:
     if name not in known:
         raise unknown_name("goal", "objective", name, known)
     return name
+
+
+def _under_loss(goal: str, lost: int, length: Number) -> dict[str, Any]:
+    """Study keys that hold the length under a loss, and tell the goal of it if it can be told."""
+    kinds = registry().objectives
+    lossy = [name for name, kind in kinds.items() if "lost" in inspect.signature(kind).parameters]
+    reach = next(name for name in lossy if kinds[name].is_length)
+    return {
+        "objective": {name: {"lost": lost} for name in (goal, reach) if name in lossy},
+        "limits": {reach: {"min": length}},
+    }
 
 
 def _is_maximized(goal: str) -> bool:
@@ -174,14 +184,17 @@ def _warn_of_no_choice(goal: str, is_flat: bool, has_least: bool) -> None:
     warnings.warn(advice, CrtoptWarning, stacklevel=3)
 
 
-def _best_equal(criteria: Criteria) -> Point:
+def _largest_equal(criteria: Criteria) -> Point:
     """The most steps of τ that all channels can take together."""
     channels = criteria.study.channels
-    capped = [channel.taus.count for channel in channels if channel.tau_is_stated]
-    most = min(capped) if capped else max(channel.taus.count for channel in channels)
+    firsts = [-(-c.taus[0] // c.taus.step) for c in channels]  # no τ goes below its least
+    ends = [first + c.taus.count for first, c in zip(firsts, channels, strict=True)]
+    capped = [end for end, c in zip(ends, channels, strict=True) if c.tau_is_stated]
+    most = min(capped) if capped else max(ends)
 
     def point(steps: int) -> Point:
-        return (0,) * len(channels) + tuple(min(steps, c.taus.count - 1) for c in channels)
+        places = (min(steps, end - 1) - first for first, end in zip(firsts, ends, strict=True))
+        return (0,) * len(channels) + tuple(max(place, 0) for place in places)
 
     return point(last_true(lambda steps: criteria.bears_tau(point(steps)), 0, most - 1))
 
@@ -194,8 +207,8 @@ def _unbounded(criteria: Criteria, design: Candidate) -> tuple[int, ...]:
         is_at_half = 2 * (tau + channel.taus.step) > modulus and (
             2 * tau >= modulus or channel.taus.top == tau
         )
-        if is_at_half and criteria.ask(criteria.range_name, "value", blind) >= (
-            criteria.study.length or 0
+        if is_at_half and all(
+            meets(criteria.ask(it.name, "value", blind), it) for it in criteria.limits
         ):
             found.append(i)
     return tuple(found)

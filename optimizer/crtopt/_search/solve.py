@@ -108,7 +108,10 @@ class Describer:
         return self._second
 
     def assumptions(self) -> tuple[str, ...]:
-        sentences = (self._criteria.call(name, "assumes") for name in self._criteria.objectives)
+        sentences = [self._criteria.call(name, "assumes") for name in self._criteria.objectives]
+        if lossy := [name for name, lost in _losses(self._criteria).items() if lost]:
+            rest = "the length and all" if self._criteria.study.length else "all"
+            sentences += [f"Apart from {' and '.join(lossy)}, {rest} figures need every channel."]
         return tuple(dict.fromkeys(filter(None, sentences)))
 
 
@@ -146,15 +149,19 @@ def result_of(search: Search, is_over: bool = True) -> Result:
         history=tuple(state.history),
         doubts=tuple(state.doubts),
         assumptions=describe.assumptions(),
-        lose=_most_lost(criteria),
+        lose=max(_losses(criteria).values()),
     )
 
 
-def _most_lost(criteria: Criteria) -> int:
-    covers = (
-        cover for name in criteria.objectives for cover in criteria.call(name, "covers", 1, False)
-    )
-    return max((criteria.space.size - len(it.channels) for it in covers if it.channels), default=0)
+def _losses(criteria: Criteria) -> dict[str, int]:
+    """How many lost channels each objective allows for."""
+    size = criteria.space.size
+
+    def lost(name: str) -> int:
+        covers = criteria.call(name, "covers", 1, False)
+        return max((size - len(it.channels) for it in covers if it.channels), default=0)
+
+    return {name: lost(name) for name in criteria.objectives}
 
 
 def _merit(criteria: Criteria, design: Design) -> list[Value]:

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from crtopt import Candidate, Cover, Engine, Estimates, InputError, Objective, Question, Trend
+from crtopt import Candidate, Cover, Engine, Estimates, Objective, Question, Trend
 from crtopt.toolkit import Number, Value, lag, packing_bound
 from crtopt_plugins.numbers import common_scale, ratio
-from crtopt_plugins.objectives.channels import least_tau_at_top
+from crtopt_plugins.objectives.channels import least_tau_at_top, subsets_left
 
 if TYPE_CHECKING:
     from crtopt import Batch
@@ -30,11 +30,8 @@ class _LeastRange(Objective):
 
     def __init__(self, study: Question, engine: Engine, lost: int = 0) -> None:
         super().__init__(study, engine)
-        size = len(study.channels)
-        self._kept = size - lost
-        self._subsets: list[tuple[int, ...] | None] = (
-            [*itertools.combinations(range(size), self._kept)] if lost else [None]
-        )
+        self._subsets = subsets_left(study, lost, self.name)
+        self._kept = len(study.channels) - lost
         self._remembered = functools.lru_cache(maxsize=4096)(self._compute)
         self._period = _common_period(study)
         self.ranges_per_value = len(self._subsets)
@@ -121,12 +118,6 @@ class RangeAfterLoss(_LeastRange):
     summary = "the least range over all ways to lose `lost` channels"
 
     def __init__(self, study: Question, engine: Engine, lost: int = 1) -> None:
-        most = len(study.channels) - 1
-        if type(lost) is not int or not 0 <= lost <= most:
-            raise InputError(
-                f"objective, {self.name}, lost: must be a whole number from 0 to {most}, "
-                f"got {lost}. At least one channel has to be left."
-            )
         super().__init__(study, engine, lost)
 
     def assumes(self) -> str:

@@ -44,7 +44,8 @@ class Region(Objective):
         for number, channel in enumerate(study.channels, 1):
             if not channel.tau_is_stated:
                 raise InputError(
-                    f"channel {number}: region needs a cap. Add, for example, tau = {{ max = 7 }}."
+                    f"channel {number}: region needs a cap. Add, for example, tau = {{ max = 7 }}, "
+                    "or give --cap 7."
                 )
         self._length = study.length
         self._counts = tuple(channel.taus.count for channel in study.channels)

@@ -28,7 +28,7 @@ from crtopt import (
 )
 from crtopt.toolkit import Value
 from crtopt_plugins.numbers import ratio
-from crtopt_plugins.objectives.channels import least_tau_at_top
+from crtopt_plugins.objectives.channels import least_tau_at_top, subsets_left
 
 if TYPE_CHECKING:
     from crtopt import Batch
@@ -48,22 +48,37 @@ class SafetyFactor(Objective):
     more_is_better = True
     ranges_per_value = 8
 
-    def __init__(self, study: Question, engine: Engine) -> None:
+    def __init__(self, study: Question, engine: Engine, lost: int = 0) -> None:
         super().__init__(study, engine)
         if study.length is None and not study.circular:
             raise InputError(
                 f"{self.name}: is measured at a length. Add length = ... to the study."
             )
+        self._subsets = subsets_left(study, lost, self.name)
+        self._kept = len(study.channels) - lost
+        self.ranges_per_value *= len(self._subsets)
         self._remembered = functools.lru_cache(maxsize=4096)(self._compute)
 
     def seconds(self) -> float:
-        return 2e-7 * 2.0 ** len(self.study.channels)
+        return 2e-7 * 2.0**self._kept
+
+    def assumes(self) -> str | None:
+        size = len(self.study.channels)
+        if self._kept < size:
+            return f"{self.name} holds with any {self._kept} of the {size} channels."
+        if any(table.get("lost") for table in self.study.parameters.values()):
+            return f"{self.name} allows for no loss, unless [objective.{self.name}] sets lost."
+        return None
 
     def value(self, design: Candidate) -> Value:
         return self._remembered(design)
 
     def _compute(self, design: Candidate) -> Value:
+        return min(self._with_channels(design, kept) for kept in self._subsets)
+
+    def _with_channels(self, design: Candidate, kept: tuple[int, ...] | None) -> Value:
         whole = self.on_grid(design, [self.study.length or 1])
+        whole = whole if kept is None else whole.only(kept)
         moduli, tau, _ = whole.problem
         length = whole.circle or whole.steps(self.study.length or 0)
         if whole.circle and len(moduli) == 1:
@@ -92,7 +107,7 @@ class SafetyFactor(Objective):
         # At its own safety factor, a design may already collide.
         exact = Fraction(value)
         factor = exact if strictly else Fraction(math.ceil(exact * _PARTS) - 1, _PARTS)
-        return [Cover(self.study.length, False, ratio(factor))]
+        return [Cover(self.study.length, False, ratio(factor), kept) for kept in self._subsets]
 
     def estimates(self, batch: Batch) -> Estimates | None:
         import numpy as np
@@ -106,7 +121,9 @@ class SafetyFactor(Objective):
         low, high = np.zeros(len(batch), dtype=np.int64), (blind * _PARTS).astype(np.int64) + 2
         for _ in range(_HALVINGS):
             middle = (low + high) // 2
-            is_safe = batch.noisier(middle, _PARTS).meets(Cover(self.study.length))
+            noisier = batch.noisier(middle, _PARTS)
+            covers = (Cover(self.study.length, channels=kept) for kept in self._subsets)
+            is_safe = np.logical_and.reduce(list(map(noisier.meets, covers)))
             low, high = np.where(is_safe, middle, low), np.where(is_safe, high, middle)
         return Estimates(low, high, _PARTS)
 
@@ -120,10 +137,12 @@ class SafetyFactor(Objective):
         tau = least_tau_at_top(self.study, low, high)
         shares = [float(2 * t / m) for m, t in zip(high.moduli, tau, strict=True)]
         blind = _ROUNDING / max(shares) if self.study.wrap and any(shares) else math.inf
-        others = len(shares) - 1
+        # Any subset gives a bound; the noisiest gives the best.
+        noisiest = sorted(zip(shares, high.moduli, strict=True))[-self._kept :]
+        shares, others = [share for share, _ in noisiest], self._kept - 1
         filled = sum(
             float((self.study.length or 0) / modulus) * math.prod(shares[:i] + shares[i + 1 :])
-            for i, modulus in enumerate(high.moduli)
+            for i, (_, modulus) in enumerate(noisiest)
         )
         if not others or not filled:
             return blind
