@@ -13,7 +13,7 @@ import tifffile
 
 import crtopt
 from crtopt._jit import _INNER_SHORTCUTS, _SHORTCUTS, supported
-from support import COMMAND, cli, cli_json
+from support import COMMAND, ROOT, cli, cli_json
 
 pytestmark = pytest.mark.filterwarnings("ignore:the (safe )?length")
 SMALL = "decode -m 6,10 -t 0"
@@ -179,6 +179,11 @@ def test_unlit_pixels_and_chosen_arrays(tmp_path, frames):
         (lambda r, _: r / [251, 247, 238] * 360, "-t 1 -D 9000", "--unit deg"),
         (lambda r, noise: r + noise, "-t 0.1 -D 9000", "a larger τ"),
         (lambda r, _: r, "-t 30 -D 9000", "a smaller τ"),
+        (lambda r, _: (r - 4500) % [251, 247, 238], "-t 1 -D 9000", "--start -4500 (100% ok)."),
+        (lambda r, _: r / [251, 247, 238], "-t 1 -D 9000", "give --unit turn"),
+        (lambda r, _: r / [251, 247, 238], "-t 1 -D 9000 --unit deg", "give --unit turn"),
+        (lambda r, noise: np.where(noise[:, :1] > 0.6, 99 * noise, r[:, ::-1]), "-t 1", "3,2,1"),
+        (lambda r, noise: np.where(noise == noise.max(1)[:, None], np.nan, r), "-t 1", "--lose 1"),
     ],
 )
 def test_when_almost_nothing_fits_it_says_what_would(change, options, advice):
@@ -190,6 +195,20 @@ def test_when_almost_nothing_fits_it_says_what_would(change, options, advice):
     assert (
         advice in cli("decode -m 251,247,238 --wrap", options, input=text).stderr.splitlines()[-1]
     )
+
+
+def test_no_tau_is_suggested_under_which_anything_fits():
+    rows = np.random.default_rng(7).uniform(0, [31, 34], (300, 2))
+    text = "".join(f"{a},{b}\n" for a, b in rows)
+    assert "No one change" in cli("decode -m 31,34 -t 0.2 -D 330 --wrap", input=text).stderr
+
+
+def test_raw_counts_and_channels_by_name(tmp_path):
+    crtopt.optimize(ROOT / "studies" / "sensors" / "encoder.toml", out=tmp_path)
+    counts = ["--from", tmp_path, "--offset 1024,0 --reverse b -r 2048,2048"]
+    assert cli_json("decode --unit 4096", *counts)["rows"][0]["value"] == -110
+    assert "far outside its period" in cli("decode", *counts).stderr
+    assert "must be a whole number" in cli("decode --unit 0", *counts, status=2).stderr
 
 
 def test_output_loses_nothing(tmp_path):

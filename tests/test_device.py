@@ -57,6 +57,37 @@ def test_outliers_patterns_and_a_wrong_design_are_named(tmp_path):
     assert "channel 2: its readings do not follow" in done.stderr
 
 
+@pytest.mark.parametrize(
+    ("options", "warning"),
+    [
+        ("--unit turn --truth angle -D 400", "set --start and -D"),
+        ("--unit turn --truth angle -D 500 --start -200", "short of the length 500"),
+        ("--unit turn --truth angle --lose 1", "after losing 1 channel is 39."),
+        ("--at 0 --columns a,b", "give --unit turn"),
+    ],
+)
+def test_calibration_warns_of_options_that_would_decode_wrongly(tmp_path, options, warning):
+    write_log(tmp_path / "log.csv", np.linspace(-190, 190, 500) * ("--truth" in options))
+    assert warning in cli("calibrate log.csv -m 40,44", options, cwd=tmp_path).stderr
+
+
+def test_any_column_settles_the_decimal_mark_and_the_options_carry_it(tmp_path):
+    rows = "".join(f"{n},000;{n % 40},5{n % 3};{n % 44},5{n % 2}\n" for n in range(100, 300))
+    (tmp_path / "log.csv").write_text(f"angle;a;b\n{rows}")
+    command = "calibrate log.csv -m 40,44 --truth angle"
+    assert cli_json(command, cwd=tmp_path)["offset"] == pytest.approx([0.51, 0.505], abs=1e-3)
+    assert " --decimal , " in cli(command, "--decimal ,", cwd=tmp_path).stdout
+
+
+def test_an_export_replaces_only_an_export(tmp_path):
+    (own := tmp_path / "main.c").write_text("int main(void) { return 0; }\n")
+    assert "stays as it is" in cli("export -m 6,10 -t 0 -o", own, status=2).stderr
+    assert own.read_text().startswith("int main")
+    for moduli in ("6,10", "7,10"):
+        cli("export -t 0 -m", moduli, "-o", tmp_path / "decoder.h")
+    assert "modulus 7" in (tmp_path / "decoder.h").read_text()
+
+
 DESIGNS = {
     "whole": {"moduli": (65, 120, 162), "tau": (1, 2, 1)},
     "turret": {

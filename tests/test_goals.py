@@ -180,6 +180,8 @@ def test_a_sensors_proof_equals_plain_enumeration(seed, monkeypatch):
     study["objective"] = {
         "range_after_loss": {"lost": generator.randint(1, len(study["channel"]) - 1)}
     }
+    if seed % 4 == 1:
+        study["objective"]["safety_factor"] = study["objective"]["range_after_loss"]
     if "length" not in study and (not study["circular"] or seed % 3 == 0):
         design = generator.choice(designs)
         study["length"] = (
@@ -268,3 +270,56 @@ def test_every_command_takes_counts_on_a_circle(command):
 def test_an_error_may_be_an_amount_plus_a_share():
     expected = crtopt.dynamic_range((21, 19), (0.263, 0.257), wrap=True)
     assert crtopt.dynamic_range((21, 19), "0.2 + 0.3%", wrap=True) == expected
+
+
+LOSSY = (44, 49, 60, 68, 76)
+
+
+@pytest.mark.parametrize("goal", ["failure", "decode_failure", "tau_sum", "safety_factor"])
+def test_an_allocation_under_loss_is_safe_on_every_subset(goal):
+    found = crtopt.allocate(
+        LOSSY, 900, goal=goal, sigma=0.3, tau=0.25, cap=2, resolution=0.25, wrap=True, lose=2
+    )
+    assert found.proved
+    for tau in (found.tau, found.equal_tau):
+        subsets = itertools.combinations(zip(LOSSY, tau, strict=True), 3)
+        assert min(crtopt.dynamic_range(*zip(*it, strict=True), wrap=True) for it in subsets) >= 900
+    assert found.equal_tau == ((Fraction(1, 4 if goal == "safety_factor" else 2),) * 5)
+
+
+def test_an_equal_budget_is_equal_above_unequal_least_errors():
+    assert crtopt.allocate((210, 190), 2000, weights=1, tau=(2, 0)).equal_tau == (2, 2)
+
+
+def test_the_safety_factor_under_loss_is_that_of_the_worst_subset():
+    def factor(moduli, *options):
+        listed = ",".join(map(str, moduli))
+        return cli_json("range -t 0.6 --wrap -D 900 -m", listed, *options)["safety_factor"]
+
+    subsets = itertools.combinations(LOSSY[:4], 3)
+    assert factor(LOSSY[:4], "--lose 1") == min(map(factor, subsets))
+
+
+def test_a_study_says_which_figures_allow_for_a_loss():
+    channels = [{"modulus": m, "tau": 0.6} for m in LOSSY]
+    study = {"wrap": True, "length": 12000, "channel": channels, "maximize": "safety_factor"}
+    study["objective"] = {"range_after_loss": {"lost": 2}}
+    with pytest.warns(crtopt.CrtoptWarning, match="has no effect"):
+        crtopt.optimize(crtopt.Study.from_dict(study))
+    study["limits"] = {"range_after_loss": {"min": 900}}
+    with pytest.warns(crtopt.CrtoptWarning, match="is 9898.8, below the length"):
+        said = " ".join(crtopt.optimize(crtopt.Study.from_dict(study)).assumptions)
+    assert "safety_factor allows for no loss" in said
+    assert "the length and all figures need every channel" in said
+
+
+@pytest.mark.parametrize("model", [{"wrap": True}, {"circular": True}, {}])
+def test_a_simulation_loses_channels(model):
+    moduli = (60, 84, 140, 210)
+    run = crtopt.simulate(moduli, 1, lose=2, trials=2000, **model)
+    assert (run.range, run.outcomes[0].success) == (
+        crtopt.dynamic_range(moduli, 1, lose=2, **model),
+        1,
+    )
+    if not model:
+        assert crtopt.simulate(LOSSY, 1, 3000, lose=3, trials=2000).outcomes[0].ambiguous > 100

@@ -63,6 +63,7 @@ def calibrate(
     start: opt.Start = None,
     wrap: opt.Wrap = False,
     circular: opt.Circular = False,
+    lose: opt.MaybeLose = None,
     columns: opt.Columns = None,
     header: opt.Header = None,
     decimal: opt.Decimal = None,
@@ -83,7 +84,7 @@ def calibrate(
         )
     terms = Terms(moduli, frequency, count, constant)
     design = read_design(
-        Source(terms, result, rank, None, None, length, start, wrap, circular, None),
+        Source(terms, result, rank, None, None, length, start, wrap, circular, lose),
         "calibrate",
         True,
     )
@@ -98,12 +99,15 @@ def calibrate(
         "Read "
         f"{'; '.join(f'{it} as {name}' for it, name in zip(source.origins, names, strict=True))}."
     )
-    if advice := mounting.misfit(table):
+    readings = table[:, :size]
+    if advice := mounting.misfit(readings) or mounting.other_unit(
+        readings, periods, ("turn", "rad", "deg")
+    ):
         remark(f"warning: {advice}")
     values = table[:, size] if at is None else np.full(len(table), float(exact(at, "--at")))
-    directions = read_reverse(reverse, size) if reverse else None
-    fits = fit_channels(table[:, :size], values, periods, mounting.units, directions)
-    options, covered = _decode_options(design, periods, fits, values, unit)
+    directions = read_reverse(reverse, design) if reverse else None
+    fits = fit_channels(readings, values, periods, mounting.units, directions)
+    options, shortfall = _decode_options(design, periods, fits, values, unit)
     pasted = (
         ["--from", str(result), *["--rank", str(rank)] * (rank != 1)] if result else _terms(terms)
     )
@@ -111,6 +115,8 @@ def calibrate(
     chosen = f" --columns {','.join(str(i + 1) for i in source.positions)}" * (
         bool(source.positions) and len(source.header) > size
     )
+    chosen += f" --decimal {decimal}" if decimal else ""
+    chosen += "" if header is None else f" --{'no-' * (not header)}header"
     findings = list(_findings(fits, names, truth is not None))
     if as_json:
         print_json(_as_json(fits, line))
@@ -127,11 +133,8 @@ def calibrate(
         say("`export` takes the same design options. In a study, with wrap = true:")
         for name, fit in zip(names, fits, strict=True):
             say(f"  # {name}", f"  tau = {spell(fit.tau)}", f"  sigma = {fit.sigma:.3g}")
-    if not covered:
-        remark(
-            "warning: with these τ the design is not safe over the values that it has to cover. "
-            "See `crtopt range`."
-        )
+    if shortfall:
+        remark(f"warning: {shortfall}")
     if plot:
         from crtopt._output import canvas, device_plots
 
@@ -167,8 +170,13 @@ def _read_log(log: Path, wanted: Any) -> tuple["Readings", "Rows", Any]:
                 raise OutOfReachError(
                     f"{log}: at most {_MOST_ROWS:,} rows can be calibrated. Give a part of it."
                 )
-            parts.append(np.clip(batch.readings, -1e300, 1e300).astype(float))
+            parts.append(_as_floats(batch.readings))
     return source, np.concatenate(parts or [np.empty((0, len(wanted.moduli)))]), complain.conclude
+
+
+def _as_floats(readings: "Rows") -> "Rows":
+    """Python's integers may lie beyond any float."""
+    return (readings.clip(-1e300, 1e300) if readings.dtype == object else readings).astype(float)
 
 
 def _decode_options(
@@ -177,8 +185,8 @@ def _decode_options(
     fits: list["ChannelFit"],
     values: "Rows",
     unit: str | None,
-) -> tuple[list[str], bool]:
-    """The options, and whether the design is safe over the range that they give."""
+) -> tuple[list[str], str | None]:
+    """The options, and a warning if they do not safely cover the length and the log."""
     import numpy as np
 
     tau, shared = [fit.tau for fit in fits], design.shared
@@ -188,10 +196,16 @@ def _decode_options(
     options += ["--offset", ",".join(spell(fit.offset) for fit in fits)]
     backwards = ",".join(str(i) for i, fit in enumerate(fits, 1) if fit.reverse)
     options += ["--reverse", backwards] if backwards else []
+    options += ["--lose", str(lose)] if (lose := shared.get("lose", 0)) else []
     length = None if shared.get("length") is None else exact(shared["length"], "length")
     start = exact(shared.get("start", 0), "start")
     safe = crtopt.dynamic_range(
-        moduli, tau, wrap=True, circular=is_circular, length=length if is_circular else None
+        moduli,
+        tau,
+        wrap=True,
+        circular=is_circular,
+        length=length if is_circular else None,
+        lose=lose,
     )
     least, most = Fraction(np.nanmin(values)), Fraction(np.nanmax(values))
     if is_circular:
@@ -202,8 +216,24 @@ def _decode_options(
         start = tidy(math.floor((least + most - safe) / 2 / step + Fraction(1, 2)) * step)
     options += ["--start", spell(start)] if start else []
     options += ["-D", spell(length)] if length else []
-    is_inside = is_circular or start <= least <= most < start + (length or safe)
-    return options, is_inside and safe >= (length or 0)
+    if safe < (length or 0) or (not is_circular and safe <= most - least):
+        loss = f" after losing {counted(lose, 'channel')}" * bool(lose)
+        needed = (
+            f"the length {show(length)}"
+            if length and safe < length
+            else f"the log's span of {float(most - least):.6g}"
+        )
+        return options, (
+            f"with these τ the safe range{loss} is {show(safe)}, short of {needed}. "
+            "`crtopt allocate --sigma` finds the best τ that are safe."
+        )
+    if not is_circular and not start <= least <= most < start + (length or safe):
+        return options, (
+            f"the log runs from {float(least):.6g} to {float(most):.6g}, but these options search "
+            f"from {show(start)} up to {show(start + (length or safe))}. Values outside decode "
+            "wrongly: set --start and -D."
+        )
+    return options, None
 
 
 def _as_json(fits: list["ChannelFit"], options: str) -> dict[str, Any]:

@@ -109,7 +109,7 @@ def decode(
         )
     if nearest and tau:
         remark("warning: --nearest goes by --sigma, so -t is not used.")
-    mounting = {"offset": offset, "unit": unit, "reverse": read_reverse(reverse, size)}
+    mounting = {"offset": offset, "unit": unit, "reverse": read_reverse(reverse, design)}
     tally = _tally(design, mounting, nearest, min_confidence)
     if (reading is None) == (not files) and (reading is not None or sys.stdin.isatty()):
         raise InputError("decode: needs either readings (-r 12,7,40) or a file of them.")
@@ -177,6 +177,10 @@ def _tally(
     if design.sigma is None:
         raise InputError("--nearest: needs each channel's noise. Add, for example, --sigma 1%.")
     settings = design.shared | mounting | {"sigma": design.sigma}
+    if design.is_stored and settings.get("length") is None and not settings.get("circular"):
+        settings["length"] = crtopt.dynamic_range(
+            settings["moduli"], design.tau, wrap=design.wrap, lose=settings.get("lose", 0)
+        )
     settings |= {"min_confidence": min_confidence} if min_confidence else {}
     return Tally(crtopt.NearestDecoder(**settings), settings)
 

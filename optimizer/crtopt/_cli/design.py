@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from crtopt._cli.console import remark
-from crtopt._errors import InputError
+from crtopt._errors import InputError, unknown_name
 from crtopt._output.figures import Dial
 from crtopt._rational import Number, amount, common_period, is_phase, positive, ratio, show, whole
 
@@ -118,6 +118,7 @@ class Design(NamedTuple):
     sigma: Any
     wrap: bool
     names: list[str]
+    is_stored: bool  # it comes from a result, and so has a τ
 
     def bounded(self, command: str) -> dict[str, Any]:
         if self.tau is None:
@@ -153,7 +154,12 @@ def read_design(source: Source, command: str, wraps: bool = False) -> Design:
     }
     is_wrapped = bool(merged.get("wrap") or merged.get("circular"))
     return Design(
-        shared, merged.get("tau"), merged.get("sigma"), is_wrapped, merged.get("names", [])
+        shared,
+        merged.get("tau"),
+        merged.get("sigma"),
+        is_wrapped,
+        merged.get("names", []),
+        bool(source.result),
     )
 
 
@@ -186,9 +192,16 @@ def gathered(lists: list[str] | None) -> list[str] | None:
     return [item for text in lists for item in text.split(",")] if lists else None
 
 
-def read_reverse(numbers: list[str] | None, channels: int) -> list[bool]:
-    backwards = [
-        whole(item, "--reverse", 1, channels)
-        for item in gathered(list(filter(None, numbers or ()))) or ()
-    ]
-    return [i + 1 in backwards for i in range(channels)]
+def read_reverse(given: list[str] | None, design: Design) -> list[bool]:
+    """Channels by their number, or by their name in a stored result."""
+    size, names = len(design.shared["moduli"]), [name.casefold() for name in design.names]
+    backwards = []
+    for item in map(str.strip, gathered(list(filter(None, given or ()))) or ()):
+        if item.casefold() in names and not item.isdecimal():
+            backwards.append(names.index(item.casefold()) + 1)
+        elif item[:1].isalpha():
+            valid = [*design.names, *map(str, range(1, size + 1))]
+            raise unknown_name("--reverse", "channel", item, valid)
+        else:
+            backwards.append(whole(item, "--reverse", 1, size))
+    return [i + 1 in backwards for i in range(size)]

@@ -1,5 +1,6 @@
 """`export`."""
 
+import contextlib
 import shlex
 import sys
 from pathlib import Path
@@ -13,6 +14,7 @@ from crtopt._errors import InputError, unknown_name
 from crtopt._rational import show
 
 _BY_SUFFIX = {".h": "c", ".c": "c", ".java": "java"}
+_HEADER_BYTES = 200  # hold the first line of an export's header
 
 
 def export(
@@ -49,6 +51,8 @@ def export(
     from crtopt._device.export import LANGUAGES, check_name, source_code
 
     implied = _BY_SUFFIX.get(output.suffix.lower()) if output else None
+    if not (language or implied):
+        raise InputError("export: needs --language c or java, or -o FILE ending in .h or .java.")
     if (language := (language or implied or "").lower()) not in LANGUAGES:
         raise unknown_name("--language", "language", language, LANGUAGES)
     if implied not in (None, language) or (package and language != "java"):
@@ -69,14 +73,28 @@ def export(
     design = read_design(
         Source(terms, result, rank, tau, None, length, start, wrap, circular, lose), "export"
     )
-    flags = read_reverse(reverse, len(design.shared["moduli"]))
+    flags = read_reverse(reverse, design)
     decoder = crtopt.Decoder(**design.bounded("export"), offset=offset, unit=unit, reverse=flags)
     text = source_code(
         decoder, language, name, shlex.join(["crtopt", *sys.argv[1:]]), design.names, package
     )
+    _check_replaceable(output)
     with data_output(output) as out:
         out.write(text.encode())
     ends = f"from {show(decoder.start)} up to {show(decoder.start + decoder.length)}"
     remark(
         f"{f'Wrote {output}. ' * bool(output)}It decodes {'the circle ' * decoder.circular}{ends}."
     )
+
+
+def _check_replaceable(output: Path | None) -> None:
+    """An earlier export may be replaced, but not source code that someone wrote."""
+    from crtopt._device.export import MARK
+
+    if output and output.suffix.lower() in _BY_SUFFIX and output.is_file():
+        with contextlib.suppress(OSError), output.open("rb") as file:
+            if (head := file.read(_HEADER_BYTES)) and MARK.encode() not in head:
+                raise InputError(
+                    f"{output}: was not written by `crtopt export`, and stays as it is. Choose "
+                    "another name with -o."
+                )

@@ -116,8 +116,12 @@ Start = Annotated[
 Offset = Annotated[str, text("--offset", help="Each channel's reading at value 0; needs --wrap.")]
 Reverse = Annotated[
     list[str] | None,
-    text("--reverse", help="Numbers of the channels that count down; needs --wrap."),
+    text("--reverse", help="Numbers or names of the channels that count down; needs --wrap."),
 ]
 Unit = Annotated[
-    str | None, text("--unit", help="Of readings and offsets: turn, deg or rad; needs --wrap.")
+    str | None,
+    text(
+        "--unit",
+        help="Of readings and offsets: turn, deg, rad, or counts per period. Needs --wrap.",
+    ),
 ]

@@ -8,7 +8,7 @@ import crtopt
 from crtopt._cli import options as opt
 from crtopt._cli.console import print_json, say
 from crtopt._cli.design import Source, Terms, read_design
-from crtopt._output.text import Grid
+from crtopt._output.text import Grid, counted
 from crtopt._rational import plain, show
 
 if TYPE_CHECKING:
@@ -35,37 +35,37 @@ def simulate(
     seed: Annotated[int, Option(help="Seed of the random numbers.")] = 0,
     wrap: opt.Wrap = False,
     circular: opt.Circular = False,
+    lose: opt.MaybeLose = None,
     as_json: opt.Json = False,
     plot: opt.Plot = None,
 ) -> None:
     """Measure the success rate under bounded or Gaussian noise."""
     terms = Terms(moduli, frequency, count, constant)
     design = read_design(
-        Source(terms, result, rank, tau, sigma, length, None, wrap, circular, None), "simulate"
+        Source(terms, result, rank, tau, sigma, length, None, wrap, circular, lose), "simulate"
     )
-    given = {
-        key: it for key, it in design.bounded("simulate").items() if key not in ("start", "lose")
-    }
+    given = {key: it for key, it in design.bounded("simulate").items() if key != "start"}
     run = crtopt.simulate(**given, sigma=design.sigma, trials=trials, seed=seed, nearest=nearest)
     if as_json:
         rows = [outcome._asdict() | {"length": plain(outcome.length)} for outcome in run.outcomes]
         chances = {"failure": run.failure, "decode_failure": run.decode_failure}
         print_json({"range": plain(run.range), **chances, "rows": rows})
     else:
-        _describe(run, trials)
+        _describe(run, trials, given.get("lose", 0))
     if plot:
         from crtopt._output import canvas, design_plots
 
         canvas.save(design_plots.simulation_figure(run), plot)
 
 
-def _describe(run: "Simulation", trials: int) -> None:
+def _describe(run: "Simulation", trials: int, lose: int) -> None:
     noise = (
         f"Gaussian noise, which exceeds τ with chance {run.failure:.3g}"
         if run.sigma
         else "errors within τ"
     )
-    say(f"Safe range {show(run.range)}; {trials:,} readings per length; {noise}.")
+    loss = f", each with {counted(lose, 'channel')} lost" * bool(lose)
+    say(f"Safe range {show(run.range)}; {trials:,} readings per length{loss}; {noise}.")
     header = ["length", "success", "95% interval", "guarantee", "wrong", "ambiguous", "none"]
     print(Grid([*header, "classes", "tuples tried"], list(map(_row, run.outcomes))))
     if run.decode_failure is not None:

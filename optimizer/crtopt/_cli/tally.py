@@ -20,7 +20,7 @@ from crtopt._rational import show
 _MOST_COMPLAINTS = 10
 _SAMPLE = 300  # readings that other settings are tried on
 _LEAST_DIAGNOSED = 10
-_FEW_OK, _ALMOST_NONE = 0.6, 0.2
+_FEW_OK, _NEARLY_ALL = 0.6, 0.95
 _LIVE_SECONDS, _LOG_SECONDS = 0.5, 3.0
 
 
@@ -50,6 +50,7 @@ class Tally:
         self._counts = np.zeros(len(STATUSES), dtype=np.int64)
         self._wrapping = 0
         self._samples: list[Rows] = []
+        self._gaps: set[int] = set()  # how many channels the missing rows lack, short of all
         self._is_live = sys.stderr.isatty()
         self._every = _LIVE_SECONDS if self._is_live else _LOG_SECONDS
         self._due = time.monotonic() + _LOG_SECONDS
@@ -76,6 +77,9 @@ class Tally:
             self._samples.append(
                 rows[present[:: 1 + len(present) * (1 + len(self._samples)) // _SAMPLE]]
             )
+        if not self._gaps and len(lacking := np.flatnonzero(codes == MISSING)[:_SAMPLE]):
+            gaps = as_readings(rows[lacking], rows.shape[1]).gaps()
+            self._gaps = set(() if gaps is None else gaps.sum(axis=1).tolist()) - {rows.shape[1]}
         if time.monotonic() > self._due:
             self._show_progress(done)
         return decoded
@@ -107,27 +111,43 @@ class Tally:
         self.complain.conclude("marked missing")
 
     def _diagnose(self) -> None:
+        total, size = int(self._counts.sum()), len(self.decoder.moduli)
+        if self._gaps and self._counts[MISSING] > (1 - _FEW_OK) * total >= _LEAST_DIAGNOSED:
+            remark(
+                "warning: many rows lack only some channels. If the design allows for that, add "
+                f"--lose {max(self._gaps)}."
+            )
+        if not (read := total - int(self._counts[MISSING])):
+            return
+        given = as_readings([row for part in self._samples for row in part.tolist()], size)
+        gaps, share = given.gaps(), self._counts[OK] / read
+        sample = given.rows if gaps is None else given.rows[~gaps.any(axis=1)]
+        is_poor = read >= _LEAST_DIAGNOSED and share <= _FEW_OK
+        # Only readings in turns all decode by mistake, so the other units need failures as well.
+        suspects = (
+            ("turn", "rad", "deg")
+            if read >= _LEAST_DIAGNOSED and share < _NEARLY_ALL
+            else ("turn",)
+        )
+        if getattr(self.decoder, "wrap", True) or not self._counts[NONE]:
+            present = given.rows if gaps is None else np.where(gaps, np.nan, given.rows)
+            if doubt := self.decoder._mounting.other_unit(present, self.decoder.moduli, suspects):
+                remark(f"warning: {doubt}")
+        if is_poor:
+            self._suggest(sample[:: 1 + len(sample) // _SAMPLE], share)
+
+    def _suggest(self, sample: Rows, share: float) -> None:
         from crtopt._decoding.diagnosis import remedies
 
-        read = int(self._counts.sum() - self._counts[MISSING])
-        if read < _LEAST_DIAGNOSED or self._counts[OK] > _FEW_OK * read:
-            return
-        given = as_readings(
-            [row for part in self._samples for row in part.tolist()], len(self.decoder.moduli)
-        )
-        gaps = given.gaps()
-        sample = given.rows if gaps is None else given.rows[~gaps.any(axis=1)]
-        found = (
-            remedies(self.decoder, self._settings, sample[:: 1 + len(sample) // _SAMPLE])
-            if len(sample)
-            else []
-        )
-        start = f"warning: only {self._counts[OK] / read:.0%} of the readings are ok."
-        if found:
-            remark(f"{start} They would fit with {'; or '.join(found)}.")
-        elif self._counts[OK] < _ALMOST_NONE * read:
+        start = f"warning: only {share:.0%} of the readings are ok."
+        if len(sample) and (found := remedies(self.decoder, self._settings, sample)):
             remark(
-                f"{start} No other τ, unit, wrapping or direction alone mends that. Check the "
-                "moduli, "
-                "the range and the offsets; `crtopt calibrate` measures them."
+                f"{start} They would fit with {'; or '.join(found)}. A fit is no proof, so check "
+                "a value that you know."
+            )
+        else:
+            remark(
+                f"{start} No one change of noise, unit, wrapping or direction mends that. Check "
+                "the moduli, the range (--start, -D), the offsets (`crtopt calibrate`), and for "
+                "frames the --mask."
             )

@@ -35,7 +35,8 @@ class Decoder:
     """Finds the value in [start, start + length) behind readings that err by at most τ_i.
 
     `length` defaults to D(τ). With `wrap`, a channel may have an `offset` (its reading at value 0),
-    may `reverse` (count down as the value rises), and may read in a `unit`: "turn", "deg" or "rad".
+    may `reverse` (count down as the value rises), and may read in a `unit`: "turn", "deg", "rad",
+    or the raw counts of one period, such as 4096.
     If `circular`, the ends of the range are one place, and `length` defaults to the period.
     Up to `lose` channels of a reading may be missing.
     """

@@ -1,6 +1,7 @@
 """When few readings decode: which other setting would make them fit."""
 
 import itertools
+import math
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -14,7 +15,10 @@ from crtopt._errors import CrtoptError, CrtoptWarning
 from crtopt._maths.arrays import Rows
 from crtopt._rational import FULL_TURN, ratio, rounded_down, spell
 
-_FITS = 0.9  # of the sample
+# A setting fits if it mends two thirds of the failures. No setting mends unlit pixels.
+_STILL_FAILING = 1 / 3
+_TELLS_APART = 0.9  # a τ says little if shuffled readings get this share of its successes
+_SHIFTS = (-2, -1, -3, -4, 1, 2, 3, 4)  # of the range, in quarters of its length
 _SMALLER, _LARGER = (0.7, 0.5, 0.3, 0.1, 0.03, 0.01), (1.5, 2, 3, 5, 10, 30, 100)
 _LEAST_SPAN = 0.05  # readings that fill less of a unit's period would fit by all being near 0
 _MOST_SWAPPED = 4  # channels; more have too many orders
@@ -32,20 +36,27 @@ def remedies(
         except CrtoptError:
             return 0
 
+    fits = 1 - (1 - share_ok({})) * _STILL_FAILING
     found = [
         f"{text} ({share:.0%} ok)"
         for text, changes in _mountings(decoder, sample)
-        if (share := share_ok(changes)) >= _FITS
+        if (share := share_ok(changes)) >= fits
     ]
     size = len(decoder.moduli)
     for order in (
         list(itertools.permutations(range(size)))[1:] if size <= _MOST_SWAPPED and not found else ()
     ):
-        if (share := share_ok({}, sample[:, order])) >= _FITS:
+        if (share := share_ok({}, sample[:, order])) >= fits:
             found.append(
                 f"the channels in the order {','.join(str(i + 1) for i in order)} ({share:.0%} ok)"
             )
     is_bounded = isinstance(decoder, Decoder)
+    if not found and not decoder.circular and getattr(decoder, "wrap", True):
+        starts = [decoder.start + math.floor(ratio(n * decoder.length, 4)) for n in _SHIFTS]
+        share, start = max(((share_ok({"start": it}), it) for it in starts), key=lambda it: it[0])
+        if share >= fits:
+            return [f"another range, such as --start {spell(start)} ({share:.0%} ok)"]
+    shuffled = np.random.default_rng(0).permuted(sample, axis=0)
     key, option, name = ("tau", "-t", "τ") if is_bounded else ("sigma", "--sigma", "σ")
     for word, factors in (("smaller", _SMALLER), ("larger", _LARGER)):
         for factor in factors:
@@ -55,12 +66,22 @@ def remedies(
                 for it, m in zip(getattr(decoder, key), decoder.moduli, strict=True)
             ]
             sizes = [rounded_down(ratio(it * round(100 * factor), 100), 3) for it in sizes]
-            if (share := share_ok({key: sizes, "length": settings.get("length")})) >= _FITS:
-                found.append(
-                    f"a {word} {name}, {option} {','.join(map(spell, sizes))} ({share:.0%} ok)"
+            if (share := share_ok({key: sizes})) >= fits:
+                text = f"a {word} {name}, {option} {','.join(map(spell, sizes))}"
+                if is_bounded and settings.get("length") is None and not decoder.circular:
+                    text += ", which also changes the range searched"
+                is_telling = (
+                    not _varies(sample) or share_ok({key: sizes}, shuffled) < _TELLS_APART * share
                 )
+                found += [f"{text} ({share:.0%} ok)"] * is_telling
                 break
     return found
+
+
+def _varies(sample: Rows) -> bool:
+    """Whether the rows are of different values, so that shuffling makes nonsense of them."""
+    cells = sample.astype(float)
+    return bool((np.ptp(cells, axis=0) > np.abs(cells).max(axis=0) / 2).all())
 
 
 def _mountings(

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,9 +16,11 @@ from crtopt._rational import (
     magnitude,
     ratio,
     rough,
+    show,
     signed_amount,
     tidy,
     unit_key,
+    whole,
 )
 
 Flags: TypeAlias = bool | Sequence[bool]
@@ -26,7 +29,7 @@ Units: TypeAlias = str | Sequence[str] | None
 SAME = "same"  # the unit of the moduli
 _SAMPLE = 4096  # rows that are compared with their unit
 _FAR = 2  # turns; signed angles and a little overshoot stay within that
-_MANY = 50
+_LEAST_ROOM = 1.5  # a period so many times a unit's span would show readings beyond that span
 
 
 class Mounting(NamedTuple):
@@ -40,32 +43,55 @@ class Mounting(NamedTuple):
         return not any(self.shifts) and set(self.gains) == {1}
 
     def misfit(self, rows: Rows) -> str | None:
-        """A warning if the readings do not look as if they were in the stated units."""
+        """A warning if the readings lie far outside the span of their stated unit."""
         for i, unit in enumerate(self.units):
-            sizes = (
-                np.abs(_as_floats(rows[:: 1 + len(rows) // _SAMPLE, i]))
-                if unit != SAME
-                else np.empty(0)
-            )
-            if not (sizes := sizes[np.isfinite(sizes)]).size:
-                continue
-            turn, largest = float(FULL_TURN[unit]), float(sizes.max())
-            if largest > _FAR * turn:
+            if unit != SAME and (largest := _largest(rows[:, i])) > _FAR * full_turn(unit):
                 return (
                     f"channel {i + 1} reads {largest:.6g}, far outside one period, which spans "
-                    f"{turn:.4g} in the unit {unit!r}. Check --unit."
-                )
-            if (
-                unit == "deg"
-                and sizes.size >= _MANY
-                and sizes.std() > largest / 5
-                and 0.9 < largest <= FULL_TURN["rad"]
-            ):
-                return (
-                    f"channel {i + 1} never reads above {largest:.4g} deg. If these are turns or "
-                    "radians, change --unit."
+                    f"{float(full_turn(unit)):.6g} in the unit {unit!r}. Check --unit."
                 )
         return None
+
+    def other_unit(
+        self, rows: Rows, moduli: Sequence[Number], suspects: Sequence[str]
+    ) -> str | None:
+        """A warning if readings that wrap look as if they were in a unit that was not stated.
+
+        Readings in turns all lie near 0, where any decoder finds that they agree.
+        """
+        sizes = [_largest(column) for column in rows.T]
+        spans = [
+            m if it == SAME else full_turn(it) for m, it in zip(moduli, self.units, strict=True)
+        ]
+        for i, (size, span) in enumerate(zip(sizes, spans, strict=True)):
+            if self.units[i] == SAME and size > _FAR * span:
+                return (
+                    f"channel {i + 1} reads {size:.6g}, far outside its period of {show(span)}. If "
+                    "the readings are angles or raw counts, give --unit, such as deg or 4096."
+                )
+        cells = _as_floats(rows[:: 1 + len(rows) // _SAMPLE].ravel())
+        for unit in suspects if (cells[np.isfinite(cells)] % 1).any() else ():
+            if max(sizes) <= FULL_TURN[unit] < min(spans) / Fraction(_LEAST_ROOM):
+                return (
+                    f"no reading exceeds {max(sizes):.4g}, though a period spans "
+                    f"{float(min(spans)):.4g} or more. If they are in the unit {unit!r}, these "
+                    f"answers are wrong: give --unit {unit}."
+                )
+        return None
+
+
+def full_turn(unit: str) -> Number:
+    """One period in a named unit, or in raw counts."""
+    return FULL_TURN[unit] if unit in FULL_TURN else int(unit)
+
+
+def unit_name(unit: str) -> str:
+    return f"counts, {unit} to a period" if unit.isdecimal() else unit
+
+
+def _largest(column: Rows) -> float:
+    sizes = np.abs(_as_floats(column[:: 1 + len(column) // _SAMPLE]))
+    return float(sizes[np.isfinite(sizes)].max(initial=0))
 
 
 class UnitWatch:
@@ -90,10 +116,13 @@ def _as_floats(cells: Rows) -> Rows:
 
 def read_units(unit: Units, channels: int) -> tuple[str, ...]:
     names = per_channel(unit, channels, "unit")
-    keys = tuple(unit_key(str(name or SAME)) for name in names)
+    keys = tuple(unit_key(str(SAME if name in (None, "") else name)) for name in names)
     for name, key in zip(names, keys, strict=True):
-        if key != SAME and key not in FULL_TURN:
-            raise unknown_name("unit", "unit", name, [*FULL_TURN, SAME])
+        if key.isdecimal():
+            whole(key, "unit")
+        elif key != SAME and key not in FULL_TURN:
+            error = unknown_name("unit", "unit", name, [*FULL_TURN, SAME])
+            raise InputError(f"{error} For raw counts, give how many make a period, such as 4096.")
     return keys
 
 
@@ -108,7 +137,7 @@ def read_mounting(
     for modulus, key, flag, given in zip(moduli, units, flags, offsets, strict=True):
         if flag not in (True, False):
             raise InputError(f"reverse: must be True or False for each channel, got {flag!r}.")
-        gain = (1 if key == SAME else ratio(modulus, FULL_TURN[key])) * (-1 if flag else 1)
+        gain = (1 if key == SAME else ratio(modulus, full_turn(key))) * (-1 if flag else 1)
         zero = signed_amount(given, "offset").of(ratio(modulus, magnitude(gain)))
         gains.append(gain)
         shifts.append(tidy(zero * gain))

@@ -11,8 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crtopt._analysis.inputs import Numerics, listed, read_circle, read_moduli, read_sizes
-from crtopt._analysis.ranges import safe_range
+from crtopt._analysis.inputs import (
+    Numerics,
+    listed,
+    read_circle,
+    read_loss,
+    read_moduli,
+    read_sizes,
+)
+from crtopt._analysis.ranges import worst_loss
 from crtopt._decoding.decoder import Decoder
 from crtopt._decoding.nearest import NearestDecoder
 from crtopt._decoding.reference import ReferenceDecoder
@@ -75,12 +82,14 @@ def simulate(
     seed: int = 0,
     circular: bool = False,
     nearest: bool = False,
+    lose: int = 0,
 ) -> Simulation:
     """Decode random values at each length (default D(τ)).
 
     Errors are uniform within ±τ_i, or Gaussian if `sigma` is given. They are rounded if moduli
     and τ are whole. Without wrapping, readings stay inside [0, m_i). If `circular`, the one length
-    is the circle. With `nearest`, the least-squares decoder gets the same readings.
+    is the circle. With `nearest`, the least-squares decoder gets the same readings. Each
+    reading loses `lose` channels, drawn at random.
     """
     checked = read_moduli(moduli)
     bounds = read_sizes(tau, checked)
@@ -91,7 +100,8 @@ def simulate(
         )
     wrap, circle = wrap or circular, read_circle(checked, length) if circular else None
     design = coarse = scaled(checked, bounds, wrap, (), circular, circle)
-    safe, length = design.back(safe_range(design)), circle or length
+    lose = read_loss(lose, len(checked))
+    safe, length = design.back(worst_loss(design, lose)[0]), circle or length
     if length is None and not safe:
         raise InputError("tau: no length is safe, as some 2·tau reaches its modulus. Lower tau.")
     lengths = [safe] if length is None else [positive(item, "length") for item in listed(length)]
@@ -113,8 +123,10 @@ def simulate(
     if spreads is not None:
         failure = _chance("failure", checked, bounds, spreads)
         with contextlib.suppress(OutOfReachError):
-            lost = _chance("decode_failure", checked, bounds, spreads) if wrap else None
-    noise = _Noise(design, spreads, is_big, whole(seed, "seed", 0))
+            lost = (
+                _chance("decode_failure", checked, bounds, spreads) if wrap and not lose else None
+            )
+    noise = _Noise(design, spreads, is_big, whole(seed, "seed", 0), lose)
     outcomes = tuple(
         _run(noise, item, draws, 1 - failure if item <= safe else None, coarse.scale == 1, nearest)
         for item in lengths
@@ -134,8 +146,9 @@ def _chance(
 
 class _Noise:
     def __init__(
-        self, design: Scaled, sigma: tuple[Number, ...] | None, is_big: bool, seed: int
+        self, design: Scaled, sigma: tuple[Number, ...] | None, is_big: bool, seed: int, lose: int
     ) -> None:
+        self.lose = lose
         self.design, self.sigma, self._is_big = design, sigma, is_big
         self._numpy, self._python = np.random.default_rng(seed), random.Random(seed)
 
@@ -166,6 +179,12 @@ class _Noise:
         noisy = low if self.sigma is not None else self._between(low, high)
         return noisy % moduli, noisy // moduli
 
+    def gaps(self, count: int) -> Rows:
+        """Which channels of each reading are lost."""
+        size = len(self.design.problem.moduli)
+        gaps = np.tile(np.arange(size) < self.lose, (count, 1))
+        return self._numpy.permuted(gaps, axis=1) if self.lose else gaps
+
 
 def _run(
     noise: _Noise,
@@ -179,23 +198,28 @@ def _run(
     circle = noise.design.circle
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CrtoptWarning)  # going beyond D(τ) is the point here
-        decoder = Decoder(moduli, tau, steps, wrap=wrap, circular=bool(circle))
+        decoder = Decoder(moduli, tau, steps, wrap=wrap, circular=bool(circle), lose=noise.lose)
         spreads = [size * noise.design.scale for size in noise.sigma or ()]
         likeliest = (
-            NearestDecoder(moduli, spreads, steps, circular=bool(circle)) if nearest else None
+            NearestDecoder(moduli, spreads, steps, circular=bool(circle), lose=noise.lose)
+            if nearest
+            else None
         )
     counts, right, likely, confidence = np.zeros(4, dtype=np.int64), 0, 0, 0.0
     reference: tuple[float | None, float | None] = None, None
     for done in range(0, draws, _CHUNK):
         readings, truth = noise.draw(steps, min(_CHUNK, draws - done))
+        gaps = noise.gaps(len(readings))
+        readings = np.ma.masked_array(readings, gaps) if noise.lose else readings
         decoded = decoder.decode(readings)
+        ok = decoded.ok
         counts += np.bincount(decoded._codes, minlength=4)
-        right += _same(decoded.folding[decoded.ok], truth[decoded.ok], moduli, circle)
+        right += _same(decoded.folding[ok], truth[ok], gaps[ok], moduli, circle)
         if likeliest:
             fits = likeliest.decode(readings)
-            likely += _same(fits.folding, truth, moduli, circle)
+            likely += _same(fits.folding, truth, gaps, moduli, circle)
             confidence += float(fits.confidence.sum())
-        if is_whole and not done and not circle:
+        if is_whole and not done and not circle and not noise.lose:
             reference = _try_reference(
                 ReferenceDecoder(moduli, tau, steps, wrap=wrap), readings, truth
             )
@@ -215,11 +239,12 @@ def _run(
     )
 
 
-def _same(found: Rows, truth: Rows, moduli: tuple[int, ...], circle: int | None) -> int:
+def _same(found: Rows, truth: Rows, gaps: Rows, moduli: tuple[int, ...], circle: int | None) -> int:
     """How many foldings are the true ones. On a circle, whole turns make no difference."""
-    shifts = (found - truth) * np.array(moduli, dtype=truth.dtype)
-    is_turn = shifts[:, 0] % circle == 0 if circle else shifts[:, 0] == 0
-    return int((is_turn & (shifts == shifts[:, :1]).all(axis=1)).sum())
+    shifts = (np.where(gaps, truth, found) - truth) * np.array(moduli, dtype=truth.dtype)
+    first = np.take_along_axis(shifts, gaps.argmin(axis=1)[:, None], axis=1)
+    is_turn = first[:, 0] % circle == 0 if circle else first[:, 0] == 0
+    return int((is_turn & ((shifts == first) | gaps).all(axis=1)).sum())
 
 
 def _try_reference(

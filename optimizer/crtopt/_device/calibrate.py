@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crtopt._decoding.mounting import SAME
+from crtopt._decoding.mounting import SAME, full_turn
 from crtopt._errors import InputError
 from crtopt._maths.arrays import Rows
-from crtopt._rational import FULL_TURN, Number, power_of_ten_below, ratio, tidy
+from crtopt._rational import Number, power_of_ten_below, ratio, tidy
 
 LEAST_ROWS = 5
 HEADROOM = 1.1  # τ is this much above the largest error, since a longer log would see more
@@ -67,7 +67,7 @@ def fit_channels(
                 f"channel {i + 1}: needs at least {LEAST_ROWS} readings, got {len(rows)}. Log "
                 "more rows."
             )
-        span = modulus if unit == SAME else FULL_TURN[unit]
+        span = modulus if unit == SAME else full_turn(unit)
         seen, true = readings[rows, i] / float(span), truth[rows] / float(modulus)
         is_reversed, is_known = _direction(seen, true) if reverse is None else (reverse[i], True)
         phases = seen + true if is_reversed else seen - true

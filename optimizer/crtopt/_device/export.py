@@ -8,7 +8,7 @@ from importlib import resources
 import jinja2
 
 from crtopt._decoding.decoder import Decoder
-from crtopt._decoding.mounting import SAME
+from crtopt._decoding.mounting import SAME, unit_name
 from crtopt._device.tables import Tables, device_tables
 from crtopt._errors import InputError
 from crtopt._maths.tube import RADIUS_SQUARED
@@ -16,6 +16,7 @@ from crtopt._rational import Number, plain, ratio, spell, tidy
 from crtopt._version import VERSION
 
 LANGUAGES = ("c", "java")
+MARK = "made by crtopt"
 _WIDTH = 96
 _IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
 _JAVA_WORDS = frozenset(
@@ -115,14 +116,14 @@ def _number(value: Number) -> str:
 def _header(decoder: Decoder, tables: Tables, names: Sequence[str], command: str) -> list[str]:
     gains, shifts, units = decoder._mounting
     lines = [
-        f"A decoder for noisy remainders, made by crtopt {VERSION}:",
+        f"A decoder for noisy remainders, {MARK} {VERSION}:",
         f"  {command}",
         "",
         "Design, in the order of the readings:",
     ]
     for i, (modulus, tau) in enumerate(zip(decoder.moduli, decoder.tau, strict=True)):
         parts = [f"modulus {_number(modulus)}", f"tau {_number(tau)}"]
-        parts += [f"reads in {units[i]}"] * (units[i] != SAME)
+        parts += [f"reads in {unit_name(units[i])}"] * (units[i] != SAME)
         parts += [f"reads {_number(tidy(ratio(shifts[i], gains[i])))} at value 0"] * bool(shifts[i])
         parts += ["counts down"] * (gains[i] < 0)
         lines.append(f"  {names[i] if names else f'channel {i + 1}'}: {', '.join(parts)}")

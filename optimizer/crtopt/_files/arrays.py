@@ -29,7 +29,7 @@ def read_array(path: Path) -> Rows:
         kind = (
             f"a readable TIFF ({error})"
             if is_tiff
-            else "a NumPy array of numbers, as numpy.save writes it"
+            else "a NumPy array of numbers, as numpy.save writes it, or else a .tif file"
         )
         raise InputError(f"{path}: must be {kind}.") from None
     if not isinstance(array, np.ndarray) or array.dtype.kind not in "biuf":

@@ -195,7 +195,13 @@ class Table:
             self.decimal = ","
         seen = marked[self.decimal]
         doubtful = self.decimal == "," or self.separator == ";"
-        if doubtful and seen and all(map(_GROUPED[self.decimal].fullmatch, seen)):
+        # A number in any column that cannot be grouped shows what the mark means.
+        cells = (cell.strip() for _, row in self.first for cell in row if self.decimal in cell)
+        if (
+            doubtful
+            and seen
+            and all(map(_GROUPED[self.decimal].fullmatch, filter(is_numeric, cells)))
+        ):
             raise InputError(
                 f"{self.name}: {seen[0]!r} could be a decimal or have a thousands separator. "
                 f"If it is a decimal, set the decimal mark to {self.decimal!r} (--decimal); "

@@ -13,11 +13,12 @@ from crtopt._analysis.region import Region
 from crtopt._analysis.tradeoff import Staircase
 from crtopt._decoding.simulate import Simulation
 from crtopt._output.canvas import BLUE, GREEN, ORANGE, RED, SKY, labelled, literal, panels
+from crtopt._output.figures import brief
 from crtopt._rational import Number, rough, show, show_all
 
 
 def _moduli(moduli: Sequence[Number]) -> str:
-    text = show_all(moduli)
+    text = ", ".join(brief(it) if it.denominator > 1 else show(it) for it in moduli)
     return f"moduli {text}" if len(text) <= 44 else f"{len(moduli)} channels"
 
 
