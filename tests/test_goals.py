@@ -323,3 +323,18 @@ def test_a_simulation_loses_channels(model):
     )
     if not model:
         assert crtopt.simulate(LOSSY, 1, 3000, lose=3, trials=2000).outcomes[0].ambiguous > 100
+
+
+@pytest.mark.parametrize(("tau", "sigma"), [((0, 4.99), (0.4, 0.7)), ((0, 4), (0.6, 0.7))])
+def test_losses_at_the_ends_are_predicted(tau, sigma):
+    run = crtopt.simulate((90, 100), tau, 900, sigma=sigma, wrap=True, trials=400_000)
+    (outcome,) = run.outcomes
+    assert run.decode_failure < outcome.lost_at_ends / 50
+    assert 1 - outcome.success == pytest.approx(outcome.lost_at_ends, rel=0.25)
+
+
+def test_a_budget_that_exposes_the_ends_is_evened_or_gets_a_warning():
+    options = {"goal": "decode_failure", "sigma": (0.4, 0.7), "wrap": True, "resolution": 0.1}
+    assert crtopt.allocate((90, 100), 800, **options).tau == (Fraction(18, 10), Fraction(31, 10))
+    with pytest.warns(crtopt.CrtoptWarning, match=r"about 0\.000\d+ of evenly spread values"):
+        assert 0 in crtopt.allocate((90, 100), 900, **options).tau

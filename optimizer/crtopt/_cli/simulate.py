@@ -69,9 +69,10 @@ def _describe(run: "Simulation", trials: int, lose: int) -> None:
     header = ["length", "success", "95% interval", "guarantee", "wrong", "ambiguous", "none"]
     print(Grid([*header, "classes", "tuples tried"], list(map(_row, run.outcomes))))
     if run.decode_failure is not None:
+        ends = max(outcome.lost_at_ends or 0 for outcome in run.outcomes)
         say(
             f"Within the safe range, decode_failure expects a share of {run.decode_failure:.3g} "
-            "to be lost."
+            f"to be lost.{f' The ends of the range add about {ends:.2g}.' * bool(ends)}"
         )
     for outcome in run.outcomes:
         if outcome.nearest_success is not None:

@@ -26,6 +26,7 @@ from crtopt._decoding.reference import ReferenceDecoder
 from crtopt._decoding.sensor import AMBIGUOUS, NONE
 from crtopt._errors import CrtoptWarning, InputError, OutOfReachError
 from crtopt._maths.arrays import Rows
+from crtopt._maths.ends import lost_at_ends
 from crtopt._plugins.grid import Scaled, scaled
 from crtopt._plugins.objective import Candidate
 from crtopt._rational import Number, positive, whole
@@ -57,6 +58,7 @@ class Outcome(NamedTuple):
     tuples_tried: float | None
     nearest_success: float | None = None  # the likeliest folding is the true one, `ok` or not
     nearest_expected: float | None = None  # the mean confidence
+    lost_at_ends: float | None = None  # the share expected on top of `decode_failure`
 
 
 @dataclass(frozen=True)
@@ -131,6 +133,11 @@ def simulate(
         _run(noise, item, draws, 1 - failure if item <= safe else None, coarse.scale == 1, nearest)
         for item in lengths
     )
+    if spreads and lost is not None and not circle:
+        ends = (lost_at_ends(spreads, bounds, it, coarse.scale == 1) for it in lengths)
+        outcomes = tuple(
+            it._replace(lost_at_ends=end) for it, end in zip(outcomes, ends, strict=True)
+        )
     return Simulation(checked, bounds, spreads, bool(wrap), safe, failure, outcomes, lost)
 
 

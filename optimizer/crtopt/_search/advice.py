@@ -1,11 +1,13 @@
 """Warnings about studies that are valid, but may not say what their author means."""
 
+import itertools
 import math
 import warnings
 from collections.abc import Iterator
 from fractions import Fraction
 
 from crtopt._errors import CrtoptWarning
+from crtopt._maths.ends import lost_at_ends
 from crtopt._model.question import objective_names
 from crtopt._plugins.objective import Objective
 from crtopt._plugins.registry import registry
@@ -15,6 +17,7 @@ from crtopt._study.study import Study
 
 _SMALL_SIGMA = Fraction(1, 4)  # of a step: rounding would hide nearly all of such noise
 _RULE_OF_THREE = 3  # 3/p clean samples show, with 95% confidence, that a rate is at most p
+_MUCH_MORE, _NEGLIGIBLE = 10, 1e-15  # when losses at a range's ends deserve a warning
 
 
 def advise(result: Result) -> None:
@@ -24,6 +27,7 @@ def advise(result: Result) -> None:
         *_thin_evidence(result),
         *_hidden_noise(result.study),
         *_no_room(result),
+        *_exposed_ends(result),
         *_short_after_loss(result),
         *_idle_parameters(result),
     ):
@@ -85,6 +89,28 @@ def _no_room(result: Result) -> Iterator[str]:
     )
     if result.designs and not wants_range:
         yield "the study asks for no range, so the best design may have none. Add length = ..."
+
+
+def _exposed_ends(result: Result) -> Iterator[str]:
+    """A τ far below σ can cost nothing inside the range, and much at its ends."""
+    study = result.study
+    if not study.wrap or study.circular:
+        return
+    kinds = registry().objectives
+    judged = [("the best design's", best) for best in result.designs[:1]]
+    judged += [("your design's", result.against.design)] if result.against else []
+    for (whose, design), name in itertools.product(judged, dict.fromkeys(_chances(study))):
+        ranges = (it for key, it in design.values.items() if key in kinds and kinds[key].is_range)
+        length = study.length or next(ranges, 0)
+        if not design.sigma or not length or isinstance(length, float):
+            continue
+        lost = lost_at_ends(design.sigma, design.tau, length, not study.continuous)
+        if lost > max(_MUCH_MORE * design.values[name], _NEGLIGIBLE):
+            yield (
+                f"{name} leaves out the ends of the range. With {whose} τ, about {lost:.2g} of "
+                "evenly spread values are lost there, some as a wrong ok. Give each τ a least "
+                "value of 3σ or more (tau = { min = ... }, or -t), or limit failure too."
+            )
 
 
 def _short_after_loss(result: Result) -> Iterator[str]:

@@ -21,6 +21,7 @@ from crtopt._search.pools import ThreadPool
 from crtopt._search.result import Design, Miss, Result
 from crtopt._search.space import Space
 from crtopt._search.state import State
+from crtopt._search.taus import evened
 from crtopt._search.timing import sweep_task
 from crtopt._study.study import Study
 
@@ -77,7 +78,7 @@ class Describer:
 
     def __call__(self, entry: Entry, patience: float = _LEAST_PATIENCE) -> Design:
         """A second engine confirms the range if it takes no more than `patience` seconds."""
-        criteria = self._criteria
+        criteria, entry = self._criteria, evened(self._criteria, entry)
         study, design = criteria.study, criteria.space.design(entry.point)
         goals = zip(study.goals, entry.scores, strict=False)
         values: dict[str, Value] = {name: score if up else -score for (name, up), score in goals}

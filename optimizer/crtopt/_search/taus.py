@@ -8,6 +8,7 @@ import numpy as np
 from crtopt._maths.bisection import last_seen_true, last_true
 from crtopt._rational import rough
 from crtopt._search.aim import Aim, Ceiling
+from crtopt._search.archive import Entry
 from crtopt._search.criteria import TYPICAL_CHANCE, Criteria
 from crtopt._search.space import Box, Point
 
@@ -53,6 +54,29 @@ def most_tau(criteria: Criteria, box: Box, direction: Sequence[float]) -> Point:
     for axis in range(size, 2 * size):
         point = _moved(point, axis, 1, box.high[axis] - point[axis], criteria.bears_tau)
     return point
+
+
+def evened(criteria: Criteria, entry: Entry) -> Entry:
+    """Two channels often tie over all splits of one sum of τ. Take the split most like their σ."""
+    channels, moduli = criteria.space.channels, entry.point[: criteria.space.size]
+    if len(channels) != 2 or not all(c.sigma and c.taus.count > 1 for c in channels):
+        return entry
+    if not any(it.is_chance for it in criteria.objectives.values()):
+        return entry
+    design = criteria.space.design(entry.point)
+    sigma = [c.sigma.of(m) if c.sigma else 0 for c, m in zip(channels, design.moduli, strict=True)]
+    step = channels[0].tau(1, design.moduli[0]) - channels[0].tau(0, design.moduli[0])
+    wanted = round((Fraction(sum(design.tau) * sigma[0], sum(sigma) or 1) - design.tau[0]) / step)
+
+    def moved(steps: int) -> Entry | None:
+        shift = steps if wanted > 0 else -steps
+        places = (entry.point[2] + shift, entry.point[3] - shift)
+        if not all(0 <= at < c.taus.count for at, c in zip(places, channels, strict=True)):
+            return None
+        other = criteria.entry(moduli + places)
+        return other if other and other.scores == entry.scores else None
+
+    return moved(last_seen_true(lambda steps: bool(moved(steps)), 0, abs(wanted) + 1)) or entry
 
 
 def _path(box: Box, direction: Sequence[float]) -> Callable[[int], Point]:

@@ -49,6 +49,8 @@ class DecodeFailure(NoiseObjective):
         sigmas, taus = zip(
             *sorted(zip(self.sigmas(design.moduli), design.tau, strict=True)), strict=True
         )
+        if len(taus) == 2:  # only their sum counts, so equal sums must tie exactly
+            taus = (ratio(sum(taus), 2),) * 2
         return _chance(sigmas, taus, not self.study.continuous)
 
     def estimates(self, batch: Batch) -> Estimates:
