@@ -1,5 +1,7 @@
 import csv
 import io
+import subprocess
+import sys
 
 import pytest
 
@@ -7,6 +9,7 @@ import crtopt
 from crtopt._plugins.registry import registry
 from crtopt._plugins.selection import named_engine
 from crtopt.testing import EngineConformance, ObjectiveConformance
+from crtopt_plugins.objectives import Range
 from support import ENGINES, cli, cli_json
 
 PLUGIN = """
@@ -133,3 +136,32 @@ def test_compare_outlasts_stuck_and_failing_engines(tmp_path):
         "stuck": "timeout",
         "'=fails": "failed",
     }
+
+
+def test_a_kernel_loads_from_its_cache_under_either_module_name(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import crtopt.toolkit\n@crtopt.toolkit.kernel\ndef twice(x):\n    return 2 * x\n"
+        "print(twice(21))\n@crtopt.hookimpl\ndef crtopt_engines():\n    return []\n"
+    )
+    for script in 2 * ["import mine", "import crtopt; crtopt.load_plugin('mine.py')"]:
+        assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path).split() == [
+            b"42"
+        ]
+
+
+def test_a_subclass_with_its_own_value_inherits_no_bound(own_registry):
+    class Bonus(Range):
+        name = "bonus"
+
+        def value(self, design):
+            return super().value(design) + 5000 * (sorted(design.moduli) == [12, 18])
+
+    class Plugin:
+        @crtopt.hookimpl
+        def crtopt_objectives(self):
+            return [Bonus]
+
+    own_registry.add("mine", Plugin)
+    channels = [{"modulus": {"max": 40}, "tau": 1}] * 2
+    result = crtopt.optimize(crtopt.Study.from_dict({"maximize": "bonus", "channel": channels}))
+    assert (result.proved, sorted(result.designs[0].moduli)) == (True, [12, 18])

@@ -128,6 +128,8 @@ def _compiled(function: Kernel, shortcuts: dict[str, bool]) -> Kernel:
     source = Path(function.__code__.co_filename)
     folder = None if users_folder is None else cache_folder(source.parent)
     numba.config.CACHE_DIR = str(folder or "")
+    # Cached code imports its module by name, and `--plugin` loads a file under another one.
+    function.__qualname__ = f"{function.__module__}.{function.__qualname__}"
     try:
         options = {"nogil": True, "error_model": "numpy", **supported(shortcuts)}
         return cast(Kernel, numba.njit(cache=folder is not None, **options)(function))

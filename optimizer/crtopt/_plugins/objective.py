@@ -47,7 +47,10 @@ class Estimates(NamedTuple):
 
 
 # A subclass with a value of its own does not inherit these: they restate its parent's value.
-_TIED_TO_VALUE = ("estimates", "covers", "least_errors", "splits", "is_range", "always_shown")
+_TIED_TO_VALUE = (
+    *("lower_bound", "upper_bound", "estimates", "covers", "least_errors"),
+    *("additive", "splits", "is_range", "always_shown"),
+)
 
 
 class Objective(ABC):
@@ -73,8 +76,11 @@ class Objective(ABC):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if "value" in vars(cls):
-            for trait in set(_TIED_TO_VALUE) - set(vars(cls)):
+        if "value" in vars(cls) and any(
+            "value" in vars(it) for it in cls.__mro__[1:] if it is not Objective
+        ):
+            kept = {*vars(cls), *["additive"] * ("term" in vars(cls))}
+            for trait in set(_TIED_TO_VALUE) - kept:
                 setattr(cls, trait, vars(Objective)[trait])
 
     def __init__(self, study: Question, engine: Engine) -> None:
