@@ -195,3 +195,8 @@ def test_crowded_moduli_stay_in_the_kernel(last):
     assert calls.first_collision(problem).high == crtopt.dynamic_range(
         *problem[:2], engine="lattice"
     )
+
+
+def test_masked_designs_are_refused():
+    with pytest.raises(crtopt.InputError, match="masked"):
+        crtopt.dynamic_ranges(np.ma.array([[6, 10]], mask=[[0, 1]]), 1)

@@ -217,7 +217,8 @@ def show(value: Value, digits: int = 7) -> str:
     if value.denominator == 1 or ("/" not in text and len(text.partition(".")[2]) <= digits):
         return text
     if magnitude(value) < 10 ** (digits - 1):
-        return f"≈{plain(value):.{digits}g}"
+        rounded = f"{plain(value):.{digits}g}"
+        return text if Fraction(rounded) == value and "/" not in text else f"≈{rounded}"
     return f"≈{spell(round(Fraction(value), 1))}"
 
 

@@ -42,7 +42,9 @@ def worst_loss(design: Scaled, lose: object, engine: str = "auto") -> tuple[int,
 
 def check_circle(circular: bool, length: object) -> None:
     if length is not None and not circular:
-        raise InputError("length: is the size of a circle here. Add --circular, or leave it out.")
+        raise InputError(
+            "length: is the size of a circle here. Add --circular (circular=True), or leave it out."
+        )
 
 
 def dynamic_range(
@@ -125,6 +127,10 @@ def _table(values: Any) -> Rows:
 
     if isinstance(values, str):
         values = values.split(",")
+    if np.ma.is_masked(values):
+        raise InputError(
+            "moduli and tau: must have no masked entries. Drop those rows, or fill them."
+        )
     try:
         table = np.asarray(values)
     except ValueError:

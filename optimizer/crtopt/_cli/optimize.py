@@ -144,7 +144,7 @@ def _status_line(status: "Status") -> str:
     parts = ["no design yet" if status.best is None else f"best {show(status.best)}"]
     parts += [] if status.bound is None else [f"bound {show(status.bound)}"]
     parts += [f"proof {status.done:.0%}"]
-    parts += [] if status.seconds_left is None else [f"{duration(status.seconds_left)} left"]
+    parts += [f"{duration(left)} left"] if (left := status.seconds_left) else []
     return printable(" | ".join([*parts, f"{status.evaluated:,} designs"]))
 
 

@@ -137,6 +137,13 @@ def verdict(result: Result) -> str | None:
         return (
             f"{yours} breaks {'a limit' if len(mine.broken) == 1 else 'limits'}: "
             f"{'; '.join(mine.broken)}."
+            + " If the study is too strict there, widen it: no design inside it does better."
+            * (
+                result.proved
+                and bool(result.designs)
+                and not result.better_than(mine.design)
+                and len(result.study.goals) == 1
+            )
         )
     if not (better := result.better_than(mine.design)):
         if result.proved:

@@ -169,6 +169,7 @@ class Search:
                 job = Job((), tuple(self.archive.entries), 0, recipe)
                 for entry in explore(criteria, job, stopped).found:
                     self.archive.offer(entry)
+                    self._state.evaluated += 1
 
     def _launch(self, pool: Pool, number: int) -> None:
         # Short trials at first, for early answers. Later long ones, so that records stay small.
