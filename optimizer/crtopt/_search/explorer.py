@@ -208,7 +208,7 @@ class _Explorer:
         is_judged = part.ranges is not None and not self.criteria.defers_tau
         if is_judged or self._tau_seconds(box) < _WORTH_A_LOOK:
             return part
-        rows = screen.hopeful(part.picks, part.ranges)
+        rows = screen.may_enter(part.picks, part.ranges)
         return Part(0, 0, part.picks[rows], None if part.ranges is None else part.ranges[rows])
 
     def _settle(self, tables: Tables, screen: Screen, waiting: list[Part]) -> list[Box]:
@@ -223,7 +223,7 @@ class _Explorer:
         if tau_count(self.criteria, box) == 1:
             screen.take(tables.at_least_tau(picks), ranges)
         elif self._tau_seconds(box) < _TAU_SEARCH_SECONDS:
-            for rows in tables.at_every_tau(picks[screen.hopeful(picks, ranges)], _MOST_ROWS):
+            for rows in tables.at_every_tau(picks[screen.may_enter(picks, ranges)], _MOST_ROWS):
                 screen.take(rows)
         else:
             singles = (tables.point(row) for row in picks.tolist())

@@ -67,7 +67,7 @@ class Screen:
     def is_beaten(self) -> bool:
         return beaten(self._best_case, self._archive.rivals())
 
-    def hopeful(self, moduli: Rows, ranges: Rows | None) -> Rows:
+    def may_enter(self, moduli: Rows, ranges: Rows | None) -> Rows:
         """Which picks of moduli may enter at some τ of the box, judged by the covers."""
         batch, rows = (
             self._tables.batch(self._tables.at_least_tau(moduli), ranges),
@@ -107,6 +107,8 @@ class Screen:
             for cover in self.aim().covers if is_dear else ():
                 if len(picks):
                     keep(batch.meets(cover))
+            if is_dear and len(bounds) > 1:
+                keep(self._may_pass_the_front(batch, bounds))
             for name in self._estimated(is_dear, len(picks)):
                 if len(picks) and (found := self._criteria.call(name, "estimates", batch)):
                     keep(self._judge(name, found, bounds))
@@ -118,6 +120,28 @@ class Screen:
             if done >= stride and changes != self._archive.changes:
                 keep(done + np.flatnonzero(self._unbeaten(bounds)[done:]))
                 done, stride, changes = 0, 2 * stride, self._archive.changes
+
+    def _may_pass_the_front(self, batch: Batch, bounds: Sequence[_Bound]) -> Rows:
+        """Spares most designs an estimate of many ranges.
+
+        A design must beat, on that goal, the best rival that matches it on all others: one cover.
+        """
+        criteria, kept = self._criteria, np.ones(len(batch), dtype=bool)
+        for index, (name, maximize) in enumerate(criteria.goals):
+            objective = criteria.objectives[name]
+            if not (maximize and objective.ranges_per_value > 1 and declares(objective, "covers")):
+                continue
+            rivals = sorted(self._archive.rivals(), key=lambda it: it[index], reverse=True)
+            waiting = kept.copy()
+            for rival in rivals[:: 1 + len(rivals) // _RIVALS_AT_ONCE]:
+                others = (i for i in range(len(bounds)) if i != index)
+                matches = [bounds[i].floats <= -_above(-rival[i]) for i in others]
+                rows = np.flatnonzero(np.logical_and.reduce([waiting, *matches]))
+                if len(rows) >= _WORTH_RANKING:
+                    waiting[rows] = False
+                    for cover in criteria.call(name, "covers", rival[index], True):
+                        kept[rows] &= batch[rows].meets(cover)
+        return kept
 
     def _estimated(self, is_dear: bool, count: int) -> list[str]:
         """The objectives worth estimating. A lower limit with covers has had its say already."""
