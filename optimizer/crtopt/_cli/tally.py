@@ -121,8 +121,6 @@ class Tally:
             return
         given = as_readings([row for part in self._samples for row in part.tolist()], size)
         gaps, share = given.gaps(), self._counts[OK] / read
-        sample = given.rows if gaps is None else given.rows[~gaps.any(axis=1)]
-        is_poor = read >= _LEAST_DIAGNOSED and share <= _FEW_OK
         # Only readings in turns all decode by mistake, so the other units need failures as well.
         suspects = (
             ("turn", "rad", "deg")
@@ -133,7 +131,8 @@ class Tally:
             present = given.rows if gaps is None else np.where(gaps, np.nan, given.rows)
             if doubt := self.decoder._mounting.other_unit(present, self.decoder.moduli, suspects):
                 remark(f"warning: {doubt}")
-        if is_poor:
+        if read >= _LEAST_DIAGNOSED and share <= _FEW_OK:
+            sample = given.rows if gaps is None else given.rows[~gaps.any(axis=1)]
             self._suggest(sample[:: 1 + len(sample) // _SAMPLE], share)
 
     def _suggest(self, sample: Rows, share: float) -> None:

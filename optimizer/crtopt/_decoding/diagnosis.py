@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from crtopt._decoding.decoder import Decoder
-from crtopt._decoding.mounting import SAME
+from crtopt._decoding.mounting import SAME, period_in
 from crtopt._decoding.nearest import NearestDecoder
 from crtopt._errors import CrtoptError, CrtoptWarning
 from crtopt._maths.arrays import Rows
@@ -94,7 +94,7 @@ def _mountings(
         yield "wrapping, --wrap", wraps
     largest = float(np.abs(sample).max())
     for unit in [it for it in (*FULL_TURN, SAME) if it != "%" and {it} != set(units)]:
-        turn = max(decoder.moduli) if unit == SAME else FULL_TURN[unit]
+        turn = period_in(unit, max(decoder.moduli))
         if _LEAST_SPAN * turn < largest <= 2 * turn:
             yield f"another unit, {also}--unit {unit}", wraps | {"unit": unit}
     for channel in range(len(gains)):

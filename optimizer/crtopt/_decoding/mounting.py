@@ -13,7 +13,6 @@ from crtopt._maths.arrays import Rows
 from crtopt._rational import (
     FULL_TURN,
     Number,
-    magnitude,
     ratio,
     rough,
     show,
@@ -29,7 +28,7 @@ Units: TypeAlias = str | Sequence[str] | None
 SAME = "same"  # the unit of the moduli
 _SAMPLE = 4096  # rows that are compared with their unit
 _FAR = 2  # turns; signed angles and a little overshoot stay within that
-_LEAST_ROOM = 1.5  # a period so many times a unit's span would show readings beyond that span
+_LEAST_ROOM = Fraction(3, 2)  # a period so many times a unit's span shows readings beyond it
 
 
 class Mounting(NamedTuple):
@@ -60,9 +59,7 @@ class Mounting(NamedTuple):
         Readings in turns all lie near 0, where any decoder finds that they agree.
         """
         sizes = [_largest(column) for column in rows.T]
-        spans = [
-            m if it == SAME else full_turn(it) for m, it in zip(moduli, self.units, strict=True)
-        ]
+        spans = list(map(period_in, self.units, moduli))
         for i, (size, span) in enumerate(zip(sizes, spans, strict=True)):
             if self.units[i] == SAME and size > _FAR * span:
                 return (
@@ -71,7 +68,7 @@ class Mounting(NamedTuple):
                 )
         cells = _as_floats(rows[:: 1 + len(rows) // _SAMPLE].ravel())
         for unit in suspects if (cells[np.isfinite(cells)] % 1).any() else ():
-            if max(sizes) <= FULL_TURN[unit] < min(spans) / Fraction(_LEAST_ROOM):
+            if max(sizes) <= FULL_TURN[unit] < min(spans) / _LEAST_ROOM:
                 return (
                     f"no reading exceeds {max(sizes):.4g}, though a period spans "
                     f"{float(min(spans)):.4g} or more. If they are in the unit {unit!r}, these "
@@ -83,6 +80,11 @@ class Mounting(NamedTuple):
 def full_turn(unit: str) -> Number:
     """One period in a named unit, or in raw counts."""
     return FULL_TURN[unit] if unit in FULL_TURN else int(unit)
+
+
+def period_in(unit: str, modulus: Number) -> Number:
+    """A channel's period as its readings count it."""
+    return modulus if unit == SAME else full_turn(unit)
 
 
 def unit_name(unit: str) -> str:
@@ -137,8 +139,8 @@ def read_mounting(
     for modulus, key, flag, given in zip(moduli, units, flags, offsets, strict=True):
         if flag not in (True, False):
             raise InputError(f"reverse: must be True or False for each channel, got {flag!r}.")
-        gain = (1 if key == SAME else ratio(modulus, full_turn(key))) * (-1 if flag else 1)
-        zero = signed_amount(given, "offset").of(ratio(modulus, magnitude(gain)))
+        gain = ratio(modulus, period_in(key, modulus)) * (-1 if flag else 1)
+        zero = signed_amount(given, "offset").of(period_in(key, modulus))
         gains.append(gain)
         shifts.append(tidy(zero * gain))
     return Mounting(tuple(gains), tuple(shifts), units)

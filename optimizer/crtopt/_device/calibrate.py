@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crtopt._decoding.mounting import SAME, full_turn
+from crtopt._decoding.mounting import period_in
 from crtopt._errors import InputError
 from crtopt._maths.arrays import Rows
 from crtopt._rational import Number, power_of_ten_below, ratio, tidy
@@ -67,7 +67,7 @@ def fit_channels(
                 f"channel {i + 1}: needs at least {LEAST_ROWS} readings, got {len(rows)}. Log "
                 "more rows."
             )
-        span = modulus if unit == SAME else full_turn(unit)
+        span = period_in(unit, modulus)
         seen, true = readings[rows, i] / float(span), truth[rows] / float(modulus)
         is_reversed, is_known = _direction(seen, true) if reverse is None else (reverse[i], True)
         phases = seen + true if is_reversed else seen - true

@@ -133,19 +133,14 @@ def verdict(result: Result) -> str | None:
     if (mine := result.against) is None:
         return None
     yours = f"Your design, {_choice(result, mine.design)},"
+    better = result.better_than(mine.design)
     if mine.broken:
-        return (
-            f"{yours} breaks {'a limit' if len(mine.broken) == 1 else 'limits'}: "
-            f"{'; '.join(mine.broken)}."
-            + " If the study is too strict there, widen it: no design inside it does better."
-            * (
-                result.proved
-                and bool(result.designs)
-                and not result.better_than(mine.design)
-                and len(result.study.goals) == 1
-            )
-        )
-    if not (better := result.better_than(mine.design)):
+        limits = "a limit" if len(mine.broken) == 1 else "limits"
+        text = f"{yours} breaks {limits}: {'; '.join(mine.broken)}."
+        if result.proved and result.designs and not better and len(result.study.goals) == 1:
+            text += " If the study is too strict there, widen it: no design inside it does better."
+        return text
+    if not better:
         if result.proved:
             return (
                 f"{yours} is {'on the front' if len(result.study.goals) > 1 else 'optimal'}: keep "

@@ -99,7 +99,7 @@ def _exposed_ends(result: Result) -> Iterator[str]:
     kinds = registry().objectives
     judged = [("the best design's", best) for best in result.designs[:1]]
     judged += [("your design's", result.against.design)] if result.against else []
-    for (whose, design), name in itertools.product(judged, dict.fromkeys(_chances(study))):
+    for (whose, design), name in itertools.product(judged, _chances(study)):
         ranges = (it for key, it in design.values.items() if key in kinds and kinds[key].is_range)
         length = study.length or next(ranges, 0)
         if not design.sigma or not length or isinstance(length, float):
