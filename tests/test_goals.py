@@ -14,7 +14,9 @@ import crtopt
 from crtopt._compare.cases import small_problems
 from crtopt._plugins.registry import registry
 from crtopt._plugins.selection import named_engine
-from crtopt._search import driver, explorer, sweep
+from crtopt._search.proof import explorer
+from crtopt._search.running import driver
+from crtopt._search.sweeps import sweep
 from support import cases, cli, cli_json, study_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::crtopt.CrtoptWarning")

@@ -204,7 +204,7 @@ def test_a_range_by_another_name_gets_the_same_search(own_registry):
 
 
 def test_the_search_names_no_objective():
-    for path in (ROOT / "optimizer" / "crtopt" / "_search").glob("*.py"):
+    for path in (ROOT / "optimizer" / "crtopt" / "_search").rglob("*.py"):
         code = re.sub(r'_DEFAULT_GOALS = .*|Task\("range"|kind="range"', "", path.read_text())
         assert [name for name in registry().objectives if f'"{name}"' in code] == [], path
 

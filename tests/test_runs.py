@@ -11,7 +11,7 @@ import pytest
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 import crtopt
-from crtopt._search.space import Box
+from crtopt._search.designs.space import Box
 from support import COMMAND, DATA, cli, cli_json, journal_lines, study_file, wait_until
 
 STUDY, OPTIMUM = study_file("four-8bit"), 1426426

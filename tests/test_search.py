@@ -8,7 +8,8 @@ from fractions import Fraction
 import pytest
 
 import crtopt
-from crtopt._search import driver, explorer
+from crtopt._search.proof import explorer
+from crtopt._search.running import driver
 from support import ROOT, cases, cli_json, study_file
 
 # Random studies are often odd enough to draw advice.

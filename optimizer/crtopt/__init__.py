@@ -31,8 +31,8 @@ _HOME_OF = _lazy.home_of(
         "_plugins.registry": "load_plugin plugins",
         "_runs.folder": "load_run",
         "_runs.optimize": "optimize",
-        "_search.allocate": "allocate",
-        "_search.result": "Result",
+        "_search.answers.allocate": "allocate",
+        "_search.answers.result": "Result",
         "_study.study": "Study",
     }
 )
@@ -114,8 +114,8 @@ if TYPE_CHECKING:
     from crtopt._plugins.registry import load_plugin, plugins
     from crtopt._runs.folder import load_run
     from crtopt._runs.optimize import optimize
-    from crtopt._search.allocate import allocate
-    from crtopt._search.result import Result
+    from crtopt._search.answers.allocate import allocate
+    from crtopt._search.answers.result import Result
     from crtopt._study.study import Study
 else:
     __getattr__ = _lazy.loader(globals(), _HOME_OF)

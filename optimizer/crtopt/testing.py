@@ -21,9 +21,9 @@ from crtopt._plugins.objective import Candidate, Objective, Trend
 from crtopt._plugins.problem import Block, Demand, Layout, Problem, Regions, Task
 from crtopt._plugins.selection import named_engine
 from crtopt._rational import Value
-from crtopt._search.audit import Audit, differ, exceeds
-from crtopt._search.criteria import Criteria
-from crtopt._search.space import Box, Space
+from crtopt._search.designs.criteria import Criteria
+from crtopt._search.designs.space import Box, Space
+from crtopt._search.proof.audit import Audit, differ, exceeds
 from crtopt._study.study import Study
 
 __all__ = ["EngineConformance", "ObjectiveConformance"]

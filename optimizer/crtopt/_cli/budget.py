@@ -17,7 +17,7 @@ from crtopt._rational import Value, json_value, plain, show
 
 if TYPE_CHECKING:
     from crtopt._analysis.region import Region
-    from crtopt._search.allocate import Allocation
+    from crtopt._search.answers.allocate import Allocation
 
 _MOST_SHOWN = 40
 

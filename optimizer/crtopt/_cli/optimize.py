@@ -18,7 +18,7 @@ from crtopt._output.text import duration, printable
 from crtopt._rational import show
 
 if TYPE_CHECKING:
-    from crtopt._search.driver import Status
+    from crtopt._search.running.driver import Status
 
 _LOG_SECONDS = 10.0
 

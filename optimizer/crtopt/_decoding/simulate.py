@@ -30,7 +30,7 @@ from crtopt._maths.ends import lost_at_ends
 from crtopt._plugins.grid import Scaled, scaled
 from crtopt._plugins.objective import Candidate
 from crtopt._rational import Number, positive, whole
-from crtopt._search.solve import criteria_for
+from crtopt._search.answers.solve import criteria_for
 from crtopt._study.study import Study
 
 _CHUNK = 200_000

@@ -22,7 +22,7 @@ from crtopt._output.figures import Dial, with_unit
 from crtopt._output.question import dials_of, question
 from crtopt._output.search_plots import front_figure, progress_figure
 from crtopt._rational import Number, power_of_ten_below, ratio, spell, tidy
-from crtopt._search.result import Result
+from crtopt._search.answers.result import Result
 from crtopt._version import VERSION
 
 _MOST_LEVELS = 200  # of the staircase of a noiseless design

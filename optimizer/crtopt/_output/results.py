@@ -6,8 +6,8 @@ from crtopt._output.question import dials_of, unit_of
 from crtopt._output.text import Grid, counted, duration, series
 from crtopt._plugins.registry import registry
 from crtopt._rational import relative_gap, show, show_all
-from crtopt._search.advice import rounds_noise
-from crtopt._search.result import Design, Miss, Result
+from crtopt._search.answers.advice import rounds_noise
+from crtopt._search.answers.result import Design, Miss, Result
 
 
 def explain_best(result: Result) -> RangeReport:

@@ -10,7 +10,7 @@ from crtopt._compare.report import Comparison
 from crtopt._output.canvas import BLUE, MARKERS, ORANGE, PALETTE, labelled, literal, panels
 from crtopt._output.question import unit_of
 from crtopt._rational import rough
-from crtopt._search.result import Result
+from crtopt._search.answers.result import Result
 
 
 def _label(result: Result, name: str) -> str:

@@ -14,8 +14,8 @@ from typing import Any
 from crtopt._errors import CrtoptWarning, InputError
 from crtopt._files.text import as_cell, replacing, write_text
 from crtopt._runs.identity import contradicts_format_1, differences, is_vouched_for
-from crtopt._search.result import Result
-from crtopt._search.state import Moment
+from crtopt._search.answers.result import Result
+from crtopt._search.running.state import Moment
 from crtopt._study.fields import parse_toml
 from crtopt._study.study import Study
 

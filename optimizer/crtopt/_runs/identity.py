@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from crtopt._rational import rough
-from crtopt._search.result import Result
+from crtopt._search.answers.result import Result
 from crtopt._study.study import Study
 
 _SET_UP_SECONDS = 0.1  # format 1 wrote its mark and its study within this time

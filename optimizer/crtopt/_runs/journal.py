@@ -20,11 +20,11 @@ from optuna.trial import TrialState, create_trial
 
 from crtopt._plugins.registry import registry
 from crtopt._rational import Value, rough
-from crtopt._search.criteria import Criteria
-from crtopt._search.explorer import Outcome
-from crtopt._search.space import Box
-from crtopt._search.state import Trial
-from crtopt._search.steering import SWEEP, Choice
+from crtopt._search.designs.criteria import Criteria
+from crtopt._search.designs.space import Box
+from crtopt._search.guesses.steering import SWEEP, Choice
+from crtopt._search.proof.explorer import Outcome
+from crtopt._search.running.state import Trial
 
 _TRIALS_IN_MEMORY = 64
 _BY_BOUND = "bound"  # the family of a trial that took the most promising boxes

@@ -11,13 +11,13 @@ from crtopt._files.text import write_text
 from crtopt._plugins.objective import Candidate
 from crtopt._runs import folder as files
 from crtopt._runs.journal import Journal, read_boxes
-from crtopt._search.archive import Archive
-from crtopt._search.criteria import Criteria
-from crtopt._search.driver import Search, absorb
-from crtopt._search.result import Design
-from crtopt._search.solve import result_of
-from crtopt._search.state import Moment, State, Trial
-from crtopt._search.steering import Visit
+from crtopt._search.answers.result import Design
+from crtopt._search.answers.solve import result_of
+from crtopt._search.designs.archive import Archive
+from crtopt._search.designs.criteria import Criteria
+from crtopt._search.guesses.steering import Visit
+from crtopt._search.running.driver import Search, absorb
+from crtopt._search.running.state import Moment, State, Trial
 
 _CHECKPOINT_SECONDS = 3.0
 _COUNTERS = ("evaluated", "trials", "steered", "sampler_leads", "seconds", "work")

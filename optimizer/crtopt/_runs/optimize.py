@@ -14,19 +14,19 @@ from crtopt._errors import CrtoptError, InputError
 from crtopt._jit import cores
 from crtopt._plugins.digest import outside_digests
 from crtopt._runs import folder as files
-from crtopt._search.advice import advise
-from crtopt._search.against import judge_against, read_against
-from crtopt._search.criteria import Criteria
-from crtopt._search.driver import Search, Status
-from crtopt._search.pools import Pool, ThreadPool
-from crtopt._search.result import Result
-from crtopt._search.solve import (
+from crtopt._search.answers.advice import advise
+from crtopt._search.answers.against import judge_against, read_against
+from crtopt._search.answers.result import Result
+from crtopt._search.answers.solve import (
     criteria_for,
     nearest_misses,
     prepare_second_engine,
     result_of,
 )
-from crtopt._search.state import State, Trial
+from crtopt._search.designs.criteria import Criteria
+from crtopt._search.running.driver import Search, Status
+from crtopt._search.running.pools import Pool, ThreadPool
+from crtopt._search.running.state import State, Trial
 from crtopt._study.study import Study
 
 if TYPE_CHECKING:
@@ -100,7 +100,7 @@ def run_search(
 def _pool(criteria: Criteria, scheduler: str | None) -> Pool:
     if scheduler is None:
         return ThreadPool(criteria, criteria.study.search.workers or cores())
-    from crtopt._search.cluster import DaskPool
+    from crtopt._search.running.cluster import DaskPool
 
     return DaskPool(criteria, scheduler)
 

@@ -14,15 +14,15 @@ from crtopt._plugins.objective import Candidate
 from crtopt._plugins.registry import registry
 from crtopt._plugins.selection import choose_engine, confirm, second_engines
 from crtopt._rational import Value, relative_gap
-from crtopt._search.archive import Entry
-from crtopt._search.criteria import Criteria, check_names, make_objective, meets, range_name
-from crtopt._search.driver import Search
-from crtopt._search.pools import ThreadPool
-from crtopt._search.result import Design, Miss, Result
-from crtopt._search.space import Space
-from crtopt._search.state import State
-from crtopt._search.taus import evened
-from crtopt._search.timing import sweep_task
+from crtopt._search.answers.result import Design, Miss, Result
+from crtopt._search.designs.archive import Entry
+from crtopt._search.designs.criteria import Criteria, check_names, make_objective, meets, range_name
+from crtopt._search.designs.space import Space
+from crtopt._search.designs.taus import evened
+from crtopt._search.designs.timing import sweep_task
+from crtopt._search.running.driver import Search
+from crtopt._search.running.pools import ThreadPool
+from crtopt._search.running.state import State
 from crtopt._study.study import Study
 
 _DIAGNOSIS_SECONDS = 3.0

@@ -9,8 +9,8 @@ import numpy as np
 from crtopt._maths.arrays import Rows, integer_type, product, row_lcm
 from crtopt._plugins.batch import Batch
 from crtopt._rational import common_scale
-from crtopt._search.criteria import Criteria
-from crtopt._search.space import Box, Point
+from crtopt._search.designs.criteria import Criteria
+from crtopt._search.designs.space import Box, Point
 
 
 class Tables:

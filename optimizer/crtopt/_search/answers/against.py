@@ -8,9 +8,8 @@ from crtopt._errors import InputError
 from crtopt._model.axes import Axis
 from crtopt._plugins.grid import check_bits
 from crtopt._rational import Number, positive, show
-from crtopt._search.archive import Entry
-from crtopt._search.result import Against
-from crtopt._search.solve import (
+from crtopt._search.answers.result import Against
+from crtopt._search.answers.solve import (
     Describer,
     briefly,
     criteria_for,
@@ -19,6 +18,7 @@ from crtopt._search.solve import (
     nearest_misses,
     solve_quietly,
 )
+from crtopt._search.designs.archive import Entry
 from crtopt._study.study import Study
 
 

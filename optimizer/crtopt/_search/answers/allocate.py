@@ -19,10 +19,10 @@ from crtopt._maths.bisection import last_true
 from crtopt._plugins.objective import Candidate, Trend
 from crtopt._plugins.registry import registry
 from crtopt._rational import Number, Numeric, Value, non_negative
-from crtopt._search.advice import advise, rounds_noise
-from crtopt._search.criteria import Criteria, meets
-from crtopt._search.solve import Describer, result_of, solve_quietly
-from crtopt._search.space import Point
+from crtopt._search.answers.advice import advise, rounds_noise
+from crtopt._search.answers.solve import Describer, result_of, solve_quietly
+from crtopt._search.designs.criteria import Criteria, meets
+from crtopt._search.designs.space import Point
 from crtopt._study.study import Study
 
 _DEFAULT_GOALS = {"sigma": "failure", "weights": "tau_sum", "price": "precision_cost"}

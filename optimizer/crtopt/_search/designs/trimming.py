@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from crtopt._maths.bisection import last_seen_true
 from crtopt._model.question import objective_names
 from crtopt._plugins.objective import declares
-from crtopt._search.archive import Scores
-from crtopt._search.criteria import Criteria
-from crtopt._search.space import Box
+from crtopt._search.designs.archive import Scores
+from crtopt._search.designs.criteria import Criteria
+from crtopt._search.designs.space import Box
 
 
 def trimmed(criteria: Criteria, box: Box, rivals: Sequence[Scores]) -> Box | None:

@@ -6,9 +6,9 @@ from fractions import Fraction
 from crtopt._plugins.objective import Trend
 from crtopt._plugins.problem import Layout
 from crtopt._rational import Number, Value
-from crtopt._search.aim import Aim
-from crtopt._search.criteria import Criteria
-from crtopt._search.space import Box
+from crtopt._search.designs.aim import Aim
+from crtopt._search.designs.criteria import Criteria
+from crtopt._search.designs.space import Box
 
 _COST_STEPS = 2**40  # to the largest term: fine, yet sums stay far inside 64 bits
 _UNLIMITED = 2**60

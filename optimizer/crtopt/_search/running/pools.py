@@ -6,8 +6,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Protocol
 
 from crtopt._plugins.blame import blamed
-from crtopt._search.criteria import Criteria
-from crtopt._search.explorer import Job, Outcome, explore
+from crtopt._search.designs.criteria import Criteria
+from crtopt._search.proof.explorer import Job, Outcome, explore
 
 
 class Pool(Protocol):

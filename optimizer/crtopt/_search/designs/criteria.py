@@ -19,8 +19,8 @@ from crtopt._plugins.engine import Engine
 from crtopt._plugins.objective import Candidate, Objective, Trend
 from crtopt._plugins.registry import registry
 from crtopt._rational import Value, exact, rough
-from crtopt._search.archive import Archive, Entry, Scores, beaten
-from crtopt._search.space import Box, Point, Space
+from crtopt._search.designs.archive import Archive, Entry, Scores, beaten
+from crtopt._search.designs.space import Box, Point, Space
 from crtopt._study.study import Study
 
 TYPICAL_CHANCE = 1e-6  # stands in for a ceiling where only the shape of least errors matters

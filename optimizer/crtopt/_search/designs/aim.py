@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from crtopt._plugins.problem import Cover
 from crtopt._rational import Value
-from crtopt._search.archive import Scores, score_to_beat
-from crtopt._search.criteria import Criteria
+from crtopt._search.designs.archive import Scores, score_to_beat
+from crtopt._search.designs.criteria import Criteria
 
 
 class Ceiling(NamedTuple):

@@ -7,12 +7,12 @@ import random
 from collections.abc import Iterable, Sequence
 
 from crtopt._rational import Value
-from crtopt._search.archive import Scores, beaten
-from crtopt._search.criteria import Criteria
-from crtopt._search.explorer import is_sweepable
-from crtopt._search.space import Box, Point
-from crtopt._search.timing import Timing
-from crtopt._search.trimming import trimmed
+from crtopt._search.designs.archive import Scores, beaten
+from crtopt._search.designs.criteria import Criteria
+from crtopt._search.designs.space import Box, Point
+from crtopt._search.designs.timing import Timing
+from crtopt._search.designs.trimming import trimmed
+from crtopt._search.proof.explorer import is_sweepable
 
 _MOST_BOXES_PER_TRIAL = 16
 _MOST_DESCENTS = 200  # so that the caller gets to look at the clock

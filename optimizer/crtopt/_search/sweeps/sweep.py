@@ -19,12 +19,12 @@ from crtopt._plugins.blame import blamed
 from crtopt._plugins.objective import declares
 from crtopt._plugins.problem import Cover, Demand
 from crtopt._rational import Number, rough
-from crtopt._search.aim import Aim
-from crtopt._search.blocks import Sweepable, exact_block, rounded_block
-from crtopt._search.budgets import Budgets
-from crtopt._search.tables import Tables
-from crtopt._search.taus import least_errors
-from crtopt._search.timing import Timing, has_own_sweep
+from crtopt._search.designs.aim import Aim
+from crtopt._search.designs.tables import Tables
+from crtopt._search.designs.taus import least_errors
+from crtopt._search.designs.timing import Timing, has_own_sweep
+from crtopt._search.sweeps.blocks import Sweepable, exact_block, rounded_block
+from crtopt._search.sweeps.budgets import Budgets
 
 _LARGE_SPACE = 10**9  # from here on, runners-up are not worth a look at designs that cannot win
 _SAMPLE = 32  # rows, to see whether a cover drops enough to be worth a sweep

@@ -12,7 +12,7 @@ from crtopt._model.question import objective_names
 from crtopt._plugins.objective import Objective
 from crtopt._plugins.registry import registry
 from crtopt._rational import Value, about, show
-from crtopt._search.result import Result
+from crtopt._search.answers.result import Result
 from crtopt._study.study import Study
 
 _SMALL_SIGMA = Fraction(1, 4)  # of a step: rounding would hide nearly all of such noise

@@ -13,8 +13,8 @@ from crtopt._maths.bounds import lag
 from crtopt._model.channel import Channel
 from crtopt._plugins.problem import Block, Cover, Layout
 from crtopt._rational import Number, ratio
-from crtopt._search.criteria import Criteria
-from crtopt._search.space import Box
+from crtopt._search.designs.criteria import Criteria
+from crtopt._search.designs.space import Box
 
 _FINEST_FACTOR = 4096  # a factor with a larger denominator is rounded down
 _WIDTH_PER_CUT = 1000  # the rounded grid costs each τ at most a thousandth

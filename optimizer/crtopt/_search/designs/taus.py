@@ -7,10 +7,10 @@ import numpy as np
 
 from crtopt._maths.bisection import last_seen_true, last_true
 from crtopt._rational import rough
-from crtopt._search.aim import Aim, Ceiling
-from crtopt._search.archive import Entry
-from crtopt._search.criteria import TYPICAL_CHANCE, Criteria
-from crtopt._search.space import Box, Point
+from crtopt._search.designs.aim import Aim, Ceiling
+from crtopt._search.designs.archive import Entry
+from crtopt._search.designs.criteria import TYPICAL_CHANCE, Criteria
+from crtopt._search.designs.space import Box, Point
 
 _PATH_STEPS = 2**14
 

@@ -15,8 +15,8 @@ from crtopt._errors import CrtoptError, InputError, PluginError
 from crtopt._plugins.digest import package_digest
 from crtopt._plugins.registry import registry
 from crtopt._plugins.selection import named_engine
-from crtopt._search.criteria import Criteria
-from crtopt._search.explorer import Job, Outcome, explore
+from crtopt._search.designs.criteria import Criteria
+from crtopt._search.proof.explorer import Job, Outcome, explore
 from crtopt._version import VERSION
 
 _CONNECT_SECONDS = 10

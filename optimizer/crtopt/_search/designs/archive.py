@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
 from crtopt._rational import Number, Value
-from crtopt._search.space import Point
+from crtopt._search.designs.space import Point
 
 Scores: TypeAlias = tuple[Value, ...]
 

@@ -14,19 +14,19 @@ from concurrent.futures import Future
 from typing import NamedTuple
 
 from crtopt._rational import Value, rough
-from crtopt._search.archive import Archive
-from crtopt._search.audit import doubts
-from crtopt._search.criteria import Criteria
-from crtopt._search.explorer import Job, Outcome, explore
-from crtopt._search.frontier import Frontier
-from crtopt._search.planner import Planner
-from crtopt._search.pools import Pool
-from crtopt._search.recipes import recipes, scope_of, wants_range
-from crtopt._search.space import Box, Point
-from crtopt._search.state import Moment, State, Trial
-from crtopt._search.steering import Choice, Visit, remember
-from crtopt._search.timing import Timing
-from crtopt._search.trimming import trimmed
+from crtopt._search.designs.archive import Archive
+from crtopt._search.designs.criteria import Criteria
+from crtopt._search.designs.space import Box, Point
+from crtopt._search.designs.timing import Timing
+from crtopt._search.designs.trimming import trimmed
+from crtopt._search.guesses.recipes import recipes, scope_of, wants_range
+from crtopt._search.guesses.steering import Choice, Visit, remember
+from crtopt._search.proof.audit import doubts
+from crtopt._search.proof.explorer import Job, Outcome, explore
+from crtopt._search.proof.frontier import Frontier
+from crtopt._search.running.planner import Planner
+from crtopt._search.running.pools import Pool
+from crtopt._search.running.state import Moment, State, Trial
 
 _IN_FLIGHT = 16
 _TRIAL_SECONDS = 0.12

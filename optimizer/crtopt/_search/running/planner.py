@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from crtopt._rational import spell
-from crtopt._search.archive import Scores
-from crtopt._search.criteria import Criteria
-from crtopt._search.frontier import Frontier
-from crtopt._search.recipes import Recipe, recipes, scope_of
-from crtopt._search.space import Box, Point
-from crtopt._search.state import State
-from crtopt._search.steering import Choice, choose, family_depth, target_moduli, tau_shares
-from crtopt._search.taus import least_tau
-from crtopt._search.timing import Timing
-from crtopt._search.trimming import trimmed
+from crtopt._search.designs.archive import Scores
+from crtopt._search.designs.criteria import Criteria
+from crtopt._search.designs.space import Box, Point
+from crtopt._search.designs.taus import least_tau
+from crtopt._search.designs.timing import Timing
+from crtopt._search.designs.trimming import trimmed
+from crtopt._search.guesses.recipes import Recipe, recipes, scope_of
+from crtopt._search.guesses.steering import Choice, choose, family_depth, target_moduli, tau_shares
+from crtopt._search.proof.frontier import Frontier
+from crtopt._search.running.state import State
 
 _WORK_PER_PROPOSAL = 0.6  # seconds of sweeping that pay for one call of the sampler
 _FREE_PROPOSALS = 4

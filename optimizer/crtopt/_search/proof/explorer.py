@@ -13,17 +13,17 @@ import numpy as np
 
 from crtopt._maths.arrays import Rows
 from crtopt._rational import Number, rough
-from crtopt._search.aim import aim_at
-from crtopt._search.archive import Archive, Entry, Scores
-from crtopt._search.criteria import Criteria
-from crtopt._search.recipes import Recipe, proposals
-from crtopt._search.screen import Screen
-from crtopt._search.space import MOST_CANDIDATES, Box, Point
-from crtopt._search.sweep import Part, Sweep
-from crtopt._search.tables import Tables, tau_count
-from crtopt._search.taus import least_tau, most_tau, spread_like
-from crtopt._search.timing import Timing
-from crtopt._search.trimming import needs_small_boxes, trimmed
+from crtopt._search.designs.aim import aim_at
+from crtopt._search.designs.archive import Archive, Entry, Scores
+from crtopt._search.designs.criteria import Criteria
+from crtopt._search.designs.space import MOST_CANDIDATES, Box, Point
+from crtopt._search.designs.tables import Tables, tau_count
+from crtopt._search.designs.taus import least_tau, most_tau, spread_like
+from crtopt._search.designs.timing import Timing
+from crtopt._search.designs.trimming import needs_small_boxes, trimmed
+from crtopt._search.guesses.recipes import Recipe, proposals
+from crtopt._search.sweeps.screen import Screen
+from crtopt._search.sweeps.sweep import Part, Sweep
 
 _LEAST_SWEPT = 16  # sets of moduli; bounding fewer costs as much as evaluating them
 _PIECE_SECONDS = 0.25  # the longest single sweep

@@ -9,11 +9,11 @@ from crtopt._plugins.family import Proposal, Scope
 from crtopt._plugins.objective import Trend, declares
 from crtopt._plugins.registry import registry
 from crtopt._rational import Number
-from crtopt._search.aim import aim_at
-from crtopt._search.archive import Scores
-from crtopt._search.criteria import Criteria, meets
-from crtopt._search.space import Box, Point
-from crtopt._search.taus import least_tau
+from crtopt._search.designs.aim import aim_at
+from crtopt._search.designs.archive import Scores
+from crtopt._search.designs.criteria import Criteria, meets
+from crtopt._search.designs.space import Box, Point
+from crtopt._search.designs.taus import least_tau
 
 _DIAGONAL_STEPS = 2**20
 

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from crtopt._search.archive import Entry
-from crtopt._search.explorer import Outcome
-from crtopt._search.space import Box
-from crtopt._search.steering import Choice, Visit
+from crtopt._search.designs.archive import Entry
+from crtopt._search.designs.space import Box
+from crtopt._search.guesses.steering import Choice, Visit
+from crtopt._search.proof.explorer import Outcome
 
 _MOST_MOMENTS = 400
 

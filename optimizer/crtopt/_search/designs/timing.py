@@ -9,8 +9,8 @@ from crtopt._plugins.engine import Engine
 from crtopt._plugins.grid import scaled
 from crtopt._plugins.objective import Objective, Trend, declares
 from crtopt._plugins.problem import Task
-from crtopt._search.criteria import Criteria
-from crtopt._search.space import MOST_CANDIDATES, Box, Space
+from crtopt._search.designs.criteria import Criteria
+from crtopt._search.designs.space import MOST_CANDIDATES, Box, Space
 from crtopt._study.study import Study
 
 _CALL_SECONDS = 2e-5  # to build a design, and call its objectives from Python

@@ -16,9 +16,9 @@ import numpy as np
 from crtopt._plugins.blame import described
 from crtopt._plugins.objective import Candidate, Trend, declares
 from crtopt._rational import Value, ratio, rough, show, show_all
-from crtopt._search.criteria import Criteria
-from crtopt._search.space import Box, Point
-from crtopt._search.tables import Tables
+from crtopt._search.designs.criteria import Criteria
+from crtopt._search.designs.space import Box, Point
+from crtopt._search.designs.tables import Tables
 
 _FLOAT_ERROR = 1e-7  # floats that differ by less than this share count as equal
 _TINY = 1e-280

@@ -19,10 +19,10 @@ from crtopt._plugins.batch import Batch
 from crtopt._plugins.objective import Estimates, declares
 from crtopt._plugins.problem import Cover
 from crtopt._rational import Value, ratio, rough
-from crtopt._search.aim import Aim, aim_at
-from crtopt._search.archive import Archive, Scores, beaten
-from crtopt._search.tables import Tables
-from crtopt._search.timing import Timing
+from crtopt._search.designs.aim import Aim, aim_at
+from crtopt._search.designs.archive import Archive, Scores, beaten
+from crtopt._search.designs.tables import Tables
+from crtopt._search.designs.timing import Timing
 
 _FLOAT_ERROR = 2e-9  # of an estimate, as a share of it
 _TINY = 1e-290  # below this, floats lose digits

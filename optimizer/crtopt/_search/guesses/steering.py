@@ -15,7 +15,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from crtopt._rational import rough
-from crtopt._search.space import Box, Point
+from crtopt._search.designs.space import Box, Point
 from crtopt._study.study import Study
 
 if TYPE_CHECKING:

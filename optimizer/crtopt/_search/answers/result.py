@@ -7,8 +7,8 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from crtopt._rational import Number, Value, json_value, plain, tidy
-from crtopt._search.archive import Scores, dominates
-from crtopt._search.state import Moment
+from crtopt._search.designs.archive import Scores, dominates
+from crtopt._search.running.state import Moment
 from crtopt._study.study import Study
 
 if TYPE_CHECKING:

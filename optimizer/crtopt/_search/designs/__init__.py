@@ -1,0 +1,1 @@
+"""The designs of a study, and how each one is judged."""

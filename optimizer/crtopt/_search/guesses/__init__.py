@@ -1,0 +1,1 @@
+"""Ways to find good designs early. None of them affects a proof."""
