@@ -39,7 +39,8 @@ def commands() -> None:
         "range": ["range", "-m", "65,120,162", "-t", "1,2,1"],
         "region": ["region", "-m", "65415,65499,65063,64876", "-D", 10**12, "--json"],
     }
-    for name in [*(row["study"] for row in reference("optima")), "four-10bit"]:
+    proved = reference("optima") + [row for row in reference("targets") if row["optimum"]]
+    for name in [*(row["study"] for row in proved), "four-10bit"]:
         lines[name] = ["optimize", study(name), "--json"]
     for name, line in lines.items():
         _report(name, *in_turns(*(partial(_seconds, it, *line) for it in PYTHONS), rounds=3))

@@ -1,4 +1,4 @@
-"""Proofs, records, targets and steering."""
+"""Proofs, records and targets."""
 
 import statistics
 import tempfile
@@ -9,8 +9,6 @@ import crtopt
 from measure import command, in_turns, main, reference, study
 
 SEEDS = (0, 1, 2)
-EQUAL_SECONDS = 10
-UNPROVED = ("four-16bit", "six-8bit", "six-16bit", "eight-16bit", "twelve-16bit", "finest-fringes")
 RENAMED = """
 import crtopt
 from crtopt_plugins.objectives.range import Range
@@ -31,19 +29,21 @@ def proofs() -> None:
         print(f"{found['evaluated']:,} designs, proved {found['proved']}")
 
 
-def long_proof() -> None:
-    """Four 10-bit channels, for up to ten minutes."""
-    run = command("optimize", study("four-10bit"), "--seconds", 600, "--json")
-    found = run.json()
-    print(f"{run.seconds:.0f} s, {run.megabytes:.0f} MB, {found['evaluated']:,} designs,", end=" ")
-    print(f"proved {found['proved']}: {found['designs'][0]}, bound {found['bound']}")
+def long_proofs() -> None:
+    """Four 10-bit and four 12-bit channels, for up to ten minutes each."""
+    for name in ("four-10bit", "four-12bit"):
+        run = command("optimize", study(name), "--seconds", 600, "--json")
+        found, best = run.json(), run.json()["designs"][0]
+        print(f"{name}: {run.seconds:.0f} s, {run.megabytes:.0f} MB,", end=" ")
+        print(f"{found['evaluated']:,} designs, proved {found['proved']}:", end=" ")
+        print(f"{best['moduli']}, range {best['values']['range']}", flush=True)
 
 
 def workers() -> None:
-    """Designs a second on four 10-bit channels, over the same 150 trials."""
+    """Designs a second on four 10-bit channels, over the same trials."""
 
     def rate(count: int) -> float:
-        result = crtopt.optimize(study("four-10bit"), trials=150, seconds=600, workers=count)
+        result = crtopt.optimize(study("four-10bit"), trials=80, seconds=600, workers=count)
         return result.evaluated / result.seconds
 
     one, two = in_turns(partial(rate, 1), partial(rate, 2), rounds=3)
@@ -87,24 +87,5 @@ def renamed() -> None:
     print(f"built-in {built_in:.2f} s, renamed {other:.2f} s, ratio {other / built_in:.2f}")
 
 
-def _best(name: str, seed: int, sampler: str) -> float:
-    """The goal after equal time; its inverse if less is better."""
-    loaded = crtopt.Study.load(study(name)).with_search(
-        seconds=EQUAL_SECONDS, seed=seed, sampler=sampler
-    )
-    goal, maximize = loaded.goals[0]
-    return float(float(crtopt.optimize(loaded).designs[0].values[goal]) ** (1 if maximize else -1))
-
-
-def steering() -> None:
-    """TPE over random trials at equal time: the median of three seeds."""
-    medians = []
-    for name in UNPROVED:
-        ratios = [_best(name, seed, "tpe") / _best(name, seed, "random") for seed in SEEDS]
-        medians.append(statistics.median(ratios))
-        print(f"{name}: {medians[-1]:.3f} ({min(ratios):.3f} to {max(ratios):.3f})", flush=True)
-    print(f"median {statistics.median(medians):.3f}")
-
-
 if __name__ == "__main__":
-    main(proofs, long_proof, workers, records, targets, renamed, steering)
+    main(proofs, long_proofs, workers, records, targets, renamed)

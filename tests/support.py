@@ -4,6 +4,8 @@ import sys
 import time
 from pathlib import Path
 
+import crtopt
+
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 COMMAND = [sys.executable, "-m", "crtopt"]
@@ -44,3 +46,12 @@ def wait_until(condition, seconds=120):
 def journal_lines(folder):
     path = folder / "journal.log"
     return path.read_bytes().count(b"\n") if path.exists() else 0
+
+
+def register(own_registry, *objectives):
+    class Plugin:
+        @crtopt.hookimpl
+        def crtopt_objectives(self):
+            return objectives
+
+    own_registry.add("mine", Plugin)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import crtopt
-from support import COMMAND, ROOT, cli, cli_json, journal_lines, study_file, wait_until
+from support import COMMAND, DATA, ROOT, cli, cli_json, journal_lines, study_file, wait_until
 
 DASK = [sys.executable, "-m", "dask"]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -136,3 +136,19 @@ def test_a_lost_scheduler_is_an_error_that_keeps_the_run(scheduler, address, tmp
     assert (run.returncode, "Traceback" in errors) == (2, False), errors
     assert "the cluster at" in errors
     assert json.loads(output)["designs"]
+
+
+def test_a_slow_objective_is_valued_once_on_a_cluster(address, tmp_path):
+    plugin = DATA / "slow_plugin.py"
+    (tmp_path / "preload.py").write_text(f"import crtopt\ncrtopt.load_plugin({str(plugin)!r})")
+    options = {
+        "cwd": tmp_path,
+        "env": os.environ | {"DASK_DISTRIBUTED__WORKER__PRELOAD": "['preload.py']"},
+    }
+    command = ["optimize", DATA / "run-format-3" / "study.toml", "--plugin", plugin, "--out run"]
+    with worker(address, "first", **options), worker(address, "second", **options):
+        wait_for_workers(address, 2)
+        assert not cli_json(*command, "--trials 3 --scheduler", address, cwd=tmp_path)["proved"]
+        assert cli_json(*command, "--trials 9999 --scheduler", address, cwd=tmp_path)["proved"]
+    asked = (tmp_path / "asked.txt").read_text().splitlines()
+    assert len(asked) == len(set(asked)) == 12 * 12

@@ -16,7 +16,7 @@ from crtopt._plugins.registry import registry
 from crtopt._plugins.selection import named_engine
 from crtopt.testing import ObjectiveConformance
 from crtopt_plugins.objectives.range import Range
-from support import DATA, ROOT, cases, cli, cli_json, study_file
+from support import DATA, ROOT, cases, cli, cli_json, register, study_file
 
 STUDY = 'maximize = "range"\nwrap = true\n' + "[[channel]]\nmodulus = { max = 30 }\ntau = 1\n" * 2
 
@@ -24,15 +24,6 @@ STUDY = 'maximize = "range"\nwrap = true\n' + "[[channel]]\nmodulus = { max = 30
 def edit(path, old, new):
     assert old in path.read_text()
     path.write_text(path.read_text().replace(old, new))
-
-
-def register(own_registry, *objectives):
-    class Plugin:
-        @crtopt.hookimpl
-        def crtopt_objectives(self):
-            return objectives
-
-    own_registry.add("mine", Plugin)
 
 
 @pytest.mark.parametrize(
@@ -75,7 +66,7 @@ def test_an_edited_format_1_folder_is_proved_again(tmp_path, hides_the_edit):
         resumed = crtopt.optimize(folder / "study.toml", out=folder, trials=10**6, seconds=200)
     fresh = crtopt.optimize(folder / "study.toml", trials=10**6, seconds=200)
     assert (resumed.proved, resumed.bound) == (True, fresh.bound)
-    assert json.loads((folder / "run.json").read_text())["format"] == 2
+    assert json.loads((folder / "run.json").read_text())["format"] == 3
 
 
 def test_format_2_opens_whole_and_resumes(tmp_path):

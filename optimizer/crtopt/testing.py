@@ -145,6 +145,7 @@ class ObjectiveConformance:
         for box, design in self._samples(space):
             value, corners = it.value(design), space.corners(box)
             _require(value == it.value(design), f"{design}: the value is NaN, or changes")
+            _require(value is not None or not it.never_none, f"{design}: gives None")
             least, most = it.lower_bound(*corners), it.upper_bound(*corners)
             is_inside = not exceeds(least, value) and not exceeds(value, most)
             _require(is_inside, f"{design}: {value} is outside [{least}, {most}]")
@@ -163,21 +164,24 @@ class ObjectiveConformance:
                 (it.with_tau, design._replace(tau=top.tau)),
             ):
                 before, after = it.value(design), it.value(higher)
-                allowed = (Trend.RISES,) * (not exceeds(before, after)) + (Trend.FALLS,) * (
-                    not exceeds(after, before)
-                )
-                allowed += (Trend.FLAT,) * (not differ(after, before)) + (Trend.UNKNOWN,)
+                is_contradicted = {
+                    Trend.RISES: exceeds(before, after),
+                    Trend.FALLS: exceeds(after, before),
+                    Trend.FLAT: exceeds(before, after) or exceeds(after, before),
+                }.get(trend)
                 _require(
-                    trend in allowed, f"{design} to {higher}: {before} to {after} is not {trend}"
+                    not is_contradicted, f"{design} to {higher}: {before} to {after} is not {trend}"
                 )
 
     def test_terms_add_up(self, objective: type[Objective], study: Study) -> None:
         it, space = self._setup(objective, study)
         for _, design in self._samples(space) if it.additive or it.splits else ():
+            if (value := it.value(design)) is None:
+                continue
             total: Value = sum(
                 it.term(i, *pair) for i, pair in enumerate(zip(*design, strict=True))
             )
-            wanted = it.term_sum(value := it.value(design))
+            wanted = it.term_sum(value)
             total = float(total) if isinstance(value, float) else total
             _require(not differ(total, wanted), f"{design}: the terms add up to {total}")
 
@@ -185,7 +189,9 @@ class ObjectiveConformance:
         it, space = self._setup(objective, study)
         alike = [pair for pair in enumerate(Space(study, True).follows) if pair[1] >= 0]
         _require(alike or not it.symmetric, "to check symmetry, the study needs two alike channels")
-        for (i, j), (_, design) in itertools.product(alike * it.symmetric, self._samples(space)):
+        for (i, j), (_, design) in itertools.product(
+            alike if it.symmetric else [], self._samples(space)
+        ):
             order = [{i: j, j: i}.get(k, k) for k in range(space.size)]
             swapped = Candidate(*(tuple(part[k] for k in order) for part in design))
             _require(

@@ -47,4 +47,4 @@ def least_safety_factor(report: RangeReport, length: Number, lose: int) -> Value
     with blamed("objective", _OBJECTIVE):
         kind: Any = registry().objectives[_OBJECTIVE]
         objective: Objective = kind(question, named_engine(_ENGINE), lost=lose)
-        return objective.value(Candidate(report.moduli, report.tau))
+        return objective.value(Candidate(report.moduli, report.tau)) or 0

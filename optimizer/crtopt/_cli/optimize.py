@@ -18,7 +18,7 @@ from crtopt._output.text import duration, printable
 from crtopt._rational import show
 
 if TYPE_CHECKING:
-    from crtopt._search.running.driver import Status
+    from crtopt._search.running.progress import Status
 
 _LOG_SECONDS = 10.0
 
@@ -143,8 +143,10 @@ def _plain_study(
 def _status_line(status: "Status") -> str:
     parts = ["no design yet" if status.best is None else f"best {show(status.best)}"]
     parts += [] if status.bound is None else [f"bound {show(status.bound)}"]
-    parts += [f"proof {status.done:.0%}"]
-    parts += [f"{duration(left)} left"] if (left := status.seconds_left) else []
+    if status.seconds_left is not None:
+        parts += [f"proof {status.done:.0%}", f"{duration(status.seconds_left)} left"]
+    elif status.best is not None:
+        parts += [f"last improved {duration(status.seconds_since_gain)} ago", "no proof in sight"]
     return printable(" | ".join([*parts, f"{status.evaluated:,} designs"]))
 
 

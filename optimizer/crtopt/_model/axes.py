@@ -1,6 +1,7 @@
 """The values that one channel's modulus, or its τ, may take."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -71,9 +72,9 @@ class Axis:
                 return None
         return scale
 
-    def times(self, factor: Number, places: range) -> range | list[int]:
+    def times(self, factor: Number, places: Sequence[int]) -> range | list[int]:
         """The values at `places`, multiplied by a factor and rounded down."""
-        if not self.choices and self.constant is None:
+        if isinstance(places, range) and not self.choices and self.constant is None:
             start, step = self[places.start] * factor, self.step * factor
             if step and start.denominator == step.denominator == 1:
                 return range(int(start), int(start + step * len(places)), int(step))

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import difflib
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from enum import Enum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -46,10 +47,12 @@ class Estimates(NamedTuple):
     per: Rows | int = 1
 
 
+_NEARLY = 0.82  # difflib's likeness: one or two letters wrong in a trait's name
+
 # A subclass with a value of its own does not inherit these: they restate its parent's value.
 _TIED_TO_VALUE = (
     *("lower_bound", "upper_bound", "estimates", "covers", "least_errors"),
-    *("additive", "splits", "is_range", "always_shown"),
+    *("additive", "splits", "is_range", "never_none", "always_shown"),
 )
 
 
@@ -68,6 +71,7 @@ class Objective(ABC):
     additive: bool = False  # the value is the sum of `term` over the channels
     splits: bool = False  # the value rises with the sum of `term`, as `term_sum` says
     is_range: bool = False  # the value is D(τ), which a study's `length` limits
+    never_none: bool = False  # every design can be built, so no τ beyond the limits' need is tried
     is_length: bool = False  # the value is in the study's unit
     is_chance: bool = False  # the value is a probability under the channels' σ
     needs_tau: bool = False  # gives no reason for a larger τ, so it cannot choose one
@@ -79,7 +83,7 @@ class Objective(ABC):
         if "value" in vars(cls) and any(
             "value" in vars(it) for it in cls.__mro__[1:] if it is not Objective
         ):
-            kept = {*vars(cls), *["additive"] * ("term" in vars(cls))}
+            kept = {*vars(cls), "additive"} if "term" in vars(cls) else set(vars(cls))
             for trait in set(_TIED_TO_VALUE) - kept:
                 setattr(cls, trait, vars(Objective)[trait])
 
@@ -88,8 +92,8 @@ class Objective(ABC):
         self.engine = engine
 
     @abstractmethod
-    def value(self, design: Candidate) -> Value:
-        """The value: an int or a Fraction if limits are to be exact."""
+    def value(self, design: Candidate) -> Value | None:
+        """An int or a Fraction if limits are to be exact; None if the design cannot be built."""
 
     def term(self, channel: int, modulus: Number, tau: Number) -> Number:
         """One channel's part of the value. Engines use it to skip designs over a budget."""
@@ -101,13 +105,15 @@ class Objective(ABC):
 
     def lower_bound(self, low: Candidate, high: Candidate) -> Value:
         """No design between the two corners has a lower value."""
-        corner = self._extreme(high, low)
-        return -math.inf if corner is None else self.value(corner)
+        corner = extreme_corner(self, False, low, high)
+        value = self.value(corner) if corner else None
+        return -math.inf if value is None else value
 
     def upper_bound(self, low: Candidate, high: Candidate) -> Value:
         """No design between the two corners has a higher value."""
-        corner = self._extreme(low, high)
-        return math.inf if corner is None else self.value(corner)
+        corner = extreme_corner(self, True, low, high)
+        value = self.value(corner) if corner else None
+        return math.inf if value is None else value
 
     def covers(self, value: Value, strictly: bool) -> Sequence[Cover]:
         """What a design must cover to reach this value, or to exceed it. Engines sweep for it."""
@@ -142,16 +148,33 @@ class Objective(ABC):
         study = self.study
         return scaled(*design, study.wrap, also, study.circular, study.circle)
 
-    def _extreme(self, if_falling: Candidate, if_rising: Candidate) -> Candidate | None:
-        parts = []
-        trends = (self.with_moduli, self.with_tau)
-        if trends == (Trend.UNKNOWN, Trend.UNKNOWN):
+
+def extreme_corner(
+    objective: Objective, is_highest: bool, low: Candidate, high: Candidate
+) -> Candidate | None:
+    """Where the trends put the highest or the lowest value between two corners, if they tell."""
+    trends = (objective.with_moduli, objective.with_tau)
+    if trends == (Trend.UNKNOWN, Trend.UNKNOWN):
+        return None
+    if_falling, if_rising = (low, high) if is_highest else (high, low)
+    parts = []
+    for trend, falling, rising in zip(trends, if_falling, if_rising, strict=True):
+        if trend is Trend.UNKNOWN and falling != rising:
             return None
-        for trend, falling, rising in zip(trends, if_falling, if_rising, strict=True):
-            if trend is Trend.UNKNOWN and falling != rising:
-                return None
-            parts.append(falling if trend is Trend.FALLS else rising)
-        return Candidate(*parts)
+        parts.append(falling if trend is Trend.FALLS else rising)
+    return Candidate(*parts)
+
+
+def near_misses(kind: type[Objective]) -> Iterator[tuple[str, str]]:
+    """Attributes that are nearly the name of a trait which the class does not set, with that."""
+    own = {name for base in kind.__mro__ if base not in Objective.__mro__ for name in vars(base)}
+    traits = {name for name in vars(Objective) if not name.startswith("_")} - {"on_grid"}
+    # A subclass of a built-in has to be able to mean a trait that its parent sets too.
+    unset = traits - set(vars(kind)) - {"value"}
+    for name in sorted(own - traits):
+        if not name.startswith("_"):
+            for trait in difflib.get_close_matches(name.lower(), unset, 1, _NEARLY):
+                yield name, trait
 
 
 def declares(objective: Objective, method: str) -> bool:

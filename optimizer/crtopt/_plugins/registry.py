@@ -17,7 +17,7 @@ from crtopt._errors import CrtoptWarning, InputError
 from crtopt._plugins import blame, hooks
 from crtopt._plugins.engine import Engine
 from crtopt._plugins.family import Family
-from crtopt._plugins.objective import Objective
+from crtopt._plugins.objective import Objective, near_misses
 
 
 class Registry:
@@ -49,6 +49,14 @@ class Registry:
             self._claim("engine", self.engines, engine, provider)
         for objective in objectives:
             self._claim("objective", self.objectives, objective, provider)
+            for attribute, trait in near_misses(objective):
+                warnings.warn(
+                    f"objective {objective.name!r} of plugin {provider} has {attribute!r}, which "
+                    f"is no trait, so the search ignores it. Did you mean {trait!r}? If it is "
+                    "your own, start its name with an underscore.",
+                    CrtoptWarning,
+                    stacklevel=2,
+                )
         for family in families:
             self._claim("family", self.families, family, provider)
 

@@ -19,9 +19,9 @@ from crtopt._search.running.state import Moment
 from crtopt._study.fields import parse_toml
 from crtopt._study.study import Study
 
-FORMAT = 2
+FORMAT = 3
 MARK, STUDY, JOURNAL, PROGRESS = "run.json", "study.toml", "journal.log", "progress.json"
-RESULTS, TABLE, LOCK = "results.json", "results.csv", ".lock"
+RESULTS, TABLE, VALUES, LOCK = "results.json", "results.csv", "values.log", ".lock"
 _IGNORED = {LOCK, f".{MARK}.part", ".DS_Store", "Thumbs.db", "desktop.ini", "lost+found"}
 
 
@@ -148,7 +148,7 @@ def _bring_up_to_date(
             return
     elif mark and mark.get("plugins") != plugins:
         doubt = "a plugin has changed since the run began"
-    elif mark and (folder / STUDY).exists():
+    elif mark and (folder / STUDY).exists() and (mark["format"] == FORMAT or is_final(folder)):
         return
     if doubt:
         warnings.warn(
@@ -166,6 +166,7 @@ def _bring_up_to_date(
             }
             exact = stored.get("exact", {}) | {"bound": None}
             write_text(folder / RESULTS, json.dumps(stored | withdrawn | {"exact": exact}) + "\n")
+        (folder / VALUES).unlink(missing_ok=True)
         write_text(folder / PROGRESS, json.dumps({"restart": True}))
     text = (mark or {}).get("study") or tomli_w.dumps(study._content)
     content = {"tool": "crtopt", "format": FORMAT, "study": text, "plugins": plugins}

@@ -7,7 +7,7 @@ a killed run could leave behind.
 import json
 import os
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import datetime, timedelta
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -20,14 +20,13 @@ from optuna.trial import TrialState, create_trial
 
 from crtopt._plugins.registry import registry
 from crtopt._rational import Value, rough
-from crtopt._search.designs.criteria import Criteria
-from crtopt._search.designs.space import Box
-from crtopt._search.guesses.steering import SWEEP, Choice
+from crtopt._search.designs.criteria import Criteria, Verdict
+from crtopt._search.designs.space import Box, Point
+from crtopt._search.guesses.guesser import POLISH, ROAM, SAMPLER
 from crtopt._search.proof.explorer import Outcome
-from crtopt._search.running.state import Trial
+from crtopt._search.running.state import BY_BOUND, DRAWN, Trial
 
 _TRIALS_IN_MEMORY = 64
-_BY_BOUND = "bound"  # the family of a trial that took the most promising boxes
 
 
 class _Tail(BaseJournalBackend):
@@ -85,35 +84,32 @@ class Journal:
 
     def append(self, trial: Trial) -> None:
         criteria, outcome = self._criteria, trial.outcome
-        params, spans = _parameters(criteria, trial)
         found = [entry.point for entry in outcome.found]
-        block = [
-            trial.boxes,
-            trial.steered,
-            found,
-            outcome.left,
-            outcome.evaluated,
-            outcome.work,
-            trial.seconds,
-            trial.choice,
-            outcome.expected,
-        ]
+        counts = [outcome.evaluated, outcome.work, trial.seconds, outcome.guessed]
+        block = [trial.boxes, trial.kind, found, outcome.left, *counts]
         # As text, since readers of the journal turn large integers into floats.
         notes = {"block": json.dumps(block, separators=(",", ":"))}
+        verdicts = [*map(Verdict.of, outcome.found[:1]), *outcome.verdicts]
+        best = max(verdicts, key=Verdict.merit, default=None)
+        params, spans = _parameters(criteria, trial, best.point if best else None)
         values = None
-        if outcome.found:
-            design, scores = criteria.space.design(found[0]), outcome.found[0].scores
-            values = [
-                rough(s if goal.maximize else -s)
-                for goal, s in zip(criteria.goals, scores, strict=True)
-            ]
+        if best:
+            design = criteria.space.design(best.point)
             notes |= {key: ", ".join(map(str, part)) for key, part in design._asdict().items()}
-            notes[criteria.range_name] = str(outcome.found[0].range)
-        state = TrialState.COMPLETE if values else TrialState.PRUNED
+        if best and best.entry:
+            pairs = zip(criteria.goals, best.entry.scores, strict=True)
+            values = [rough(score if goal.maximize else -score) for goal, score in pairs]
+            notes[criteria.range_name] = str(best.entry.range)
         frozen = create_trial(
-            state=state, values=values, params=params, distributions=spans, user_attrs=notes
+            state=TrialState.COMPLETE if values else TrialState.PRUNED,
+            values=values,
+            params=params,
+            distributions=spans,
+            user_attrs=notes,
+            constraints=criteria.constraints(best) if best else None,
         )
-        frozen.datetime_start = frozen.datetime_complete = datetime.now()
+        frozen.datetime_complete = datetime.now()
+        frozen.datetime_start = frozen.datetime_complete - timedelta(seconds=outcome.seconds)
         self._storage.create_new_trial(self._study, frozen)
         self._write(self._tail.logs[-1])
         if len(self._tail.logs) > _TRIALS_IN_MEMORY:
@@ -134,40 +130,40 @@ class Journal:
             line = line[self._file.write(line) :]
 
     def _trial(self, block: list[Any]) -> Trial:
-        boxes, steered, points, left, evaluated, work, seconds, *later = block
-        choice, expected = later or (None, None)  # format 1 has neither
+        boxes, kind, points, left, evaluated, work, seconds, *later = block
+        is_current = isinstance(kind, str)  # formats 1 and 2 had no guesses, and a flag here
         found = tuple(entry for point in points if (entry := self._criteria.entry(tuple(point))))
-        outcome = Outcome(found, read_boxes(left), evaluated, work, expected)
-        return Trial(read_boxes(boxes), steered, outcome, seconds, choice)
+        guessed = later[0] if is_current else 0
+        outcome = Outcome(found, read_boxes(left), evaluated, work, guessed=guessed)
+        return Trial(kind if is_current else BY_BOUND, read_boxes(boxes), outcome, seconds)
 
 
-def _parameters(criteria: Criteria, trial: Trial) -> tuple[Choice, dict[str, BaseDistribution]]:
-    """What the sampler chose, and the best new design, or else the middle of the block."""
-    choice = dict(trial.choice or {})
-    family, _, factor = choice.pop("family", SWEEP if trial.steered else _BY_BOUND).partition(" ")
-    params: Choice = {"family": family, **choice}
+def _parameters(
+    criteria: Criteria, trial: Trial, point: Point | None
+) -> tuple[dict[str, Any], dict[str, BaseDistribution]]:
+    """The kind of trial, and its best design, or else the middle of its block."""
+    family, _, factor = trial.kind.partition(" ")
+    kinds = [BY_BOUND, DRAWN, SAMPLER, POLISH, ROAM, *registry().families, family]
+    params: dict[str, Any] = {"family": family}
     spans: dict[str, BaseDistribution] = {
-        "family": CategoricalDistribution([_BY_BOUND, SWEEP, *registry().families]),
-        **dict.fromkeys(choice, FloatDistribution(0, 1)),
+        "family": CategoricalDistribution(list(dict.fromkeys(kinds)))
     }
     channels = criteria.study.channels
 
     def note(name: str, value: Value, least: Value, most: Value) -> None:
         params[name], spans[name] = rough(value), FloatDistribution(rough(least), rough(most))
 
-    if factor:
-        note(
-            "factor", Fraction(factor), 0, max(Fraction(factor), *(c.moduli.top for c in channels))
-        )
-    points = [entry.point for entry in trial.outcome.found[:1]]
-    points += [tuple((a + b) // 2 for a, b in zip(*box, strict=True)) for box in trial.boxes[:1]]
-    for point in points[:1]:
-        for i, (channel, modulus, tau) in enumerate(
-            zip(channels, *criteria.space.design(point), strict=True), 1
-        ):
-            note(f"modulus_{i}", modulus, channel.moduli[0], channel.moduli.top)
-            if channel.taus.count > 1:
-                note(f"tau_{i}", tau, 0, channel.tau(channel.taus.count - 1, channel.moduli.top))
+    if factor and family in registry().families:
+        shared = Fraction(factor)
+        note("factor", shared, 0, max(shared, *(channel.moduli.top for channel in channels)))
+    if point is None and trial.boxes:
+        point = tuple((low + high) // 2 for low, high in zip(*trial.boxes[0], strict=True))
+    if point is not None:
+        chosen = zip(channels, *criteria.space.design(point), strict=True)
+        for number, (channel, modulus, tau) in enumerate(chosen, 1):
+            top = channel.moduli.top
+            note(f"modulus_{number}", modulus, channel.moduli[0], top)
+            note(f"tau_{number}", tau, 0, channel.tau(channel.taus.count - 1, top))
     return params, spans
 
 

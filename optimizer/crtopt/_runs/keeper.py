@@ -11,17 +11,17 @@ from crtopt._files.text import write_text
 from crtopt._plugins.objective import Candidate
 from crtopt._runs import folder as files
 from crtopt._runs.journal import Journal, read_boxes
+from crtopt._runs.values import ValueLog
 from crtopt._search.answers.result import Design
 from crtopt._search.answers.solve import result_of
 from crtopt._search.designs.archive import Archive
 from crtopt._search.designs.criteria import Criteria
-from crtopt._search.guesses.steering import Visit
-from crtopt._search.running.driver import Search, absorb
+from crtopt._search.running.driver import Search
 from crtopt._search.running.state import Moment, State, Trial
 
 _CHECKPOINT_SECONDS = 3.0
-_COUNTERS = ("evaluated", "trials", "steered", "sampler_leads", "seconds", "work")
-_OTHER_STATE = ("swept_share", "open", "visits", "history", "doubts")
+_COUNTERS = ("evaluated", "trials", "seconds", "work")
+_OTHER_STATE = ("guessed", "improved_at", "swept_share", "open", "history", "doubts")
 _SAVING_SHARE = 0.01  # of the time, at most
 
 
@@ -31,6 +31,7 @@ class Keeper:
         self._due = 0.0
         with self._storing():
             self._journal = Journal(folder / files.JOURNAL, criteria)
+            self._values = ValueLog(folder / files.VALUES, criteria.ledger)
 
     def restore(self) -> State:
         """The last checkpoint, with the trials that the journal holds beyond it."""
@@ -41,12 +42,13 @@ class Keeper:
                 for done in trial.boxes:
                     state.open = [part for box in state.open for part in box.without(done)]
                 state.open += trial.outcome.left
-                absorb(self._criteria, state, archive, trial)
+                state.absorb(self._criteria, archive, trial)
         state.entries = archive.entries
         return state
 
     def record(self, search: Search, trial: Trial) -> None:
         with self._storing():
+            self._values.store_news()
             self._journal.append(trial)
         if time.monotonic() >= self._due:
             started = time.monotonic()
@@ -60,6 +62,7 @@ class Keeper:
     def save(self, search: Search) -> None:
         state = search.state()
         with self._storing():
+            self._values.store_news()
             self._journal.sync()
         content = {
             **{name: getattr(state, name) for name in (*_COUNTERS, *_OTHER_STATE)},
@@ -69,7 +72,13 @@ class Keeper:
         }
         write_text(self._folder / files.PROGRESS, json.dumps(content, separators=(",", ":")))
 
+    def store_values(self) -> None:
+        with self._storing():
+            self._values.store_news()
+
     def close(self) -> None:
+        with contextlib.suppress(OSError):
+            self._values.store_news()
         self._journal.close()
 
     def _checkpoint(self) -> tuple[State, int]:
@@ -83,10 +92,8 @@ class Keeper:
             points = [tuple(point) for point in content["designs"]]
             state = State(
                 open=list(read_boxes(content["open"])),
-                visits=[
-                    Visit(tuple(at), scores and tuple(scores), *choice)
-                    for at, scores, *choice in content["visits"]
-                ],
+                guessed=content.get("guessed", 0),
+                improved_at=content.get("improved_at", 0.0),
                 swept_share=content.get("swept_share") or content["thrift"],  # its name in format 1
                 doubts=list(content.get("doubts", ())),
                 history=[Moment(*row) for row in content["history"]],

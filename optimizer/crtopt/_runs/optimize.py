@@ -24,12 +24,15 @@ from crtopt._search.answers.solve import (
     result_of,
 )
 from crtopt._search.designs.criteria import Criteria
-from crtopt._search.running.driver import Search, Status
+from crtopt._search.running.driver import Search
 from crtopt._search.running.pools import Pool, ThreadPool
+from crtopt._search.running.progress import Status
 from crtopt._search.running.state import State, Trial
 from crtopt._study.study import Study
 
 if TYPE_CHECKING:
+    from optuna.samplers import BaseSampler
+
     from crtopt._runs.keeper import Keeper
 
 
@@ -55,6 +58,7 @@ def optimize(
     out: str | os.PathLike[str] | None = None,
     scheduler: str | None = None,
     against: Numerics | None = None,
+    sampler: "BaseSampler | str | None" = None,
 ) -> Result:
     """Search a study, or the study file at a path. Keywords override its [search] table.
 
@@ -69,7 +73,22 @@ def optimize(
     loaded = loaded.with_search(
         seconds=seconds, trials=trials, seed=seed, workers=workers, engine=engine
     )
-    return run_search(loaded, None if out is None else Path(out), scheduler, Watcher(), against)
+    if isinstance(sampler, str):
+        loaded, sampler = loaded.with_search(sampler=sampler), None
+    elif sampler is not None:
+        _check_sampler(sampler)
+    folder = None if out is None else Path(out)
+    return run_search(loaded, folder, scheduler, Watcher(), against, sampler)
+
+
+def _check_sampler(sampler: object) -> None:
+    from optuna.samplers import BaseSampler
+
+    if not isinstance(sampler, BaseSampler):
+        raise InputError(
+            f"sampler: must be an Optuna sampler, got {sampler!r}. "
+            "Pass an object, such as optuna.samplers.TPESampler(seed=0)."
+        )
 
 
 def run_search(
@@ -78,6 +97,7 @@ def run_search(
     scheduler: str | None,
     watcher: Watcher,
     against: Numerics | None = None,
+    sampler: "BaseSampler | None" = None,
 ) -> Result:
     criteria = criteria_for(study)
     settings = None if against is None else read_against(study, against)
@@ -88,9 +108,10 @@ def run_search(
         if folder and files.is_final(folder):
             result = replace(files.load_run(folder), study=study, against=None)
         else:
-            result = _search(criteria, folder, scheduler, watcher)
+            result = _search(criteria, folder, scheduler, watcher, sampler)
         if settings and not watcher.stopped():
-            result = replace(result, against=judge_against(study, settings, watcher.stopped))
+            mine = judge_against(study, settings, watcher.stopped, criteria.ledger)
+            result = replace(result, against=mine)
             if folder:
                 files.save_result(folder, result, files.is_final(folder))
     advise(result)
@@ -106,7 +127,11 @@ def _pool(criteria: Criteria, scheduler: str | None) -> Pool:
 
 
 def _search(
-    criteria: Criteria, folder: Path | None, scheduler: str | None, watcher: Watcher
+    criteria: Criteria,
+    folder: Path | None,
+    scheduler: str | None,
+    watcher: Watcher,
+    sampler: "BaseSampler | None",
 ) -> Result:
     with contextlib.ExitStack() as stack:
         pool = _pool(criteria, scheduler)
@@ -122,14 +147,16 @@ def _search(
             from crtopt._runs.keeper import Keeper
 
             keeper = stack.enter_context(contextlib.closing(Keeper(folder, criteria)))
-        search = Search(criteria, keeper.restore() if keeper else State([criteria.space.whole]))
+        state = keeper.restore() if keeper else State([criteria.space.whole])
+        search = Search(criteria, state, sampler)
         try:
             _run(search, pool, keeper, watcher)
             if not watcher.stopped():
                 prepare_second_engine(search, watcher.notify)
             result = result_of(search)
             if not result.designs and not result.doubts and not watcher.stopped():
-                result = replace(result, misses=nearest_misses(criteria.study, watcher.stopped))
+                misses = nearest_misses(criteria.study, watcher.stopped, criteria.ledger)
+                result = replace(result, misses=misses)
             if folder and keeper:
                 keeper.save(search)
                 files.save_result(folder, result, result.proved and not watcher.stopped())
@@ -153,6 +180,8 @@ def _run(search: Search, pool: Pool, keeper: "Keeper | None", watcher: Watcher) 
 
     def on_idle() -> None:
         nonlocal due
+        if keeper:
+            keeper.store_values()
         if watcher.show and time.monotonic() >= due:
             watcher.show(search.status())
             due = time.monotonic() + watcher.show_every

@@ -1,1 +1,1 @@
-"""Branch and bound over boxes of designs: Optuna steers, and an engine sweeps."""
+"""The search: guesses find good designs early, and a proof rules out all the others."""

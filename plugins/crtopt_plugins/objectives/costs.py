@@ -17,6 +17,7 @@ class _ModulusCost(Objective):
     with_moduli = Trend.RISES
     with_tau = Trend.FLAT
     symmetric = True
+    never_none = True
     needs_tau = True
     more_is_better = False
 

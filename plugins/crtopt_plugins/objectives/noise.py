@@ -32,6 +32,7 @@ class NoiseObjective(Objective):
 
     with_moduli = Trend.RISES  # where σ is a share of the modulus
     symmetric = True
+    never_none = True
     more_is_better = False
 
     def __init__(self, study: Question, engine: Engine) -> None:

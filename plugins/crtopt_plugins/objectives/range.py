@@ -23,6 +23,7 @@ class _LeastRange(Objective):
 
     with_tau = Trend.FALLS
     symmetric = True
+    never_none = True
     is_length = True
     needs_tau = True
     more_is_better = True

@@ -34,6 +34,7 @@ class Region(Objective):
     summary = "how many τ within the bounds are tolerable at the length"
     with_tau = Trend.FLAT
     symmetric = True
+    never_none = True
     more_is_better = True
     ranges_per_value = 50
 

@@ -44,6 +44,7 @@ class SafetyFactor(Objective):
     summary = "how many times its τ the design survives at the length"
     with_tau = Trend.FALLS
     symmetric = True
+    never_none = True
     needs_tau = True
     more_is_better = True
     ranges_per_value = 8

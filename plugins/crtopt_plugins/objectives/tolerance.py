@@ -19,6 +19,7 @@ class _Tolerance(Objective):
     with_moduli = Trend.FLAT
     with_tau = Trend.RISES
     symmetric = True
+    never_none = True
     more_is_better = True
 
 

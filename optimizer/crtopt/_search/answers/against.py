@@ -19,6 +19,7 @@ from crtopt._search.answers.solve import (
     solve_quietly,
 )
 from crtopt._search.designs.archive import Entry
+from crtopt._search.designs.ledger import Ledger
 from crtopt._study.study import Study
 
 
@@ -44,7 +45,7 @@ def read_against(study: Study, given: Numerics) -> tuple[Number, ...]:
 
 
 def judge_against(
-    study: Study, settings: tuple[Number, ...], stopped: Callable[[], bool]
+    study: Study, settings: tuple[Number, ...], stopped: Callable[[], bool], ledger: Ledger
 ) -> Against:
     """Where τ is free, the design gets its best τ, or else the one that comes nearest."""
     channels = tuple(
@@ -52,12 +53,12 @@ def judge_against(
         for channel, setting in zip(study.channels, settings, strict=True)
     )
     own = replace(briefly(study), channels=channels, distinct=False)
-    criteria = criteria_for(own)
+    criteria = criteria_for(own, ledger=ledger)
     point = criteria.space.whole.low
     if point != criteria.space.whole.high:
-        if entries := solve_quietly(own, stopped).archive.entries:
+        if entries := solve_quietly(own, stopped, ledger=ledger).archive.entries:
             point = entries[0].point
-        elif misses := nearest_misses(own, stopped):
+        elif misses := nearest_misses(own, stopped, ledger):
             near = zip(channels, misses[0].design.tau, misses[0].design.moduli, strict=True)
             point = point[: len(channels)] + tuple(
                 c.taus.place_below(c.tau_setting(t, m)) for c, t, m in near
@@ -65,11 +66,12 @@ def judge_against(
     chosen = criteria.space.design(point)
     reach = criteria.ask(criteria.range_name, "value", chosen)
     assert not isinstance(reach, float)
-    scores = tuple(
-        criteria.ask(name, "value", chosen) * (1 if up else -1) for name, up in study.goals
-    )
-    design = Describer(criteria)(Entry(scores, reach, point))
-    broken = [
+    values = {name: criteria.value(name, chosen) for name in criteria.objectives}
+    unbuilt = [name for name, value in values.items() if value is None]
+    scores = tuple((values[name] or 0) * (1 if up else -1) for name, up in study.goals)
+    design = Describer(criteria)(Entry(() if unbuilt else scores, reach, point))
+    broken = [f"{name} says that it cannot be built" for name in unbuilt]
+    broken += [
         f"{label} must be {miss.needs} {show(miss.wanted)}, but "
         f"{'it is' if label == limit.name else f'its {limit.name} is'} {show(miss.reached, 4)}"
         for label, limit in limit_ends(study)

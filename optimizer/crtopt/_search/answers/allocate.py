@@ -110,7 +110,9 @@ def allocate(
         proved=result.proved,
         equal_tau=even.tau,
         equal_values={
-            name: criteria.ask(name, "value", even) for name in (goal, *criteria.objectives)
+            name: value
+            for name in (goal, *criteria.objectives)
+            if (value := criteria.value(name, even)) is not None
         },
         unbounded=_unbounded(criteria, Candidate(checked, best.tau)),
         rounds_noise=rounds_noise(result.study),
@@ -207,8 +209,6 @@ def _unbounded(criteria: Criteria, design: Candidate) -> tuple[int, ...]:
         is_at_half = 2 * (tau + channel.taus.step) > modulus and (
             2 * tau >= modulus or channel.taus.top == tau
         )
-        if is_at_half and all(
-            meets(criteria.ask(it.name, "value", blind), it) for it in criteria.limits
-        ):
+        if is_at_half and all(meets(criteria.value(it.name, blind), it) for it in criteria.limits):
             found.append(i)
     return tuple(found)

@@ -32,8 +32,8 @@ class Design:
             "values": {name: json_value(value) for name, value in self.values.items()},
             "confirmed_by": self.confirmed_by,
             "exact": {
-                **{key: list(map(_exactly, vector)) for key, vector in vectors.items()},
-                "values": {name: _exactly(value) for name, value in self.values.items()},
+                **{key: list(map(as_text, vector)) for key, vector in vectors.items()},
+                "values": {name: as_text(value) for name, value in self.values.items()},
             },
         }
 
@@ -44,7 +44,7 @@ class Design:
             tuple(tidy(Fraction(text)) for text in part)
             for part in (exact["moduli"], exact["tau"], exact["settings"], exact.get("sigma", ()))
         )
-        values = {name: _from_text(text) for name, text in exact["values"].items()}
+        values = {name: from_text(text) for name, text in exact["values"].items()}
         return cls(moduli, tau, values, settings, content["confirmed_by"], sigma or None)
 
 
@@ -67,7 +67,7 @@ class Miss:
             **{key: json_value(value) for key, value in numbers.items()},
             "alone": self.alone,
             "design": self.design.to_json(),
-            "exact": {key: _exactly(value) for key, value in numbers.items()},
+            "exact": {key: as_text(value) for key, value in numbers.items()},
         }
 
     @classmethod
@@ -77,7 +77,7 @@ class Miss:
             content["limit"],
             content["needs"],
             tidy(Fraction(wanted)),
-            _from_text(reached),
+            from_text(reached),
             Design.from_json(content["design"]),
             content["alone"],
         )
@@ -125,6 +125,8 @@ class Result:
         def scores(it: Design) -> Scores:
             return tuple(it.values[name] * (1 if up else -1) for name, up in self.study.goals)
 
+        if any(goal.name not in design.values for goal in self.study.goals):
+            return list(self.designs)  # it cannot be built
         own = scores(design)
         return [it for it in self.designs if scores(it) != own and dominates(scores(it), own)]
 
@@ -162,7 +164,7 @@ class Result:
             "wrap": study.wrap,
             "length": None if study.length is None else plain(study.length),
             "exact": {
-                key: None if value is None else _exactly(value)
+                key: None if value is None else as_text(value)
                 for key, value in (
                     ("bound", self.bound),
                     ("length", study.length),
@@ -177,7 +179,7 @@ class Result:
         return cls(
             study=study,
             designs=tuple(map(Design.from_json, content["designs"])),
-            bound=None if bound is None else _from_text(bound),
+            bound=None if bound is None else from_text(bound),
             history=tuple(history),
             lose=content.get("lose", 0),
             doubts=tuple(content.get("doubts", ())),
@@ -205,9 +207,9 @@ class Result:
         return pd.DataFrame(self.rows())
 
 
-def _exactly(value: Value) -> str:
+def as_text(value: Value) -> str:
     return repr(value) if isinstance(value, float) else str(value)
 
 
-def _from_text(text: str) -> Value:
+def from_text(text: str) -> Value:
     return float(text) if any(mark in text for mark in ".en") else tidy(Fraction(text))

@@ -17,6 +17,7 @@ from crtopt._rational import Value, relative_gap
 from crtopt._search.answers.result import Design, Miss, Result
 from crtopt._search.designs.archive import Entry
 from crtopt._search.designs.criteria import Criteria, check_names, make_objective, meets, range_name
+from crtopt._search.designs.ledger import Ledger
 from crtopt._search.designs.space import Space
 from crtopt._search.designs.taus import evened
 from crtopt._search.designs.timing import sweep_task
@@ -32,7 +33,7 @@ _LEAST_PATIENCE, _MOST_PATIENCE = 0.3, 1.0
 _RANGES_PER_TAU_SEARCH = 40  # times the square of the number of channels
 
 
-def criteria_for(study: Study, holds_length: bool = True) -> Criteria:
+def criteria_for(study: Study, holds_length: bool = True, ledger: Ledger | None = None) -> Criteria:
     check_names(study)
     space = Space(study, symmetric=False)
     task = sweep_task(study, space, space.whole)
@@ -41,14 +42,17 @@ def criteria_for(study: Study, holds_length: bool = True) -> Criteria:
     each = max(1, min(allocations, _RANGES_PER_TAU_SEARCH * space.size**2))
     each = max(each, *(kind.ranges_per_value for kind in kinds))
     engine = choose_engine(study.search.engine, task._replace(designs=task.designs * each))
-    return Criteria(study, engine, holds_length)
+    return Criteria(study, engine, holds_length, ledger)
 
 
 def solve_quietly(
-    study: Study, stopped: Callable[[], bool] = lambda: False, holds_length: bool = True
+    study: Study,
+    stopped: Callable[[], bool] = lambda: False,
+    holds_length: bool = True,
+    ledger: Ledger | None = None,
 ) -> Search:
     """A whole search on local threads, with nothing shown or stored."""
-    criteria = criteria_for(study, holds_length)
+    criteria = criteria_for(study, holds_length, ledger)
     search = Search(criteria, State([criteria.space.whole]))
     pool = ThreadPool(criteria, study.search.workers or cores())
     pool.prepare(lambda _: None).result()
@@ -60,7 +64,7 @@ def briefly(study: Study) -> Study:
     """The study with settings for a side question, which must not take long."""
     seconds = min(_DIAGNOSIS_SECONDS, study.search.seconds)
     return replace(
-        study, search=replace(study.search, seconds=seconds, trials=None, keep=1, order="bound")
+        study, search=replace(study.search, seconds=seconds, trials=None, keep=1, order="mixed")
     )
 
 
@@ -83,12 +87,13 @@ class Describer:
         goals = zip(study.goals, entry.scores, strict=False)
         values: dict[str, Value] = {name: score if up else -score for (name, up), score in goals}
         values[criteria.range_name] = entry.range
-        values |= {
-            n: criteria.ask(n, "value", design) for n in criteria.objectives if n not in values
+        others = {
+            name: criteria.value(name, design) for name in criteria.objectives if name not in values
         }
         for name, objective in self._extras.items():
             with contextlib.suppress(OutOfReachError), blamed("objective", name):
-                values[name] = entry.range if objective.is_range else objective.value(design)
+                others[name] = entry.range if objective.is_range else objective.value(design)
+        values |= {name: value for name, value in others.items() if value is not None}
         second = self._confirmed(_on_grid(criteria, design), entry, patience) if patience else None
         places = zip(study.channels, entry.point, strict=False)
         settings = tuple(c.moduli.setting(at) for c, at in places)
@@ -143,7 +148,7 @@ def result_of(search: Search, is_over: bool = True) -> Result:
         designs=tuple(designs),
         proved=is_over and search.proved() and not state.doubts,
         bound=None if state.doubts else search.bound(),
-        evaluated=state.evaluated,
+        evaluated=search.evaluated(),
         trials=state.trials,
         seconds=state.seconds,
         engine=criteria.engine.name,
@@ -176,19 +181,22 @@ def limit_ends(study: Study) -> list[tuple[str, Limit]]:
     """Each end of a limit by itself, under the name that the study gives it."""
     ends = [("length", Limit(range_name(study), study.length, None))] if study.length else []
     for name, least, most in study.limits:
-        ends += [(name, Limit(name, least, None))] * (least is not None)
-        ends += [(name, Limit(name, None, most))] * (most is not None)
+        if least is not None:
+            ends.append((name, Limit(name, least, None)))
+        if most is not None:
+            ends.append((name, Limit(name, None, most)))
     return ends
 
 
 def miss_of(label: str, limit: Limit, design: Design, alone: bool) -> Miss | None:
-    if meets(reached := design.values[limit.name], limit):
+    reached = design.values.get(limit.name)
+    if reached is None or meets(reached, limit):
         return None
     needs = "at least" if limit.most is None else "at most"
     return Miss(label, needs, limit.least or limit.most or 0, reached, design, alone)
 
 
-def nearest_misses(study: Study, stopped: Callable[[], bool]) -> tuple[Miss, ...]:
+def nearest_misses(study: Study, stopped: Callable[[], bool], ledger: Ledger) -> tuple[Miss, ...]:
     """The limits that bind, nearest miss first: each is lifted in turn and made the goal."""
     ends = limit_ends(study)
     misses = []
@@ -200,7 +208,7 @@ def nearest_misses(study: Study, stopped: Callable[[], bool]) -> tuple[Miss, ...
                 goals=(Goal(limit.name, limit.most is None),),
                 limits=tuple(end for end, name in kept.items() if name != "length"),
             )
-            search = solve_quietly(lifted, stopped, "length" in kept.values())
+            search = solve_quietly(lifted, stopped, "length" in kept.values(), ledger)
             for entry in search.archive.entries:
                 design = Describer(search.criteria)(entry)
                 misses.append(miss_of(label, limit, design, alone or len(ends) == 1))

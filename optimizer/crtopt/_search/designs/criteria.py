@@ -5,10 +5,11 @@ import functools
 import inspect
 import math
 import numbers
+import sys
 from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,15 +17,43 @@ from crtopt._errors import InputError, PluginError, unknown_name
 from crtopt._model.question import Limit, objective_names
 from crtopt._plugins.blame import blame, blamed
 from crtopt._plugins.engine import Engine
-from crtopt._plugins.objective import Candidate, Objective, Trend
+from crtopt._plugins.objective import Candidate, Objective, Trend, declares, extreme_corner
 from crtopt._plugins.registry import registry
-from crtopt._rational import Value, exact, rough
+from crtopt._rational import Value, exact, relative_gap, rough
 from crtopt._search.designs.archive import Archive, Entry, Scores, beaten
+from crtopt._search.designs.ledger import Ledger
 from crtopt._search.designs.space import Box, Point, Space
 from crtopt._study.study import Study
 
 TYPICAL_CHANCE = 1e-6  # stands in for a ceiling where only the shape of least errors matters
 _MOST_SEEN = 4096  # values of each objective, for the audit of its traits
+_RANGE_CALL_SECONDS = 2.5e-5  # for one range, asked for from Python
+# With a trial count no clock is read, so an opaque value is taken to cost this much. In a space of
+# up to so many designs it is taken to cost what it declares, so that few trials give the proof.
+_COUNTED_VALUE_SECONDS, _FEW_DESIGNS = 5e-3, 5000
+_UNBUILDABLE = "buildable"  # the constraint that a value of None, or two equal moduli, breaks
+
+
+class Verdict(NamedTuple):
+    """What is known of one design. Judging stops at the first limit that it breaks."""
+
+    point: Point
+    entry: Entry | None = None  # if it meets every limit, and beats the rivals
+    broken: str | None = None
+    shortfall: float = 0.0  # how many objectives it did not get to, plus a fraction for the miss
+    scores: Scores | None = None  # unless it breaks a limit
+
+    @classmethod
+    def of(cls, entry: Entry) -> "Verdict":
+        return cls(entry.point, entry, scores=entry.scores)
+
+    @property
+    def is_unfinished(self) -> bool:
+        """It lost to a rival, so the rest was not worked out."""
+        return not self.entry and not self.broken
+
+    def merit(self) -> tuple[bool, float, Scores]:
+        return bool(self.entry), -self.shortfall, self.scores or ()
 
 
 def check_names(study: Study) -> None:
@@ -59,17 +88,22 @@ def range_name(study: Study) -> str:
 
 
 class Criteria:
-    def __init__(self, study: Study, engine: Engine, holds_length: bool = True) -> None:
+    def __init__(
+        self, study: Study, engine: Engine, holds_length: bool = True, ledger: Ledger | None = None
+    ) -> None:
         """Unless it `holds_length`, the study's length is no limit, only where values are taken."""
         self.study, self.engine, self.goals = study, engine, study.goals
         self.range_name = range_name(study)
-        limits = [
-            *study.limits,
-            *[Limit(self.range_name, study.length, None)] * bool(study.length and holds_length),
-        ]
+        limits = list(study.limits)
+        if study.length and holds_length:
+            limits.append(Limit(self.range_name, study.length, None))
         names = dict.fromkeys([self.range_name, *objective_names(study.goals, limits)])
         self.objectives = {name: make_objective(name, study, engine) for name in names}
-        self.seen = {name: _recorded(objective) for name, objective in self.objectives.items()}
+        self.opaque = [name for name in names if not declares(self.objectives[name], "estimates")]
+        self.ledger = ledger or Ledger()
+        self.seen: dict[str, collections.deque[tuple[Candidate, Value | None]]] = (
+            collections.defaultdict(lambda: collections.deque(maxlen=_MOST_SEEN))
+        )
         # Those that take ranges go last, as the dearest.
         self.limits = sorted(limits, key=lambda limit: self.objectives[limit.name].ranges_per_value)
         self.space = Space(study, all(it.symmetric for it in self.objectives.values()))
@@ -77,6 +111,11 @@ class Criteria:
         self.wanting_tau, self._opposing_tau = map(self._ends, (Trend.RISES, Trend.FALLS))
         is_unknown = any(self.objectives[it.name].with_tau is Trend.UNKNOWN for it in limits)
         self.may_gain_by_tau = is_unknown or any(self._gains_by_tau(*goal) for goal in self.goals)
+        # Where the least τ may be impossible to build, a larger one has to be tried.
+        self.needs_only_least_tau = not self.may_gain_by_tau and all(
+            objective.never_none for objective in self.objectives.values()
+        )
+        self._fixed_order = None if self.opaque else self._cheapest_first(False)
 
     @functools.cached_property
     def defers_tau(self) -> bool:
@@ -100,7 +139,8 @@ class Criteria:
                 end = (
                     Limit(name, least, None) if trend is trend_of_least else Limit(name, None, most)
                 )
-                ends += [end] * (end[1:] != (None, None))
+                if end.least is not None or end.most is not None:
+                    ends.append(end)
         return ends
 
     def call(self, name: str, method: str, *arguments: Any) -> Any:
@@ -112,33 +152,100 @@ class Criteria:
 
     def ask(self, name: str, method: str, *arguments: Any) -> Value:
         """As `call`, for a number."""
-        value = self.call(name, method, *arguments)
-        if type(value) in (int, Fraction):
-            return value  # type: ignore[no-any-return]
-        if isinstance(value, numbers.Rational | Decimal):
-            return exact(value + 0, name)
-        if isinstance(value, numbers.Real) and not math.isnan(value):
-            return float(value)
-        raise PluginError(f"objective {name!r}: {method} must give a number, got {value!r}.")
+        return _number(name, method, self.call(name, method, *arguments))
+
+    def value(self, name: str, design: Candidate) -> Value | None:
+        """None if the design cannot be built."""
+        if name in self.opaque:
+            return self.ledger.value(name, design, self._computed)
+        return self._computed(name, design)
+
+    def _computed(self, name: str, design: Candidate) -> Value | None:
+        value = self.call(name, "value", design)
+        value = None if value is None else _number(name, "value", value)
+        self.seen[name].append((design, value))
+        return value
+
+    def bound(self, name: str, is_upper: bool, low: Candidate, high: Candidate) -> Value:
+        """On the values of the designs between two corners that can be built."""
+        objective, method = self.objectives[name], "upper_bound" if is_upper else "lower_bound"
+        if declares(objective, method):
+            found = self.call(name, method, low, high)
+        else:  # as the base class would, but through the ledger
+            corner = extreme_corner(objective, is_upper, low, high)
+            found = corner and self.value(name, corner)
+        if found is None:
+            return math.inf if is_upper else -math.inf
+        return _number(name, method, found)
+
+    def value_seconds(self, name: str) -> float:
+        """For one value of an opaque objective."""
+        if not self.study.search.trials and name in self.ledger.seconds:
+            return self.ledger.seconds[name]
+        return self._assumed_seconds[name]
+
+    @functools.cached_property
+    def _assumed_seconds(self) -> dict[str, float]:
+        is_large = math.prod(top + 1 for top in self.space.whole.high) > _FEW_DESIGNS
+        return {
+            name: _COUNTED_VALUE_SECONDS
+            if self.study.search.trials and is_large and not _has_traits(self.objectives[name])
+            else float(self.ask(name, "seconds"))
+            for name in self.opaque
+        }
 
     def entry(
         self, point: Point, known_range: Value | None = None, rivals: Sequence[Scores] = ()
     ) -> Entry | None:
         """The design at a point, if it meets every limit and no rival is as good."""
+        return self._verdict(point, known_range, rivals, False).entry
+
+    def guessed(self, point: Point, rivals: Sequence[Scores]) -> Verdict:
+        """For a design that mending has let through. A tie with a rival is no loss."""
+        return self._verdict(point, None, rivals, True)
+
+    def _verdict(
+        self, point: Point, known_range: Value | None, rivals: Sequence[Scores], is_guess: bool
+    ) -> Verdict:
         design = self.space.design(point)
+        names = self._fixed_order or self._cheapest_first(is_guess and bool(rivals))
         if self.study.distinct and len(set(design.moduli)) < len(design.moduli):
-            return None
-        values: dict[str, Any] = {} if known_range is None else {self.range_name: known_range}
+            return Verdict(point, None, _UNBUILDABLE, len(names) + 1)
+        values: dict[str, Any] = {}
+        scores: Scores | None = None
+        for name in names:
+            is_known = name == self.range_name and known_range is not None
+            value = values[name] = known_range if is_known else self.value(name, design)
+            unreached = len(names) - len(values)
+            if value is None:
+                return Verdict(point, None, _UNBUILDABLE, unreached + 1)
+            for limit in self.limits:
+                if limit.name == name and not meets(value, limit):
+                    return Verdict(point, None, name, unreached + _miss(value, limit, is_guess))
+            if scores is None and all(goal.name in values for goal in self.goals):
+                scores = tuple(values[goal] if up else -values[goal] for goal, up in self.goals)
+                if beaten(scores, rivals) and not (is_guess and scores in rivals):
+                    return Verdict(point, scores=scores)
+        return Verdict.of(Entry(scores or (), values[self.range_name], point))
 
-        def value(name: str) -> Any:
-            if name not in values:
-                values[name] = self.ask(name, "value", design)
-            return values[name]
+    def _cheapest_first(self, has_met_covers: bool) -> list[str]:
+        """The order in which to value a design. Objectives with traits cost next to nothing."""
+        names = dict.fromkeys([limit.name for limit in self.limits] + [*dict(self.goals)])
 
-        if not all(meets(value(limit.name), limit) for limit in self.limits):
-            return None
-        scores = tuple(value(name) if maximize else -value(name) for name, maximize in self.goals)
-        return None if beaten(scores, rivals) else Entry(scores, value(self.range_name), point)
+        def seconds(name: str) -> float:
+            objective = self.objectives[name]
+            if name in self.opaque:
+                return self.value_seconds(name)
+            if has_met_covers and objective.ranges_per_value > 1 and declares(objective, "covers"):
+                return objective.ranges_per_value * _RANGE_CALL_SECONDS
+            return 0.0
+
+        return list(dict.fromkeys([*sorted(names, key=seconds), self.range_name]))
+
+    def constraints(self, verdict: Verdict) -> dict[str, float]:
+        """As Optuna takes them: above 0 where broken."""
+        names = [limit.name for limit in self.limits] + [_UNBUILDABLE]
+        return {name: verdict.shortfall if name == verdict.broken else 0.0 for name in names}
 
     def offer(self, archive: Archive, point: Point, known_range: Value | None = None) -> None:
         if entry := self.entry(point, known_range, archive.rivals(point[: self.space.size])):
@@ -152,20 +259,18 @@ class Criteria:
 
     def _meets_all(self, point: Point, limits: list[Limit]) -> bool:
         design = self.space.design(point)
-        return all(meets(self.ask(limit.name, "value", design), limit) for limit in limits)
+        return all(meets(self.value(limit.name, design), limit) for limit in limits)
 
     def best_case(self, box: Box) -> Scores | None:
         """Scores that no design of the box beats; None if all of them break a limit."""
         corners = self.space.corners(box)
         for name, least, most in self.limits:
-            if least is not None and _below(self.ask(name, "upper_bound", *corners), least):
+            if least is not None and _below(self.bound(name, True, *corners), least):
                 return None
-            if most is not None and _above(self.ask(name, "lower_bound", *corners), most):
+            if most is not None and _above(self.bound(name, False, *corners), most):
                 return None
         return tuple(
-            self.ask(name, "upper_bound", *corners)
-            if maximize
-            else -self.ask(name, "lower_bound", *corners)
+            self.bound(name, True, *corners) if maximize else -self.bound(name, False, *corners)
             for name, maximize in self.goals
         )
 
@@ -176,27 +281,36 @@ class Criteria:
     def holds(self, limit: Limit, low: Candidate, high: Candidate) -> bool:
         """Whether every design between two corners meets the limit."""
         name, least, most = limit
-        if least is not None and _below(self.ask(name, "lower_bound", low, high), least):
+        if least is not None and _below(self.bound(name, False, low, high), least):
             return False
-        return most is None or not _above(self.ask(name, "upper_bound", low, high), most)
+        return most is None or not _above(self.bound(name, True, low, high), most)
 
 
-def _recorded(objective: Objective) -> collections.deque[tuple[Candidate, Any]]:
-    """Keeps the latest values that the objective gives, its own calls from bounds included."""
-    seen = collections.deque[tuple[Candidate, Any]](maxlen=_MOST_SEEN)
-    own = objective.value
-
-    def value(design: Candidate) -> Value:
-        result = own(design)
-        seen.append((design, result))
-        return result
-
-    objective.value = value  # type: ignore[method-assign]
-    return seen
+def _has_traits(objective: Objective) -> bool:
+    """Whether it says what it costs, or lets the search skip designs."""
+    return objective.with_moduli is not Trend.UNKNOWN or declares(objective, "seconds")
 
 
-def meets(value: Value, limit: Limit) -> bool:
-    return not _below(value, limit.least) and not _above(value, limit.most)
+def _number(name: str, method: str, value: object) -> Value:
+    if type(value) in (int, Fraction):
+        return value  # type: ignore[return-value]
+    if isinstance(value, numbers.Rational | Decimal):
+        return exact(value + 0, name)
+    if isinstance(value, numbers.Real) and not math.isnan(value):
+        return float(value)
+    advice = " Return None for a design that cannot be built." if method == "value" else ""
+    raise PluginError(f"objective {name!r}: {method} must give a number, got {value!r}.{advice}")
+
+
+def _miss(value: Value, limit: Limit, is_wanted: bool) -> float:
+    """How far a value lies outside a limit, from just above 0 to 1."""
+    end = limit.least if _below(value, limit.least) else limit.most
+    gap = relative_gap(value, end or 0) if is_wanted else 1.0
+    return max(gap / (1 + gap), sys.float_info.epsilon)
+
+
+def meets(value: Value | None, limit: Limit) -> bool:
+    return value is not None and not _below(value, limit.least) and not _above(value, limit.most)
 
 
 def _below(value: Value, least: Value | None) -> bool:

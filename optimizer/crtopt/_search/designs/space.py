@@ -22,6 +22,9 @@ class Box(NamedTuple):
     def width(self, axis: int) -> int:
         return self.high[axis] - self.low[axis] + 1
 
+    def holds(self, point: Point) -> bool:
+        return all(map(int.__le__, self.low, point)) and all(map(int.__le__, point, self.high))
+
     def cut(self, axis: int, low: int, high: int) -> "Box":
         return Box(
             (*self.low[:axis], low, *self.low[axis + 1 :]),
@@ -83,7 +86,7 @@ class Space:
         places = [c.moduli.place_of(m) for c, m, _ in parts]
         places += [c.taus.place_of(c.tau_setting(t, m)) for c, m, t in parts]
         point = tuple(place or 0 for place in places)
-        return None if None in places else self.sorted(point[: self.size]) + point[self.size :]
+        return None if None in places else self.ordered(point)
 
     def corners(self, box: Box) -> tuple[Candidate, Candidate]:
         return self.design(box.low), self.design(box.high)
@@ -107,11 +110,18 @@ class Space:
 
     def sorted(self, moduli: Point) -> Point:
         """The same moduli, with those of alike channels in order."""
-        places = list(moduli)
+        return self.ordered(moduli + moduli)[: self.size]
+
+    def ordered(self, point: Point) -> Point:
+        """The same design, with alike channels in the order of their moduli."""
+        if max(self.follows) < 0:
+            return point
+        places = list(point)
         for start in range(self.size):
             channel = start
             while (leader := self.follows[channel]) >= 0 and places[leader] > places[channel]:
-                places[leader], places[channel] = places[channel], places[leader]
+                for one, other in ((leader, channel), (self.size + leader, self.size + channel)):
+                    places[one], places[other] = places[other], places[one]
                 channel = leader
         return tuple(places)
 

@@ -10,12 +10,16 @@ from crtopt._maths.arrays import Rows, integer_type, product, row_lcm
 from crtopt._plugins.batch import Batch
 from crtopt._rational import common_scale
 from crtopt._search.designs.criteria import Criteria
-from crtopt._search.designs.space import Box, Point
+from crtopt._search.designs.space import MOST_CANDIDATES, Box, Point
 
 
 class Tables:
-    def __init__(self, criteria: Criteria, box: Box) -> None:
+    def __init__(
+        self, criteria: Criteria, box: Box, places: Sequence[Sequence[int]] | None = None
+    ) -> None:
+        """With `places` for each channel, a pick of a modulus counts in those instead."""
         self.criteria, self.box, self._size = criteria, box, criteria.space.size
+        self._places = places or [range(box.low[i], box.high[i] + 1) for i in range(self._size)]
 
     def point(self, picks: Sequence[int]) -> Point:
         return tuple(map(int.__add__, self.box.low, picks))
@@ -37,12 +41,13 @@ class Tables:
     def batch(self, picks: Rows, ranges: Rows | None = None) -> Batch:
         """`ranges` are those of the rows, if known, on the study's own grid."""
         study, size = self.criteria.study, self._size
-        tops = _columns([table[0][picks[:, i]] for i, table in enumerate(self._moduli)])
+        chosen = picks[:, :size].astype(np.int64, copy=False)
+        tops = _columns([table[0][chosen[:, i]] for i, table in enumerate(self._moduli)])
         scale: Rows
         if study.scale:
             moduli, scale = tops, np.full(len(picks), study.scale, dtype=integer_type(study.scale))
         else:
-            bottoms = _columns([table[1][picks[:, i]] for i, table in enumerate(self._moduli)])
+            bottoms = _columns([table[1][chosen[:, i]] for i, table in enumerate(self._moduli)])
             scale = product(row_lcm(bottoms), self._fineness)
             moduli = product(tops, scale[:, None] // bottoms)
         taus = []
@@ -75,19 +80,40 @@ class Tables:
         """By channel: the moduli on the study's grid, or else as numerators and denominators."""
         tables: list[list[Rows]] = []
         scale = self.criteria.study.scale
-        for i, channel in enumerate(self.criteria.space.channels):
-            places = range(self.box.low[i], self.box.high[i] + 1)
+        for channel, places in zip(self.criteria.space.channels, self._places, strict=True):
             if scale:
                 parts = [channel.moduli.times(scale, places)]
             else:
                 values = [channel.moduli[place] for place in places]
                 parts = [[it.numerator for it in values], [it.denominator for it in values]]
-            tables.append([np.array(part, dtype=integer_type(max(part))) for part in parts])
+            tables.append(list(map(_array, parts)))
         return tables
+
+
+def batch_of(criteria: Criteria, points: Rows) -> Batch:
+    """Designs from anywhere in the space, a point per row."""
+    size, whole = criteria.space.size, criteria.space.whole
+    places, picks = [], points.copy()
+    for axis in range(size):
+        low, high = int(points[:, axis].min()), int(points[:, axis].max())
+        if criteria.study.scale and high - low < MOST_CANDIDATES:
+            own: Sequence[int] = range(low, high + 1)
+            picks[:, axis] -= low
+        else:
+            used, picks[:, axis] = np.unique(points[:, axis], return_inverse=True)
+            own = used.tolist()
+        places.append(own)
+    return Tables(criteria, whole, places).batch(picks.astype(integer_type(max(whole.high[size:]))))
 
 
 def _columns(parts: list[Rows]) -> Rows:
     return np.stack(parts, axis=1)
+
+
+def _array(values: Sequence[int]) -> Rows:
+    if isinstance(values, range) and integer_type(values.stop) is np.int64:
+        return np.arange(values.start, values.stop, values.step)
+    return np.array(values, dtype=integer_type(max(values)))
 
 
 def _exactly(multiples: Rows, divisor: int) -> Rows:

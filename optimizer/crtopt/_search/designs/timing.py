@@ -1,4 +1,4 @@
-"""Rough times, which size the blocks. None is measured, so a seed always gives the same trials."""
+"""Rough times, which size the blocks. Only those of opaque objectives are ever measured."""
 
 import functools
 import math
@@ -68,7 +68,8 @@ class Timing:
     def entry(self, knows_range: bool) -> float:
         objectives = self._criteria.objectives.values()
         ranges = sum(it.ranges_per_value for it in objectives if not (it.is_range and knows_range))
-        return _CALL_SECONDS + ranges * (self.range + _CALL_SECONDS / 2)
+        opaque = sum(map(self._criteria.value_seconds, self._criteria.opaque))
+        return _CALL_SECONDS + ranges * (self.range + _CALL_SECONDS / 2) + opaque
 
     @functools.cached_property
     def range(self) -> float:

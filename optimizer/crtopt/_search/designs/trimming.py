@@ -41,7 +41,7 @@ def trimmed(criteria: Criteria, box: Box, rivals: Sequence[Scores]) -> Box | Non
 def _enough_tau(criteria: Criteria, box: Box, axis: int) -> int:
     """The highest place worth trying: once the limits are sure to hold, more τ only costs."""
     high = box.high[axis]
-    if criteria.may_gain_by_tau:
+    if not criteria.needs_only_least_tau:
         return high
 
     def is_sure(place: int) -> bool:
@@ -63,8 +63,8 @@ def needs_small_boxes(criteria: Criteria, box: Box) -> bool:
         if not declares(objective, "covers") and not (
             objective.ranges_per_value and declares(objective, "estimates")
         ):
-            least = criteria.ask(name, "lower_bound", *corners)
-            most = criteria.ask(name, "upper_bound", *corners)
+            least = criteria.bound(name, False, *corners)
+            most = criteria.bound(name, True, *corners)
             if least != most and (least > -math.inf or most < math.inf):
                 return True
     return False

@@ -64,7 +64,7 @@ def _affordable(criteria: Criteria, box: Box) -> Point:
 
     def is_within(step: int) -> bool:
         design = criteria.space.design(at(step) + box.low[size:])
-        return all(meets(criteria.ask(limit.name, "value", design), limit) for limit in costs)
+        return all(meets(criteria.value(limit.name, design), limit) for limit in costs)
 
     return at(last_seen_true(is_within, 0, _DIAGONAL_STEPS + 1))
 

@@ -2,10 +2,10 @@
 
 A test can only find a contradiction, never rule one out: it looks at the values that the search
 saw, along lines through the best designs, and at a few random designs and boxes.
+A probe yields None now and then, so that its caller gets to look at the clock.
 """
 
 import itertools
-import math
 import random
 import time
 from collections.abc import Iterator, Sequence
@@ -28,6 +28,8 @@ _MOST_PROBES = 6
 _BOX_SIDE = 6
 _LONGEST = 1.5  # seconds for the probes of one objective, however slow it is
 
+_Valued = tuple[Candidate, Value | None]
+
 
 def doubts(criteria: Criteria, best: Sequence[Point]) -> list[str]:
     """A sentence for each objective that contradicts itself."""
@@ -39,20 +41,22 @@ def doubts(criteria: Criteria, best: Sequence[Point]) -> list[str]:
     return found
 
 
-def exceeds(value: Value, other: Value) -> bool:
-    """Exactly, unless one is a float."""
+def exceeds(value: Value | None, other: Value | None) -> bool:
+    """Exactly, unless one is a float. Traits say nothing of a design that cannot be built."""
+    if value is None or other is None:
+        return False
     if value <= other or not (isinstance(value, float) or isinstance(other, float)):
         return value > other
     near, far = rough(value), rough(other)
     return near - far > _FLOAT_ERROR * max(abs(near), abs(far)) + _TINY
 
 
-def differ(value: Value, other: Value) -> bool:
-    return exceeds(value, other) or exceeds(other, value)
+def differ(value: Value | None, other: Value | None) -> bool:
+    return (value is None) != (other is None) or exceeds(value, other) or exceeds(other, value)
 
 
-def _named(design: Candidate, value: Value) -> str:
-    shown = repr(value) if isinstance(value, float) else show(value)
+def _named(design: Candidate, value: Value | None) -> str:
+    shown = repr(value) if value is None or isinstance(value, float) else show(value)
     return f"{shown} for moduli {show_all(design.moduli)} with τ {show_all(design.tau)}"
 
 
@@ -64,12 +68,15 @@ class Audit:
         self._is_little_seen = not declares(self._objective, "estimates")
 
     def of_seen(self) -> str | None:
-        seen = list(dict(self._criteria.seen[self._name].copy()).items())
-        if len(seen) < 2 or {self._objective.with_moduli, self._objective.with_tau} == {
-            Trend.UNKNOWN
-        }:
+        latest = dict(self._criteria.seen[self._name].copy())
+        seen = [(design, value) for design, value in latest.items() if value is not None]
+        if self._objective.never_none and len(seen) < len(latest):
+            unbuilt = next(design for design, value in latest.items() if value is None)
+            return f"declares never_none, but gives {_named(unbuilt, None)}."
+        trends = {self._objective.with_moduli, self._objective.with_tau}
+        if len(seen) < 2 or trends == {Trend.UNKNOWN}:
             return None
-        seen = [it for it in seen[:: 1 + len(seen) // _MOST_PAIRED] if isinstance(it[1], Value)]
+        seen = seen[:: 1 + len(seen) // _MOST_PAIRED]
         values = np.array([rough(value) for _, value in seen])
         pairs = values[:, None] > values  # the first has the larger value, yet should not
         for part, trend in enumerate((self._objective.with_moduli, self._objective.with_tau)):
@@ -104,11 +111,11 @@ class Audit:
                 return contradiction
         return None
 
-    def _valued(self, point: Point) -> tuple[Candidate, Value]:
+    def _valued(self, point: Point) -> _Valued:
         design = self._space.design(point)
-        return design, self._criteria.ask(self._name, "value", design)
+        return design, self._criteria.value(self._name, design)
 
-    def _of_pair(self, one: tuple[Candidate, Value], other: tuple[Candidate, Value]) -> str | None:
+    def _of_pair(self, one: _Valued, other: _Valued) -> str | None:
         """A contradiction if the trends say that `one` is no larger, and it is."""
         trends = {"with_moduli": self._objective.with_moduli, "with_tau": self._objective.with_tau}
         moved = []
@@ -119,7 +126,8 @@ class Audit:
             )
             if ours != theirs and not (is_ordered or trend is Trend.FLAT):
                 return None
-            moved += [f"{trait} = Trend.{trend.name}"] * (ours != theirs)
+            if ours != theirs:
+                moved.append(f"{trait} = Trend.{trend.name}")
         if moved and exceeds(one[1], other[1]):
             return (
                 f"declares {' and '.join(moved)}, but gives {_named(*one)}, and {_named(*other)}."
@@ -141,12 +149,12 @@ class Audit:
             for one, other in itertools.pairwise(self._held_tau(it, point, axis) for it in line):
                 yield self._of_pair(one, other) or self._of_pair(other, one)
 
-    def _held_tau(self, point: Point, centre: Point, axis: int) -> tuple[Candidate, Value]:
+    def _held_tau(self, point: Point, centre: Point, axis: int) -> _Valued:
         """A trend in the moduli holds at fixed τ, also where τ is a share of them."""
         if axis >= self._space.size or not self._space.channels[axis].tau_is_share:
             return self._valued(point)
         design = Candidate(self._space.design(point).moduli, self._space.design(centre).tau)
-        return design, self._criteria.ask(self._name, "value", design)
+        return design, self._criteria.value(self._name, design)
 
     def _point(self, point: Point) -> Iterator[str | None]:
         objective, channels, ask = self._objective, self._space.channels, self._criteria.ask
@@ -165,55 +173,53 @@ class Audit:
             for a, b in ((i, j), (self._space.size + i, self._space.size + j)):
                 places[a], places[b] = places[b], places[a]
             other = self._valued(tuple(places))
-            yield (
-                f"is declared symmetric, but gives {_named(design, value)}, and {_named(*other)}."
-                * differ(value, other[1])
-            )
-        if has_terms:
+            if differ(value, other[1]):
+                both = f"{_named(design, value)}, and {_named(*other)}"
+                yield f"is declared symmetric, but gives {both}."
+            yield None
+        if has_terms and value is not None:
             total = sum(
                 ask(self._name, "term", i, *pair)
                 for i, pair in enumerate(zip(*design, strict=True))
             )
             wanted = ask(self._name, "term_sum", value)
-            is_off = differ(float(total) if isinstance(value, float) else total, wanted)
-            yield (
-                f"splits by channel, but gives {_named(design, value)}, whose terms add up to "
-                f"{show(total)}." * is_off
-            )
+            if differ(float(total) if isinstance(value, float) else total, wanted):
+                given = _named(design, value)
+                yield f"splits by channel, but gives {given}, whose terms add up to {show(total)}."
         yield from self._in_batch(point, design, value)
+        yield None
 
-    def _in_batch(self, point: Point, design: Candidate, value: Value) -> Iterator[str | None]:
+    def _in_batch(self, point: Point, design: Candidate, value: Value | None) -> Iterator[str]:
+        if value is None:
+            return
         call, given = self._criteria.call, _named(design, value)
         batch = Tables(self._criteria, Box(point, point)).batch(
             np.zeros((1, len(point)), dtype=int)
         )
         if self._objective.is_range:
             true = ratio(int(batch.ranges()[0]), int(batch.scale[0]))
-            yield f"declares is_range, but gives {given}, whose range is {show(true)}." * (
-                true != value
-            )
+            if true != value:
+                yield f"declares is_range, but gives {given}, whose range is {show(true)}."
         if found := call(self._name, "estimates", batch):
             per = Fraction(int(np.broadcast_to(found.per, 1)[0]))
             low, high = (ends.tolist()[0] / per for ends in found[:2])
-            is_off = exceeds(low, value) or exceeds(value, high)
-            yield f"estimates {show(low)} to {show(high)}, but gives {given}." * is_off
-        if math.isfinite(rough(value)) and not isinstance(value, float):
+            if exceeds(low, value) or exceeds(value, high):
+                yield f"estimates {show(low)} to {show(high)}, but gives {given}."
+        if not isinstance(value, float) and value >= 0:
             for cover in (
                 *call(self._name, "covers", value, False),
                 *call(self._name, "covers", value * Fraction(99, 100), value > 0),
             ):
-                yield f"gives {given}, which fails its own {cover}." * (
-                    value >= 0 and not batch.meets(cover)[0]
-                )
-        if (
-            errors := call(self._name, "least_errors", value, batch.real(batch.moduli))
-        ) is not None:
+                if not batch.meets(cover)[0]:
+                    yield f"gives {given}, which fails its own {cover}."
+        errors = call(self._name, "least_errors", value, batch.real(batch.moduli))
+        if errors is not None:
             spare = sorted(
                 rough(tau) - error
                 for tau, error in zip(design.tau, errors[0].tolist(), strict=True)
             )
-            is_off = len(spare) > 1 and spare[0] + spare[1] < -_FLOAT_ERROR * float(errors.max())
-            yield f"gives {given}, though its least_errors are {errors[0].tolist()}." * is_off
+            if len(spare) > 1 and spare[0] + spare[1] < -_FLOAT_ERROR * float(errors.max()):
+                yield f"gives {given}, though its least_errors are {errors[0].tolist()}."
 
     def _box(self, point: Point) -> Iterator[str | None]:
         """Bounds of its own, in a small box around the design, and in the whole space."""
@@ -230,15 +236,13 @@ class Audit:
                 min(top, place + above) for place, top in zip(point, whole.high, strict=True)
             )
             corners = self._space.corners(Box(low, high))
-            least, most = (
-                self._criteria.ask(self._name, it, *corners)
-                for it in ("lower_bound", "upper_bound")
-            )
-            ends = " and ".join(
-                f"moduli {show_all(it.moduli)} with τ {show_all(it.tau)}" for it in corners
-            )
-            is_off = exceeds(least, value) or exceeds(value, most)
-            yield (
-                f"has the bounds {show(least)} and {show(most)} between {ends}, but gives "
-                f"{_named(design, value)}." * is_off
-            )
+            least, most = (self._criteria.bound(self._name, up, *corners) for up in (False, True))
+            if exceeds(least, value) or exceeds(value, most):
+                ends = " and ".join(
+                    f"moduli {show_all(end.moduli)} with τ {show_all(end.tau)}" for end in corners
+                )
+                yield (
+                    f"has the bounds {show(least)} and {show(most)} between {ends}, but gives "
+                    f"{_named(design, value)}."
+                )
+            yield None

@@ -1,11 +1,12 @@
-"""One trial's work: exhaust a few boxes, or try a family, and hand back what is left undone.
+"""One trial's work: exhaust a few boxes, try a family or judge guesses, and hand back the rest.
 
 Idea: branch and bound, depth first. A box is trimmed by the objectives' bounds, and then either
-halved, or swept and screened. Work is counted in estimated seconds, never in measured ones, so a
-job always gives the same outcome.
+halved, or swept and screened. Work is counted in estimated seconds, so with a trial count a job
+always gives the same outcome.
 """
 
 import math
+import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from crtopt._maths.arrays import Rows
 from crtopt._rational import Number, rough
 from crtopt._search.designs.aim import aim_at
 from crtopt._search.designs.archive import Archive, Entry, Scores
-from crtopt._search.designs.criteria import Criteria
+from crtopt._search.designs.criteria import Criteria, Verdict
 from crtopt._search.designs.space import MOST_CANDIDATES, Box, Point
 from crtopt._search.designs.tables import Tables, tau_count
 from crtopt._search.designs.taus import least_tau, most_tau, spread_like
@@ -46,6 +47,9 @@ class Job(NamedTuple):
     known: tuple[Entry, ...]
     budget: float
     recipe: Recipe | None = None
+    points: tuple[Point, ...] = ()  # guesses
+    rivals: tuple[Scores, ...] = ()  # which the guesses have to match
+    most_seconds: float = math.inf  # by the clock, where estimates may be far off
 
 
 class Outcome(NamedTuple):
@@ -54,6 +58,9 @@ class Outcome(NamedTuple):
     evaluated: int
     work: float
     expected: float | None = None  # the range of a family's best design, even if it lost
+    guessed: int = 0
+    verdicts: tuple[Verdict, ...] = ()
+    seconds: float = 0.0  # by the clock
 
 
 def is_sweepable(timing: Timing, box: Box, seconds: float) -> bool:
@@ -63,19 +70,32 @@ def is_sweepable(timing: Timing, box: Box, seconds: float) -> bool:
 
 
 def explore(criteria: Criteria, job: Job, stopped: Callable[[], bool]) -> Outcome:
-    explorer = _Explorer(criteria, Archive(criteria.study.search.keep, job.known), stopped)
+    started = time.perf_counter()
+    if job.points:
+        verdicts = tuple(criteria.guessed(at, job.rivals) for at in job.points if not stopped())
+        found = tuple(verdict.entry for verdict in verdicts if verdict.entry)
+        seconds = time.perf_counter() - started
+        return Outcome(found, (), 0, 0.0, None, len(verdicts), verdicts, seconds)
+    archive = Archive(criteria.study.search.keep, job.known)
+    explorer = _Explorer(criteria, archive, stopped, started + job.most_seconds)
     expected = explorer.try_family(job.recipe) if job.recipe else None
     left = explorer.exhaust(job.boxes[::-1], job.budget)
     known = {entry.point for entry in job.known}
     found = tuple(entry for entry in explorer.archive.entries if entry.point not in known)
-    return Outcome(found, tuple(left), explorer.evaluated, explorer.work, expected)
+    seconds = time.perf_counter() - started
+    return Outcome(found, tuple(left), explorer.evaluated, explorer.work, expected, seconds=seconds)
 
 
 class _Explorer:
-    def __init__(self, criteria: Criteria, archive: Archive, stopped: Callable[[], bool]) -> None:
+    def __init__(
+        self, criteria: Criteria, archive: Archive, stopped: Callable[[], bool], deadline: float
+    ) -> None:
         self.criteria, self.space, self.archive = criteria, criteria.space, archive
-        self.timing, self.stopped = Timing(criteria), stopped
+        self.timing, self._is_called_off, self._deadline = Timing(criteria), stopped, deadline
         self.evaluated, self.work = 0, 0.0
+
+    def stopped(self) -> bool:
+        return self._is_called_off() or time.perf_counter() > self._deadline
 
     def try_family(self, recipe: Recipe) -> float | None:
         expected: list[Number] = []
@@ -90,7 +110,8 @@ class _Explorer:
                 self.exhaust(
                     [box], self.work + _PROPOSAL_NODES * self.timing.trimming * self.space.size
                 )
-        return rough(max(expected)) if expected else None
+        is_goal = self._least_range([(0,)]) is not None
+        return rough(max(expected)) if expected and is_goal else None
 
     def exhaust(self, boxes: Sequence[Box], budget: float) -> list[Box]:
         """Depth first, the more promising half first. Returns the boxes that are still open."""
@@ -117,7 +138,10 @@ class _Explorer:
         if (best_case := self.criteria.best_case(box)) is None:
             return []
         tables = Tables(self.criteria, box)
-        screen = Screen(tables, self.timing, self.archive, best_case, self.stopped)
+        # Nothing tells beforehand how many designs of a box will need an opaque value.
+        most_work = _OVERRUN * _PIECE_SECONDS if self.criteria.opaque else math.inf
+        screen = Screen(tables, self.timing, self.archive, best_case, self.stopped, most_work)
+        evaluated = self.evaluated
         if is_single:
             screen.take(next(tables.at_every_tau(np.zeros((1, self.space.size), dtype=int), 1)))
             self.evaluated += tau_count(self.criteria, box)
@@ -125,7 +149,12 @@ class _Explorer:
         else:
             left = self._sweep(tables, screen)
         self.work += screen.work
-        return [box] if self.stopped() else left
+        if screen.has_overrun or self.stopped():
+            self.evaluated = evaluated
+            return (
+                [box] if self._is_called_off() else self._halves(box, self.space.loosest_axis(box))
+            )
+        return left
 
     def _halves(self, box: Box, axis: int) -> list[Box]:
         halves = box.halves(axis)
@@ -184,14 +213,14 @@ class _Explorer:
                     break
                 if sweep.is_stale():
                     return [box]
-            if self.stopped():
+            if self.stopped() or screen.has_overrun:
                 return [box]
             overrun = (self.work + screen.work - started) / _PIECE_SECONDS / _OVERRUN
             if overrun > (1 if 2 * tested < designs else 2) and not sweep.lists_all():
                 self._settle(tables, screen, waiting)
                 return self._halves(box, self.space.sweep_axis(box))
         left = self._settle(tables, screen, waiting)
-        self.evaluated += 0 if self.stopped() else tested
+        self.evaluated += tested
         return left
 
     def _most_hits(self, box: Box) -> float:

@@ -119,7 +119,10 @@ class Frontier:
             return 0.0
         box: Box | None = generator.choice(self._heap)[2]
         weight = len(self._heap)
-        for axis in self._space.order:
+        axes = self._space.order
+        if self._criteria.opaque:  # then each τ needs a value of its own
+            axes = axes + [self._space.size + axis for axis in axes]
+        for axis in axes:
             if box is None or (box := trimmed(self._criteria, box, leaders)) is None:
                 return 0.0
             weight *= box.width(axis)

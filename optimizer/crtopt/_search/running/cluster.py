@@ -16,6 +16,7 @@ from crtopt._plugins.digest import package_digest
 from crtopt._plugins.registry import registry
 from crtopt._plugins.selection import named_engine
 from crtopt._search.designs.criteria import Criteria
+from crtopt._search.designs.space import Box
 from crtopt._search.proof.explorer import Job, Outcome, explore
 from crtopt._version import VERSION
 
@@ -49,6 +50,7 @@ class DaskPool:
                 'scheduler: needs Dask. In the crtopt checkout, run: pip install ".[dask]"'
             ) from None
         self._distributed, self._address = distributed, address
+        self._criteria = criteria
         self._client: Any = None
         self._helper = ThreadPoolExecutor(1, thread_name_prefix="crtopt")
         self._pending: dict[Future[Outcome], Any] = {}
@@ -109,8 +111,13 @@ class DaskPool:
 
     def submit(self, job: Job) -> Future[Outcome]:
         local: Future[Outcome] = Future()
+        space, ledger = self._criteria.space, self._criteria.ledger
+        boxes = [*job.boxes, *(Box(point, point) for point in job.points)]
+        if job.recipe:
+            boxes = [space.whole]
+        known = [record for box in boxes for record in ledger.between(*space.corners(box))]
         try:  # as bytes, Dask need not look through the job for tasks
-            parts = pickle.dumps(self._order), pickle.dumps(job)
+            parts = pickle.dumps(self._order), pickle.dumps((job, known))
             self._pending[local] = self._client.submit(_explore, *parts, pure=False)
         except Exception as error:
             raise self._failed(error) from None
@@ -129,7 +136,9 @@ class DaskPool:
         try:
             if remote is None:
                 raise ConnectionError("the scheduler is gone")
-            local.set_result(pickle.loads(remote.result(timeout=_LONGEST_JOB)))
+            outcome, records = pickle.loads(remote.result(timeout=_LONGEST_JOB))
+            self._criteria.ledger.add(records)
+            local.set_result(outcome)
         except CrtoptError as error:
             local.set_exception(error)
         except BaseException as error:  # Dask's cancellation is no Exception
@@ -203,6 +212,10 @@ def _get_ready(order: bytes) -> None:
     _criteria(order)
 
 
-def _explore(order: bytes, job: bytes) -> bytes:
+def _explore(order: bytes, work: bytes) -> bytes:
+    """Slow values travel both ways, so that no other machine works them out again."""
     criteria, deadline = _criteria(order), time.monotonic() + _LONGEST_JOB
-    return pickle.dumps(explore(criteria, pickle.loads(job), lambda: time.monotonic() > deadline))
+    job, known = pickle.loads(work)
+    criteria.ledger.add(known, are_news=False)
+    outcome = explore(criteria, job, lambda: time.monotonic() > deadline)
+    return pickle.dumps((outcome, criteria.ledger.take_news()))

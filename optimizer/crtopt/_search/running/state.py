@@ -3,12 +3,16 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from crtopt._search.designs.archive import Entry
+from crtopt._search.designs.archive import Archive, Entry
+from crtopt._search.designs.criteria import Criteria
 from crtopt._search.designs.space import Box
-from crtopt._search.guesses.steering import Choice, Visit
+from crtopt._search.designs.timing import Timing
 from crtopt._search.proof.explorer import Outcome
 
 _MOST_MOMENTS = 400
+_LEAST_SWEPT_SHARE, _LEARNING_RATE = 0.02, 0.2
+
+BY_BOUND, DRAWN = "bound", "sweep"  # trials of the proof: the most promising boxes, or random ones
 
 
 class Moment(NamedTuple):
@@ -21,27 +25,44 @@ class Moment(NamedTuple):
 
 
 class Trial(NamedTuple):
+    kind: str  # BY_BOUND, DRAWN, a family with its factor, or a source of guesses
     boxes: tuple[Box, ...]
-    steered: bool
     outcome: Outcome
     seconds: float  # on the run's clock, when it ended
-    choice: Choice | None = None  # the sampler's parameters
 
 
 @dataclass
 class State:
     open: list[Box]
     entries: list[Entry] = field(default_factory=list)
-    evaluated: int = 0
+    evaluated: int = 0  # by the proof and the families
+    guessed: int = 0  # single designs, which the proof will come to as well
     trials: int = 0
-    steered: int = 0  # trials that the sampler placed
-    sampler_leads: bool = False  # one of those made the last improvement
     seconds: float = 0.0
+    improved_at: float = 0.0  # on the run's clock
     work: float = 0.0
     swept_share: float = 1.0  # the share of a box's estimated time that bounds leave to be done
-    visits: list[Visit] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)  # traits that a value contradicted
     history: list[Moment] = field(default_factory=list)
+
+    def absorb(self, criteria: Criteria, archive: Archive, trial: Trial) -> bool:
+        """Add a trial to everything but the open boxes. Returns whether the answer improved."""
+        outcome, leaders = trial.outcome, archive.leaders()
+        for entry in outcome.found:
+            archive.offer(entry)
+        has_gained = archive.leaders() is not leaders
+        if has_gained:
+            self.improved_at = trial.seconds
+        self.evaluated += outcome.evaluated
+        self.guessed += outcome.guessed
+        self.trials += 1
+        self.seconds = trial.seconds
+        self.work += outcome.work
+        if trial.boxes:
+            estimate = max(sum(map(Timing(criteria).box, trial.boxes)), 1e-9)
+            share = min(max(outcome.work / estimate, _LEAST_SWEPT_SHARE), 1)
+            self.swept_share += _LEARNING_RATE * (share - self.swept_share)
+        return has_gained
 
     def note(self, moment: Moment) -> None:
         """Keep every new best, and the bound at ever longer intervals."""

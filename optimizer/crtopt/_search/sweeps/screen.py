@@ -51,12 +51,14 @@ class Screen:
         archive: Archive,
         best_case: Scores,
         stopped: Callable[[], bool],
+        most_work: float,
     ) -> None:
+        """Past `most_work` it evaluates nothing more, and says that it `has_overrun`."""
         self._tables, self._criteria, self._timing = tables, tables.criteria, timing
         self._archive, self._best_case, self._stopped = archive, best_case, stopped
         self._aimed: tuple[int, Aim] | None = None
         self._rivals: tuple[int, Rows] | None = None
-        self.work = 0.0
+        self.work, self._most_work, self.has_overrun = 0.0, most_work, False
 
     def aim(self) -> Aim:
         if self._aimed is None or self._aimed[0] != self._archive.changes:
@@ -114,7 +116,7 @@ class Screen:
                     keep(self._judge(name, found, bounds))
         keep(np.lexsort([-it.floats for it in bounds[::-1]]))
         done, stride, changes = 0, _WORTH_RANKING, self._archive.changes
-        while done < len(picks) and not self._stopped():
+        while done < len(picks) and not (self._stopped() or self.has_overrun):
             self._evaluate_bounded(batch, picks, bounds, done)
             done += 1
             if done >= stride and changes != self._archive.changes:
@@ -216,6 +218,9 @@ class Screen:
             )
 
     def _evaluate(self, picks: Sequence[int], known_range: Value | None) -> None:
+        if self.work > self._most_work:
+            self.has_overrun = True
+            return
         self.work += self._timing.entry(known_range is not None)
         self._criteria.offer(self._archive, self._tables.point(picks), known_range)
 
