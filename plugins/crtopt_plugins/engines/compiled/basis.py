@@ -15,7 +15,9 @@ import numpy as np
 
 from crtopt.toolkit import MAX_CHANNELS, Rows, inlined_kernel, inner_kernel
 
-VECTOR_WIDTH = 64  # windows per vector step
+VECTOR_WIDTH = 32  # windows per vector step
+MOST_WINDOWS = 2**17
+DIGIT_ROW = MOST_WINDOWS + 5 * VECTOR_WIDTH  # spare room, which also staggers the rows in the cache
 # `size & FEW` changes no size, but shows the compiler that loops over channels are too short to
 # vectorise. That saves about a tenth of the time to compile, and of the time to run.
 FEW = 15
@@ -50,12 +52,12 @@ class Workspace(NamedTuple):
     sizes: Rows  # a bound on each row's entries, to rule out overflow
     products: Rows  # of the row at hand with the Gram–Schmidt vectors
     room: Rows  # the squared radius that is left, by level
-    digits: Rows  # listed windows, VECTOR_WIDTH at a time: coefficients, upper end, width
+    digits: Rows  # listed windows, in rows of DIGIT_ROW: each coefficient, upper end, width
 
 
-def workspace(windows: int, channels: int) -> Workspace:
+def workspace() -> Workspace:
     side = MAX_CHANNELS + 1
-    words = (windows + 2 * VECTOR_WIDTH) * (channels + 2)
+    words = DIGIT_ROW * (MAX_CHANNELS + 2)
     digits = np.empty(words + _CACHE_LINE, dtype=np.int32)
     aligned = -digits.ctypes.data % _CACHE_LINE // digits.itemsize
     whole = ("moduli", "widths", "coefficients", "stops", "extents")
@@ -189,8 +191,7 @@ def list_windows(
     """
     size &= FEW
     basis, points, widths, digits = space.basis, space.points, space.widths, space.digits
-    stride = (size + 2) * VECTOR_WIDTH
-    capacity = min(most, (len(digits) // stride - 1) * VECTOR_WIDTH)
+    capacity = min(most, MOST_WINDOWS)
     room = 1.0
     for i in range(size):
         room += min(widths[i], 1)
@@ -229,13 +230,12 @@ def list_windows(
                 if max(first, -reach) <= min(last, reach):
                     if count == capacity:
                         return count, False
-                    at = (count // VECTOR_WIDTH) * stride + count % VECTOR_WIDTH
-                    digits[at] = step
+                    digits[count] = step
                     for j in range(1, size):
-                        digits[at + j * VECTOR_WIDTH] = space.coefficients[j]
+                        digits[count + j * DIGIT_ROW] = space.coefficients[j]
                     upper = (last - own) >> shift
-                    digits[at + size * VECTOR_WIDTH] = upper
-                    digits[at + (size + 1) * VECTOR_WIDTH] = upper + ((own - first) >> shift)
+                    digits[count + size * DIGIT_ROW] = upper
+                    digits[count + (size + 1) * DIGIT_ROW] = upper + ((own - first) >> shift)
                     count += 1
         entering = level > 0 and space.coefficients[level] <= space.stops[level]
         if entering:

@@ -164,12 +164,14 @@ def _grid(block: Block, shift: int) -> kernels.Grid:
         ),
         budgets=words(budgets),
         spare=words(budgets),
+        has_one_width=np.array([min(block.tau[-1]) == max(block.tau[-1])]),
         picks=np.array(sizes, dtype=np.int64) - 1,
         candidates=words(candidates),
         found=words(candidates),
         units=words(candidates),
         slacks=words(candidates),
-        phases=np.zeros(size + 1, dtype=np.uint32),
+        phases=np.zeros((candidates, size + 1), dtype=np.uint32),
+        open=np.zeros(candidates, dtype=np.uint64),
         **_phase_tables(candidates, size, 2),
     )
     kernels.fill_tables(grid, shift)

@@ -6,20 +6,19 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from crtopt import Collision, Problem
-from crtopt.toolkit import MAX_CHANNELS, Rows, cores, integer_type
+from crtopt.toolkit import Rows, cores, integer_type
 from crtopt_plugins.engines.compiled import basis, collision
 from crtopt_plugins.engines.compiled.words import WORD
 from crtopt_plugins.engines.lattice.collision import first_collision as big_collision
 
 _ROWS_PER_CALL = 8192
-_MOST_WINDOWS = 2**17
 _per_thread = threading.local()
 
 
 def own_workspace() -> basis.Workspace:
     """This thread's scratch arrays. No kernel expects them to last from one call to the next."""
     if not hasattr(_per_thread, "space"):
-        _per_thread.space = basis.workspace(_MOST_WINDOWS, MAX_CHANNELS)
+        _per_thread.space = basis.workspace()
     space: basis.Workspace = _per_thread.space
     return space
 

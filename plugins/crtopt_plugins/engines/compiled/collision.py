@@ -10,9 +10,9 @@ import numpy as np
 
 from crtopt.toolkit import Rows, inner_kernel, kernel
 from crtopt_plugins.engines.compiled.basis import (
+    DIGIT_ROW,
     FEW,
     SAFE_RADIUS,
-    VECTOR_WIDTH,
     Workspace,
     list_windows,
     quietest_channel,
@@ -97,11 +97,10 @@ def collide(space: Workspace, size: int, wrap: bool) -> tuple[int, int]:
         if not complete:
             break
         for window in range(count):
-            at = (window // VECTOR_WIDTH) * (size + 2) * VECTOR_WIDTH + window % VECTOR_WIDTH
             for i in range(size):
                 space.points[0, i] = 0
                 for j in range(size):
-                    space.points[0, i] += space.digits[at + j * VECTOR_WIDTH] * space.basis[j, i]
+                    space.points[0, i] += space.digits[window + j * DIGIT_ROW] * space.basis[j, i]
             first, last = _window(space, size, space.points, zero)
             limit = min(best, _GROWTH * reach)
             low, high = 0, first

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crtopt.toolkit import Rows, inner_kernel, kernel
+from crtopt.toolkit import Rows, inlined_kernel, inner_kernel, kernel
 from crtopt_plugins.engines.compiled.basis import (
+    DIGIT_ROW,
     FEW,
     VECTOR_WIDTH,
     Workspace,
@@ -22,7 +23,8 @@ from crtopt_plugins.engines.compiled.basis import (
     reduce_basis,
 )
 from crtopt_plugins.engines.compiled.collision import UNDECIDED, collide
-from crtopt_plugins.engines.compiled.vector import any_hit
+from crtopt_plugins.engines.compiled.prism import UNSUITED, list_three
+from crtopt_plugins.engines.compiled.vector import any_hit, repeat_first
 
 _ROUNDING = 1 + 1e-9  # a float product of 12 whole numbers is closer than this
 _MOST_CROWDING = 0.87  # Σ 2τ_i/m_i below 7/8 keeps the lag within 8·Σ 2τ_i
@@ -33,6 +35,7 @@ _WIDEST_SIEVED = 2**24  # the phases' error grows with the quietest width
 _ERROR_PER_WIDTH, _ERROR_OF_ROUNDING = 6, 16  # in units of 2^-32 turns: see `sieve`
 _MOST_EXACT = 2**16  # ranges per call, halved per channel, so that a call stays short
 _LISTING_RADIUS = 0.85  # the ellipsoid's rim holds few windows, and a drop needs only one
+_RADIUS_OF_THREE = 0.7  # their listing is so quick that its lines, not its windows, cost the time
 
 
 class Grid(NamedTuple):
@@ -46,6 +49,7 @@ class Grid(NamedTuple):
     costs: Rows  # by budget, channel and candidate
     budgets: Rows
     spare: Rows  # what the row leaves of each budget
+    has_one_width: Rows  # one flag: all last candidates have the same τ
     picks: Rows  # the row's candidate numbers
     candidates: Rows  # the last channel's candidates that are still in the running
     found: Rows  # their ranges
@@ -53,7 +57,10 @@ class Grid(NamedTuple):
     units: Rows  # by last candidate: the phase of one step, 2^(32 + shift)/m, rounded down
     slacks: Rows  # by last candidate: its tolerance as a phase, 2^32·(2τ + 1)/m, rounded down
     limbs: Rows  # by basis row: the quietest channel's multiple, in 32-bit limbs
-    phases: Rows
+    phases: (
+        Rows  # by last candidate: that of each basis row, its unit, and its slack less the error
+    )
+    open: Rows  # scratch: the last candidates that no window has hit yet
 
 
 @kernel
@@ -104,6 +111,19 @@ def list_candidates(space: Workspace, grid: Grid, wrap: bool, floor: float) -> t
     if grid.follows[last] >= 0:
         lowest = max(0, grid.picks[grid.follows[last]] - grid.leads[last])
     count, sieved, row_lag = 0, 0, 0
+    top = grid.sizes[last] - 1
+    width = grid.widths[last, top]
+    is_light = clearance > 0 if wrap else light and width < clearance
+    # The usual row has one light τ and no budget. Its designs are all those from some modulus up.
+    if is_light and not len(grid.budgets) and grid.has_one_width[0]:
+        lag = 0 if wrap else max(widest, width)
+        per_value = (fresh * (width + 1) + shared) * (1 / _ROUNDING)
+        least = (floor - lag * _ROUNDING) * per_value / product
+        if max(least, grid.moduli[last, 0]) > width + widest:
+            while top - count >= lowest and grid.moduli[last, top - count] >= least:
+                grid.candidates[count] = top - count
+                count += 1
+            return count, count, lag
     for candidate in range(grid.sizes[last] - 1, lowest - 1, -1):
         modulus, width = grid.moduli[last, candidate], grid.widths[last, candidate]
         per_value = (fresh * (width + 1) + shared) * (1 / _ROUNDING)
@@ -137,39 +157,65 @@ def sieve(
     top = grid.candidates[0]
     spacing = grid.moduli[size, top] // (2 * grid.widths[size, top] + 1) + 1
     most = min(spacing, _MOST_SPACING) << size
-    windows = list_windows(space, size, quietest, reach, _LISTING_RADIUS, shift, most)[0]
+    windows = UNSUITED
+    if size == 3 and shift == 0:
+        windows = list_three(space, quietest, reach, _RADIUS_OF_THREE, most)
+    if windows == UNSUITED:
+        windows = list_windows(space, size, quietest, reach, _LISTING_RADIUS, shift, most)[0]
     if windows == 0 or space.widths[quietest] >> shift > _WIDEST_SIEVED:
         return count
-    stride = (size + 2) * VECTOR_WIDTH
-    chunks = (windows + VECTOR_WIDTH - 1) // VECTOR_WIDTH
-    for row in range(size + 2):
-        start = (chunks - 1) * stride + row * VECTOR_WIDTH
-        for spare in range(start + windows - (chunks - 1) * VECTOR_WIDTH, start + VECTOR_WIDTH):
-            space.digits[spare] = space.digits[row * VECTOR_WIDTH]
+    if size == 3 and limbs == 2:  # constant sizes unroll the loops of the commonest sweep
+        three, two = int(np.int64(3)), int(np.int64(2))
+        return _drop_hit(space, grid, three, two, quietest, shift, windows, count, sieved)
+    return _drop_hit(space, grid, size, limbs, quietest, shift, windows, count, sieved)
+
+
+@inlined_kernel
+def _drop_hit(
+    space: Workspace,
+    grid: Grid,
+    size: int,
+    limbs: int,
+    quietest: int,
+    shift: int,
+    windows: int,
+    count: int,
+    sieved: int,
+) -> int:
+    """Test the open candidates against one vector of windows after another, without branches."""
     # Each phase is off by at most limbs + 1, and the unit by 2 for each step that it is taken.
     error = _ERROR_PER_WIDTH * (space.widths[quietest] >> shift) + _ERROR_OF_ROUNDING
     for j in range(size):
         error += space.extents[j] * (limbs + 1)
-    kept = 0
+    kept = still_open = np.uint64(0)  # unsigned, since Numba checks signed indices for a minus
     for place in range(count):
-        candidate = grid.candidates[place]
+        candidate = np.uint64(grid.candidates[place])
         unit, slack = grid.units[candidate], grid.slacks[candidate] - error
-        hit = False
-        if place < sieved and slack > (unit if shift else 0):
-            for j in range(size):
-                phase = np.uint64(0)
-                for limb in range(limbs):
-                    phase += np.uint64(grid.limbs[j, limb]) * grid.turns[candidate, limb]
-                grid.phases[j] = phase >> np.uint64(32)
-            grid.phases[size] = unit
-            start = 0
-            while not hit and start < chunks * stride:
-                hit = any_hit(space.digits, start, grid.phases, size + 1, slack)
-                start += stride
-        if not hit:
+        if place >= sieved or slack <= (unit if shift else 0):
             grid.candidates[kept] = candidate
-            kept += 1
-    return kept
+            kept += np.uint64(1)
+            continue
+        for j in range(size):
+            phase = np.uint64(0)
+            for limb in range(limbs):
+                phase += np.uint64(grid.limbs[j, limb]) * grid.turns[candidate, limb]
+            grid.phases[candidate, j] = phase >> np.uint64(32)
+        grid.phases[candidate, size], grid.phases[candidate, size + 1] = unit, slack
+        grid.open[still_open] = candidate
+        still_open += np.uint64(1)
+    for row in range(size + 2):
+        repeat_first(space.digits, row * DIGIT_ROW, windows)
+    start = 0
+    while still_open and start < windows:
+        tested, still_open = still_open, np.uint64(0)
+        for turn in range(tested):
+            candidate = grid.open[turn]
+            grid.open[still_open] = candidate
+            still_open += np.uint64(not any_hit(space.digits, start, grid.phases, candidate, size))
+        start += VECTOR_WIDTH
+    for turn in range(still_open):
+        grid.candidates[kept + turn] = grid.open[turn]
+    return int(np.int64(kept + still_open))
 
 
 @kernel
