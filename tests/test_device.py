@@ -164,7 +164,7 @@ def flags(design):
 def readings_for(decoder, count):
     generator = np.random.default_rng(7)
     moduli, tau = np.array([decoder.moduli, decoder.tau], dtype=float)
-    gains, shifts = np.array(decoder._mounting[:2], dtype=float)
+    gains, shifts = np.array([(c.gain, c.shift) for c in decoder._sensor.channels], dtype=float).T
     start, length = float(decoder.start), float(decoder.length)
     values = start + generator.uniform(0, length, (count, 1))
     values[::5] = (

@@ -54,7 +54,7 @@ def read(tmp_path, text, encoding="utf-8", channels=2, columns=None):
 
     (tmp_path / "in.csv").write_bytes(text.encode(encoding))
     with open_readings(tmp_path / "in.csv", Wanted([97] * channels, columns), refuse) as source:
-        return np.concatenate([batch.readings for batch in source.batches]).tolist()
+        return np.concatenate([chunk.readings for chunk in source.chunks]).tolist()
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)

@@ -12,6 +12,7 @@ import pytest
 
 import crtopt
 from crtopt._decoding import decoder as decoder_module
+from crtopt._decoding.base import Group
 from support import cli, cli_json
 
 pytestmark = pytest.mark.filterwarnings("ignore:the (safe )?length")
@@ -48,7 +49,10 @@ def test_the_interval_holds_the_truth_at_the_edge_of_tau(seed):
                     for x, to in zip(floats, inwards, strict=True)
                 ]
             )
-    assert decoder._plan_for(tuple(range(len(moduli))), np.array(rows)) is not None
+    assert (
+        decoder._plan_for(Group(tuple(range(len(moduli))), np.array(rows), None, None), None)
+        is not None
+    )
     for count in (200, 5):
         found = decoder.decode(np.array(rows[:count]))
         assert found.ok.all()

@@ -20,6 +20,7 @@ _HOME_OF = _lazy.home_of(
         "_decoding.nearest": "NearestDecoder",
         "_decoding.reference": "ReferenceDecoder",
         "_decoding.simulate": "simulate",
+        "_device.sensor": "Sensor",
         "_errors": "CrtoptError CrtoptWarning InputError OutOfReachError PluginError",
         "_model.question": "Question",
         "_plugins.batch": "Batch",
@@ -63,6 +64,7 @@ __all__ = [
     "Regions",
     "Result",
     "Scope",
+    "Sensor",
     "Study",
     "Swept",
     "Task",
@@ -93,6 +95,7 @@ if TYPE_CHECKING:
     from crtopt._decoding.nearest import NearestDecoder
     from crtopt._decoding.reference import ReferenceDecoder
     from crtopt._decoding.simulate import simulate
+    from crtopt._device.sensor import Sensor
     from crtopt._errors import CrtoptError, CrtoptWarning, InputError, OutOfReachError, PluginError
     from crtopt._model.question import Question
     from crtopt._plugins.batch import Batch

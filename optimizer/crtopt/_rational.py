@@ -209,6 +209,13 @@ def spell(number: Number) -> str:
     return str(number)
 
 
+def spell_amount(size: Amount) -> str:
+    """Text that `amount` reads back as the same size."""
+    if not size.is_share:
+        return spell(size.size)
+    return f"{f'{spell(size.plus)}+' if size.plus else ''}{spell(100 * size.size)}%"
+
+
 def show(value: Value, digits: int = 7) -> str:
     """For people: exact where that is short, else rounded to `digits` and marked as such."""
     if isinstance(value, float):

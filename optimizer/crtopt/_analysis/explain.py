@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from crtopt._analysis.inputs import Numerics, read_design
+from crtopt._analysis.inputs import Numerics, read_design, untrusted
 from crtopt._analysis.ranges import check_circle, survivors, worst_loss
 from crtopt._errors import OutOfReachError, PluginError
 from crtopt._maths.bisection import last_true
@@ -71,10 +71,12 @@ def explain_range(
     circular: bool = False,
     length: Numeric | None = None,
     lose: int = 0,
+    wrong: int = 0,
 ) -> RangeReport:
     """D(τ) with the first collision, the cost of one tolerance for all, and the headroom."""
     check_circle(circular, length)
     design = read_design(moduli, tau, wrap, circular, length)
+    lose = untrusted(lose, wrong, len(design.problem.moduli))
     subsets = survivors(design, lose)
     kept = worst_loss(design, lose, engine)[1] if len(subsets) > 1 else subsets[0]
     worst = design.only(kept)

@@ -100,6 +100,23 @@ def read_loss(lose: object, channels: int) -> int:
     return whole(lose, "lose", 0, channels - 1)
 
 
+def read_faults(lose: object, wrong: object, channels: int) -> tuple[int, int]:
+    """How many channels may have no reading, and how many a false one."""
+    lost, false = read_loss(lose, channels), whole(wrong, "wrong", 0)
+    if lost + 2 * false >= channels:
+        raise InputError(
+            f"wrong: each false channel takes two spare ones, so {channels} channels with {lost} "
+            f"lost allow at most {(channels - lost - 1) // 2}; got {false}. Lower it."
+        )
+    return lost, false
+
+
+def untrusted(lose: object, wrong: object, channels: int) -> int:
+    """The loss that costs as much range: two explanations may blame different false channels."""
+    lost, false = read_faults(lose, wrong, channels)
+    return lost + 2 * false
+
+
 def default_step(sizes: Sequence[Number]) -> Number:
     """A step for τ: that of the sizes' own grid, or a round one if that grid is very fine."""
     round_step = power_of_ten_below(Fraction(min(sizes), _MOST_STEPS))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from crtopt._analysis.inputs import Numerics, check_channel_count, read_design, read_loss
+from crtopt._analysis.inputs import Numerics, check_channel_count, read_design, read_loss, untrusted
 from crtopt._errors import InputError, OutOfReachError
 from crtopt._plugins.blame import blamed
 from crtopt._plugins.grid import Scaled
@@ -56,6 +56,7 @@ def dynamic_range(
     circular: bool = False,
     length: Numeric | None = None,
     lose: int = 0,
+    wrong: int = 0,
 ) -> Number:
     """D(τ): every value in [0, D) survives errors of up to τ_i on channel i.
 
@@ -64,6 +65,7 @@ def dynamic_range(
     """
     check_circle(circular, length)
     design = read_design(moduli, tau, wrap, circular, length)
+    lose = untrusted(lose, wrong, len(design.problem.moduli))
     return design.back(worst_loss(design, lose, engine)[0])
 
 
@@ -76,6 +78,7 @@ def dynamic_ranges(
     circular: bool = False,
     length: Numeric | None = None,
     lose: int = 0,
+    wrong: int = 0,
 ) -> Rows:
     """D(τ) for a design per row. `tau` is one value, one per channel, or a row per design.
 
@@ -92,6 +95,7 @@ def dynamic_ranges(
     if not len(rows):
         return np.zeros(0, dtype=np.int64)
     check_channel_count(rows.shape[1], "moduli")
+    lose = untrusted(lose, wrong, rows.shape[1])
     try:
         bounds = np.broadcast_to(bounds, rows.shape)
     except ValueError:

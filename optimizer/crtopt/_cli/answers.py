@@ -5,17 +5,22 @@ import io
 import json
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import IO, Any, NamedTuple
+from pathlib import Path
+from typing import IO, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from crtopt._cli.console import data_output
 from crtopt._cli.tally import Tally
-from crtopt._decoding.decoded import Decoded, Likeliest
+from crtopt._decoding.decoded import AMBIGUOUS, NO_FOLD, STATUSES, Decoded, Likeliest
 from crtopt._decoding.decoder import Decoder
-from crtopt._decoding.sensor import NO_FOLD, STATUSES
-from crtopt._decoding.stream import Batch, Source
+from crtopt._decoding.stream import Chunk, ReadingSource, numbered
+from crtopt._files.writing import Draft
 from crtopt._maths.arrays import Rows
 from crtopt._rational import plain, show, spell
+from crtopt._words import series
+
+Answered: TypeAlias = tuple[Chunk, Decoded | Likeliest]
 
 BOUNDED, NEAREST = ("value", "low", "high", "average"), ("value", "misfit", "confidence")
 _MEANINGS = {
@@ -25,7 +30,7 @@ _MEANINGS = {
 }
 _DOUBTS = {
     "ambiguous": "another folding is nearly as likely",
-    "none": "even the best fit is absurd for this σ",
+    "none": "even the best fit is far too poor for this σ",
 }
 
 
@@ -33,6 +38,10 @@ class Row(NamedTuple):
     status: str
     numbers: list[Any]  # None where there is none
     folding: list[Any]
+
+
+def _tidy(number: Any) -> Any:
+    return int(number) if number is not None and number % 1 == 0 else number
 
 
 def number_names(tally: Tally) -> tuple[str, ...]:
@@ -44,7 +53,7 @@ def _columns(decoded: Decoded | Likeliest) -> tuple[list[Rows], list[Rows]]:
     ok = decoded.ok
     if isinstance(decoded, Decoded):
         numbers, shown = (
-            [decoded.value, *decoded._as_written(), decoded.average],
+            [decoded.value, *decoded.ends_for_text(), decoded.average],
             [ok] * len(BOUNDED),
         )
     else:  # why a row is not ok is worth seeing
@@ -54,16 +63,19 @@ def _columns(decoded: Decoded | Likeliest) -> tuple[list[Rows], list[Rows]]:
     return numbers + folds, shown + [ok & (fold != NO_FOLD) for fold in folds]
 
 
+def _lists(columns: list[Rows], shown: list[Rows]) -> list[list[Any]]:
+    return [
+        [
+            _tidy(x) if is_shown else None
+            for x, is_shown in zip(column.tolist(), own.tolist(), strict=True)
+        ]
+        for column, own in zip(columns, shown, strict=True)
+    ]
+
+
 def _rows(decoded: Decoded | Likeliest) -> Iterator[Row]:
     size = decoded.folding.shape[1]
-    columns = [
-        [
-            (int(x) if x is not None and x % 1 == 0 else x) if is_shown else None
-            for x, is_shown in zip(column.tolist(), shown.tolist(), strict=True)
-        ]
-        for column, shown in zip(*_columns(decoded), strict=True)
-    ]
-    for status, *cells in zip(decoded.status.tolist(), *columns, strict=True):
+    for status, *cells in zip(decoded.status.tolist(), *_lists(*_columns(decoded)), strict=True):
         yield Row(status, cells[:-size], cells[-size:])
 
 
@@ -73,96 +85,162 @@ def _text(number: Any) -> str:
     )
 
 
-def sentences(readings: Rows, tally: Tally) -> Iterator[str]:
-    decoder = tally.decoder
-    for reading, (status, numbers, folding) in zip(
-        readings, _rows(tally.decode(readings)), strict=True
-    ):
-        folds = ", ".join(_text(fold) or "lost" for fold in folding)
-        if not isinstance(decoder, Decoder) and status != "missing":
-            evidence = f"misfit {numbers[1]:.3g}, confidence {numbers[2]:.6g}"
-            yield (
-                f"ok: {numbers[0]:.12g} is likeliest, with {evidence}."
-                if status == "ok"
-                else f"{status}: {_DOUBTS[status]} ({evidence})."
+def _candidates(chunk: Chunk, decoded: Decoded | Likeliest, tally: Tally) -> dict[int, list[Any]]:
+    """The first few values that fit, by the place of each ambiguous row."""
+    places = np.flatnonzero(decoded.codes == AMBIGUOUS)
+    known = {key: own[places] if np.ndim(own) > 1 else own for key, own in chunk.known.items()}
+    rows = tally.decoder.candidates(chunk.readings[places], **known).tolist() if len(places) else []
+    return {
+        place: [_tidy(value) for value in row if value == value]  # NaN fills the row up
+        for place, row in zip(places.tolist(), rows, strict=True)
+    }
+
+
+def _left_out(decoded: Decoded | Likeliest, place: int) -> list[int]:
+    return np.flatnonzero(decoded.left_out[place]).tolist() if isinstance(decoded, Decoded) else []
+
+
+def sentences(chunk: Chunk, tally: Tally) -> Iterator[str]:
+    decoded = tally.decode(chunk)
+    candidates = _candidates(chunk, decoded, tally)
+    for place, row in enumerate(_rows(decoded)):
+        if isinstance(decoded, Decoded) or row.status == "missing":
+            yield from _bounded_sentences(
+                row, chunk.readings[place], _left_out(decoded, place), tally
             )
-            yield from [f"Folding integers {folds}. No interval is promised."] * (status == "ok")
-        elif status == "ok":
-            value, low, high, average = map(_text, numbers)
-            yield f"ok: {value}, and surely from {low} to {high}."
-            yield f"Folding integers {folds}; the channels' average is {average}."
         else:
-            yield f"{status}: {_MEANINGS[status]}"
-            pairs = (
-                zip(reading, decoder.moduli, strict=True)
-                if isinstance(decoder, Decoder) and not decoder.wrap
-                else ()
+            yield from _nearest_sentences(row)
+        if values := [
+            f"{value:.12g}" if isinstance(value, float) else _text(value)
+            for value in candidates.get(place, ())
+        ]:
+            remedy = (
+                "A smaller --within"
+                if "near" in chunk.known
+                else "A rough value (--near, --within)"
             )
-            for i, (number, modulus) in enumerate(pairs, 1):
-                if number is not None and not 0 <= number < modulus:
-                    yield f"Channel {i} reads {show(number)}, outside [0, {show(modulus)})."
+            yield f"Among the values that fit: {series(values)}. {remedy} would settle it."
     yield tally.searched()
 
 
-def write_json(batches: Iterable[Batch], out: IO[bytes], tally: Tally) -> None:
-    def as_json(row: Row) -> str:
-        named = {
-            name: None if x is None else plain(x)
-            for name, x in zip(names, row.numbers, strict=True)
-        }
-        return json.dumps(
-            {"status": row.status, **named, "folding": row.folding if row.status == "ok" else None}
-        )
+def _bounded_sentences(row: Row, reading: Rows, left_out: list[int], tally: Tally) -> Iterator[str]:
+    if row.status == "ok":
+        value, low, high, average = map(_text, row.numbers)
+        folds = [
+            _text(fold) or ("unused" if tally.sensor.wrong else "lost") for fold in row.folding
+        ]
+        yield f"ok: {value}, and surely from {low} to {high}."
+        yield f"Folding integers {', '.join(folds)}; the channels' average is {average}."
+        if left_out:
+            yield f"Left out as false: {series([tally.sensor.names[i] for i in left_out])}."
+        return
+    yield f"{row.status}: {_MEANINGS[row.status]}"
+    pairs = () if tally.decoder.wrap else zip(reading, tally.sensor.moduli, strict=True)
+    for i, (number, modulus) in enumerate(pairs, 1):
+        if number is not None and not 0 <= number < modulus:
+            yield f"Channel {i} reads {show(number)}, outside [0, {show(modulus)})."
 
+
+def _nearest_sentences(row: Row) -> Iterator[str]:
+    value, misfit, confidence = row.numbers
+    if misfit is None:
+        yield f"{row.status}: no value of the range lies that near."
+        return
+    evidence = f"misfit {misfit:.3g}, confidence {confidence:.6g}"
+    if row.status != "ok":
+        yield f"{row.status}: {_DOUBTS[row.status]} ({evidence})."
+        return
+    folds = ", ".join(_text(fold) or "lost" for fold in row.folding)
+    yield f"ok: {value:.12g} is likeliest, with {evidence}."
+    yield f"Folding integers {folds}. No interval is promised."
+
+
+def write(
+    source: ReadingSource,
+    answers: Iterable[Answered],
+    output: Path | None,
+    as_json: bool,
+    tally: Tally,
+) -> None:
+    def shown_at_once(out: IO[bytes]) -> Iterator[Answered]:
+        for answer in answers:
+            if source.lines and source.lines.is_live and isinstance(out, Draft):
+                out.publish()
+            yield answer
+
+    tally.state_assumptions(source.origins)
+    with data_output(output) as out:
+        if as_json:
+            write_json(shown_at_once(out), out, tally)
+        else:
+            _write_table(source, shown_at_once(out), out, tally)
+
+
+def write_json(answers: Iterable[Answered], out: IO[bytes], tally: Tally) -> None:
     decoder, names = tally.decoder, number_names(tally)
+
+    def as_json(chunk: Chunk, decoded: Decoded | Likeliest) -> Iterator[str]:
+        candidates = _candidates(chunk, decoded, tally)
+        for place, (status, numbers, folding) in enumerate(_rows(decoded)):
+            row: dict[str, Any] = {"status": status}
+            row |= {key: x and plain(x) for key, x in zip(names, numbers, strict=True)}
+            row["folding"] = folding if status == "ok" else None
+            if place in candidates:
+                row["candidates"] = list(map(plain, candidates[place]))
+            if tally.sensor.wrong:
+                row["left_out"] = [channel + 1 for channel in _left_out(decoded, place)]
+            yield json.dumps(row)
+
     ends = {"start": plain(decoder.start), "length": plain(decoder.length)}
     out.write(f'{json.dumps(ends)[:-1]}, "rows": ['.encode())
-    for number, (_, readings, done) in enumerate(batches):
-        rows = ",\n".join(map(as_json, _rows(tally.decode(readings, done))))
-        out.write(f"{',' * bool(number)}\n{rows}".encode())
+    for number, answer in enumerate(answers):
+        out.write((",\n" if number else "\n").encode() + ",\n".join(as_json(*answer)).encode())
+        out.flush()
     out.write(b"\n]}\n")
 
 
-def write_table(source: Source, out: IO[bytes], tally: Tally) -> None:
+def _write_table(
+    source: ReadingSource, answers: Iterable[Answered], out: IO[bytes], tally: Tally
+) -> None:
     """The file's own columns and dialect, followed by the answers."""
+    size, decimal = len(tally.sensor.channels), source.decimal
 
     def write_rows(rows: Iterable[Iterable[Any]]) -> None:
         text = io.StringIO()
         csv.writer(text, delimiter=source.separator, lineterminator="\n").writerows(rows)
         out.write(text.getvalue().encode(errors="backslashreplace"))
+        out.flush()
 
-    def write(batch: Batch, decoded: Decoded | Likeliest) -> None:
-        if not isinstance(batch.cells, list):
-            out.write(batch.cells.joined(STATUSES, decoded._codes, *_columns(decoded)))
+    def write_chunk(chunk: Chunk, decoded: Decoded | Likeliest) -> None:
+        columns, shown = _columns(decoded)
+        if isinstance(decoded, Decoded) and tally.sensor.wrong:
+            columns += list(decoded.left_out.T.astype(np.int64))
+            shown += [decoded.ok] * size
+        if not isinstance(chunk.cells, list):
+            out.write(chunk.cells.joined(STATUSES, decoded.codes, columns, shown, decimal))
+            out.flush()
             return
-        is_plain = source.decimal == "." and decoded.value.dtype != object
-        for cells, (status, numbers, folding) in zip(batch.cells, _rows(decoded), strict=True):
+        is_plain = decimal == "." and decoded.value.dtype != object
+        for cells, status, *numbers in zip(
+            chunk.cells, decoded.status.tolist(), *_lists(columns, shown), strict=True
+        ):
             cells += (
                 status,
-                *(
-                    numbers
-                    if is_plain
-                    else (_text(it).replace(".", source.decimal) for it in numbers)
-                ),
-                *folding,
+                *(numbers if is_plain else (_text(x).replace(".", decimal) for x in numbers)),
             )
-        write_rows(batch.cells)
+        write_rows(chunk.cells)
 
-    added = [
-        "status",
-        *number_names(tally),
-        *(f"fold_{i + 1}" for i in range(len(tally.decoder.moduli))),
-    ]
+    added = ["status", *number_names(tally), *numbered(size, "fold")]
+    added += numbered(size, "false") if tally.sensor.wrong else []
     write_rows(
         [source.header + [f"decoded_{name}" if name in source.header else name for name in added]]
     )
-    # One batch is written while the next is read and decoded.
+    # One chunk is written while the next is read and decoded.
     with ThreadPoolExecutor(1) as writer:
         pending: Future[None] | None = None
-        for batch in source.batches:
-            decoded = tally.decode(batch.readings, batch.done)
+        for answer in answers:
             if pending:
                 pending.result()
-            pending = writer.submit(write, batch, decoded)
+            pending = writer.submit(write_chunk, *answer)
         if pending:
             pending.result()

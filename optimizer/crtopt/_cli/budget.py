@@ -9,11 +9,12 @@ from typer import Exit, Option
 import crtopt
 from crtopt._cli import options as opt
 from crtopt._cli.console import print_json, remark, say
-from crtopt._cli.design import Channels, Terms, read_channels
+from crtopt._cli.sensor_flags import DESIGN, FAULTS, SensorFlags
 from crtopt._errors import OutOfReachError
-from crtopt._output.figures import step_note
-from crtopt._output.text import Grid, counted
-from crtopt._rational import Value, json_value, plain, show
+from crtopt._output.figures import error_text, gave_share, periods_text, step_note
+from crtopt._output.text import Grid
+from crtopt._rational import Amount, Value, json_value, plain, show, spell
+from crtopt._words import counted
 
 if TYPE_CHECKING:
     from crtopt._analysis.region import Region
@@ -23,40 +24,23 @@ _MOST_SHOWN = 40
 
 
 def region(
-    moduli: opt.Moduli = None,
-    frequency: opt.Frequency = None,
-    count: opt.Count = None,
-    constant: opt.Constant = None,
-    length: opt.Length = None,
+    *,
+    flags: Annotated[SensorFlags, f"{DESIGN} length"],
     cap: opt.Cap = None,
     tau: Annotated[
         str | None, opt.text("-t", "--tau", help="Error bounds to test for membership.")
     ] = None,
     resolution: opt.Resolution = None,
-    wrap: opt.Wrap = False,
-    circular: opt.Circular = False,
     engine: opt.EngineName = "auto",
     as_json: opt.Json = False,
     plot: opt.Plot = None,
     plugin: opt.Plugins = None,
 ) -> None:
-    """The error bounds that given moduli tolerate over a length."""
-    channels = read_channels(
-        Terms(moduli, frequency, count, constant),
-        wrap or circular,
-        tau,
-        cap,
-        is_bare_circle=circular and not length,
-    )
-    found = crtopt.tolerable_region(
-        channels.moduli,
-        length,
-        wrap=wrap,
-        engine=engine,
-        cap=cap,
-        resolution=resolution,
-        circular=circular,
-    )
+    """List the error bounds that given moduli tolerate over a length."""
+    sensor = flags.sensor(tau, cap)
+    found = sensor.tolerable_region(engine=engine, cap=cap, resolution=resolution)
+    if tau is None and sensor.tau:
+        tau = ",".join(map(spell, sensor.tau))
     tolerable = None if tau is None else tau in found
     boundary, inside = found.boundary, None if cap is None else found.count(cap)
     try:
@@ -77,7 +61,7 @@ def region(
             }
         )
     else:
-        say(channels.periods())
+        say(_periods(sensor))
         _describe(found, largest, resolution is None)
         if inside is not None:
             say(f"Tolerable vectors inside the cap: {inside}.")
@@ -124,59 +108,34 @@ def _list(title: str, vectors: Sequence[Sequence[Value]]) -> None:
 
 
 def allocate(
-    moduli: opt.Moduli = None,
-    frequency: opt.Frequency = None,
-    count: opt.Count = None,
-    constant: opt.Constant = None,
-    length: opt.Length = None,
-    sigma: opt.Sigma = None,
+    *,
+    flags: Annotated[SensorFlags, f"{DESIGN} {FAULTS} length sigma continuous"],
     weights: Annotated[str | None, opt.text("--weights", help="Maximise Σ weight·τ.")] = None,
     price: Annotated[str | None, opt.text("--price", help="Minimise Σ price/(τ + 1).")] = None,
     goal: Annotated[
         str | None, opt.text("--goal", help="Any objective; see `crtopt plugins`.", metavar="NAME")
     ] = None,
     tau: Annotated[str | None, opt.text("-t", "--tau", help="The least τ, per channel.")] = None,
-    lose: opt.MaybeLose = None,
     cap: opt.Cap = None,
     resolution: opt.Resolution = None,
     seconds: Annotated[float, Option(help="Time limit.")] = 30,
-    wrap: opt.Wrap = False,
-    circular: opt.Circular = False,
     engine: opt.EngineName = "auto",
     as_json: opt.Json = False,
     plugin: opt.Plugins = None,
 ) -> None:
-    """The best error budget for given moduli and length."""
-    channels = read_channels(
-        Terms(moduli, frequency, count, constant),
-        wrap or circular,
-        sigma,
-        tau,
-        cap,
-        is_bare_circle=circular and not length,
+    """Find the best error budget for given moduli and a length."""
+    sensor = flags.sensor(tau, cap)
+    options = {"weights": weights, "price": price, "goal": goal, "tau": tau, "cap": cap}
+    best = sensor.allocate(
+        **options, sigma=flags.sigma, resolution=resolution, seconds=seconds, engine=engine
     )
-    best = crtopt.allocate(
-        channels.moduli,
-        length,
-        sigma=sigma,
-        weights=weights,
-        price=price,
-        wrap=wrap,
-        engine=engine,
-        cap=cap,
-        resolution=resolution,
-        seconds=seconds,
-        circular=circular,
-        goal=goal,
-        tau=tau,
-        lose=lose,
-    )
+    lose = sensor.lose + 2 * sensor.wrong
     if as_json:
         print_json(_allocation_json(best))
     assert best.study
     if best.tau is None:
         period, span = (
-            crtopt.dynamic_range(channels.moduli, 0, lose=lose or 0),
+            crtopt.dynamic_range(sensor.moduli, 0, lose=lose),
             best.study.length or 0,
         )
         cause = (
@@ -193,14 +152,15 @@ def allocate(
         raise Exit(1)
     leaves_nothing = not any(best.equal_tau or ())
     if not as_json:
-        _print_allocation(
-            best,
-            channels.with_tau(next(filter(None, (tau, sigma, resolution, "0")))),
-            leaves_nothing,
-            lose,
-        )
+        # A budget is shown as a share if the user gave sizes as shares.
+        spelled = sensor.replace(tau=tau or flags.sigma or resolution)
+        _print_allocation(best, spelled, leaves_nothing, lose)
     elif leaves_nothing:
         remark(step_note(best.steps, True))
+
+
+def _periods(sensor: "crtopt.Sensor") -> str | None:
+    return (periods := periods_text(sensor.channels)) and f"Periods: {periods}."
 
 
 def _after_loss(lose: int | None) -> str:
@@ -225,28 +185,25 @@ def _allocation_json(best: "Allocation") -> dict[str, Any]:
 
 
 def _print_allocation(
-    best: "Allocation", channels: Channels, leaves_nothing: bool, lose: int | None
+    best: "Allocation", sensor: "crtopt.Sensor", leaves_nothing: bool, lose: int | None
 ) -> None:
-    from crtopt._output.question import error_model
+    from crtopt._output.question import error_model, span_text
 
     assert best.tau and best.equal_tau and best.equal_values and best.study
-    study, dials = best.study, [dial._replace(tau_plus=0) for dial in channels.dials]
+    study = best.study
+    channels = [own.with_tau(Amount(0, gave_share(own))) for own in sensor.channels]
     direction = "Maximise" if study.goals[0].maximize else "Minimise"
-    span = (
-        f"{'around a circle' if study.circular else 'over a length'} of {show(study.length or 0)}"
-    )
+    span = span_text(study.circular, show(study.length or 0))
     say(
         f"{direction} {best.goal}, safe {span}{_after_loss(lose)}; "
         f"{error_model(study.wrap, study.circular)}.",
-        channels.periods(),
+        _periods(sensor),
     )
     names = list(best.equal_values)
     cells = [
         [
             label,
-            ", ".join(
-                dial.error(*pair) for dial, *pair in zip(dials, tau, channels.moduli, strict=True)
-            ),
+            ", ".join(map(error_text, channels, tau)),
             *(show(values[name]) for name in names),
         ]
         for label, tau, values in (

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from crtopt._files.text import replacing
+from crtopt._files.writing import replacing
 from crtopt._output.text import printable
 
 _SPELLED = {"τ": "tau", "σ": "sigma", "Δ": "Delta", "Σ": "sum", "χ": "chi", "≈": "~", "≥": ">="}
@@ -41,7 +41,7 @@ def abandon_stdout() -> None:
 def data_output(path: Path | None) -> Iterator[IO[bytes]]:
     """Tables and source files are UTF-8 wherever they go, whatever the terminal's encoding."""
     if path:
-        with replacing(path, binary=True) as file:
+        with replacing(path) as file:
             yield file
     else:
         sys.stdout.flush()

@@ -9,7 +9,7 @@ from typer import Exit, Option
 import crtopt
 from crtopt._cli import options as opt
 from crtopt._cli.console import print_json, remark, say
-from crtopt._cli.design import Terms, read_channels
+from crtopt._cli.sensor_flags import DESIGN, SensorFlags
 from crtopt._errors import InputError
 from crtopt._files.text import as_cell
 from crtopt._output.text import Grid, duration
@@ -20,16 +20,8 @@ if TYPE_CHECKING:
 
 
 def compare(
-    moduli: opt.Moduli = None,
-    frequency: opt.Frequency = None,
-    count: opt.Count = None,
-    constant: opt.Constant = None,
-    tau: opt.MaybeTau = None,
-    length: Annotated[
-        str | None, opt.text("-D", "--length", help="The circle.", metavar="NUMBER")
-    ] = None,
-    wrap: opt.Wrap = False,
-    circular: opt.Circular = False,
+    *,
+    flags: Annotated[SensorFlags, f"{DESIGN} tau length"],
     engine: Annotated[
         str | None, opt.text("--engine", help="Only these engines.  [default: all]")
     ] = None,
@@ -39,23 +31,19 @@ def compare(
     plot: opt.Plot = None,
     plugin: opt.Plugins = None,
 ) -> None:
-    """Check that the engines agree, and time them: on your design, or on a ladder of sizes."""
+    """Check that the engines agree, and time them."""
     if as_json and as_csv:
         raise InputError("compare: --json and --csv contradict each other. Keep one.")
     names = None if engine in (None, "auto") else str(engine).split(",")
     notify = remark if sys.stderr.isatty() else lambda _: None
-    terms = Terms(moduli, frequency, count, constant)
-    periods = read_channels(terms, wrap or circular, tau).moduli if terms.are_given() else None
-    found = crtopt.compare(
-        periods,
-        tau,
-        wrap=wrap,
-        circular=circular,
-        length=length,
-        engines=names,
-        timeout=timeout,
-        notify=notify,
-    )
+    design: dict[str, Any] = {
+        key: getattr(flags, key) for key in ("tau", "wrap", "circular", "length")
+    }
+    if flags.source or flags.has_periods:
+        sensor = flags.sensor()
+        design = {key: getattr(sensor, key) for key in ("moduli", "tau", "wrap", "circular")}
+        design["length"] = flags.length or sensor.circle
+    found = crtopt.compare(**design, engines=names, timeout=timeout, notify=notify)
     rows = [
         t._asdict() | {"range": None if t.range is None else plain(t.range)} for t in found.timings
     ]
@@ -122,12 +110,12 @@ def _verdict(found: "Comparison") -> str:
     answers = ", ".join(f"{name} gives {show(high)}" for name, high in ranges.items())
     return (
         f"The engines disagree. Smallest case: moduli {show_all(moduli)}, τ = {show_all(tau)}"
-        f"{', wrapping' * wrap}: {answers}."
+        f"{', wrapping' if wrap else ''}: {answers}."
     )
 
 
 def plugins(as_json: opt.Json = False, plugin: opt.Plugins = None) -> None:
-    """The registered engines, objectives and families, and who provides them."""
+    """List the engines, objectives and families that are registered."""
     found = crtopt.plugins()
     if as_json:
         print_json(found)

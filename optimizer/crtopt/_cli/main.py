@@ -1,23 +1,37 @@
 """The command table, and what becomes of errors and warnings."""
 
 import collections
+import errno
 import gc
 import os
+import signal
 import sys
 import warnings
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 import crtopt
 from crtopt._cli import budget, calibrate, decode, engines, export, optimize, ranges, runs, simulate
 from crtopt._cli.console import abandon_stdout, lose_no_text, remark
-from crtopt._cli.options import Plugins
+from crtopt._cli.options import Plugins, as_command
 from crtopt._errors import CrtoptError, InputError
+from crtopt._files.writing import is_closed_pipe
+
+_NO_MEMORY = "there is not enough memory for this input. Give a part of it."
+
+
+class _Program(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for use, commands in _COMMANDS.items():
+            with formatter.section(use):
+                formatter.write_dl([(name.ljust(9), own.__doc__) for name, own in commands.items()])
+
 
 # Plain help: the rich one would double the start-up time.
 app = typer.Typer(
+    cls=_Program,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     add_completion=False,
@@ -56,41 +70,54 @@ class _Command(TyperCommand):
                 )
         return super().parse_args(ctx, args)
 
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        topics = collections.defaultdict(list)
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                usual = f"{parameter.param_type_name.title()}s"
+                topics[getattr(parameter, "rich_help_panel", None) or usual].append(record)
+        for topic, records in topics.items():
+            with formatter.section(topic):
+                formatter.write_dl(records)
+
     def invoke(self, ctx: Any) -> Any:
         try:
             try:
                 return super().invoke(ctx)
             finally:
                 sys.stdout.flush()
-        except BrokenPipeError:  # the reader, such as `head`, has all that it wants
-            abandon_stdout()
+        except OSError as error:
+            if not is_closed_pipe(error):
+                raise
+            abandon_stdout()  # the reader, such as `head`, has all that it wants
             raise typer.Exit from None
 
 
-_COMMANDS: dict[str, Any] = {
-    "optimize": optimize.optimize,
-    "range": ranges.dynamic_range,
-    "margin": ranges.margin,
-    "tradeoff": ranges.tradeoff,
-    "region": budget.region,
-    "allocate": budget.allocate,
-    "calibrate": calibrate.calibrate,
-    "decode": decode.decode,
-    "export": export.export,
-    "simulate": simulate.simulate,
-    "report": runs.report,
-    "init": runs.init,
-    "compare": engines.compare,
-    "plugins": engines.plugins,
+_COMMANDS: dict[str, dict[str, Any]] = {
+    "Choose moduli": {"init": runs.init, "optimize": optimize.optimize, "report": runs.report},
+    "Check a design, and allocate its error budget": {
+        "range": ranges.dynamic_range,
+        "margin": ranges.margin,
+        "tradeoff": ranges.tradeoff,
+        "region": budget.region,
+        "allocate": budget.allocate,
+        "simulate": simulate.simulate,
+    },
+    "Use the sensor": {
+        "calibrate": calibrate.calibrate,
+        "decode": decode.decode,
+        "export": export.export,
+    },
+    "Engines and plugins": {"compare": engines.compare, "plugins": engines.plugins},
 }
 
 
 def _register(arguments: list[str]) -> None:
     """Typer takes milliseconds to read a command's options, so only the one in use gets them."""
-    for name, function in _COMMANDS.items():
-        app.command(name, cls=_Command, help=function.__doc__)(
-            function if name in arguments else lambda: None
-        )
+    for commands in _COMMANDS.values():
+        for name, function in commands.items():
+            command = as_command(function) if name in arguments else lambda: None
+            app.command(name, cls=_Command, help=function.__doc__)(command)
 
 
 def _run() -> None:
@@ -102,6 +129,10 @@ def _run() -> None:
             sys.stdout.flush()
     except OSError as error:
         abandon_stdout()
+        if is_closed_pipe(error):
+            return
+        if error.errno == errno.ENOMEM:
+            raise InputError(_NO_MEMORY) from error
         place = (
             f"{error.filename}: cannot be used"
             if error.filename
@@ -109,7 +140,7 @@ def _run() -> None:
         )
         raise InputError(f"{place}: {error.strerror or error}.") from error
     except MemoryError as error:
-        raise InputError("there is not enough memory for this input. Give a part of it.") from error
+        raise InputError(_NO_MEMORY) from error
 
 
 def main() -> None:
@@ -122,6 +153,8 @@ def main() -> None:
     # Importing Numba and Optuna makes a million objects, which the collector need not revisit.
     gc.set_threshold(100_000)
     warnings.showwarning = lambda message, *_, **__: remark(f"warning: {message}")
+    # As an exception, so that unfinished files are removed.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         _run()
     except CrtoptError as error:

@@ -13,7 +13,9 @@ from typer import Argument, Exit, Option
 import crtopt
 from crtopt._cli import options as opt
 from crtopt._cli.console import print_json, remark, say
+from crtopt._cli.sensor_flags import Circular, Tau, Wrap
 from crtopt._errors import InputError
+from crtopt._files.cells import is_numeric
 from crtopt._output.text import duration, printable
 from crtopt._rational import show
 
@@ -27,7 +29,7 @@ def optimize(
     study: Annotated[
         Path | None, Argument(help="A study file. Or give --tau and --max.", show_default=False)
     ] = None,
-    tau: opt.MaybeTau = None,
+    tau: Tau = None,
     largest: Annotated[
         str | None, opt.text("--max", "--max-modulus", help="The largest modulus allowed.")
     ] = None,
@@ -37,12 +39,15 @@ def optimize(
             "-D", "--length", help="Cover this with the least sum of moduli.", metavar="NUMBER"
         ),
     ] = None,
-    wrap: opt.Wrap = False,
-    circular: opt.Circular = False,
+    wrap: Wrap = False,
+    circular: Circular = False,
     distinct: Annotated[bool, Option("--distinct", help="No two moduli alike.")] = False,
     against: Annotated[
         str | None,
-        opt.text("--against", help="Your design in use, as its moduli, counts or frequencies."),
+        opt.text(
+            "--against",
+            help="Your design in use: its sensor file, or its moduli, counts or frequencies.",
+        ),
     ] = None,
     seconds: Annotated[float | None, Option(help="Time for this call.  [default: 30]")] = None,
     trials: Annotated[int | None, Option(help="Stop at so many trials in all.")] = None,
@@ -57,6 +62,7 @@ def optimize(
     engine: Annotated[
         str | None, Option(metavar="NAME", help="See `crtopt plugins`.  [default: auto]")
     ] = None,
+    save: opt.Save = None,
     as_json: opt.Json = False,
     plot: opt.Plot = None,
     plugin: opt.Plugins = None,
@@ -81,6 +87,7 @@ def optimize(
     loaded = loaded.with_search(
         seconds=seconds, trials=trials, seed=seed, workers=workers, engine=engine
     )
+    in_use = crtopt.Sensor.load(against) if against and _names_a_file(against) else against
     with _progress() as (show_status, every, clear):
 
         def present(result: crtopt.Result, brief: bool = True) -> None:
@@ -92,9 +99,12 @@ def optimize(
             out,
             scheduler,
             Watcher(lambda: bool(caught), remark, show_status, every, present),
-            against,
+            in_use,
         )
         present(result, brief=bool(caught))
+    if save and result.designs:
+        result.sensor().save(save)
+        remark(f"Wrote the first design to {save}.")
     if not result.proved and not result.doubts and not as_json:
         say(
             "Run the same command to go on."
@@ -111,6 +121,15 @@ def optimize(
         canvas.save(search_plots.result_figure(result), plot)
     if not result.designs:
         raise Exit(1)
+
+
+def _names_a_file(against: str) -> bool:
+    """A single number is a design of one channel, even if a file has that name."""
+    with contextlib.suppress(OSError):
+        return not is_numeric(against) and (
+            Path(against).suffix[1:].isalpha() or Path(against).exists()
+        )
+    return False
 
 
 def _plain_study(
@@ -183,7 +202,7 @@ def _print_result(result: "crtopt.Result", as_json: bool, brief: bool) -> None:
         say(ranges.confirmation(result.engine, result.designs[0].confirmed_by))
         say(*results.assumptions(result))
     if result.designs and not brief and len(study.goals) == 1:
-        best, names = results.explain_best(result), [c.name for c in study.channels]
+        best = results.explain_best(result)
         say(
             "",
             ranges.worst_loss(best),
@@ -191,7 +210,7 @@ def _print_result(result: "crtopt.Result", as_json: bool, brief: bool) -> None:
             ranges.first_collision(best),
         )
         if not results.states_slack(result):
-            say(ranges.brittleness(best, question.dials_of(study), names))
+            say(ranges.brittleness(best, result.channels_of(result.designs[0])))
     if result.against:
         print(f"\n{results.side_by_side(result)}")
         say(results.verdict(result))

@@ -1,13 +1,21 @@
-"""The flags that commands share."""
+"""The options that commands share, and groups of them that a command takes as one parameter."""
 
+import dataclasses
+import functools
+import inspect
+import typing
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 from crtopt._errors import InputError
+from crtopt._files.writing import check_output
 
+OUTPUT_TOPIC = "Output"
 _PLOT_KINDS = (".png", ".svg", ".pdf")
+_OUTPUTS = ("output", "plot", "save")  # the parameters that name a file to write
 
 
 def load_plugins(paths: list[Path] | None) -> list[Path] | None:
@@ -19,109 +27,90 @@ def load_plugins(paths: list[Path] | None) -> list[Path] | None:
     return paths
 
 
-def _check_writable(path: Path | None) -> Path | None:
-    """Refuse before the work is done, not after."""
-    if path and (path.is_dir() or not path.absolute().parent.is_dir()):
-        raise InputError(f"{path}: must be a file in an existing folder. Check the path.")
-    return path
-
-
 def _check_plot(path: Path | None) -> Path | None:
     if path and path.suffix.lower() not in _PLOT_KINDS:
         raise InputError(f"--plot: must end in .png, .svg or .pdf, got {path.name!r}.")
-    return _check_writable(path)
+    return path
 
 
-def text(*names: str, help: str, metavar: str = "LIST") -> Any:
-    return Option(*names, help=help, metavar=metavar, show_default=False)
+def text(*names: str, help: str, metavar: str = "LIST", topic: str | None = None) -> Any:
+    return Option(*names, help=help, metavar=metavar, show_default=False, rich_help_panel=topic)
+
+
+def switch(name: str, help: str, topic: str | None = None) -> Any:
+    return Option(name, help=help, show_default=False, rich_help_panel=topic)
 
 
 def output(help: str) -> Any:
-    return Option("-o", "--output", metavar="FILE", callback=_check_writable, help=help)
+    return text("-o", "--output", metavar="FILE", help=help, topic=OUTPUT_TOPIC)
 
 
-_TAU = text(
-    "-t", "--tau", help='Largest error: 1,2,1 or 2% or 5deg or "0.2 + 0.3%". One value serves all.'
-)
-_LOSE = Option(
-    "--lose", metavar="N", help="So many channels may have no reading.", show_default=False
-)
-Moduli = Annotated[
-    str | None, text("-m", "--moduli", help="Periods, such as 65,120,162 or 20.1,1920/13.")
-]
-Frequency = Annotated[
-    str | None, text("--frequency", help="In place of -m: each period is --constant / frequency.")
-]
-Count = Annotated[
-    str | None, text("--count", help="In place of -m: each period is --constant / count.")
-]
-Constant = Annotated[
-    str | None, text("--constant", help="Such as 360 degrees or 1920 pixels.", metavar="NUMBER")
-]
-Tau = Annotated[str, _TAU]
-MaybeTau = Annotated[str | None, _TAU]
-Length = Annotated[
-    str | None,
-    text("-D", "--length", help="The span of values to cover, or the circle.", metavar="NUMBER"),
-]
-Circular = Annotated[
-    bool, Option("--circular", help="The two ends are one place, as on a shaft. Implies --wrap.")
-]
-Lose = Annotated[int, _LOSE]
-MaybeLose = Annotated[int | None, _LOSE]
+def gathered(lists: list[str] | None) -> list[str] | None:
+    """The items of an option that may be given several times."""
+    return [item for items in lists for item in items.split(",")] if lists else None
+
+
 Cap = Annotated[str | None, text("--cap", help="The largest τ of interest, per channel.")]
-Sigma = Annotated[str | None, text("--sigma", help="Gaussian noise per channel.")]
 Resolution = Annotated[str | None, text("--resolution", help="The step of τ.", metavar="NUMBER")]
-Wrap = Annotated[
-    bool, Option("--wrap", help="Errors wrap around the modulus, as phases and angles do.")
-]
 EngineName = Annotated[str, Option("--engine", metavar="NAME", help="See `crtopt plugins`.")]
-Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Json = Annotated[bool, switch("--json", "Print JSON.", OUTPUT_TOPIC)]
 Plot = Annotated[
     Path | None,
-    Option("--plot", metavar="FILE", callback=_check_plot, help="Draw it: .png, .svg or .pdf."),
+    Option(
+        "--plot",
+        metavar="FILE",
+        callback=_check_plot,
+        help="Draw it: .png, .svg or .pdf.",
+        rich_help_panel=OUTPUT_TOPIC,
+    ),
+]
+Save = Annotated[
+    Path | None, text("--save", metavar="FILE", help="Write the sensor file.", topic=OUTPUT_TOPIC)
 ]
 Plugins = Annotated[
     list[Path] | None,
     Option("--plugin", metavar="FILE.py", callback=load_plugins, help="Load a local plugin."),
 ]
-Header = Annotated[
-    bool | None,
-    Option(
-        "--header/--no-header", help="Whether a first row of numbers is one.", show_default=False
-    ),
-]
-Columns = Annotated[
-    list[str] | None, text("--columns", help="Columns of the readings, by name or position from 1.")
-]
-Decimal = Annotated[
-    str | None, text("--decimal", help="The file's decimal mark, if in doubt.", metavar=".|,")
-]
-From = Annotated[
-    Path | None,
-    text(
-        "--from",
-        metavar="RESULT",
-        help="Take the design from a run folder or `optimize --json` output.",
-    ),
-]
-Rank = Annotated[int, Option("--rank", help="Which of its designs.")]
-DecodedLength = Annotated[
-    str | None,
-    text("-D", "--length", help="The span of values.  [default: the safe range]", metavar="NUMBER"),
-]
-Start = Annotated[
-    str | None, text("--start", help="The lowest value; needs --wrap.", metavar="NUMBER")
-]
-Offset = Annotated[str, text("--offset", help="Each channel's reading at value 0; needs --wrap.")]
-Reverse = Annotated[
-    list[str] | None,
-    text("--reverse", help="Numbers or names of the channels that count down; needs --wrap."),
-]
-Unit = Annotated[
-    str | None,
-    text(
-        "--unit",
-        help="Of readings and offsets: turn, deg, rad, or counts per period. Needs --wrap.",
-    ),
-]
+
+
+def as_command(function: Callable[..., None]) -> Callable[..., None]:
+    """With each group of options spelled out for Typer, and with outputs checked before the work.
+
+    A group is a dataclass. `Annotated[Group, "a b"]` leaves out all of its fields but a and b.
+    """
+    parameters, groups = [], {}
+    for name, parameter in inspect.signature(function).parameters.items():
+        kind, *notes = typing.get_args(parameter.annotation) or [parameter.annotation]
+        if not (isinstance(kind, type) and dataclasses.is_dataclass(kind)):
+            parameters.append(parameter)
+            continue
+        fields = inspect.signature(kind).parameters
+        groups[name] = kind, [key for key in fields if not notes or key in notes[0].split()]
+        parameters += [fields[key] for key in groups[name][1]]
+
+    @functools.wraps(function)
+    def command(**values: Any) -> None:
+        _check_outputs(values)
+        for name, (kind, keys) in groups.items():
+            values[name] = kind(**{key: values.pop(key) for key in keys})
+        function(**values)
+
+    keywords = [own.replace(kind=inspect.Parameter.KEYWORD_ONLY) for own in parameters]
+    command.__annotations__ = {own.name: own.annotation for own in keywords}
+    command.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    return command
+
+
+def _check_outputs(values: dict[str, Any]) -> None:
+    for name in [name for name in _OUTPUTS if values.get(name)]:
+        # A sensor file may be saved over the one that was read, since that keeps what it holds.
+        others = {name, *(("source", "against") if name == "save" else ())}
+        given = [value for key, value in values.items() if key not in others]
+        check_output(values[name], named_files(given))
+
+
+def named_files(values: list[Any]) -> list[Path]:
+    """All that might be read: standard input, and whatever a value could name."""
+    items = [item for value in values for item in (value if isinstance(value, list) else [value])]
+    texts = [str(item) for item in items if isinstance(item, str | Path)]
+    return list(map(Path, ["-", *texts, *(text.rpartition(":")[0] for text in texts)]))

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-import crtopt
 from crtopt._cli import options as opt
 from crtopt._cli.console import print_json, say
-from crtopt._cli.design import Terms, read_channels
-from crtopt._output.figures import step_note
+from crtopt._cli.sensor_flags import DESIGN, FAULTS, SensorFlags
+from crtopt._errors import InputError
+from crtopt._output.figures import periods_text, share_text, step_note
 from crtopt._output.text import Grid
-from crtopt._rational import Number, json_value, plain, positive, show
+from crtopt._rational import Number, json_value, plain, show
 
 if TYPE_CHECKING:
     from crtopt._analysis.tradeoff import Staircase, Step
@@ -19,15 +19,7 @@ if TYPE_CHECKING:
 
 def dynamic_range(
     *,
-    moduli: opt.Moduli = None,
-    frequency: opt.Frequency = None,
-    count: opt.Count = None,
-    constant: opt.Constant = None,
-    tau: opt.Tau,
-    length: opt.Length = None,
-    lose: opt.Lose = 0,
-    wrap: opt.Wrap = False,
-    circular: opt.Circular = False,
+    flags: Annotated[SensorFlags, f"{DESIGN} {FAULTS} tau length"],
     engine: opt.EngineName = "auto",
     as_json: opt.Json = False,
     headroom: Annotated[
@@ -35,36 +27,17 @@ def dynamic_range(
     ] = False,
     plugin: opt.Plugins = None,
 ) -> None:
-    """The exact safe range of a design, and what limits it."""
+    """Give the exact safe range of a design, and what limits it."""
     from crtopt._output import ranges as words
 
     seconds = math.inf if headroom else 0 if as_json else 0.5
-    channels = read_channels(
-        Terms(moduli, frequency, count, constant),
-        wrap or circular,
-        tau,
-        is_bare_circle=circular and not length,
-    )
-    circle = length if circular else None
-    report = crtopt.explain_range(
-        channels.moduli,
-        tau,
-        wrap=wrap,
-        engine=engine,
-        headroom_seconds=seconds,
-        circular=circular,
-        length=circle,
-        lose=lose,
-    )
-    dials, span = (
-        channels.with_tau(tau).dials,
-        report.circle or (length and positive(length, "length")),
-    )
-    factor = None
+    sensor = flags.sensor()
+    report = sensor.explain_range(engine=engine, headroom_seconds=seconds)
+    channels, span, factor = sensor.channels, sensor.circle or sensor.length, None
     if span:
         from crtopt._analysis.safety import least_safety_factor
 
-        factor = least_safety_factor(report, span, lose)
+        factor = least_safety_factor(report, span, sensor.lose + 2 * sensor.wrong)
     if as_json:
         witness = report.witness and {
             "low": plain(report.witness.low),
@@ -87,52 +60,38 @@ def dynamic_range(
         extras = {
             "headroom": rooms if headroom else None,
             "moduli": list(map(plain, report.moduli)),
-            "settings": list(map(plain, channels.settings())),
+            "settings": [plain(channel.setting) for channel in channels],
             "circle": report.circle and plain(report.circle),
             "safety_factor": None if factor is None else json_value(factor),
             "worst_subset": report.kept and [channel + 1 for channel in report.kept],
         }
-        print_json(numbers | evidence | {key: it for key, it in extras.items() if it is not None})
+        print_json(
+            numbers | evidence | {key: own for key, own in extras.items() if own is not None}
+        )
         return
     say(f"Range {show(report.range)}, of a period of {show(report.period)}.")
     say(words.worst_loss(report), words.safe_values(report), words.first_collision(report))
     if span and factor is not None:
-        say(words.safety(report, dials, span, factor))
+        say(words.safety(report, channels, span, factor))
     if report.circle not in (None, report.range):
         return  # headroom on a circle that is not safe would mislead
-    say(words.equal_noise(report, dials), "")
-    print(words.headroom(report, dials))
+    say(words.equal_noise(report, channels), "")
+    print(words.headroom(report, channels))
     if len(report.headroom) < len(report.tau) and not headroom:
         say("Add --headroom to work out the rest.")
-    say(words.brittleness(report, dials) if factor is None else None)
+    say(words.brittleness(report, channels) if factor is None else None)
 
 
 def margin(
     *,
-    moduli: opt.Moduli = None,
-    frequency: opt.Frequency = None,
-    count: opt.Count = None,
-    constant: opt.Constant = None,
-    tau: opt.Tau,
-    length: opt.Length = None,
-    wrap: opt.Wrap = False,
-    circular: opt.Circular = False,
+    flags: Annotated[SensorFlags, f"{DESIGN} {FAULTS} tau length"],
     engine: opt.EngineName = "auto",
     as_json: opt.Json = False,
     plugin: opt.Plugins = None,
 ) -> None:
-    """Whether a length is safe, and by what margin."""
-    from crtopt._analysis.inputs import read_design, read_length
-    from crtopt._analysis.ranges import judge
-
-    periods = read_channels(
-        Terms(moduli, frequency, count, constant),
-        wrap or circular,
-        tau,
-        is_bare_circle=circular and not length,
-    ).moduli
-    span = read_length(periods, length, circular)
-    admissible, gap = judge(read_design(periods, tau, wrap, circular, span), span, engine)
+    """Say whether a length is safe, and by what margin."""
+    sensor = flags.sensor()
+    (admissible, gap), span = sensor.margin(engine), sensor.circle or sensor.length or 0
     if as_json:
         print_json({"admissible": admissible, "margin": None if gap is None else json_value(gap)})
         return
@@ -145,7 +104,7 @@ def margin(
     if gap is None:
         say(
             "With wrapping there is only the verdict."
-            if wrap or circular
+            if sensor.wrap
             else "The margin's value is out of reach."
         )
     elif gap == math.inf:
@@ -156,50 +115,33 @@ def margin(
 
 def tradeoff(
     *,
-    moduli: opt.Moduli = None,
-    frequency: opt.Frequency = None,
-    count: opt.Count = None,
-    constant: opt.Constant = None,
+    flags: Annotated[SensorFlags, f"{DESIGN} length"],
     ratio: Annotated[
-        str,
+        str | None,
         opt.text(
             "--ratio",
             "-t",
             "--tau",
             help="Noise ratio between channels: 1,2,1 or 1%. Equal by default.",
         ),
-    ] = "1",
+    ] = None,
     resolution: opt.Resolution = None,
     max_tau: Annotated[
         str | None, opt.text("--max-tau", help="The highest level.", metavar="NUMBER")
     ] = None,
-    length: Annotated[
-        str | None, opt.text("-D", "--length", help="The circle.", metavar="NUMBER")
-    ] = None,
-    wrap: opt.Wrap = False,
-    circular: opt.Circular = False,
     engine: opt.EngineName = "auto",
     as_json: opt.Json = False,
     plot: opt.Plot = None,
     plugin: opt.Plugins = None,
 ) -> None:
-    """The staircase of range against noise."""
-    channels = read_channels(
-        Terms(moduli, frequency, count, constant),
-        wrap or circular,
-        ratio,
-        is_bare_circle=circular and not length,
-    )
-    stairs = crtopt.tradeoff(
-        channels.moduli,
-        ratio,
-        wrap=wrap,
-        engine=engine,
-        resolution=resolution,
-        max_tau=max_tau,
-        circular=circular,
-        length=length,
-    )
+    """Show how the safe range falls as the noise grows."""
+    sensor = flags.sensor(ratio)
+    if flags.length and not sensor.circular:
+        raise InputError(
+            "-D: sets the circle here, so it goes with --circular. Add that, or leave -D out."
+        )
+    sensor = sensor.replace(tau=ratio)
+    stairs = sensor.tradeoff(ratio, engine=engine, resolution=resolution, max_tau=max_tau)
     if as_json:
         steps = [
             {k: None if v is None else plain(v) for k, v in step._asdict().items()}
@@ -214,10 +156,9 @@ def tradeoff(
         )
     else:
         is_equal = set(stairs.ratio) == {1}
-        parts = zip(channels.with_tau(ratio).dials, stairs.ratio, stairs.moduli, strict=True)
-        shown = ", ".join(dial.share(rise, modulus) for dial, rise, modulus in parts)
+        shown = ", ".join(map(share_text, sensor.channels, stairs.ratio))
         say(
-            channels.periods(),
+            (periods := periods_text(sensor.channels)) and f"Periods: {periods}.",
             "τ on every channel:" if is_equal else f"At noise level t, τ = t × ({shown}):",
         )
         print(Grid(["τ" if is_equal else "t", "range"], [_row(run) for run in _slopes(stairs)]))
@@ -246,4 +187,4 @@ def _row(run: list["Step"]) -> list[str]:
     levels = show(first.tau)
     if last.tau_max != first.tau:
         levels += " and above" if last.tau_max is None else f" to {show(last.tau_max)}"
-    return [levels, show(first.range) + f", sliding to {show(last.range)}" * (len(run) > 1)]
+    return [levels, show(first.range) + (f", sliding to {show(last.range)}" if run[1:] else "")]

@@ -9,14 +9,15 @@ import crtopt
 from crtopt._cli import options as opt
 from crtopt._cli.console import say
 from crtopt._errors import InputError, unknown_name
-from crtopt._files.text import write_text
+from crtopt._files.writing import write_text
+from crtopt._output.text import command_line
 
 
 def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="A run folder from `optimize --out`.")],
     output: Annotated[Path | None, opt.output("[default: DIR/report.html]")] = None,
 ) -> None:
-    """One HTML page about a run, to show a colleague."""
+    """Write one HTML page about a run, to show a colleague."""
     result = crtopt.load_run(folder)
     from crtopt._output.page import report_page
 
@@ -56,4 +57,4 @@ def init(
             f"{path}: already exists, and stays as it is. Choose another name with -o."
         )
     write_text(path, starters[kind.lower()].read_text(encoding="utf-8"))
-    say(f"Wrote {path}. Edit it, then run: crtopt optimize {path}")
+    say(f"Wrote {path}. Edit it, then run: {command_line(['crtopt', 'optimize', str(path)])}")

@@ -1,5 +1,6 @@
 """`simulate`."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -7,72 +8,63 @@ from typer import Option
 import crtopt
 from crtopt._cli import options as opt
 from crtopt._cli.console import print_json, say
-from crtopt._cli.design import Source, Terms, read_design
-from crtopt._output.text import Grid, counted
+from crtopt._cli.sensor_flags import DESIGN, FAULTS, SensorFlags
+from crtopt._output.text import Grid
 from crtopt._rational import plain, show
+from crtopt._words import counted
 
 if TYPE_CHECKING:
     from crtopt._decoding.simulate import Outcome, Simulation
 
 
 def simulate(
-    moduli: opt.Moduli = None,
-    frequency: opt.Frequency = None,
-    count: opt.Count = None,
-    constant: opt.Constant = None,
-    tau: opt.MaybeTau = None,
+    *,
+    flags: Annotated[SensorFlags, f"{DESIGN} {FAULTS} tau sigma continuous"],
     length: Annotated[
         str | None,
         opt.text("-D", "--length", help="One length or several.  [default: the safe range]"),
     ] = None,
-    result: opt.From = None,
-    rank: opt.Rank = 1,
-    sigma: opt.Sigma = None,
     nearest: Annotated[
         bool, Option("--nearest", help="Also measure the least-squares decoder.")
     ] = False,
     trials: Annotated[int, Option(help="Readings per length.")] = 10_000,
     seed: Annotated[int, Option(help="Seed of the random numbers.")] = 0,
-    wrap: opt.Wrap = False,
-    circular: opt.Circular = False,
-    lose: opt.MaybeLose = None,
     as_json: opt.Json = False,
     plot: opt.Plot = None,
 ) -> None:
     """Measure the success rate under bounded or Gaussian noise."""
-    terms = Terms(moduli, frequency, count, constant)
-    design = read_design(
-        Source(terms, result, rank, tau, sigma, length, None, wrap, circular, lose), "simulate"
-    )
-    given = {key: it for key, it in design.bounded("simulate").items() if key != "start"}
-    run = crtopt.simulate(**given, sigma=design.sigma, trials=trials, seed=seed, nearest=nearest)
+    sensor = replace(
+        flags, length=length if flags.circular and "," not in (length or ",") else None
+    ).sensor()
+    run = sensor.simulate(length, trials=trials, seed=seed, nearest=nearest)
     if as_json:
         rows = [outcome._asdict() | {"length": plain(outcome.length)} for outcome in run.outcomes]
         chances = {"failure": run.failure, "decode_failure": run.decode_failure}
         print_json({"range": plain(run.range), **chances, "rows": rows})
     else:
-        _describe(run, trials, given.get("lose", 0))
+        _describe(run, trials, sensor)
     if plot:
         from crtopt._output import canvas, design_plots
 
         canvas.save(design_plots.simulation_figure(run), plot)
 
 
-def _describe(run: "Simulation", trials: int, lose: int) -> None:
+def _describe(run: "Simulation", trials: int, sensor: "crtopt.Sensor") -> None:
     noise = (
         f"Gaussian noise, which exceeds τ with chance {run.failure:.3g}"
         if run.sigma
         else "errors within τ"
     )
-    loss = f", each with {counted(lose, 'channel')} lost" * bool(lose)
-    say(f"Safe range {show(run.range)}; {trials:,} readings per length{loss}; {noise}.")
+    faults = {"lost": sensor.lose, "false": sensor.wrong}
+    loss = "".join(f", each with {counted(n, 'channel')} {word}" for word, n in faults.items() if n)
+    say(f"Safe range {show(run.range)}; {counted(trials, 'reading')} per length{loss}; {noise}.")
     header = ["length", "success", "95% interval", "guarantee", "wrong", "ambiguous", "none"]
     print(Grid([*header, "classes", "tuples tried"], list(map(_row, run.outcomes))))
     if run.decode_failure is not None:
         ends = max(outcome.lost_at_ends or 0 for outcome in run.outcomes)
         say(
             f"Within the safe range, decode_failure expects a share of {run.decode_failure:.3g} "
-            f"to be lost.{f' The ends of the range add about {ends:.2g}.' * bool(ends)}"
+            f"to be lost.{f' The ends of the range add about {ends:.2g}.' if ends else ''}"
         )
     for outcome in run.outcomes:
         if outcome.nearest_success is not None:

@@ -14,7 +14,10 @@ _SHARE_STEPS = 10**6
 
 def overreach(design: Scaled, lose: int, length: Number, safe: Number, is_whole: bool) -> str:
     subject = f"the circle of {show(length)}" if design.circle else f"the length {show(length)}"
-    text = f"{subject} is beyond the safe length {show(safe)}, so some readings will be ambiguous. "
+    text = (
+        f"{subject} is beyond the safe length {show(safe)}, so some readings will be ambiguous, "
+        "unless --near gives a rough value. "
+    )
     fine = design.finer(1 if is_whole else _FINER)
 
     def is_tolerable(bound: int) -> bool:

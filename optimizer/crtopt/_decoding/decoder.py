@@ -1,44 +1,65 @@
 """Decodes arrays of readings: compiled where that is provably exact, else with big integers."""
 
+import itertools
 import math
 import sys
 import warnings
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
-from functools import cached_property
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from crtopt._analysis.inputs import Numerics, read_design, read_loss
+from crtopt._analysis.inputs import Numerics, read_design, untrusted
 from crtopt._analysis.ranges import worst_loss
+from crtopt._analysis.sensors import Flags, Units, changed, needed_tau, read_channels
 from crtopt._decoding.advice import overreach, short_range
-from crtopt._decoding.decoded import Decoded, Rounding
-from crtopt._decoding.mounting import Flags, Units, UnitWatch, read_mounting
-from crtopt._decoding.plan import BINARY_STEPS, Answers, Plan, make_plan
-from crtopt._decoding.readings import as_readings, by_channels_present, exact_reading
-from crtopt._decoding.sensor import MISSING, NO_FOLD, NONE, Sensor, Solution
-from crtopt._errors import CrtoptWarning, InputError
-from crtopt._jit import can_compile, cores
+from crtopt._decoding.base import (
+    MOST_CANDIDATES,
+    BaseDecoder,
+    Group,
+    in_parallel,
+    kernel_input,
+    shared_keywords,
+)
+from crtopt._decoding.decoded import AMBIGUOUS, MISSING, NO_FOLD, NONE, OK, Decoded, Rounding
+from crtopt._decoding.exact import ExactDecoder
+from crtopt._decoding.faults import merged, onto_circle
+from crtopt._decoding.plan import BINARY_STEPS, Answers, Plan, make_plan, windows_on_grid
+from crtopt._decoding.readings import as_printed, exact_reading
+from crtopt._errors import CrtoptWarning, InputError, OutOfReachError
+from crtopt._jit import can_compile
 from crtopt._maths.arrays import Rows
-from crtopt._rational import Number, Numeric, exact, magnitude, positive, rough, show_all
+from crtopt._model.sensor import SensorData
+from crtopt._rational import Number, Numeric, common_period, magnitude, rough, show_all
 
 _WORTH_COMPILING = 1500  # readings
 _WORTH_CALLING = 8  # once the kernel is loaded
-_ROWS_PER_CALL = 1 << 15
 _EXACT_IN_FLOATS = 2**51
 _READING_ERROR = {4: 2.0**-22, 8: 2.0**-49}  # by a float's bytes: a share of one period
 
 
-class Decoder:
-    """Finds the value in [start, start + length) behind readings that err by at most τ_i.
+class Decoder(BaseDecoder[Answers]):
+    """Finds the value behind readings that err by at most τ, with an interval that holds it.
 
-    `length` defaults to D(τ). With `wrap`, a channel may have an `offset` (its reading at value 0),
-    may `reverse` (count down as the value rises), and may read in a `unit`: "turn", "deg", "rad",
-    or the raw counts of one period, such as 4096.
-    If `circular`, the ends of the range are one place, and `length` defaults to the period.
-    Up to `lose` channels of a reading may be missing.
+    Args:
+        moduli: Each channel's period.
+        tau: The largest error: one for all channels, or one for each.
+        length: The values lie from `start` up to `start + length`. By default it is the safe
+            range, or the period if `circular`.
+        wrap: Errors wrap around the modulus, as those of phases and angles do.
+        start: The lowest value. This and the next three need `wrap`.
+        offset: Each channel's reading at value 0.
+        reverse: A flag for each channel that counts down as the value rises.
+        unit: Of the readings and offsets: "turn", "deg", "rad", or the raw counts of one period.
+        circular: The two ends of the range are one place.
+        lose: So many channels of a reading may be missing.
+        wrong: So many channels of a reading may report anything at all.
+        continuous: Values need not be whole, even if the moduli, τ and the readings are.
+
+    Example:
+        >>> found = crtopt.Decoder((65, 120, 162), (1, 2, 1)).decode([61, 82, 139])
+        >>> found.status.item(), found.value.item()
+        ('ok', 5000.0)
     """
 
     def __init__(
@@ -54,192 +75,279 @@ class Decoder:
         unit: Units = None,
         circular: bool = False,
         lose: int = 0,
+        wrong: int = 0,
+        continuous: bool | None = None,
     ) -> None:
-        design = read_design(moduli, tau, wrap, circular, length)
-        self.moduli, self.tau = (design.back_all(part) for part in design.problem[:2])
-        self.wrap, self.circular = design.problem.wrap, bool(circular)
-        self.start, self.lose = exact(start, "start"), read_loss(lose, len(self.moduli))
-        self.safe_length = design.back(worst_loss(design, self.lose)[0])
+        sensor = changed(
+            SensorData(read_channels(moduli)),
+            tau=tau,
+            length=length,
+            wrap=wrap,
+            start=start,
+            offset=offset,
+            reverse=reverse,
+            reads=unit,
+            circular=circular,
+            lose=lose,
+            wrong=wrong,
+            continuous=continuous,
+        )
+        design = read_design(sensor.moduli, tau, sensor.wrap, sensor.circular, sensor.length)
+        self.tau, self.wrong = design.back_all(design.problem.tau), sensor.wrong
+        lost = untrusted(lose, wrong, len(sensor.channels))
+        self.safe_length = design.back(worst_loss(design, lost)[0])
         if length is None and not self.safe_length:
             raise InputError(
                 "tau: with wrapping, every 2·tau must be below its modulus, or no length is safe; "
-                f"got tau {show_all(self.tau)} for moduli {show_all(self.moduli)}. Lower tau."
+                f"got tau {show_all(self.tau)} for moduli {show_all(sensor.moduli)}. Lower tau."
             )
-        self.length = self.safe_length if length is None else positive(length, "length")
-        self.length = design.back(design.circle) if design.circle else self.length
-        self._mounting = mounting = read_mounting(self.moduli, offset, reverse, unit)
-        if not self.wrap and (self.start or not mounting.is_plain()):
+        is_mounted = any(channel.shift or channel.gain != 1 for channel in sensor.channels)
+        if not sensor.wrap and (sensor.start or is_mounted):
             raise InputError(
                 "start, offset, reverse and unit: need wrapping, because without it the safe "
                 "range depends on where it starts. Add --wrap (wrap=True)."
             )
-        self._sensor = Sensor(
-            self.moduli,
-            self.tau,
-            self.start,
-            self.length,
-            self.wrap,
-            mounting.gains,
-            mounting.shifts,
-            self.circular,
-        )
-        self._units = UnitWatch(mounting)
-        self._sensors: dict[tuple[int, ...], Sensor] = {}
-        self._plans: dict[tuple[tuple[int, ...], str], Plan | None] = {}
+        super().__init__(sensor, self.safe_length)
         farthest = magnitude(self.start) + self.length
         fits_floats = farthest < _EXACT_IN_FLOATS
         fits_int64 = farthest + 2 * max(self.tau) < 2**62 * min(self.moduli)
         self._value_type = float if fits_floats else object
-        self._fold_type = np.int64 if fits_floats and fits_int64 else object
+        self.has_int64_foldings = fits_floats and fits_int64
+        is_short = length is None and self.length <= max(self.moduli) and not sensor.wrong
         if self.length > self.safe_length:
-            advice = overreach(
-                design, self.lose, self.length, self.safe_length, self._sensor.is_whole
-            )
+            is_whole = sensor.has_whole_values
+            advice = overreach(design, lost, self.length, self.safe_length, is_whole)
             warnings.warn(advice, CrtoptWarning, stacklevel=2)
-        elif (
-            length is None
-            and self.length <= max(self.moduli)
-            and self.length < self._sensor.period - 2 * max(self.tau)
-        ):
+        elif is_short and self.length < common_period(self.moduli) - 2 * max(self.tau):
             warnings.warn(short_range(design, self.length), CrtoptWarning, stacklevel=2)
 
-    def decode(self, readings: Any) -> Decoded:
+    def decode(self, readings: Any, *, near: Any = None, within: Any = None) -> Decoded:
         """Decode an array whose last axis runs over the channels.
 
-        NaN, infinity, None, pandas' NA and a masked cell all mean that there is no reading.
+        Args:
+            readings: Whole, real or complex numbers. NaN, infinity, None, pandas' NA and a masked
+                cell all mean that there is no reading.
+            near: A rough value: one for all readings, or one for each. NaN means none.
+            within: How far the true value lies from `near` at most. That window takes the place of
+                the range, or narrows it if a length was given.
+
+        Example:
+            >>> decoder = crtopt.Decoder((21, 19), 0.2, wrap=True)
+            >>> decoder.decode([[13, 12], [13, 12]], near=[200, 1010], within=50).value.tolist()
+            [202.0, 1000.0]
         """
-        given = as_readings(readings, len(self.moduli))
-        rows, shape = given.rows, given.shape
-        self._units.look_at(rows, given.absent)
-        groups = by_channels_present(given, self.lose)
-        if groups and groups[0][1] is None:
-            found = self._decode_with(groups[0][0], rows)
-        else:
-            found = self._empty(*rows.shape)
-            found.codes[:], found.is_rounded[:] = MISSING, False
-            for array in found.numbers():
-                array[:] = math.nan
-            found.folding[:] = self._no_fold
-            for channels, where in groups:
-                assert where is not None
-                part = self._decode_with(channels, rows[where[:, None], channels], where)
-                for whole, own in zip(found[:-1], part[:-1], strict=True):
-                    whole[where] = own
-                found.folding[where[:, None], channels] = part.folding
-        codes, is_rounded, low, high, value, average = (line.reshape(shape) for line in found[:-1])
-        folding = found.folding.reshape(*shape, len(self.moduli))
-        return Decoded(
-            codes, value, average, folding, (low, high), self._rounding(is_rounded, rows.dtype)
+        given = self._read(readings)
+        found = self._decode_all(given, near, within, None, 0)
+        codes, is_rounded, low, high, value, average = (
+            line.reshape(given.shape) for line in found[:6]
         )
+        folding, false = found.folding.reshape(*given.shape, len(self.moduli)), None
+        if self.wrong:
+            false = (found.folding == self._no_fold) & (found.codes == OK)[:, None]
+            gaps = given.gaps()
+            false = (false if gaps is None else false & ~gaps).reshape(folding.shape)
+        has_ends = not self.circular and (self._has_ends or near is None)
+        rounding = self._rounding(is_rounded, given.rows.dtype, has_ends)
+        return Decoded(codes, value, average, folding, (low, high), rounding, false)
+
+    def candidates(self, readings: Any, *, near: Any = None, within: Any = None) -> Rows:
+        """For each reading, up to six values that fit it, in rising order and filled up with NaN.
+
+        Args:
+            readings: As for `decode`, and so are `near` and `within`.
+
+        Example:
+            >>> decoder = crtopt.Decoder((6, 10), 0, wrap=True)
+            >>> decoder.candidates([1, 7], near=30, within=30)[:3].tolist()
+            [7.0, 37.0, nan]
+        """
+        given = self._read(readings)
+        values = self._decode_all(given, near, within, None, MOST_CANDIDATES).candidates
+        order = np.argsort(values.astype(float), axis=1)
+        return np.take_along_axis(values, order, axis=1).reshape(*given.shape, MOST_CANDIDATES)
 
     def fit_with_wrapping(self, readings: Any) -> Rows:
-        """Which readings would fit some value if their errors could wrap."""
-        codes = self._wrapped.decode(readings)._codes
-        return np.asarray((codes != NONE) & (codes != MISSING))
+        """Which readings would fit some value if their errors could wrap.
 
-    @cached_property
-    def _wrapped(self) -> "Decoder":
-        twin = object.__new__(Decoder)
-        sensor = replace(self._sensor, wrap=True)
-        vars(twin).update(vars(self), wrap=True, _sensor=sensor, _sensors={}, _plans={})
-        return twin
+        Args:
+            readings: As for `decode`.
+
+        Example:
+            >>> crtopt.Decoder((21, 19), 1, 40).fit_with_wrapping([[20, 0], [9, 0]]).tolist()
+            [True, False]
+        """
+        if "wrapped" not in self._plans:
+            faults: dict[str, Any] = {"lose": self.lose, "wrong": self.wrong}
+            with warnings.catch_warnings(action="ignore", category=CrtoptWarning):
+                twin = Decoder(self.moduli, self.tau, self.length, wrap=True, **faults)
+            self._plans["wrapped"] = self if self.wrap else twin
+        codes = self._plans["wrapped"].decode(readings).codes
+        return np.asarray((codes != NONE) & (codes != MISSING))
 
     @property
     def _no_fold(self) -> int | None:
-        return None if self._fold_type is object else NO_FOLD
+        return NO_FOLD if self.has_int64_foldings else None
 
-    def _empty(self, count: int, channels: int) -> Answers:
+    def _blank(self, count: int, channels: int, candidates: int) -> Answers:
+        found = self._unfilled(count, channels, candidates)
+        found.codes[:], found.is_rounded[:], found.folding[:] = MISSING, False, self._no_fold
+        for array in found.numbers():
+            array[:] = math.nan
+        return found
+
+    def _unfilled(self, count: int, channels: int, candidates: int) -> Answers:
         low, high, value, average = np.empty((4, count), dtype=self._value_type)
         flags = np.empty(count, dtype=np.uint8), np.empty(count, dtype=bool)
-        return Answers(
-            *flags, low, high, value, average, np.empty((count, channels), dtype=self._fold_type)
-        )
+        others = np.full((count, candidates), math.nan, dtype=self._value_type)
+        folding = np.empty((count, channels), np.int64 if self.has_int64_foldings else object)
+        return Answers(*flags, low, high, value, average, others, folding)
 
-    def _rounding(self, is_rounded: Rows, kind: np.dtype[Any]) -> Rounding:
-        spans = (
-            m + magnitude(shift) for m, shift in zip(self.moduli, self._sensor.shifts, strict=True)
-        )
-        lost = (
-            rough(max(spans))
-            * _READING_ERROR.get(kind.itemsize, _READING_ERROR[8])
-            * (kind.kind == "f")
-        )
-        if self.circular:
+    def _rounding(self, is_rounded: Rows, kind: np.dtype[Any], has_ends: bool) -> Rounding:
+        lost = 0.0
+        if kind.kind == "f":
+            spans = (
+                channel.modulus + magnitude(channel.shift) for channel in self._sensor.channels
+            )
+            lost = rough(max(spans)) * _READING_ERROR.get(kind.itemsize, _READING_ERROR[8])
+        if not has_ends:
             return Rounding(is_rounded, lost, -math.inf, math.inf)
         least, most = (_float_beyond(self.start, -1), _float_beyond(self.start + self.length, 1))
         return Rounding(is_rounded, lost, least, most)
 
-    def _decode_with(
-        self, channels: tuple[int, ...], rows: Rows, where: Rows | None = None
-    ) -> Answers:
-        """`rows` hold these channels alone, and have their places in the input at `where`."""
-        sensor, found = self._sensor_of(channels), self._empty(*rows.shape)
-        left: Any = range(len(rows))
-        if self._fold_type is not object and (plan := self._plan_for(channels, rows)):
-            left = _decode_compiled(plan, rows, found)
-        for row in left:
-            reading = exact_reading(rows[row], row if where is None else where[row])
-            found.codes[row], solution = (
-                (MISSING, None) if reading is None else sensor.solve(reading)
+    def _decode_group(self, group: Group, candidates: int) -> Answers:
+        if self.wrong:
+            suspects = itertools.combinations(range(len(group.channels)), self.wrong)
+            explanations = (
+                (left_out, self._decode_trusting(group.without(left_out), candidates))
+                for left_out in suspects
             )
-            self._store(found, row, reading or (), solution)
+            blank = self._blank(len(group.rows), len(group.channels), candidates)
+            found = merged(blank, explanations, self._sensor.only(group.channels), self._no_fold)
+        else:
+            found = self._decode_trusting(group, candidates)
+        if self.circular and (self.wrong or group.near is not None):
+            onto_circle(found, self._sensor.only(group.channels), self._no_fold)
+        if self.circular and self._value_type is float:  # a float may round up onto the end
+            last = math.nextafter(float(self.start + self.length), -math.inf)
+            np.minimum(found.value, last, out=found.value)
         return found
 
-    def _sensor_of(self, channels: tuple[int, ...]) -> Sensor:
-        if channels not in self._sensors:
-            self._sensors[channels] = self._sensor.only(channels)
-        return self._sensors[channels]
+    def _decode_trusting(self, group: Group, candidates: int) -> Answers:
+        """With every channel of the group taken as true."""
+        found, rows = self._unfilled(len(group.rows), len(group.channels), candidates), group.rows
+        reach = None if group.near is None else self._reach_of(group.near)
+        left = np.arange(len(rows))
+        if plan := self._plan_for(group, reach):
+            left = self._decode_compiled(plan, group, found)
+            if group.near is None and len(left) > 1:  # a steady signal repeats its hard readings
+                _, firsts, copies = np.unique(rows[left], True, True, axis=0)
+                self._decode_exactly(group, left[firsts], found, None)
+                for array in found:
+                    array[left] = array[left[firsts][copies.ravel()]]
+                return found
+        self._decode_exactly(group, left, found, reach)
+        return found
 
-    def _store(self, found: Answers, row: int, reading: Any, solution: Solution | None) -> None:
+    def _reach_of(self, near: Rows) -> tuple[Fraction, Fraction]:
+        """Bounds on the length of the windows and on their size, round so that plans are few."""
+        longest = 2 * float(near[:, 1].max(initial=0))
+        farthest = float(np.abs(near[:, 0]).max(initial=0)) + longest
+        if self._value_type is float and farthest >= _EXACT_IN_FLOATS * min(1, *self.moduli):
+            raise OutOfReachError(
+                f"near and within: must stay below 2^51, got {farthest:g}. For larger values, give "
+                "a start and a length."
+            )
+        least = float(min(self.moduli))
+        length, size = (
+            Fraction(2) ** math.frexp(max(own, least))[1] for own in (longest, farthest)
+        )
+        return length, size
+
+    def _plan_for(self, group: Group, reach: tuple[Fraction, Fraction] | None) -> Plan | None:
+        least = _WORTH_CALLING if "crtopt._decoding.kernel" in sys.modules else _WORTH_COMPILING
+        kind = group.rows.dtype
+        is_plain = kind.kind != "O" and kind.itemsize <= 8 and self.has_int64_foldings
+        if not (is_plain and len(group.rows) >= least and can_compile()):
+            return None
+        if (key := (group.channels, kind.str, reach)) not in self._plans:
+            self._plans[key] = make_plan(self._sensor.only(group.channels), kind, reach)
+        plan: Plan | None = self._plans[key]
+        return plan
+
+    def _decode_compiled(self, plan: Plan, group: Group, found: Answers) -> Rows:
+        """Fill the arrays, and return the rows that are left for the exact path."""
+        from crtopt._decoding.kernel import UNSURE, decode_rows, new_walk
+
+        windows = np.empty((0, 3), dtype=np.int64)
+        if group.near is not None:
+            windows = windows_on_grid(plan, group.near, self._range_ends())
+
+        def decode(part: slice) -> None:
+            own = Answers(*(array[part] for array in found))
+            decode_rows(plan, kernel_input(group.rows[part]), windows[part], own, new_walk())
+
+        in_parallel(decode, *group.rows.shape)
+        return np.flatnonzero(found.codes == UNSURE)
+
+    def _range_ends(self) -> tuple[Number | None, Number | None]:
+        """The ends of the values that a rough one may stand for."""
+        if not self._has_ends:
+            return None if self.wrap else 0, None
+        return self.start, self.start + self.length
+
+    def _decode_exactly(
+        self, group: Group, rows: Rows, found: Answers, reach: tuple[Fraction, Fraction] | None
+    ) -> None:
+        key = ("exact", group.channels, reach and reach[0])
+        if len(rows) and key not in self._plans:
+            self._plans[key] = ExactDecoder(self._sensor.only(group.channels), reach and reach[0])
+        least, end = self._range_ends()
+        for row in rows.tolist():
+            solutions, window = [], None
+            if (reading := exact_reading(group.rows[row], row)) is not None:
+                if group.near is not None:
+                    near, within = map(as_printed, group.near[row])
+                    low = near - within if least is None else max(near - within, least)
+                    window = low, near + within if end is None else min(near + within, end)
+                    is_whole = all(size.denominator == 1 for size in reading)
+                    if end is not None and is_whole and self._sensor.has_whole_values:
+                        window = low, min(window[1], math.ceil(end) - 1)
+                fitting = self._plans[key].solutions(reading, window)
+                fitting = (fit for fit in fitting if not window or end is None or fit.low < end)
+                solutions = list(itertools.islice(fitting, max(2, found.candidates.shape[1])))
+            self._store(found, row, reading, solutions)
+
+    def _store(
+        self, found: Answers, row: int, reading: list[Number] | None, solutions: list[Any]
+    ) -> None:
+        codes = {0: MISSING if reading is None else NONE, 1: OK}
+        found.codes[row], found.is_rounded[row] = codes.get(len(solutions), AMBIGUOUS), False
+        found.candidates[row] = math.nan
+        for place, fit in enumerate(solutions[: found.candidates.shape[1]]):
+            found.candidates[row, place] = fit.value
+        solution = solutions[0] if len(solutions) == 1 else None
         numbers = solution[1:] if solution else (math.nan,) * 4
         for array, number in zip(found.numbers(), numbers, strict=True):
             array[row] = number
         found.folding[row] = solution.folding if solution else self._no_fold
-        found.is_rounded[row] = False
-        if solution and self._value_type is float:
-            is_binary = all(BINARY_STEPS % it.denominator == 0 for it in reading)
+        if reading and solution and self._value_type is float:
+            is_binary = all(BINARY_STEPS % size.denominator == 0 for size in reading)
             is_exact = float(solution.low) == solution.low and float(solution.high) == solution.high
             found.is_rounded[row] = not (is_binary and is_exact)
-            if self.circular and found.value[row] >= (end := float(self.start + self.length)):
-                found.value[row] = math.nextafter(end, -math.inf)
 
-    def _plan_for(self, channels: tuple[int, ...], rows: Rows) -> Plan | None:
-        least = _WORTH_CALLING if "crtopt._decoding.kernel" in sys.modules else _WORTH_COMPILING
-        if (
-            rows.dtype == object
-            or rows.dtype.itemsize > 8
-            or len(rows) < least
-            or not can_compile()
-        ):
-            return None
-        if (key := (channels, rows.dtype.str)) not in self._plans:
-            self._plans[key] = make_plan(self._sensor_of(channels), rows.dtype)
-        return self._plans[key]
+
+def decoder_for(sensor: SensorData) -> Decoder:
+    return Decoder(
+        sensor.moduli,
+        needed_tau(sensor),
+        sensor.length,
+        wrap=sensor.wrap,
+        wrong=sensor.wrong,
+        continuous=sensor.continuous,
+        **shared_keywords(sensor),
+    )
 
 
 def _float_beyond(number: Number, sign: int) -> float:
     near = rough(number)
     return near if near == number else math.nextafter(near, sign * math.inf)
-
-
-def in_parallel(work: Callable[[slice], None], rows: Rows) -> None:
-    """In parts that are short enough for Ctrl-C."""
-    chunk = max(64, _ROWS_PER_CALL >> max(0, rows.shape[1] - 4))
-    parts = [slice(first, first + chunk) for first in range(0, len(rows), chunk)]
-    if len(parts) < 2:
-        list(map(work, parts))
-        return
-    with ThreadPoolExecutor(cores()) as threads:
-        list(threads.map(work, parts))
-
-
-def _decode_compiled(plan: Plan, rows: Rows, found: Answers) -> Rows:
-    """Fill the arrays, and return the rows that are left for the exact path."""
-    from crtopt._decoding.kernel import UNSURE, decode_rows, new_walk
-
-    def decode(part: slice) -> None:
-        readings = np.require(rows[part], dtype=float, requirements=("C", "W"))
-        decode_rows(plan, readings, Answers(*(array[part] for array in found)), new_walk())
-
-    in_parallel(decode, rows)
-    return np.flatnonzero(found.codes == UNSURE)

@@ -1,11 +1,12 @@
 """Frames of readings from files: one for each channel, or one stack. Unlit pixels are masked."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from crtopt._decoding.stream import CHUNK_ROWS, Chunk, ReadingSource, numbered
 from crtopt._errors import InputError
 from crtopt._files.arrays import read_array
 from crtopt._maths.arrays import Rows
@@ -14,6 +15,24 @@ from crtopt._maths.arrays import Rows
 class Frames(NamedTuple):
     readings: Rows  # channels last; a masked array if some pixels are unlit
     origins: list[str]  # where each channel came from
+
+
+def frame_source(frames: Frames, known: Mapping[str, Any]) -> ReadingSource:
+    """The pixels as the rows of a table. What is `known` is a number, or has a last axis."""
+    rows = frames.readings.reshape(-1, len(frames.origins))
+    lines = {key: own.reshape(len(rows), -1) for key, own in known.items() if np.ndim(own)}
+
+    def chunk(start: int) -> Chunk:
+        part = slice(start, start + CHUNK_ROWS)
+        plain = np.asarray(rows[part])
+        cells = (
+            plain.astype(str) if plain.dtype in (np.float32, np.complex64, complex) else plain
+        ).tolist()
+        own = dict(known) | {key: line[part] for key, line in lines.items()}
+        return Chunk(cells, rows[part], own, start / len(rows))
+
+    chunks = map(chunk, range(0, len(rows), CHUNK_ROWS))
+    return ReadingSource(numbered(len(frames.origins), "reading"), chunks, frames.origins)
 
 
 def read_frames(paths: Sequence[Path], channels: int, axis: str | None) -> Frames:
@@ -31,7 +50,7 @@ def read_frames(paths: Sequence[Path], channels: int, axis: str | None) -> Frame
         )
     if len(paths) != channels:
         raise InputError(
-            f"decode: needs one stack, or a file for each of the {channels} channels; got "
+            f"frames: need one stack, or a file for each of the {channels} channels; got "
             f"{len(paths)} files."
         )
     for path, array in zip(paths, arrays, strict=True):
@@ -71,33 +90,47 @@ def _channels_last(
 
 
 def without_unlit(
-    frames: Frames,
-    mask: Path | None,
-    amplitudes: Sequence[Path],
-    least: float | None,
-    axis: str | None,
+    frames: Frames, mask: Path | None, amplitude: Rows | None, least: float | None, axis: str | None
 ) -> Frames:
     """A pixel is lit where the mask is not 0, and the amplitude at least `least`."""
-    if bool(amplitudes) != (least is not None):
-        raise InputError("--amplitude and --min-amplitude: go together. Give both, or neither.")
-    shape = frames.readings.shape
-    unlit = []
+    shape, unlit = frames.readings.shape, []
     if mask:
-        weights = _per_pixel([mask], shape, axis)
+        weights = per_pixel([mask], shape, axis, "ok", as_displayed=True)
         unlit.append(~((weights > 0) | (weights < 0)))
-    if amplitudes:
-        unlit.append(~(_per_pixel(amplitudes, shape, axis) >= least))
+    if amplitude is not None and least is not None:
+        unlit.append(~(amplitude >= least))
     if not unlit:
         return frames
-    hidden = np.logical_or.reduce([np.broadcast_to(it, shape) for it in unlit])
+    hidden = np.logical_or.reduce([np.broadcast_to(part, shape) for part in unlit])
     return frames._replace(readings=np.ma.masked_array(frames.readings, hidden))
 
 
-def _per_pixel(paths: Sequence[Path], shape: tuple[int, ...], axis: str | None) -> Rows:
-    """One map for all channels, or one for each."""
-    array = read_array(paths[0])
-    if len(paths) == 1 and array.shape == shape[:-1]:
-        return array[..., None]
+def read_amplitude(frames: Frames, paths: Sequence[Path], axis: str | None) -> Rows | None:
+    """From files, or else that of complex readings."""
+    if paths:
+        return per_pixel(paths, frames.readings.shape, axis)
+    return np.abs(frames.readings) if frames.readings.dtype.kind == "c" else None
+
+
+def noise_by_amplitude(amplitude: Rows, full: float) -> Rows:
+    """σ holds from the `full` amplitude up, and grows below it. No amplitude is no reading."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.maximum(1, full / np.where(amplitude > 0, amplitude, 0.0))
+
+
+def per_pixel(
+    paths: Sequence[Path],
+    shape: tuple[int, ...],
+    axis: str | None,
+    usual: str | None = None,
+    as_displayed: bool = False,
+) -> Rows:
+    """One map for all channels, or one for each. `usual` is its likely name in an archive."""
+    array = read_array(paths[0], usual, as_displayed)
+    if array.dtype.kind == "c":
+        raise InputError(f"{paths[0]}: must hold real numbers, got complex ones. Save their size.")
+    if len(paths) == 1 and array.shape in (shape[:-1], (*shape[:-1], 1)):
+        return array.reshape(*shape[:-1], 1)
     if len(paths) > 1 or array.ndim == len(shape):
         array = read_frames(paths, shape[-1], axis).readings
     if array.shape != shape:

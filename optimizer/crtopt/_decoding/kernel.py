@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crtopt._decoding.plan import BINARY_STEPS, Answers, Plan
-from crtopt._decoding.sensor import AMBIGUOUS, MISSING, NO_FOLD, NONE, OK
+from crtopt._decoding.decoded import AMBIGUOUS, MISSING, NO_FOLD, NONE, OK
+from crtopt._decoding.plan import BINARY_STEPS, SEAMS, Answers, Plan
 from crtopt._jit import inlined_kernel, kernel
 from crtopt._maths.arrays import Rows
 from crtopt._maths.tube import RADIUS_SQUARED
@@ -37,15 +37,16 @@ class Walk(NamedTuple):
     room: Rows  # the squared radius that is left
     points: Rows  # partial sums of the multiples, modulo 2^64
     multiples: Rows  # n_i·m_i of the folding that fits
+    weights: Rows  # from here on for least squares: σ_i⁻² with the reading's noise
+    turned: Rows  # the folds between a window's centre and 0
+    misfits: Rows  # of the best few foldings
+    means: Rows
 
 
 def new_walk() -> Walk:
-    whole, real = np.zeros((4, _SIDE), np.int64), np.zeros((5, _SIDE))
-    return Walk(
-        points=np.zeros((_SIDE, _SIDE), np.uint64),
-        **dict(zip(("remainders", "coefficients", "turns", "multiples"), whole, strict=True)),
-        **dict(zip(("leftovers", "unfolded", "target", "centres", "room"), real, strict=True)),
-    )
+    whole = ("remainders", "coefficients", "turns", "multiples")
+    arrays = {name: np.zeros(_SIDE, np.int64 if name in whole else float) for name in Walk._fields}
+    return Walk(**arrays | {"points": np.zeros((_SIDE, _SIDE), np.uint64)})
 
 
 @inlined_kernel
@@ -66,48 +67,88 @@ def next_coefficient(walk: Walk, projections: Rows, level: int, size: int, enter
 
 
 @kernel
-def decode_rows(plan: Plan, readings: Rows, found: Answers, walk: Walk) -> None:
+def decode_rows(plan: Plan, readings: Rows, windows: Rows, found: Answers, walk: Walk) -> None:
+    """`windows` has no rows, or those of `windows_on_grid`."""
     if readings.shape[1] == 3:  # a constant size unrolls the loops of the commonest frames
-        _decode_rows(plan, readings, found, walk, int(np.int64(3)))
+        _decode_rows(plan, readings, windows, found, walk, int(np.int64(3)))
     else:
-        _decode_rows(plan, readings, found, walk, readings.shape[1] % _SIDE)
+        _decode_rows(plan, readings, windows, found, walk, readings.shape[1] % _SIDE)
 
 
 @inlined_kernel
-def _decode_rows(plan: Plan, readings: Rows, found: Answers, walk: Walk, size: int) -> None:
-    for row in range(len(readings)):
-        code, doubt, is_whole, is_binary = NONE, 0, plan.is_whole, plan.is_binary
-        level = size - 1
-        for i in range(size):
-            reading, modulus = readings[row, i], plan.moduli[i]
-            digits = np.rint(reading * plan.to_digits[i])
-            if not abs(digits) <= plan.most_digits[i]:
-                code = UNSURE if math.isfinite(reading) and code != MISSING else MISSING
-                level = size
-                continue
-            remainder = int(digits) * plan.gains[i] - plan.shifts[i]
-            if plan.wrap and not 0 <= remainder < modulus:
-                remainder %= modulus
-            walk.leftovers[i] = 0
-            if np.rint(reading * plan.trusted) / plan.trusted != reading:
-                doubt = 2 * plan.slack + 1
-                walk.leftovers[i] = (reading * plan.to_digits[i] - digits) * plan.gains[
-                    i
-                ] - plan.shift_leftovers[i]
-                if code != MISSING and min(abs(remainder), abs(modulus - remainder)) <= doubt:
-                    code, level = UNSURE, size
-            if not 0 <= remainder < modulus:
-                level = size
-            if not (is_whole := is_whole and reading == np.floor(reading)) and is_binary:
-                is_binary = reading * BINARY_STEPS == np.floor(reading * BINARY_STEPS)
-            walk.remainders[i] = remainder
+def _onto_grid(
+    plan: Plan, readings: Rows, row: int, walk: Walk, size: int
+) -> tuple[int, int, bool, bool]:
+    """Store the remainders. Returns OK or why not, the doubt in steps, is_whole and is_binary."""
+    code, doubt, is_whole, is_binary = OK, 0, plan.is_whole, plan.is_binary
+    for i in range(size):
+        reading, modulus = readings[row, i], plan.moduli[i]
+        digits = np.rint(reading * plan.to_digits[i])
+        if not abs(digits) <= plan.most_digits[i]:
+            code = UNSURE if math.isfinite(reading) and code != MISSING else MISSING
+            continue
+        remainder, folds = int(digits) * plan.gains[i] - plan.shifts[i], 0
+        if not 0 <= remainder < modulus:
+            folds = remainder // modulus
+            remainder -= folds * modulus
+        walk.leftovers[i] = 0
+        is_zero = reading == 0 and plan.shift_leftovers[i] == 0
+        if np.rint(reading * plan.trusted) / plan.trusted != reading and not is_zero:
+            doubt = 2 * plan.slack + 1
+            lost = (reading * plan.to_digits[i] - digits) * plan.gains[i]
+            walk.leftovers[i] = lost - plan.shift_leftovers[i]
+            if min(remainder, modulus - remainder) <= doubt:  # the float itself tells the side
+                seam = folds + (2 * remainder > modulus)
+                place = seam - plan.middle_seams[i] + SEAMS
+                if not 0 <= place <= 2 * SEAMS:
+                    code = code if code == MISSING else UNSURE
+                    continue
+                first = plan.seams[i, place]
+                is_short = (
+                    reading < first if plan.to_digits[i] * plan.gains[i] > 0 else reading > first
+                )
+                remainder, folds = remainder + (folds - seam + is_short) * modulus, seam - is_short
+        if folds and not plan.wrap and code == OK:
+            code = NONE
+        is_whole = is_whole and reading == np.floor(reading)
+        if is_binary and not is_whole:
+            is_binary = reading * BINARY_STEPS == np.floor(reading * BINARY_STEPS)
+        walk.remainders[i] = remainder
+    return code, doubt, is_whole, is_binary
+
+
+@inlined_kernel
+def _aim_walk(plan: Plan, walk: Walk, size: int, has_window: bool, middle: int) -> None:
+    """Around the middle of the range; or of a window, for which the plan lies around 0."""
+    for j in range(size):
+        walk.target[j], walk.points[size, j] = plan.rest[j], plan.origin[j]
+    for i in range(size):
+        remainder = walk.remainders[i]
+        if has_window:
+            remainder = (remainder - middle) % plan.moduli[i]
+            walk.points[size, i] += np.uint64(middle + remainder - walk.remainders[i])
         for j in range(size):
-            walk.target[j] = plan.rest[j]
-            for i in range(size):
-                walk.target[j] -= walk.remainders[i] * plan.inverse[i, j]
-            walk.points[size, j] = plan.origin[j]
-        walk.room[size] = RADIUS_SQUARED
-        best_low, best_high, steps, entering = 0, 0, 0, True
+            walk.target[j] -= remainder * plan.inverse[i, j]
+    walk.room[size] = RADIUS_SQUARED
+
+
+@inlined_kernel
+def _decode_rows(
+    plan: Plan, readings: Rows, windows: Rows, found: Answers, walk: Walk, size: int
+) -> None:
+    wanted = found.candidates.shape[1]
+    for row in range(len(readings)):
+        code, doubt, is_whole, is_binary = _onto_grid(plan, readings, row, walk, size)
+        start, top, beyond = (
+            (-_FAR, _FAR, _FAR) if plan.circular else (plan.start, plan.end, plan.end)
+        )
+        if len(windows):
+            start, top, beyond = windows[row, 0], windows[row, 1], windows[row, 2]
+        _aim_walk(plan, walk, size, len(windows) > 0, (start + top) >> 1)
+        if is_whole and len(windows):
+            start = -(-start // plan.scale) * plan.scale
+        level = size - 1 if code == OK else size
+        fits, best_low, best_high, steps, entering = 0, 0, 0, 0, True
         while level < size:
             distance = next_coefficient(walk, plan.projections, level, size, entering)
             room = walk.room[level + 1] - distance**2 * plan.lengths[level]
@@ -126,7 +167,7 @@ def _decode_rows(plan: Plan, readings: Rows, found: Answers, walk: Walk, size: i
                 walk.room[level] = room
                 level, entering = level - 1, True
                 continue
-            low, high, end = (-_FAR, _FAR, _FAR) if plan.circular else (plan.start, _FAR, plan.end)
+            low, high, end = start, _FAR, beyond
             for i in range(size):
                 multiple = int(np.int64(walk.points[1, i] + times * plan.basis[0, i]))
                 walk.points[0, i] = multiple
@@ -134,27 +175,30 @@ def _decode_rows(plan: Plan, readings: Rows, found: Answers, walk: Walk, size: i
                 high = min(high, multiple + walk.remainders[i] + plan.tau[i])
                 if not plan.wrap:
                     low, end = max(low, multiple), min(end, multiple + plan.moduli[i])
+            if plan.circular and not 2 * plan.start <= low + high < 2 * plan.end:
+                continue  # of a folding's copies, the one with its middle in the range counts
             spare = min(high, end - 1) - low
-            if plan.circular:  # of a folding's copies, the one with its middle in the range counts
-                spare = min(
-                    spare, (low + high - 2 * plan.start) >> 1, (2 * plan.end - 1 - low - high) >> 1
-                )
             if -doubt <= spare < doubt:
                 code = UNSURE
                 break
             if spare >= 0:
-                if code == OK:
-                    code = AMBIGUOUS
-                    break
-                code, best_low, best_high = OK, low, high
+                best_low, best_high = low, high
                 if high >= end:
-                    best_high = (end - 1) // plan.scale * plan.scale if is_whole else end
+                    best_high = (end - 1) // plan.scale * plan.scale if is_whole else min(end, top)
+                if fits < wanted:
+                    found.candidates[row, fits] = (best_low + best_high) / (2 * plan.scale)
+                fits += 1
+                if fits >= max(2, wanted):
+                    break
                 for i in range(size):
                     walk.multiples[i] = np.int64(walk.points[0, i])
+        if code == OK and fits != 1:
+            code = AMBIGUOUS if fits else NONE
         found.codes[row] = code
         found.is_rounded[row] = code == OK and not (is_whole or (is_binary and doubt == 0))
         if code == OK:
-            _write(plan, walk, found, row, size, best_low, best_high, is_whole, doubt > 0)
+            ends = (best_low, best_high) if doubt == 0 else (start, top)
+            _write(plan, walk, found, row, size, ends[0], ends[1], is_whole, doubt > 0)
         else:
             for i in range(size):
                 found.folding[row, i] = NO_FOLD
@@ -173,32 +217,29 @@ def _write(
     is_whole: bool,
     is_off_grid: bool,
 ) -> None:
-    excess = 0
+    """Off the grid, `low` and `high` are only the ends of the range: the readings give the rest."""
+    summed, least, most, leftovers = 0, float(low), float(high), 0.0
     for i in range(size):
-        found.folding[row, i] = int(np.rint(walk.multiples[i] * plan.reciprocals[i]))
-        excess += walk.multiples[i] + walk.remainders[i] - low
-    least, most, total = float(low), float(high), float(low * size + excess)
-    if is_off_grid:  # the grid chose the folding; the readings themselves give the interval
-        least, most = (
-            (-math.inf, math.inf) if plan.circular else (float(plan.start), float(plan.end))
-        )
-        for i in range(size):
-            unfolded, leftover = walk.multiples[i] + walk.remainders[i], walk.leftovers[i]
-            first, last = unfolded - plan.tau[i] + leftover, unfolded + plan.tau[i] + leftover
-            least, most = first if first > least else least, last if last < most else most
-            total += leftover
-        for i in range(0 if plan.wrap else size):
-            least, most = (
-                max(least, walk.multiples[i]),
-                min(most, walk.multiples[i] + plan.moduli[i]),
-            )
-    found.low[row], found.high[row] = least / plan.scale, most / plan.scale
-    found.value[row] = (least + most) / (2 * plan.scale)
-    average = total / (size * plan.scale)
+        summed += walk.multiples[i] + walk.remainders[i]
+    for i in range(size if is_off_grid else 0):
+        unfolded, leftover = walk.multiples[i] + walk.remainders[i], walk.leftovers[i]
+        first, last = unfolded - plan.tau[i] + leftover, unfolded + plan.tau[i] + leftover
+        least, most = first if first > least else least, last if last < most else most
+        leftovers += leftover
+        if not plan.wrap:
+            least = max(least, walk.multiples[i])
+            most = min(most, walk.multiples[i] + plan.moduli[i])
+    circle, shift = plan.end - plan.start, 0
+    if plan.circular and is_off_grid:  # the leftovers may carry the middle across the seam
+        shift = circle if least + most < 2 * plan.start else 0
+        shift = -circle if least + most >= 2 * plan.end else shift
+    for i in range(size):
+        found.folding[row, i] = int(np.rint((walk.multiples[i] + shift) * plan.reciprocals[i]))
+    found.low[row], found.high[row] = (least + shift) / plan.scale, (most + shift) / plan.scale
+    found.value[row] = (least + most + 2 * shift) / (2 * plan.scale)
+    average = (summed + leftovers) / (size * plan.scale)
     if is_whole:
-        average = found.low[row] + (2 * excess + size * plan.scale) // (2 * size * plan.scale)
+        average = float((2 * summed + size * plan.scale) // (2 * size * plan.scale))
     if plan.circular and not plan.start <= average * plan.scale < plan.end:
-        average += (
-            (plan.end - plan.start) / plan.scale * (1 if average * plan.scale < plan.start else -1)
-        )
+        average += circle / plan.scale * (1 if average * plan.scale < plan.start else -1)
     found.average[row] = average

@@ -3,30 +3,55 @@
 import functools
 import math
 import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from crtopt._analysis.inputs import Numerics, read_circle, read_loss, read_moduli, read_sizes
-from crtopt._decoding.decoded import Likeliest
-from crtopt._decoding.decoder import in_parallel
-from crtopt._decoding.mounting import Flags, Units, UnitWatch, read_mounting
-from crtopt._decoding.nearest_plan import Fits, NearestPlan, make_nearest_plan
-from crtopt._decoding.readings import as_readings, by_channels_present, exact_reading
-from crtopt._decoding.sensor import AMBIGUOUS, MISSING, NO_FOLD, NONE, OK, Sensor
-from crtopt._errors import CrtoptWarning, InputError
+from crtopt._analysis.inputs import Numerics
+from crtopt._analysis.ranges import dynamic_range
+from crtopt._analysis.sensors import Flags, Units, changed, read_channels
+from crtopt._decoding.base import (
+    MOST_CANDIDATES,
+    BaseDecoder,
+    Group,
+    in_parallel,
+    kernel_input,
+    shared_keywords,
+)
+from crtopt._decoding.decoded import AMBIGUOUS, MISSING, NO_FOLD, NONE, OK, Likeliest
+from crtopt._decoding.nearest_plan import FINEST, Fits, NearestPlan, make_nearest_plan
+from crtopt._decoding.readings import Readings, exact_reading, noise_factors
+from crtopt._errors import CrtoptWarning, InputError, OutOfReachError
 from crtopt._maths.arrays import Rows
-from crtopt._rational import Numeric, common_period, exact, magnitude, positive, ratio, show
+from crtopt._model.sensor import SensorData
+from crtopt._rational import Numeric, common_period, exact, positive, show
 
 MIN_CONFIDENCE = 0.99
-ABSURD = 1e-6  # honest noise gives a worse misfit with no more than this chance
+ABSURD = 1e-6  # noise of the stated σ gives a worse misfit with no more than this chance
+_LEAST_FACTOR = 1e-9  # its square must stay far from the smallest float
+_MOST_HALVINGS = 20  # by which one channel's factor may lie below another's
 
 
-class NearestDecoder:
-    """Finds the folding with the least χ² in [start, start + length). Errors wrap.
+class NearestDecoder(BaseDecoder[Fits]):
+    """Finds the likeliest value under Gaussian noise, by least squares. Errors wrap.
 
-    `length` defaults to the period. A reading is `ok` unless its misfit is absurd for `sigma`, or
-    its confidence is below `min_confidence`. The other options are those of `Decoder`.
+    A reading is `ok` unless its misfit is absurd for `sigma`, or its confidence is too low.
+
+    Args:
+        moduli: Each channel's period.
+        sigma: The standard deviation of the noise: one for all channels, or one for each.
+        length: The values lie from `start` up to `start + length`. By default it is the period.
+        circular: As for `Decoder`, and so are `start`, `offset`, `reverse`, `unit` and `lose`.
+        min_confidence: A folding that is less likely than this makes a reading `ambiguous`.
+
+    Example:
+        >>> decoder = crtopt.NearestDecoder((65, 120, 162), (0.3, 0.6, 0.3), 10000)
+        >>> found = decoder.decode([61, 82, 139])
+        >>> found.status.item(), found.value.round(2).item()
+        ('ok', 5000.22)
     """
 
     def __init__(
@@ -43,57 +68,105 @@ class NearestDecoder:
         lose: int = 0,
         min_confidence: Numeric = MIN_CONFIDENCE,
     ) -> None:
-        self.moduli = read_moduli(moduli)
-        self.sigma = tuple(positive(it, "sigma") for it in read_sizes(sigma, self.moduli, "sigma"))
-        period, self.circular = common_period(self.moduli), bool(circular)
-        self.length = period if length is None else positive(length, "length")
-        if circular:
-            read_circle(self.moduli, self.length)
-        self.start, self.lose = exact(start, "start"), read_loss(lose, len(self.moduli))
+        sensor = changed(
+            SensorData(read_channels(moduli), wrap=True),
+            sigma=sigma,
+            length=length,
+            start=start,
+            offset=offset,
+            reverse=reverse,
+            reads=unit,
+            circular=circular,
+            lose=lose,
+        )
+        self.sigma = tuple(positive(size, "sigma") for size in sensor.sigma or [sigma])
         self.min_confidence = float(level := exact(min_confidence, "min_confidence"))
         if not 0 <= level <= 1:
             raise InputError(f"min_confidence: must be from 0 to 1, got {show(level)}. Try 0.99.")
-        self._mounting = mounting = read_mounting(self.moduli, offset, reverse, unit)
-        # A sensor's τ stands for σ here.
-        self._sensor = Sensor(
-            self.moduli,
-            self.sigma,
-            self.start,
-            self.length,
-            True,
-            mounting.gains,
-            mounting.shifts,
-            self.circular,
-        )
-        self._units = UnitWatch(mounting)
-        self._plans = {tuple(range(len(self.moduli))): make_nearest_plan(self._sensor)}
+        super().__init__(sensor, period := common_period(sensor.moduli))
+        size = len(self.moduli)
+        self._plan(tuple(range(size)), None, (0,) * size)  # so that a refusal comes at once
         if self.length > period:
             warnings.warn(
                 f"the length {show(self.length)} is beyond the period {show(period)}, so some "
-                "readings fit two values equally well.",
+                "readings fit two values equally well. A rough value (--near) can settle that.",
                 CrtoptWarning,
                 stacklevel=2,
             )
 
-    def decode(self, readings: Any) -> Likeliest:
-        """Decode an array whose last axis runs over the channels. Gaps are as for `Decoder`."""
-        given = as_readings(readings, len(self.moduli))
-        self._units.look_at(given.rows, given.absent)
-        rows, groups = self._as_floats(given.rows), by_channels_present(given, self.lose)
-        if groups and groups[0][1] is None:
-            found = self._decode_with(groups[0][0], rows)
-        else:
-            found = _missing(*rows.shape)
-            for channels, where in groups:
-                assert where is not None
-                part = self._decode_with(channels, rows[where[:, None], channels])
-                for whole, own in zip(found[:-1], part[:-1], strict=True):
-                    whole[where] = own
-                found.folding[where[:, None], channels] = part.folding
-        codes, value, misfit, confidence = (line.reshape(given.shape) for line in found[:-1])
-        return Likeliest(
-            codes, value, found.folding.reshape(*given.shape, len(self.moduli)), misfit, confidence
-        )
+    def decode(
+        self,
+        readings: Any,
+        *,
+        noise: Any = None,
+        neighbours: bool = False,
+        near: Any = None,
+        within: Any = None,
+    ) -> Likeliest:
+        """Decode an array whose last axis runs over the channels.
+
+        Args:
+            readings: As for `Decoder.decode`, and so are `near` and `within`.
+            noise: Factors on σ. They broadcast against the readings, so their last axis has one
+                entry, or one for each channel. An infinite factor, or NaN, is no reading.
+            neighbours: The readings are a frame, and nearby pixels vote on each one's folding.
+
+        Example:
+            >>> periods = ("1920/70", "1920/64", "1920/59")
+            >>> decoder = crtopt.NearestDecoder(periods, "1%", circular=True, unit="turn")
+            >>> found = decoder.decode([0.46, 0.33, 0.74], noise=[1, 2, 4])
+            >>> found.value.round(4).item(), found.confidence.round(4).item()
+            (1000.0323, 0.9813)
+        """
+        given, factors = self._with_noise(self._read(readings), noise)
+        if neighbours and len(given.shape) < 2:
+            raise InputError(
+                "neighbours: needs a frame, with rows, columns and channels; got shape "
+                f"{(*given.shape, len(self.moduli))}. Reshape the readings, or leave it out."
+            )
+        found = self._decode_all(given, near, within, factors, MOST_CANDIDATES if neighbours else 0)
+        changes = 0
+        if neighbours:
+            from crtopt._decoding.neighbours import vote
+
+            changes = vote(found, given, factors, self._sensor)
+            has_choice = (found.codes == OK) | (found.codes == AMBIGUOUS)
+            np.copyto(found.codes, self._by_confidence(found), "unsafe", where=has_choice)
+        codes, value, misfit, confidence = (line.reshape(given.shape) for line in found[:4])
+        folding = found.folding.reshape(*given.shape, len(self.moduli))
+        return Likeliest(codes, value, folding, misfit, confidence, changes)
+
+    def candidates(
+        self, readings: Any, *, noise: Any = None, near: Any = None, within: Any = None
+    ) -> Rows:
+        """For each reading, up to six values that may be true, likeliest first; then NaN.
+
+        Args:
+            readings: As for `decode`, and so are `noise`, `near` and `within`.
+
+        Example:
+            >>> decoder = crtopt.NearestDecoder((6, 10), 0.01)
+            >>> decoder.candidates([1, 7])[:2].round(6).tolist()
+            [7.0, nan]
+        """
+        given, factors = self._with_noise(self._read(readings), noise)
+        values = self._decode_all(given, near, within, factors, MOST_CANDIDATES).candidates
+        return values.reshape(*given.shape, MOST_CANDIDATES)
+
+    def _with_noise(self, given: Readings, noise: Any) -> tuple[Readings, Rows | None]:
+        given = given._replace(rows=self._as_floats(given.rows))
+        if noise is None:
+            return given, None
+        factors = noise_factors(noise, given)
+        if (is_lost := ~np.isfinite(factors)).any():
+            is_lost = np.broadcast_to(is_lost, given.rows.shape)
+            given = given._replace(
+                absent=is_lost if given.absent is None else is_lost | given.absent
+            )
+        # With a σ of a whole period a channel says nothing, and more would only cost time.
+        blind = np.array([float(m / s) for m, s in zip(self.moduli, self.sigma, strict=True)])
+        most = np.maximum(blind if factors.shape[1] > 1 else blind.min(), 1)
+        return given, np.clip(factors, _LEAST_FACTOR, most)
 
     def _as_floats(self, rows: Rows) -> Rows:
         """Numbers that a float would round are first reduced by their period, exactly."""
@@ -101,44 +174,134 @@ class NearestDecoder:
             rows.dtype != object and not (rows >= 2**53).any() and not (rows <= -(2**53)).any()
         ):
             return rows
-        spans = [
-            ratio(m, magnitude(gain))
-            for m, gain in zip(self.moduli, self._sensor.gains, strict=True)
-        ]
+        spans = [channel.span for channel in self._sensor.channels]
         cells = (exact_reading(row, number) or () for number, row in enumerate(rows))
         reduced = [[float(r % span) for r, span in zip(row, spans, strict=True)] for row in cells]
         return np.array(reduced).reshape(rows.shape)
 
-    def _decode_with(self, channels: tuple[int, ...], rows: Rows) -> Fits:
+    def _blank(self, count: int, channels: int, candidates: int) -> Fits:
+        value, misfit, confidence = np.full((3, count), np.nan)
+        codes, folding = np.full(count, MISSING, np.uint8), np.full((count, channels), NO_FOLD)
+        others = np.full((count, candidates), np.nan), np.zeros((count, candidates), np.float32)
+        return Fits(codes, value, misfit, confidence, *others, folding)
+
+    def _plan(
+        self, channels: tuple[int, ...], window: Fraction | None, halvings: tuple[int, ...]
+    ) -> NearestPlan:
+        """For these channels, over the range or a window around 0, with each σ halved so often."""
+        if (key := (channels, window, halvings)) not in self._plans:
+            sensor = self._sensor.only(channels)
+            quieter = tuple(
+                replace(channel, sigma=Fraction(channel.sigma or 0, 2**times))
+                for channel, times in zip(sensor.channels, halvings, strict=True)
+            )
+            sensor = replace(sensor, channels=quieter)
+            if window:
+                sensor = replace(sensor, start=-window / 2, length=window, circular=False)
+            self._plans[key] = make_nearest_plan(sensor)
+        plan: NearestPlan = self._plans[key]
+        return plan
+
+    def _decode_group(self, group: Group, candidates: int) -> Fits:
+        size, window, frames = len(group.channels), None, np.empty((0, 3))
+        if group.near is not None:
+            window, frames = self._windows(group.near)
+        found = self._blank(len(group.rows), size, candidates)
+        if group.noise is None or group.noise.shape[1] == 1:
+            noise = np.empty((0, 1)) if group.noise is None else group.noise
+            plan = self._plan(group.channels, window, (0,) * size)
+            self._fit(plan, group.rows, frames, noise, found)
+        else:
+            for halvings, rows, noise in _by_noise_ratio(group.noise):
+                plan = self._plan(group.channels, window, halvings)
+                part = self._blank(len(rows), size, candidates)
+                self._fit(plan, group.rows[rows], frames[rows] if window else frames, noise, part)
+                for whole, own in zip(found, part, strict=True):
+                    whole[rows] = own
+        if group.near is not None:
+            self._leave_windows(found, frames, group.channels)
+        return found
+
+    def _windows(self, near: Rows) -> tuple[Fraction, Rows]:
+        """A round length that holds every window, and each one's centre and ends from there."""
+        centres, halves = near.T
+        if np.abs(near).max(initial=0) > FINEST * float(min(*self.sigma, *self.moduli)):
+            raise OutOfReachError(
+                f"near and within: a float cannot resolve σ = {show(min(self.sigma))} at "
+                f"{np.abs(near).max():g}. Give smaller values, or use the bounded decoder."
+            )
+        frames = np.stack([centres, -halves, halves], axis=1)
+        if self._has_ends:
+            frames[:, 1] = np.maximum(-halves, float(self.start) - centres)
+            frames[:, 2] = np.minimum(halves, float(self.start + self.length) - centres)
+        longest = max(2 * float(halves.max(initial=0)), float(min(self.moduli)))
+        return Fraction(2) ** math.frexp(longest)[1], frames
+
+    def _leave_windows(self, found: Fits, frames: Rows, channels: tuple[int, ...]) -> None:
+        """A window outside the range holds no value, and one on a circle may pass its seam."""
+        found.codes[(frames[:, 1] > frames[:, 2]) & (found.codes != MISSING)] = NONE
+        start, length = float(self.start), float(self.length)
+        if self.circular:
+            turns = np.nan_to_num((found.value - start) // length)
+            found.value[:] = np.maximum(found.value - turns * length, start)
+            folds = np.array([self.length // self.moduli[i] for i in channels], dtype=np.int64)
+            found.folding[:] -= turns.astype(np.int64)[:, None] * folds
+            found.candidates[:] = start + (found.candidates - start) % length
+        if self.circular or self._has_ends:
+            np.minimum(found.value, math.nextafter(start + length, -math.inf), out=found.value)
+
+    def _fit(self, plan: NearestPlan, rows: Rows, frames: Rows, noise: Rows, found: Fits) -> None:
         from crtopt._decoding.kernel import new_walk
         from crtopt._decoding.nearest_kernel import fit_rows
 
-        if channels not in self._plans:
-            self._plans[channels] = make_nearest_plan(self._sensor.only(channels))
-        plan: NearestPlan = self._plans[channels]
-        found = _missing(*rows.shape)
-        worst = absurd_misfit(max(len(channels) - 1, 1))
+        worst = absurd_misfit(max(rows.shape[1] - 1, 1))
 
         def decode(part: slice) -> None:
-            readings = np.require(rows[part], dtype=float, requirements=("C", "W"))
             own = Fits(*(array[part] for array in found))
+            inputs = (kernel_input(array[part]) for array in (rows, frames, noise))
             with np.errstate(over="ignore"):  # sums wrap on purpose, also where nothing is compiled
-                fit_rows(plan, readings, own, new_walk())
-            doubt = np.where(
-                own.misfit > worst,
-                NONE,
-                np.where(own.confidence < self.min_confidence, AMBIGUOUS, OK),
-            )
-            np.copyto(own.codes, doubt, casting="unsafe", where=own.codes == OK)
+                fit_rows(plan, next(inputs), next(inputs), next(inputs), own, new_walk())
+            codes = np.where(own.misfit > worst, NONE, self._by_confidence(own))
+            np.copyto(own.codes, codes, casting="unsafe", where=own.codes == OK)
 
-        in_parallel(decode, rows)
-        return found
+        in_parallel(decode, *rows.shape)
+
+    def _by_confidence(self, found: Fits) -> Rows:
+        return np.where(found.confidence < self.min_confidence, AMBIGUOUS, OK)
 
 
-def _missing(count: int, channels: int) -> Fits:
-    value, misfit, confidence = np.full((3, count), np.nan)
-    codes, folding = np.full(count, MISSING, np.uint8), np.full((count, channels), NO_FOLD)
-    return Fits(codes, value, misfit, confidence, folding)
+def _by_noise_ratio(noise: Rows) -> Iterator[tuple[tuple[int, ...], Rows, Rows]]:
+    """Rows whose channels fade alike within a factor of two can share a reduced basis.
+
+    Yields how often each σ is halved, the rows, and their factors on those σ.
+    """
+    largest = noise.max(axis=1, keepdims=True)
+    noise = np.maximum(noise, largest / 2**_MOST_HALVINGS)
+    halvings = np.floor(np.log2(largest / noise)).astype(np.int64)
+    kinds = halvings @ (_MOST_HALVINGS + 1) ** np.arange(noise.shape[1])
+    order = np.argsort(kinds, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1) if len(order) else ():
+        own = halvings[rows[0]]
+        yield tuple(own.tolist()), rows, noise[rows] * 2.0**own
+
+
+def nearest_decoder_for(sensor: SensorData, min_confidence: Numeric | None) -> NearestDecoder:
+    if sensor.sigma is None:
+        raise InputError(
+            "sigma: is needed for the likeliest value, as each channel's noise. Add, for example, "
+            "--sigma 1%, or calibrate the sensor."
+        )
+    if sensor.wrong:
+        raise InputError(
+            "wrong: least squares cannot leave a false channel out. Use the bounded decoder, "
+            "without --nearest; or give --wrong 0."
+        )
+    length = sensor.length
+    if length is None and sensor.tau and not sensor.circular:
+        length = dynamic_range(sensor.moduli, sensor.tau, wrap=sensor.wrap, lose=sensor.lose)
+    keywords = shared_keywords(sensor)
+    keywords["min_confidence"] = MIN_CONFIDENCE if min_confidence is None else min_confidence
+    return NearestDecoder(sensor.moduli, sensor.sigma, length, **keywords)
 
 
 @functools.cache
@@ -149,7 +312,7 @@ def absurd_misfit(freedom: int) -> float:
         half, odd = misfit / 2, freedom % 2
         powers = (n + odd / 2 for n in range(freedom // 2))
         return odd * math.erfc(half**0.5) + math.exp(-half) * sum(
-            half**it / math.gamma(it + 1) for it in powers
+            half**power / math.gamma(power + 1) for power in powers
         )
 
     return next(misfit / 10 for misfit in range(1, 10_000) if tail(misfit / 10) < ABSURD)

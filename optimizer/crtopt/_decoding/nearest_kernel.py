@@ -4,6 +4,8 @@ Idea: walk the lattice points of an ellipsoid, nearest first, and shrink it as b
 up. It always holds every folding of the range whose χ² is within NEGLIGIBLE of the best, so their
 likelihoods add up to the confidence. A mean beyond an end of the range is moved to that end, and
 χ² grows by what that costs.
+With noise factors, the plan's χ² over the square of the largest factor is never above the true χ².
+So a larger ellipsoid of the same shape still holds every such folding.
 Valid within the limits of the plan. Cost: a few lattice points per reading.
 """
 
@@ -11,82 +13,161 @@ import math
 
 import numpy as np
 
+from crtopt._decoding.decoded import MISSING, NO_FOLD, OK
 from crtopt._decoding.kernel import Walk, next_coefficient
 from crtopt._decoding.nearest_plan import NEGLIGIBLE, Fits, NearestPlan
-from crtopt._decoding.sensor import MISSING, NO_FOLD, OK
-from crtopt._jit import kernel
+from crtopt._jit import inlined_kernel, kernel
 from crtopt._maths.arrays import Rows
 
 _SPARE = 1.001  # of the squared radius, for rounding
+_FIRST_RADIUS = 1.3  # times what a reading of ordinary misfit needs
+_HOPELESS = 1000.0  # foldings as likely as the best; beyond that the confidence is not summed
 
 
 @kernel
-def fit_rows(plan: NearestPlan, readings: Rows, found: Fits, walk: Walk) -> None:
-    size, turns, unfolded = readings.shape[1], walk.leftovers, walk.unfolded
+def fit_rows(
+    plan: NearestPlan, readings: Rows, frames: Rows, noise: Rows, found: Fits, walk: Walk
+) -> None:
+    """`frames` and `noise` may have no rows. A frame is a centre, and two ends counted from it."""
+    size, turns, weights = readings.shape[1], walk.leftovers, walk.weights
     for row in range(len(readings)):
-        level = size - 1
+        centre, start, end = 0.0, plan.start, plan.end
+        if len(frames):
+            centre, start, end = frames[row, 0], frames[row, 1], max(frames[row, 1], frames[row, 2])
+        is_read, widest, total = True, 0.0, 0.0
         for i in range(size):
             turn = readings[row, i] * plan.gains[i] - plan.shifts[i]
-            turns[i] = turn - np.floor(turn)
-            if not math.isfinite(turn):
-                level = size
-        for j in range(size):
-            walk.target[j] = plan.rest[j]
+            is_read &= math.isfinite(turn)
+            turn -= np.floor(turn)
+            # From the centre of a window, the same reading lies so many folds further.
+            laps = np.floor(turn - centre / plan.moduli[i]) if len(frames) else 0.0
+            turns[i], walk.turned[i] = (
+                turn - centre / plan.moduli[i] - laps if len(frames) else turn,
+                laps,
+            )
+            factor = noise[row, i % noise.shape[1]] if len(noise) else 1.0
+            widest, weights[i] = max(widest, factor * factor), plan.weights[i] / (factor * factor)
+            total += weights[i]
+        found.codes[row] = OK if is_read else MISSING
+        if is_read:
+            is_alike = plan.circular and (len(noise) == 0 or noise.shape[1] == 1)
+            _fit(plan, walk, found, row, size, start, end, widest, total, is_alike)
+            _finish(plan, walk, found, row, size, centre)
+        else:
             for i in range(size):
-                walk.target[j] -= turns[i] * plan.inverse[i, j]
-            walk.points[size, j] = plan.origin[j]
-        found.codes[row] = OK if level < size else MISSING
-        walk.room[size] = 0  # here: the squared radius that is used up
-        best, value, likelihoods, radius, entering = math.inf, math.nan, 0.0, math.inf, True
-        allowed = plan.first_radius
-        while level < size:
-            distance = next_coefficient(walk, plan.projections, level, size, entering)
-            used = walk.room[level + 1] + distance**2 * plan.lengths[level]
-            times, entering = np.uint64(walk.coefficients[level]), False
-            if used > min(radius, allowed):
-                level += 1
-                if level == size and radius > allowed:  # too small: walk a larger ellipsoid
-                    allowed = min(radius, 2 * allowed)
-                    best, likelihoods, level, entering = math.inf, 0.0, size - 1, True
-                continue
+                found.folding[row, i] = NO_FOLD
+
+
+@inlined_kernel
+def _fit(
+    plan: NearestPlan,
+    walk: Walk,
+    found: Fits,
+    row: int,
+    size: int,
+    start: float,
+    end: float,
+    widest: float,
+    total: float,
+    is_alike: bool,
+) -> None:
+    """If `is_alike`, the walk's own distance is χ², and most foldings need no closer look."""
+    turns, weights, unfolded, kept = (
+        walk.leftovers,
+        walk.weights,
+        walk.unfolded,
+        found.chances.shape[1],
+    )
+    for j in range(size):
+        walk.target[j] = plan.rest[j]
+        for i in range(size):
+            walk.target[j] -= turns[i] * plan.inverse[i, j]
+        walk.points[size, j] = plan.origin[j]
+    walk.room[size] = 0  # here: the squared radius that is used up
+    best, likelihoods, radius, listed, per_width = math.inf, 0.0, math.inf, 0, 1 / widest
+    allowed = _FIRST_RADIUS * ((NEGLIGIBLE + 2 * size) * widest + plan.pull)
+    # On a circle the first basis row is a whole period, so one point along it stands for all.
+    lowest = 1 if plan.circular and size > 1 else 0
+    level, entering = size - 1, True
+    while level < size:
+        distance = next_coefficient(walk, plan.projections, level, size, entering)
+        used = walk.room[level + 1] + distance**2 * plan.lengths[level]
+        times, entering = np.uint64(walk.coefficients[level]), False
+        if used > min(radius, allowed):
+            level += 1
+            if level == size and radius > allowed:  # too small: walk a larger ellipsoid
+                allowed = min(radius, 2 * allowed)
+                best, likelihoods, listed, level, entering = math.inf, 0.0, 0, size - 1, True
+            continue
+        misfit = used * per_width
+        is_rival = is_alike and level == lowest and misfit > best
+        if not is_rival or (kept and (listed < kept or misfit < walk.misfits[kept - 1])):
             for i in range(size):
                 walk.points[level, i] = walk.points[level + 1, i] + times * plan.basis[level, i]
-            if level:
+            if level > lowest:
                 walk.room[level] = used
                 level, entering = level - 1, True
                 continue
-            fold = int(np.int64(walk.points[0, plan.anchor])) - plan.first_fold
-            if plan.circular and not 0 <= fold < plan.folds[plan.anchor]:
-                continue
-            mean, misfit = 0.0, 0.0
+            mean = 0.0
             for i in range(size):
-                unfolded[i] = (np.int64(walk.points[0, i]) + turns[i]) * plan.moduli[i]
-                mean += plan.weights[i] * (unfolded[i] - unfolded[0])
-            mean = unfolded[0] + mean / plan.total_weight
+                unfolded[i] = (np.int64(walk.points[level, i]) + turns[i]) * plan.moduli[i]
+                mean += weights[i] * (unfolded[i] - unfolded[0])
+            mean, misfit = unfolded[0] + mean / total, 0.0
             if not plan.circular:
-                mean = min(max(mean, plan.start), plan.end)
+                mean = min(max(mean, start), end)
             for i in range(size):
-                misfit += plan.weights[i] * (unfolded[i] - mean) ** 2
+                misfit += weights[i] * (unfolded[i] - mean) ** 2
+            if kept:
+                listed = _list_candidate(walk, listed, kept, misfit, mean)
             if misfit < best:
-                likelihoods = 1 + (
-                    likelihoods * math.exp((misfit - best) / 2) if best - misfit < NEGLIGIBLE else 0
-                )
-                best, value, worst = misfit, mean, misfit + NEGLIGIBLE
-                radius = min(
-                    radius, (worst + plan.pull * (1 + plan.blur * math.sqrt(worst)) ** 2) * _SPARE
-                )
+                is_near = best - misfit < NEGLIGIBLE
+                likelihoods = likelihoods * math.exp((misfit - best) / 2) if is_near else 0.0
+                best, found.value[row] = misfit, mean
+                radius = min(radius, _radius(plan, (best + NEGLIGIBLE) * widest))
                 for i in range(size):
-                    found.folding[row, i] = np.int64(walk.points[0, i])
-            elif misfit - best < NEGLIGIBLE:
-                likelihoods += math.exp((best - misfit) / 2)
-        if found.codes[row] == MISSING:
-            best, likelihoods = math.nan, math.nan
-            for i in range(size):
-                found.folding[row, i] = NO_FOLD
-        elif plan.circular and not plan.start <= value < plan.end:
-            laps = math.floor((value - plan.start) / (plan.end - plan.start))
-            value = max(value - laps * (plan.end - plan.start), plan.start)
-            for i in range(size):
-                found.folding[row, i] -= laps * plan.folds[i]
-        found.value[row] = plan.last if value > plan.last else value
-        found.misfit[row], found.confidence[row] = best, 1 / likelihoods
+                    found.folding[row, i] = np.int64(walk.points[level, i])
+        if misfit - best < NEGLIGIBLE:
+            likelihoods += math.exp((best - misfit) / 2) if misfit > best else 1.0
+        if likelihoods > _HOPELESS:
+            radius = min(radius, _radius(plan, best * widest))
+        if plan.circular and size == 1:
+            break
+    found.misfit[row], found.confidence[row] = best, 1 / (likelihoods * plan.copies)
+    for place in range(listed):
+        if walk.misfits[place] - best < NEGLIGIBLE:
+            found.candidates[row, place] = walk.means[place]
+            found.chances[row, place] = math.exp((best - walk.misfits[place]) / 2) / likelihoods
+
+
+@inlined_kernel
+def _radius(plan: NearestPlan, misfit: float) -> float:
+    """The squared radius that holds every folding of the range up to the plan's χ² of `misfit`."""
+    return (misfit + plan.pull * (1 + plan.blur * math.sqrt(misfit)) ** 2) * _SPARE
+
+
+@inlined_kernel
+def _list_candidate(walk: Walk, listed: int, kept: int, misfit: float, mean: float) -> int:
+    """Insert a folding among the `kept` best. Returns how many are listed now."""
+    place = listed
+    while place and walk.misfits[place - 1] > misfit:
+        walk.misfits[place], walk.means[place] = walk.misfits[place - 1], walk.means[place - 1]
+        place -= 1
+    walk.misfits[place], walk.means[place] = misfit, mean
+    return min(listed + 1, kept)
+
+
+@inlined_kernel
+def _finish(plan: NearestPlan, walk: Walk, found: Fits, row: int, size: int, centre: float) -> None:
+    """From the walk's own frame to that of the sensor."""
+    value, laps = found.value[row] + centre, 0
+    if plan.circular:
+        laps = math.floor((value - plan.start) / plan.period)
+        value = max(value - laps * plan.period, plan.start)
+    for i in range(size):
+        found.folding[row, i] -= laps * plan.folds[i] + int(walk.turned[i])
+    found.value[row] = value if centre else min(value, plan.last)
+    for place in range(found.chances.shape[1]):
+        other = found.candidates[row, place] + centre
+        if plan.circular:
+            other -= np.floor((other - plan.start) / plan.period) * plan.period
+        found.candidates[row, place] = other

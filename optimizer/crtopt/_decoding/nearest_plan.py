@@ -2,6 +2,7 @@
 
 The walk's ellipsoid is χ² + pull·(distance from the middle of the range)², with that distance in
 halves of the range. A pull near the χ² between neighbouring foldings keeps its points few.
+A circle needs no pull: there the first basis row is a whole period, and the walk leaves it out.
 """
 
 import math
@@ -12,15 +13,15 @@ import numpy as np
 from flint import fmpz_mat
 
 from crtopt._decoding.plan import LARGEST_COEFFICIENT
-from crtopt._decoding.sensor import Sensor
 from crtopt._errors import OutOfReachError
 from crtopt._maths.arrays import Rows
-from crtopt._rational import Number, magnitude, show
+from crtopt._model.sensor import SensorData
+from crtopt._rational import Number, common_period, magnitude, show
 
 NEGLIGIBLE = 32  # of χ² above the best: such a folding is less likely by a factor of 10⁷
-_FINEST = 2**46  # range over σ; floats then resolve a hundredth of σ
+FINEST = 2**46  # range over σ; floats then resolve a hundredth of σ
 _MOST_FOLDINGS = 100_000  # that may have to be weighed for one reading
-_FIRST_RADIUS = 1.3
+_SLIGHT = 1e-6  # on a circle: the length of a period, over the least that any other row can have
 _REDUCTION_BITS = 160
 
 
@@ -29,6 +30,8 @@ class Fits(NamedTuple):
     value: Rows
     misfit: Rows
     confidence: Rows
+    candidates: Rows  # the values of the likeliest foldings; it has columns only if they are wanted
+    chances: Rows  # theirs
     folding: Rows
 
 
@@ -41,13 +44,11 @@ class NearestPlan(NamedTuple):
     gains: Rows  # reading → turns
     shifts: Rows
     weights: Rows  # σ_i⁻²
-    total_weight: float
     pull: float
-    first_radius: float  # squared; enough for a reading of ordinary misfit
     blur: float  # the standard error, in halves of the range
-    anchor: int  # on a circle: the channel whose fold picks one of a folding's copies
-    first_fold: int
-    folds: Rows  # on a circle: each channel's folds in one turn
+    period: float  # from here on for a circle
+    copies: int  # of the period in it
+    folds: Rows  # each channel's, in one period
     origin: Rows  # folding integers near the middle of the range, and the basis; both mod 2^64
     basis: Rows
     rest: Rows  # the middle's coefficients, beyond the origin
@@ -56,17 +57,18 @@ class NearestPlan(NamedTuple):
     lengths: Rows
 
 
-def make_nearest_plan(sensor: Sensor) -> NearestPlan:
-    """The sensor's `tau` holds σ."""
-    moduli, sigma, size = sensor.moduli, sensor.tau, len(sensor.moduli)
+def make_nearest_plan(sensor: SensorData) -> NearestPlan:
+    assert sensor.sigma and sensor.length
+    moduli, sigma, size = sensor.moduli, sensor.sigma, len(sensor.moduli)
+    period = common_period(moduli) if sensor.circular else sensor.length
     span = magnitude(sensor.start) + sensor.length + max(moduli)
-    if span > _FINEST * min(*sigma, *moduli) or not 1e-100 < min(sigma) <= span * _FINEST < 1e100:
+    if span > FINEST * min(*sigma, *moduli) or not 1e-100 < min(sigma) <= span * FINEST < 1e100:
         raise OutOfReachError(
             f"length: the likeliest value is a float, which cannot resolve σ = {show(min(sigma))} "
             f"over {show(sensor.length)}. Give a shorter length, or use the bounded decoder."
         )
-    weights = [1 / Fraction(it) ** 2 for it in sigma]
-    shares, error = [it / sum(weights) for it in weights], float(sum(weights)) ** -0.5
+    weights = [1 / Fraction(spread) ** 2 for spread in sigma]
+    shares, error = [weight / sum(weights) for weight in weights], float(sum(weights)) ** -0.5
     # The volume that one folding has to itself, in units of σ, across the diagonal.
     volume = (
         math.prod(float(m / s) for m, s in zip(moduli, sigma, strict=True))
@@ -74,23 +76,21 @@ def make_nearest_plan(sensor: Sensor) -> NearestPlan:
         / max(float(sensor.length), error)
     )
     pull = max(NEGLIGIBLE, volume ** (2 / max(size - 1, 1)) / math.pi) / max(size - 1, 1)
-    anchor, first_fold = weights.index(max(weights)), 0
-    half, middle = Fraction(sensor.length, 2), sensor.start + Fraction(sensor.length, 2)
-    along: list[Fraction] = shares
-    if sensor.circular:
-        first_fold = sensor.start // moduli[anchor]
-        along, middle = (
-            [Fraction(i == anchor) for i in range(size)],
-            first_fold * moduli[anchor] + half,
-        )
+    half, middle = Fraction(period, 2), sensor.start + Fraction(period, 2)
+    if sensor.circular:  # two foldings differ by at least this much in some pair of channels
+        closest = min(m * other for m in moduli for other in moduli) / period / max(sigma)
+        pull = (_SLIGHT * float(min(closest, 1))) ** 2
     half = max(half, Fraction(error * math.sqrt(pull)))
     embedding = [
         [m * ((i == j) - shares[i]) / sigma[j] for j in range(size)]
-        + [m * along[i] * Fraction(math.sqrt(pull)) / half]
+        + [m * shares[i] * Fraction(math.sqrt(pull)) / half]
         for i, m in enumerate(moduli)
     ]
     basis, inverse, projections, lengths = _reduced(embedding)
-    _check_work(lengths, NEGLIGIBLE + size + pull, inverse)
+    if sensor.circular:
+        _check_work(lengths[1:], NEGLIGIBLE + size, inverse)
+    else:
+        _check_work(lengths, NEGLIGIBLE + size + pull, inverse)
     centre = [
         sum(middle / m * row[j] for m, row in zip(moduli, inverse, strict=True))
         for j in range(size)
@@ -99,25 +99,23 @@ def make_nearest_plan(sensor: Sensor) -> NearestPlan:
         sum(round(z) * row[i] for z, row in zip(centre, basis, strict=True)) for i in range(size)
     ]
 
-    def in_turns(parts: tuple[Number, ...]) -> Rows:
-        return np.array([float(Fraction(it) / m) for it, m in zip(parts, moduli, strict=True)])
+    def in_turns(parts: list[Number]) -> Rows:
+        return np.array([float(Fraction(part) / m) for part, m in zip(parts, moduli, strict=True)])
 
     return NearestPlan(
         start=float(sensor.start),
         end=float(sensor.start + sensor.length),
         last=math.nextafter(float(sensor.start + sensor.length), -math.inf),
-        first_radius=_FIRST_RADIUS * (NEGLIGIBLE + 2 * size + pull),
         circular=sensor.circular,
         moduli=np.array(moduli, dtype=float),
-        gains=in_turns(sensor.gains),
-        shifts=in_turns(sensor.shifts),
+        gains=in_turns([channel.gain for channel in sensor.channels]),
+        shifts=in_turns([channel.shift for channel in sensor.channels]),
         weights=np.array(weights, dtype=float),
-        total_weight=float(sum(weights)),
-        pull=pull,
+        pull=0.0 if sensor.circular else pull,
         blur=0.0 if sensor.circular else error / float(half),
-        anchor=anchor,
-        first_fold=first_fold,
-        folds=np.array([sensor.length // m for m in moduli], dtype=np.int64),
+        period=float(period),
+        copies=sensor.length // period,
+        folds=np.array([period // m for m in moduli], dtype=np.int64),
         origin=np.array([n % 2**64 for n in origin], dtype=np.uint64),
         basis=np.array([[n % 2**64 for n in row] for row in basis], dtype=np.uint64),
         rest=np.array([float(z - round(z)) for z in centre]),
@@ -133,12 +131,14 @@ def _reduced(
     """A reduced basis of foldings, its inverse, and its Gram–Schmidt coefficients and lengths."""
     whole = fmpz_mat([[round(entry * 2**_REDUCTION_BITS) for entry in row] for row in embedding])
     reduced, transform = whole.lll(transform=True)
-    vectors = np.array([[int(it) / 2**_REDUCTION_BITS for it in row] for row in reduced.tolist()])
+    vectors = np.array(
+        [[int(entry) / 2**_REDUCTION_BITS for entry in row] for row in reduced.tolist()]
+    )
     triangle = np.linalg.qr(vectors.T, mode="r")
     diagonal = np.diag(triangle)
     basis, inverse = (
-        [list(map(int, row)) for row in it.tolist()]
-        for it in (transform, transform.inv().numer_denom()[0])
+        [list(map(int, row)) for row in matrix.tolist()]
+        for matrix in (transform, transform.inv().numer_denom()[0])
     )
     return basis, inverse, np.ascontiguousarray((triangle / diagonal[:, None]).T), diagonal**2
 

@@ -2,14 +2,16 @@
 
 import math
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from crtopt._decoding.sensor import Sensor
+from crtopt._decoding.exact import grid_scale, searched_length
+from crtopt._decoding.readings import as_printed
 from crtopt._maths.arrays import Rows
 from crtopt._maths.tube import Tube
-from crtopt._rational import common_scale, magnitude
+from crtopt._model.sensor import SensorChannel, SensorData
+from crtopt._rational import Number, common_period, common_scale, magnitude
 
 _EXACT_IN_FLOATS = 2**51
 _MOST_DIGITS = 10**15  # a decimal of so few digits survives the trip through a float
@@ -17,6 +19,7 @@ LARGEST_COEFFICIENT = 1e9  # keeps the walk's rounding far inside its spare radi
 _PERIODS = 4  # readings further out go to the exact path
 BINARY_STEPS = 1024  # multiples of 1/1024 are taken as exact, in binary and in decimal alike
 _FINEST_GRID = 2**32  # a larger denominator stands for radians, which no grid holds
+SEAMS = 7  # on either side of a channel's usual period
 _SINGLE_BITS = 23  # of a float32's fraction
 
 
@@ -27,6 +30,7 @@ class Answers(NamedTuple):
     high: Rows
     value: Rows
     average: Rows
+    candidates: Rows  # values that fit; it has columns only if they are wanted
     folding: Rows
 
     def numbers(self) -> tuple[Rows, ...]:
@@ -64,6 +68,8 @@ class Plan(NamedTuple):
     gains: Rows  # digits → grid
     shifts: Rows
     shift_leftovers: Rows  # what the shifts lost on their way to the grid
+    middle_seams: Rows  # by channel: the fold that a reading of 0 lies next to
+    seams: Rows  # by channel, and fold from there: the first reading that lies in that fold
     origin: Rows  # from here on as in Lattice, with whole numbers modulo 2^64
     basis: Rows
     rest: Rows
@@ -72,8 +78,10 @@ class Plan(NamedTuple):
     lengths: Rows
 
 
-def is_on_grid(sensor: Sensor) -> bool:
-    return all(it.denominator < _FINEST_GRID for it in (*sensor.gains, *sensor.shifts))
+def mounting_scale(sensor: SensorData) -> int | None:
+    """The least factor that makes every gain and shift whole; None if no grid holds them."""
+    sizes = [size for channel in sensor.channels for size in (channel.gain, channel.shift)]
+    return common_scale(sizes) if all(size.denominator < _FINEST_GRID for size in sizes) else None
 
 
 def lattice_of(moduli: list[int], widths: list[int], start: int, length: int) -> Lattice | None:
@@ -83,7 +91,9 @@ def lattice_of(moduli: list[int], widths: list[int], start: int, length: int) ->
     inverse = [[entry / bottom for entry in row] for row in top]
     if (np.array(moduli, dtype=float) @ np.abs(inverse)).max() > LARGEST_COEFFICIENT:
         return None
-    middle = [Fraction((start + length // 2) * sum(it), bottom) for it in zip(*top, strict=True)]
+    middle = [
+        Fraction((start + length // 2) * sum(column), bottom) for column in zip(*top, strict=True)
+    ]
     origin = [
         sum(round(z) * entry for z, entry in zip(middle, column, strict=True))
         for column in zip(*tube.basis, strict=True)
@@ -95,22 +105,32 @@ def lattice_of(moduli: list[int], widths: list[int], start: int, length: int) ->
     )
 
 
-def make_plan(sensor: Sensor, kind: np.dtype[np.generic]) -> Plan | None:
-    """The plan for readings of this type, or None if floats and 64 bits are not enough."""
-    on_grid = is_on_grid(sensor)
-    gridded = [*sensor.gains, *sensor.shifts] if on_grid else []
-    base = math.lcm(sensor.scale, common_scale(gridded))
-    span = magnitude(sensor.start) + sensor.searched + max(map(magnitude, sensor.shifts))
+def make_plan(
+    sensor: SensorData, kind: np.dtype[np.generic], windows: tuple[Number, Number] | None = None
+) -> Plan | None:
+    """The plan for readings of this type, or None if floats and 64 bits are not enough.
+
+    `windows` bounds the length of the windows around rough values, and the size of their ends.
+    """
+    assert sensor.tau
+    channels, mounted = sensor.channels, mounting_scale(sensor)
+    base = math.lcm(grid_scale(sensor), mounted or 1)
+    first, length = sensor.start, searched_length(sensor)
+    span = magnitude(first) + length
+    if windows:
+        length = min(windows[0], 2 * common_period(sensor.moduli))
+        first, span = -Fraction(length, 2), max(span, windows[1] + length)
+    span += max(magnitude(channel.shift) for channel in channels)
     span += _PERIODS * max(sensor.moduli) + 2 * max(sensor.tau)
-    gains = [int(gain * base) if on_grid else base for gain in sensor.gains]
+    gains = [int(channel.gain * base) if mounted else base for channel in channels]
     reach = [
-        Fraction((_PERIODS * m + magnitude(shift)) * base, abs(gain))
-        for m, shift, gain in zip(sensor.moduli, sensor.shifts, gains, strict=True)
+        Fraction((_PERIODS * channel.modulus + magnitude(channel.shift)) * base, abs(gain))
+        for channel, gain in zip(channels, gains, strict=True)
     ]
-    is_exact = on_grid and kind.kind != "f"
+    is_exact = mounted and kind.kind != "f"
     fitting = [
         digits
-        for digits in (10**places for places in range(1 if is_exact else 13))
+        for digits in (10**places for places in range(1 if is_exact and not windows else 13))
         if span * base * digits < _EXACT_IN_FLOATS and max(reach) * digits < _MOST_DIGITS
     ]
     if not fitting:
@@ -121,32 +141,44 @@ def make_plan(sensor: Sensor, kind: np.dtype[np.generic]) -> Plan | None:
     if is_single:
         farthest = max(r * abs(g) for r, g in zip(reach, gains, strict=True))
         slack += math.ceil(farthest * digits / 2**_SINGLE_BITS)
-    trusted = 0 if not on_grid else int(max(reach) <= 2**_SINGLE_BITS) if is_single else digits
-    moduli, tau = ([int(v * scale) for v in part] for part in (sensor.moduli, sensor.tau))
-    start, length = int(sensor.start * scale), int(sensor.searched * scale)
-    widths = [max(t + slack, scale // sensor.scale // 4) for t in tau]
-    if (lattice := lattice_of(moduli, widths, start, length)) is None:
+    trusted = 0 if not mounted else int(max(reach) <= 2**_SINGLE_BITS) if is_single else digits
+    moduli, tau = ([int(size * scale) for size in part] for part in (sensor.moduli, sensor.tau))
+    start, steps = int(first * scale), int(length * scale)
+    widths = [max(bound + slack, scale // grid_scale(sensor) // 4) for bound in tau]
+    if windows:  # around 0, with room for the rounding of both ends
+        steps = 2 * (steps // 2 + 4)
+        start = -steps // 2
+    if (lattice := lattice_of(moduli, widths, start, steps)) is None:
         return None
+    shifts = [channel.shift * scale for channel in channels]
+    middle_seams = [-round(Fraction(channel.shift, channel.modulus)) for channel in channels]
+    float_type = np.float32 if is_single else np.float64
+    is_binary = BINARY_STEPS % base == 0 and span * BINARY_STEPS**2 < _EXACT_IN_FLOATS
     return Plan(
         scale=scale,
         start=start,
-        end=start + length,
+        end=start + steps,
         wrap=sensor.wrap,
-        circular=sensor.circular,
-        is_whole=sensor.is_whole,
-        is_binary=on_grid
-        and BINARY_STEPS % base == 0
-        and span * BINARY_STEPS**2 < _EXACT_IN_FLOATS,
+        circular=sensor.circular and not windows,
+        is_whole=sensor.has_whole_values,
+        is_binary=bool(mounted and is_binary and not windows),
         slack=slack,
         trusted=float(trusted),
         moduli=np.array(moduli, dtype=np.int64),
         reciprocals=1 / np.array(moduli, dtype=float),
         tau=np.array(tau, dtype=np.int64),
-        to_digits=np.array([float(digits * (1 if on_grid else gain)) for gain in sensor.gains]),
+        to_digits=np.array([float(digits * (1 if mounted else c.gain)) for c in channels]),
         most_digits=np.array([float(r * digits) for r in reach]),
         gains=np.array(gains, dtype=np.int64),
-        shifts=np.array([round(shift * scale) for shift in sensor.shifts], dtype=np.int64),
-        shift_leftovers=np.array([float(it * scale - round(it * scale)) for it in sensor.shifts]),
+        shifts=np.array(list(map(round, shifts)), dtype=np.int64),
+        shift_leftovers=np.array([float(shift - round(shift)) for shift in shifts]),
+        middle_seams=np.array(middle_seams, dtype=np.int64),
+        seams=np.array(
+            [
+                [_seam(channel, middle + fold, float_type) for fold in range(-SEAMS, SEAMS + 1)]
+                for channel, middle in zip(channels, middle_seams, strict=True)
+            ]
+        ),
         origin=np.array([c % 2**64 for c in lattice.origin], dtype=np.uint64),
         basis=np.array([[c % 2**64 for c in row] for row in lattice.basis], dtype=np.uint64),
         rest=np.array(lattice.rest),
@@ -154,3 +186,29 @@ def make_plan(sensor: Sensor, kind: np.dtype[np.generic]) -> Plan | None:
         projections=np.array(lattice.projections),
         lengths=np.array(lattice.lengths),
     )
+
+
+def _seam(channel: SensorChannel, fold: int, kind: type[np.floating[Any]]) -> float:
+    """The first float, in the channel's direction, that stands for this fold or a later one."""
+    exactly = Fraction(fold * channel.modulus + channel.shift, channel.gain)
+    ahead = kind(-math.inf if channel.reverse else math.inf)
+    reading = np.nextafter(np.nextafter(kind(float(exactly)), -ahead), -ahead)
+    while (as_printed(reading) - exactly) * channel.gain < 0:
+        reading = np.nextafter(reading, ahead)
+    return float(reading)
+
+
+def windows_on_grid(plan: Plan, near: Rows, ends: tuple[Number | None, Number | None]) -> Rows:
+    """By row: the least value, the greatest, and the first that is ruled out. Rounded outwards."""
+    steps = np.rint(near * plan.scale)
+    spare = (steps / plan.scale != near).sum(axis=1)
+    centres, halves = steps.astype(np.int64).T
+    low, high = centres - halves - spare, centres + halves + spare
+    if ends[0] is not None:
+        low = np.maximum(low, int(ends[0] * plan.scale))
+    high = np.minimum(high, low + plan.end - plan.start)  # two periods show all that there is
+    beyond = high + 1
+    if ends[1] is not None:
+        end = int(ends[1] * plan.scale)
+        high, beyond = np.minimum(high, end), np.minimum(beyond, end)
+    return np.stack([low, high, beyond], axis=1)

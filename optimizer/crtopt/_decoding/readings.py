@@ -1,13 +1,15 @@
 """Readings as users hand them over, as a plain array with no digit lost."""
 
 import math
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from crtopt._errors import InputError
 from crtopt._maths.arrays import Rows
-from crtopt._rational import Number, exact
+from crtopt._model.sensor import SensorData
+from crtopt._rational import Number, exact, rough, tidy
 
 _EXACT_IN_FLOAT = 2**53
 _NO_READING = frozenset(("", "nan", "inf", "-inf", "+inf", "<na>", "none", "--"))
@@ -29,8 +31,8 @@ class Readings(NamedTuple):
         )
 
 
-def as_readings(given: Any, channels: int) -> Readings:
-    table, absent = _unmasked(given)
+def as_readings(given: Any, sensor: SensorData) -> Readings:
+    (table, absent), channels = _unmasked(given), len(sensor.channels)
     if table.shape == (0,):
         table, absent = np.empty((0, channels)), None
     if table.ndim == 0 or table.shape[-1] != channels:
@@ -38,8 +40,10 @@ def as_readings(given: Any, channels: int) -> Readings:
             f"readings: the last axis must have one entry for each of the {channels} channels, "
             f"got shape {table.shape}."
         )
+    if table.dtype.kind == "c":
+        table = _phases(table, sensor)
     if table.dtype.kind not in "iufOU":
-        raise InputError(f"readings: must be real numbers, got type {table.dtype}.")
+        raise InputError(f"readings: must be numbers, got type {table.dtype}.")
     if table.dtype.kind in "OU":
         table = table.astype(object)
         blank = np.frompyfunc(_is_absent, 1, 1)(table).astype(bool)
@@ -51,6 +55,20 @@ def as_readings(given: Any, channels: int) -> Readings:
     return Readings(rows, None if absent is None else absent.reshape(rows.shape), table.shape[:-1])
 
 
+def _phases(phasors: Rows, sensor: SensorData) -> Rows:
+    """The angles, in the unit that each channel reads. An amplitude of 0 has none."""
+    if not sensor.wrap:
+        raise InputError(
+            "readings: complex numbers are phases, whose errors wrap. Add --wrap (wrap=True)."
+        )
+    angles = np.angle(phasors).astype(float)
+    angles[(phasors == 0) | ~np.isfinite(phasors)] = np.nan
+    in_unit: Rows = angles * [
+        float(channel.span / Fraction(math.tau)) for channel in sensor.channels
+    ]
+    return in_unit
+
+
 def _unmasked(given: Any) -> tuple[Rows, Rows | None]:
     if np.ma.isMaskedArray(given):
         return np.asarray(given.data), np.ma.getmaskarray(given)
@@ -59,7 +77,7 @@ def _unmasked(given: Any) -> tuple[Rows, Rows | None]:
         if len(kinds) > 1 or not isinstance(kinds.pop() if kinds else None, np.dtype):
             return given.astype(object).to_numpy(), None  # a common type would be float
     if isinstance(given, list | tuple) and any(map(np.ma.isMaskedArray, given)):
-        given = [it.tolist() if np.ma.isMaskedArray(it) else it for it in given]
+        given = [row.tolist() if np.ma.isMaskedArray(row) else row for row in given]
     try:
         table = np.asarray(given)
     except ValueError:
@@ -92,21 +110,66 @@ def _narrowed(table: Rows) -> Rows:
 def exact_reading(cells: Rows, row: int) -> list[Number] | None:
     if cells.dtype.kind == "f" and not np.isfinite(cells).all():
         return None
-    return [exact(cell, f"reading {row + 1}, channel {i}") for i, cell in enumerate(cells, 1)]
-
-
-def by_channels_present(readings: Readings, lose: int) -> list[tuple[tuple[int, ...], Rows | None]]:
-    """The sets of channels that rows have, each with its rows; None stands for all rows.
-
-    Rows with more than `lose` gaps are left out, unless the kernels will find them by their NaN.
-    """
-    size = readings.rows.shape[1]
-    gaps = readings.gaps() if lose else readings.absent
-    if gaps is None or not gaps.any():
-        return [(tuple(range(size)), None)]
-    patterns = gaps @ (1 << np.arange(size))
     return [
-        (tuple(i for i in range(size) if not pattern >> i & 1), np.flatnonzero(patterns == pattern))
-        for pattern in np.flatnonzero(np.bincount(patterns)).tolist()
-        if pattern.bit_count() <= lose
+        as_printed(cell)
+        if isinstance(cell, float | np.floating)
+        else exact(cell, f"reading {row + 1}, channel {number}")
+        for number, cell in enumerate(cells, 1)
     ]
+
+
+def as_printed(number: float | np.floating[Any]) -> Number:
+    """The decimal that a finite float prints as, however small or large."""
+    return tidy(Fraction(str(number)))
+
+
+def as_floats(cells: Rows, gaps: Rows | None = None) -> Rows:
+    """With NaN for no reading. Python's integers may lie beyond any float."""
+    floats = np.frompyfunc(_as_float, 1, 1)(cells) if cells.dtype == object else cells
+    floats = np.asarray(floats, dtype=float)
+    return floats if gaps is None else np.where(gaps, np.nan, floats)
+
+
+def _as_float(cell: Any) -> float:
+    if cell is None or _is_absent(cell):
+        return math.nan
+    return rough(cell if isinstance(cell, Number | float) else exact(cell, "readings"))
+
+
+def _broadcast(values: Any, shape: tuple[int, ...], name: str, rule: str) -> Rows:
+    table, masked = _unmasked(values)
+    try:
+        if table.dtype.kind not in "iufOU":
+            raise ValueError
+        floats = as_floats(table.astype(object) if table.dtype.kind == "U" else table, masked)
+    except ValueError:
+        raise InputError(f"{name}: must be real numbers, got {str(values)[:60]!r}.") from None
+    try:
+        return np.broadcast_to(floats, shape)
+    except ValueError:
+        raise InputError(f"{name}: {rule}, got shape {table.shape}.") from None
+
+
+def per_reading(values: Any, shape: tuple[int, ...], name: str) -> Rows:
+    """One float for each reading, in a line. The values may have a last axis of one entry."""
+    rule = f"needs one number, or one for each reading in the shape {shape}"
+    if np.shape(values) == (*shape, 1):
+        shape = (*shape, 1)
+    return _broadcast(values, shape, name, rule).ravel()
+
+
+def noise_factors(noise: Any, given: Readings) -> Rows:
+    """A row for each reading, with one factor or with one for each channel."""
+    size = given.rows.shape[1]
+    columns = size if np.shape(noise)[-1:] == (size,) else 1
+    rule = (
+        f"must broadcast against the readings' shape {(*given.shape, size)}; for one factor per "
+        "reading, add a last axis with noise[..., None]"
+    )
+    factors = _broadcast(noise, (*given.shape, columns), "noise", rule).reshape(-1, columns)
+    if (factors <= 0).any():
+        raise InputError(
+            f"noise: must be above 0, got {np.nanmin(factors):g}. It multiplies σ; for no reading, "
+            "give infinity."
+        )
+    return factors

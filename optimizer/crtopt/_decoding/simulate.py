@@ -7,7 +7,7 @@ import random
 import warnings
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,15 +15,15 @@ from crtopt._analysis.inputs import (
     Numerics,
     listed,
     read_circle,
-    read_loss,
+    read_faults,
     read_moduli,
     read_sizes,
 )
 from crtopt._analysis.ranges import worst_loss
+from crtopt._decoding.decoded import AMBIGUOUS, NONE
 from crtopt._decoding.decoder import Decoder
 from crtopt._decoding.nearest import NearestDecoder
 from crtopt._decoding.reference import ReferenceDecoder
-from crtopt._decoding.sensor import AMBIGUOUS, NONE
 from crtopt._errors import CrtoptWarning, InputError, OutOfReachError
 from crtopt._maths.arrays import Rows
 from crtopt._maths.ends import lost_at_ends
@@ -75,7 +75,7 @@ class Simulation:
 
 def simulate(
     moduli: Numerics,
-    tau: Numerics,
+    tau: Numerics | None,
     length: Numerics | None = None,
     *,
     sigma: Numerics | None = None,
@@ -85,6 +85,8 @@ def simulate(
     circular: bool = False,
     nearest: bool = False,
     lose: int = 0,
+    wrong: int = 0,
+    continuous: bool | None = None,
 ) -> Simulation:
     """Decode random values at each length (default D(τ)).
 
@@ -94,7 +96,11 @@ def simulate(
     reading loses `lose` channels, drawn at random.
     """
     checked = read_moduli(moduli)
-    bounds = read_sizes(tau, checked)
+    if tau is None and not nearest:
+        raise InputError(
+            "tau: is needed, unless only the nearest decoder is measured (nearest=True)."
+        )
+    bounds = read_sizes(0 if tau is None else tau, checked)
     spreads = None if sigma is None else read_sizes(sigma, checked, "sigma")
     if nearest and (spreads is None or not (wrap or circular)):
         raise InputError(
@@ -102,13 +108,16 @@ def simulate(
         )
     wrap, circle = wrap or circular, read_circle(checked, length) if circular else None
     design = coarse = scaled(checked, bounds, wrap, (), circular, circle)
-    lose = read_loss(lose, len(checked))
-    safe, length = design.back(worst_loss(design, lose)[0]), circle or length
+    lose, wrong = read_faults(lose, wrong, len(checked))
+    if nearest and wrong:
+        raise InputError("wrong: least squares cannot leave a false channel out. Drop --nearest.")
+    is_whole = coarse.scale == 1 and not continuous and tau is not None
+    safe, length = design.back(worst_loss(design, lose + 2 * wrong)[0]), circle or length
     if length is None and not safe:
         raise InputError("tau: no length is safe, as some 2·tau reaches its modulus. Lower tau.")
     lengths = [safe] if length is None else [positive(item, "length") for item in listed(length)]
     span = max(*lengths, *checked, *bounds) + _FARTHEST_ERROR * max(spreads or [0])
-    if design.scale > 1:
+    if not is_whole:
         smallest = min(size for size in (*bounds, *(spreads or ()), *checked) if size)
         finer = min(
             math.ceil(Fraction(_FINE_STEPS) / smallest / design.scale),
@@ -122,40 +131,53 @@ def simulate(
             f"trials: at most {most:,} in all for this design, got {draws * len(lengths):,}."
         )
     failure, lost = 0.0, None
-    if spreads is not None:
-        failure = _chance("failure", checked, bounds, spreads)
+    if spreads is not None and tau is not None:
+        failure = _chance("failure", checked, bounds, spreads, is_whole)
         with contextlib.suppress(OutOfReachError):
-            lost = (
-                _chance("decode_failure", checked, bounds, spreads) if wrap and not lose else None
-            )
-    noise = _Noise(design, spreads, is_big, whole(seed, "seed", 0), lose)
+            if wrap and not lose and not wrong:
+                lost = _chance("decode_failure", checked, bounds, spreads, is_whole)
+    noise = _Noise(design, spreads, is_big, whole(seed, "seed", 0), lose, wrong)
     outcomes = tuple(
-        _run(noise, item, draws, 1 - failure if item <= safe else None, coarse.scale == 1, nearest)
+        _run(noise, item, draws, is_whole, tau is not None, nearest)._replace(
+            guarantee=1 - failure if item <= safe and tau is not None else None
+        )
         for item in lengths
     )
     if spreads and lost is not None and not circle:
-        ends = (lost_at_ends(spreads, bounds, it, coarse.scale == 1) for it in lengths)
+        ends = (lost_at_ends(spreads, bounds, item, is_whole) for item in lengths)
         outcomes = tuple(
-            it._replace(lost_at_ends=end) for it, end in zip(outcomes, ends, strict=True)
+            outcome._replace(lost_at_ends=end) for outcome, end in zip(outcomes, ends, strict=True)
         )
     return Simulation(checked, bounds, spreads, bool(wrap), safe, failure, outcomes, lost)
 
 
 def _chance(
-    name: str, moduli: tuple[Number, ...], tau: tuple[Number, ...], sigma: tuple[Number, ...]
+    name: str,
+    moduli: tuple[Number, ...],
+    tau: tuple[Number, ...],
+    sigma: tuple[Number, ...],
+    is_whole: bool,
 ) -> float:
     channels = [
         {"modulus": m, "tau": t, "sigma": s} for m, t, s in zip(moduli, tau, sigma, strict=True)
     ]
-    criteria = criteria_for(Study.from_dict({"minimize": name, "channel": channels}))
+    criteria = criteria_for(
+        Study.from_dict({"minimize": name, "continuous": not is_whole, "channel": channels})
+    )
     return float(criteria.ask(name, "value", Candidate(moduli, tau)))
 
 
 class _Noise:
     def __init__(
-        self, design: Scaled, sigma: tuple[Number, ...] | None, is_big: bool, seed: int, lose: int
+        self,
+        design: Scaled,
+        sigma: tuple[Number, ...] | None,
+        is_big: bool,
+        seed: int,
+        lose: int,
+        wrong: int,
     ) -> None:
-        self.lose = lose
+        self.lose, self.wrong = lose, wrong
         self.design, self.sigma, self._is_big = design, sigma, is_big
         self._numpy, self._python = np.random.default_rng(seed), random.Random(seed)
 
@@ -186,26 +208,31 @@ class _Noise:
         noisy = low if self.sigma is not None else self._between(low, high)
         return noisy % moduli, noisy // moduli
 
-    def gaps(self, count: int) -> Rows:
-        """Which channels of each reading are lost."""
-        size = len(self.design.problem.moduli)
-        gaps = np.tile(np.arange(size) < self.lose, (count, 1))
-        return self._numpy.permuted(gaps, axis=1) if self.lose else gaps
+    def with_faults(self, readings: Rows) -> tuple[Rows, Rows]:
+        """The readings with lost channels masked and false ones drawn anew, and where those are."""
+        places = np.tile(np.arange(readings.shape[1]), (len(readings), 1))
+        places = self._numpy.permuted(places, axis=1) if self.lose or self.wrong else places
+        is_lost, is_faulty = places < self.lose, places < self.lose + self.wrong
+        if self.wrong:
+            tops = 0 * readings + np.array(self.design.problem.moduli, dtype=readings.dtype) - 1
+            readings = np.where(is_faulty, self._between(0 * readings, tops), readings)
+        return np.ma.masked_array(readings, is_lost) if self.lose else readings, is_faulty
 
 
 def _run(
     noise: _Noise,
     length: Number,
     draws: int,
-    guarantee: float | None,
     is_whole: bool,
+    bounded: bool,
     nearest: bool,
 ) -> Outcome:
     (moduli, tau, wrap), steps = noise.design.problem, noise.design.steps(length)
     circle = noise.design.circle
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CrtoptWarning)  # going beyond D(τ) is the point here
-        decoder = Decoder(moduli, tau, steps, wrap=wrap, circular=bool(circle), lose=noise.lose)
+        faults: dict[str, Any] = {"lose": noise.lose, "wrong": noise.wrong}
+        decoder = Decoder(moduli, tau, steps, wrap=wrap, circular=bool(circle), **faults)
         spreads = [size * noise.design.scale for size in noise.sigma or ()]
         likeliest = (
             NearestDecoder(moduli, spreads, steps, circular=bool(circle), lose=noise.lose)
@@ -216,17 +243,16 @@ def _run(
     reference: tuple[float | None, float | None] = None, None
     for done in range(0, draws, _CHUNK):
         readings, truth = noise.draw(steps, min(_CHUNK, draws - done))
-        gaps = noise.gaps(len(readings))
-        readings = np.ma.masked_array(readings, gaps) if noise.lose else readings
-        decoded = decoder.decode(readings)
+        readings, gaps = noise.with_faults(readings)
+        fits = likeliest.decode(readings) if likeliest else None
+        decoded = decoder.decode(readings) if bounded or fits is None else fits
         ok = decoded.ok
-        counts += np.bincount(decoded._codes, minlength=4)
+        counts += np.bincount(decoded.codes, minlength=4)
         right += _same(decoded.folding[ok], truth[ok], gaps[ok], moduli, circle)
-        if likeliest:
-            fits = likeliest.decode(readings)
+        if fits:
             likely += _same(fits.folding, truth, gaps, moduli, circle)
             confidence += float(fits.confidence.sum())
-        if is_whole and not done and not circle and not noise.lose:
+        if is_whole and not done and not circle and not noise.lose and not noise.wrong:
             reference = _try_reference(
                 ReferenceDecoder(moduli, tau, steps, wrap=wrap), readings, truth
             )
@@ -235,7 +261,7 @@ def _run(
         draws,
         right / draws,
         _wilson(right, draws),
-        guarantee,
+        None,
         int(counts[0]) - right,
         int(counts[AMBIGUOUS]),
         int(counts[NONE]),

@@ -1,38 +1,43 @@
-"""Readings from a file in batches, so that memory does not grow with its length."""
+"""Readings from a file in chunks, so that memory does not grow with its length."""
 
 import contextlib
 import itertools
 import math
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from crtopt._decoding.frames import Frames
+from crtopt._decoding.readings import as_floats
 from crtopt._errors import CrtoptWarning, InputError
 from crtopt._files.cells import angle_unit, summary_label
 from crtopt._files.columns import channel_columns, settle_first_row
-from crtopt._files.table import Record, Table
-from crtopt._files.text import as_cell, open_text
+from crtopt._files.lines import Lines, open_lines
+from crtopt._files.records import Record
+from crtopt._files.table import Dialect, Table
+from crtopt._files.text import as_cell
 from crtopt._maths.arrays import Rows
 from crtopt._rational import Number, unit_key
+from crtopt._words import counted
 
 if TYPE_CHECKING:
     from crtopt._files.bulk import Bulk
 
-_BATCH = 8192
+CHUNK_ROWS = 8192
 _FLOAT_DIGITS = 1e15  # readings below this survive a float
 _LARGEST_FLOAT_MODULUS = 10**12
 _WORTH_ARROW = 100_000  # characters
 _MOST_SUMMARY_ROWS = 8
+_SWAP_MARKS = str.maketrans(",.", ".,")
 
 
-class Batch(NamedTuple):
+class Chunk(NamedTuple):
     cells: "list[list[Any]] | Bulk"  # each row as it should be written back
     readings: Rows
+    known: dict[str, Any]  # what else is known of each row, such as "near"
     done: float | None = None  # the share of the file that has been read
 
 
@@ -43,82 +48,89 @@ class Wanted(NamedTuple):
     columns: Sequence[str] | None = None
     names: Sequence[str] = ()  # of the channels, to find their columns by
     units: Sequence[str] = ()
-    decimal: str | None = None
-    header: bool | None = None
-    truth: str | None = None  # a further column, read after the channels
+    dialect: Dialect = Dialect()
+    known: Mapping[str, Sequence[str]] = {}  # further columns, by the option that names them
     in_bulk: bool = True
 
 
 @dataclass
-class Source:
+class ReadingSource:
     header: list[str]
-    batches: Iterator[Batch]
+    chunks: Iterator[Chunk]
     origins: list[str]  # where each channel came from
     separator: str = ","
     decimal: str = "."
     positions: list[int] = field(default_factory=list)
+    lines: Lines | None = None
 
 
-def _numbered(count: int, stem: str) -> list[str]:
+def numbered(count: int, stem: str) -> list[str]:
     return [f"{stem}_{i + 1}" for i in range(count)]
-
-
-def frame_source(frames: Frames) -> Source:
-    rows = frames.readings.reshape(-1, len(frames.origins))
-
-    def batch(start: int) -> Batch:
-        part = rows[start : start + _BATCH]
-        cells = (
-            np.asarray(part).astype(str).tolist()
-            if part.dtype == np.float32
-            else np.asarray(part).tolist()
-        )
-        return Batch(cells, part, start / len(rows))
-
-    return Source(
-        _numbered(len(frames.origins), "reading"),
-        map(batch, range(0, len(rows), _BATCH)),
-        frames.origins,
-    )
 
 
 @contextlib.contextmanager
 def open_readings(
-    path: Path, wanted: Wanted, on_bad_cell: Callable[[InputError], None]
-) -> Iterator[Source]:
+    path: Path,
+    wanted: Wanted,
+    on_bad_cell: Callable[[InputError], None],
+    notify: Callable[[str], None] = lambda _: None,
+) -> Iterator[ReadingSource]:
     """A bad cell is reported and counts as missing, so that no row is dropped."""
     count = len(wanted.moduli)
-    with open_text(path) as file:
-        name = "standard input" if str(path) == "-" else str(path)
-        table = Table(file, name, count + bool(wanted.truth), wanted.decimal)
-        settle_first_row(table, wanted.moduli, wanted.header)
-        if not table.first:
-            raise InputError(
-                f"{name}: {'has a header, but no readings' if table.header else 'is empty'}. Is "
-                "it the right file?"
-            )
-        extra = table.choose([wanted.truth], 1, "--truth") if wanted.truth else []
-        chosen = channel_columns(table, count, wanted.columns, wanted.names, extra)
-        if set(extra) & set(chosen):
-            raise InputError(
-                f"{name}, --truth: {table.label(extra[0])} is also a channel. Check --columns."
-            )
-        if extra:
-            table.settle_decimal(chosen + extra)
+    with open_lines(path) as lines:
+        table = _find_table(lines, wanted)
+        if sentence := table.skipped():
+            notify(sentence)
+        known = {
+            option: table.choose(names, len(names), f"--{option}")
+            for option, names in wanted.known.items()
+        }
+        taken = [column for columns in known.values() for column in columns]
+        chosen = channel_columns(table, count, wanted.columns, wanted.names, taken)
+        for option, columns in known.items():
+            for column in set(columns) & set(chosen):
+                raise InputError(
+                    f"{table.name}, --{option}: {table.label(column)} is also a channel. Check "
+                    "--columns."
+                )
+        table.settle_decimal(table.first, chosen + taken)
         _check_units(table, chosen, wanted.units)
-        header = [
-            as_cell(name) for name in table.header or _numbered(table.width or count, "column")
-        ]
+        header = list(map(as_cell, table.header or numbered(table.width, "column")))
         floats_suffice = max(wanted.moduli) < _LARGEST_FLOAT_MODULUS
-        reader = _Reader(table, chosen + extra, floats_suffice, on_bad_cell)
-        origins = list(map(table.label, chosen))
-        yield Source(
-            header,
-            reader.batches(wanted.in_bulk),
-            origins,
-            table.separator.replace(" ", ","),
-            table.decimal,
-            chosen,
+        reader = _Reader(table, chosen, known, floats_suffice, on_bad_cell)
+        origins, separator = list(map(table.label, chosen)), table.separator.replace(" ", ",")
+        chunks = reader.chunks(wanted.in_bulk and floats_suffice)
+        yield ReadingSource(header, chunks, origins, separator, table.decimal, chosen, lines)
+        _report_odd_lines(table, notify)
+
+
+def _find_table(lines: Lines, wanted: Wanted) -> Table:
+    named = [name for name in wanted.columns or () if not name.strip().isdecimal()]
+    others = [name for names in wanted.known.values() for name in names if not name.isdecimal()]
+    names = named + others or (wanted.names if wanted.columns is None else ())
+    table = Table(lines, len(wanted.moduli), wanted.dialect, names, bool(named + others))
+    settle_first_row(table, wanted.moduli, wanted.dialect.header)
+    if table.first or (table.header and not lines.has_ended):
+        return table
+    if table.header or table.first_line == 1:
+        lack = "has a header, but no readings" if table.header else "is empty"
+        raise InputError(f"{table.name}: {lack}. Is it the right file?")
+    raise InputError(
+        f"{table.name}: needs {counted(len(wanted.moduli), 'column')} of numbers, but is empty "
+        "or has no such row. If it is the right file, give --separator."
+    )
+
+
+def _report_odd_lines(table: Table, notify: Callable[[str], None]) -> None:
+    if comments := table.splitter.comments:
+        notify(f"Skipped {counted(comments, 'comment line')} among the data.")
+    if strays := table.splitter.open_quotes:
+        others = f" So do {counted(len(strays) - 1, 'later line')}." if strays[1:] else ""
+        warnings.warn(
+            f"{table.name}, line {strays[0]}: opens a quote that does not close, so the quote is "
+            f"read as plain text.{others}",
+            CrtoptWarning,
+            stacklevel=2,
         )
 
 
@@ -144,43 +156,38 @@ class _Reader:
     def __init__(
         self,
         table: Table,
-        chosen: list[int],
+        channels: list[int],
+        known: dict[str, list[int]],
         floats_suffice: bool,
         on_bad_cell: Callable[[InputError], None],
     ) -> None:
-        self._table, self._chosen = table, chosen
+        self._table, self._channels, self._known = table, len(channels), known
+        self._chosen = channels + [column for columns in known.values() for column in columns]
         self._floats_suffice, self._on_bad_cell = floats_suffice, on_bad_cell
-        self._others = [i for i in range(table.width) if i not in chosen]
-        self._swap_marks = str.maketrans(",.", ".,") if table.decimal == "," else None
+        self._others = [i for i in range(table.width) if i not in self._chosen]
 
-    def batches(self, in_bulk: bool) -> Iterator[Batch]:
-        """Rows wait for their successors, since the last ones of a file may be no readings."""
+    def chunks(self, in_bulk: bool) -> Iterator[Chunk]:
         table = self._table
-        waiting = list(table.without_padding(table.first))
         for block in table.blocks():
-            if in_bulk and self._floats_suffice and len(block.text) > _WORTH_ARROW:
+            if in_bulk and len(block.text) > _WORTH_ARROW and not block.is_last:
                 from crtopt._files.bulk import read_bulk
 
-                found = read_bulk(
-                    block.text,
-                    table.separator,
-                    table.decimal,
-                    table.width,
-                    self._chosen,
-                    _FLOAT_DIGITS,
-                )
-                if found:
-                    waiting += table.held_rows()
-                    yield from [self._batch(waiting)] if waiting else ()
-                    waiting = []
-                    yield Batch(*found, block.done)
+                decimal = table.decimal if table.knows_decimal else None
+                layout = table.separator, decimal, table.width, self._chosen
+                if found := read_bulk(block.text, *layout, _FLOAT_DIGITS):
+                    if blanks := list(table.blank_rows()):
+                        yield self._from_records(blanks)
+                    yield self._chunk(*found)
                     continue
-            waiting += table.without_padding(table.records(block))
-            while len(waiting) > _BATCH + _MOST_SUMMARY_ROWS:
-                yield self._batch(waiting[:_BATCH])._replace(done=block.done)
-                del waiting[:_BATCH]
-        if waiting:
-            yield self._batch(waiting, self._summary_rows(waiting))
+            records = table.records(block)
+            while part := list(itertools.islice(records, CHUNK_ROWS)):
+                yield self._from_records(part, self._summary_rows(part) if block.is_last else 0)
+
+    def _chunk(self, cells: "list[list[Any]] | Bulk", numbers: Rows) -> Chunk:
+        known, first = {}, self._channels
+        for option, columns in self._known.items():
+            known[option] = as_floats(numbers[:, first : (first := first + len(columns))])
+        return Chunk(cells, numbers[:, : self._channels], known, self._table.lines.share_read())
 
     def _summary_rows(self, records: list[Record]) -> int:
         """How many rows at the end are labelled as a total, or the like."""
@@ -196,51 +203,49 @@ class _Reader:
             warnings.warn(advice, CrtoptWarning, stacklevel=2)
         return count
 
-    def _batch(self, records: list[Record], summaries: int = 0) -> Batch:
+    def _from_records(self, records: list[Record], summaries: int = 0) -> Chunk:
+        self._table.settle_decimal(records, self._chosen)
         rows: list[list[Any]] = []
-        is_exact = not self._floats_suffice
+        is_exact = False
         for line, cells in records:
             if (numbers := self._plainly(cells)) is None:
                 numbers = self._carefully(line, cells)
-                is_exact = is_exact or any(n == n and not _survives_float(n) for n in numbers)
+                is_exact = is_exact or not all(isinstance(number, float) for number in numbers)
             rows.append(numbers)
         readings = np.array(rows, dtype=object if is_exact else float)
         readings[len(rows) - summaries :] = math.nan
-        return Batch([cells for _, cells in records], readings)
+        return self._chunk([cells for _, cells in records], readings)
 
     def _plainly(self, cells: list[str]) -> list[Any] | None:
         if not self._floats_suffice or len(cells) != self._table.width:
             return None
-        texts = [
-            cells[i].translate(self._swap_marks) if self._swap_marks else cells[i]
-            for i in self._chosen
-        ]
+        if (numbers := self._floats([cells[i] for i in self._chosen])) is not None:
+            for column in self._others:
+                cells[column] = as_cell(cells[column])
+        return numbers
+
+    def _floats(self, texts: list[str]) -> list[float] | None:
+        """None unless they are all plain decimals that a float can hold."""
+        if self._table.decimal == ",":
+            texts = [text.translate(_SWAP_MARKS) for text in texts]
         try:
             numbers = list(map(float, texts))
         except ValueError:
             return None
-        if not sum(map(abs, numbers)) < _FLOAT_DIGITS:
-            return None
-        for column in self._others:
-            cells[column] = as_cell(cells[column])
-        return numbers
+        return numbers if sum(map(abs, numbers)) < _FLOAT_DIGITS else None
 
     def _carefully(self, line: int, cells: list[str]) -> list[Any]:
         table, width, numbers = self._table, self._table.width, []
-        for column in self._chosen:
+        is_too_wide = any(cell.strip() for cell in cells[width:])
+        for column in self._chosen[: 1 if is_too_wide else None]:
+            floats = self._floats(cells[column : column + 1]) if self._floats_suffice else None
             try:
-                numbers.append(table.number(line, cells, column))
+                numbers.append(
+                    floats[0] if floats and not is_too_wide else table.number(line, cells, column)
+                )
             except InputError as error:
                 self._on_bad_cell(error)
-                numbers = (
-                    [math.nan] * len(self._chosen) if any(cells[width:]) else [*numbers, math.nan]
-                )
-                if len(numbers) == len(self._chosen):
-                    break
+                numbers.append(math.nan)
         cells[width - 1 :] = [table.separator.join(cells[width - 1 :]).rstrip(table.separator)]
         cells[:] = [*map(as_cell, cells), *[""] * (width - len(cells))]
-        return numbers
-
-
-def _survives_float(number: Any) -> bool:
-    return bool(abs(number) < _FLOAT_DIGITS and 10**17 % number.denominator == 0)
+        return numbers + [math.nan] * (len(self._chosen) - len(numbers))

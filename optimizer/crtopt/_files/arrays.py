@@ -1,56 +1,92 @@
-"""Arrays in files: .npy, .npz and TIFF."""
+"""Arrays in files: NumPy's own, and images."""
 
-import logging
-import math
+import re
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
-from crtopt._errors import InputError, OutOfReachError
-from crtopt._files.text import replacing, unreadable
+from crtopt._errors import CrtoptError, InputError, unknown_name
+from crtopt._files.images import check_size, read_image, read_tiff
+from crtopt._files.text import unreadable
+from crtopt._files.writing import replacing
 from crtopt._maths.arrays import Rows
 
 TIFF = (".tif", ".tiff")
-ARRAY_KINDS = (".npy", *TIFF)
-_MOST_NUMBERS = 2**28  # in a TIFF, which is unpacked into memory
+ARRAY_OUTPUTS = (".npy", ".npz", *TIFF)
+_IMAGES = (".png", ".bmp", ".pgm")
+_FROM_HDF5 = "import h5py, numpy; numpy.save('frames.npy', h5py.File('{}')['NAME'][()])"
+_FROM_MATLAB = "import scipy.io, numpy; numpy.save('frames.npy', scipy.io.loadmat('{}')['NAME'])"
+_CONVERTED = {".mat": ("a MATLAB file", _FROM_MATLAB)} | dict.fromkeys(
+    (".h5", ".hdf5", ".hdf"), ("an HDF5 file", _FROM_HDF5)
+)
 
 
-def read_array(path: Path) -> Rows:
-    is_tiff = path.suffix.lower() in TIFF
+def split_member(path: Path) -> tuple[Path, str | None]:
+    """An archive and the name of an array in it, from "scan.npz:phase"."""
+    match = re.fullmatch(r"(.*\.npz):(.+)", path.name, re.IGNORECASE)
+    return (path.with_name(match[1]), match[2]) if match else (path, None)
+
+
+def is_array_file(path: Path) -> bool:
+    kind = split_member(path)[0].suffix.lower()
+    return kind in (*ARRAY_OUTPUTS, *_IMAGES, *_CONVERTED, ".jpg", ".jpeg")
+
+
+def read_array(path: Path, usual: str | None = None, as_displayed: bool = False) -> Rows:
+    """`usual` is the array to take from an archive. `as_displayed` gives an image's brightness."""
+    path, member = split_member(path)
+    kind = path.suffix.lower()
     try:
-        array = _read_tiff(path) if is_tiff else np.load(path, mmap_mode="r", allow_pickle=False)
+        path.open("rb").close()
+        if kind in _CONVERTED:
+            raise _needs_converting(path)
+        if kind in TIFF:
+            array = read_tiff(path, as_displayed)
+        elif kind in (*_IMAGES, ".jpg", ".jpeg"):
+            array = read_image(path, as_displayed)
+        elif kind == ".npz":
+            array = _read_archive(path, member, usual)
+        else:
+            array = np.load(path, mmap_mode="r", allow_pickle=False)
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
         raise unreadable(path, error) from None
-    except InputError:
+    except (CrtoptError, MemoryError):
         raise
     except Exception as error:  # a damaged file can fail in any way
-        kind = (
-            f"a readable TIFF ({error})"
-            if is_tiff
-            else "a NumPy array of numbers, as numpy.save writes it, or else a .tif file"
-        )
-        raise InputError(f"{path}: must be {kind}.") from None
-    if not isinstance(array, np.ndarray) or array.dtype.kind not in "biuf":
-        kind = getattr(array, "dtype", "an archive")
-        raise InputError(
-            f"{path}: must hold real numbers, got {kind}. For phasors, save their angle."
-        )
+        rule = "a NumPy array of numbers, as numpy.save writes it, or else a PNG, BMP or TIFF image"
+        rule = f"a readable image ({error})" if kind in (*TIFF, *_IMAGES) else rule
+        raise InputError(f"{path}: must be {rule}. Save it again.") from None
+    if not isinstance(array, np.ndarray) or array.dtype.kind not in "biufc":
+        raise InputError(f"{path}: must hold numbers, got {getattr(array, 'dtype', 'an archive')}.")
     return array
 
 
-def _read_tiff(path: Path) -> Rows:
-    import tifffile
+def _needs_converting(path: Path) -> InputError:
+    name, line = _CONVERTED[path.suffix.lower()]
+    with path.open("rb") as file:
+        line = _FROM_HDF5 if file.read(10) == b"MATLAB 7.3" else line
+    return InputError(
+        f"{path}: is {name}, which crtopt does not read. Convert it, with your array's name for "
+        f'NAME: python -c "{line.format(path.as_posix())}"'
+    )
 
-    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
-    with tifffile.TiffFile(path) as file:
-        if (size := sum(math.prod(series.shape) for series in file.series)) > _MOST_NUMBERS:
-            raise OutOfReachError(
-                f"{path}: may hold at most {_MOST_NUMBERS:,} numbers, got {size:,}. Split it."
+
+def _read_archive(path: Path, member: str | None, usual: str | None) -> Rows:
+    with np.load(path, allow_pickle=False) as archive:
+        check_size(path, sum(entry.file_size for entry in archive.zip.infolist()) // 8)
+        names = archive.files
+        if member is not None and member not in names:
+            raise unknown_name(str(path), "array", member, names)
+        name = member or (names[0] if len(names) == 1 else usual)
+        if name not in names:
+            raise InputError(
+                f"{path}: holds the arrays {', '.join(names) or '(none)'}. Name the one that you "
+                f"mean, as in {path}:{next(iter(names), 'NAME')}; for a channel in each, name each."
             )
-        pages = [series.asarray() for series in file.series]
-    return pages[0] if len(pages) == 1 else np.stack(pages)
+        array: Rows = archive[name]
+    return array
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Rows]) -> list[Path]:
@@ -58,7 +94,7 @@ def write_arrays(path: Path, arrays: Mapping[str, Rows]) -> list[Path]:
     if path.suffix.lower() == ".npz":
         # The lightest compression already shrinks statuses and foldings many times over.
         with (
-            replacing(path, binary=True) as out,
+            replacing(path) as out,
             zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
         ):
             for name, array in arrays.items():
@@ -67,7 +103,7 @@ def write_arrays(path: Path, arrays: Mapping[str, Rows]) -> list[Path]:
         return [path]
     paths = output_paths(path, list(arrays))
     for own, array in zip(paths, arrays.values(), strict=True):
-        with replacing(own, binary=True) as out:
+        with replacing(own) as out:
             if path.suffix.lower() in TIFF:
                 import tifffile
 

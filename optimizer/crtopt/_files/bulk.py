@@ -10,27 +10,33 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from crtopt._files.cells import BLANKS
+from crtopt._files.text import FORMULA, HARMLESS
 from crtopt._maths.arrays import Rows
 
-_FORMULA = r"^ *[=+\-@\t\r]"
-_NUMBER = r"^ *[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)? *$"
+_COMMENT = re.compile(r"^[ \t]*[#%]", re.MULTILINE)
 _EXACT = 2**53
 _LONGEST_PLAIN = 1e10  # Arrow writes larger floats with an exponent
 
 
 class Bulk(NamedTuple):
-    """Cells as they were typed, ready to be written again: by column, or as whole lines."""
+    """Cells as they were typed, by column, ready to be written again."""
 
     columns: list[Any]
     separator: str
-    decimal: str
 
     def joined(
-        self, statuses: Sequence[str], codes: Rows, numbers: Sequence[Rows], shown: Sequence[Rows]
+        self,
+        statuses: Sequence[str],
+        codes: Rows,
+        numbers: Sequence[Rows],
+        shown: Sequence[Rows],
+        decimal: str,
     ) -> memoryview:
         """The rows as UTF-8, each followed by its status, and those numbers that are `shown`."""
         status = _texts(statuses).take(_array(codes))
-        added = [self._text(column, own) for column, own in zip(numbers, shown, strict=True)]
+        added = [
+            self._text(column, own, decimal) for column, own in zip(numbers, shown, strict=True)
+        ]
         added[-1] = pc.binary_join_element_wise(
             added[-1], *_texts(["\n", ""]), null_handling="replace"
         )
@@ -40,7 +46,7 @@ class Bulk(NamedTuple):
         _, offsets, data = lines.buffers()
         return memoryview(data)[: np.frombuffer(offsets, np.int32)[len(lines)]]
 
-    def _text(self, numbers: Rows, shown: Rows) -> Any:
+    def _text(self, numbers: Rows, shown: Rows, decimal: str) -> Any:
         values = np.where(shown, numbers, 0)
         if (
             values.dtype.kind != "f"
@@ -54,14 +60,27 @@ class Bulk(NamedTuple):
             text = _texts(
                 [str(int(it) if it % 1 == 0 else it) * is_shown for it, is_shown in pairs]
             )
-        return text if self.decimal == "." else pc.replace_substring(text, ".", self.decimal)
+        return text if decimal == "." else pc.replace_substring(text, ".", decimal)
 
 
 def read_bulk(
-    text: str, separator: str, decimal: str, width: int, chosen: Sequence[int], largest: float
+    text: str,
+    separator: str,
+    decimal: str | None,
+    width: int,
+    chosen: Sequence[int],
+    largest: float,
 ) -> tuple[Bulk, Rows] | None:
-    """The cells, and the chosen columns as floats below `largest`; None unless all is plain."""
-    if separator == " " or not separator.isascii() or f'{separator} "' in text or "\x1a" in text:
+    """The cells, and the chosen columns as floats below `largest`; None unless all is plain.
+
+    With no `decimal` mark known yet, only whole numbers are plain.
+    """
+    has_quotes = '"' in text
+    if separator in (" ", decimal) or not separator.isascii():
+        return None
+    if has_quotes and (' "' in text or text.count('"') % 2):
+        return None
+    if ("#" in text or "%" in text) and _COMMENT.search(text):
         return None
     names = list(map(str, range(width)))
     try:
@@ -69,23 +88,29 @@ def read_bulk(
         table = csv.read_csv(
             pa.py_buffer(data),
             csv.ReadOptions(column_names=names, block_size=len(data) + 1, use_threads=False),
-            csv.ParseOptions(delimiter=separator, newlines_in_values='"' in text),
+            csv.ParseOptions(delimiter=separator, newlines_in_values=has_quotes),
             csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )
         columns = [column.combine_chunks() for column in table.columns]
+        if has_quotes and any(_holds(column, "\n") for column in columns):
+            return None  # a stray quote may have swallowed rows
+        if " " in text:
+            if has_quotes and '" ' in text:
+                return None
+            columns = [pc.ascii_ltrim(column, " ") for column in columns]
         readings = np.stack([_floats(columns[i], decimal) for i in chosen], axis=1)
     except (pa.ArrowInvalid, UnicodeError):
         return None
     if not len(readings) or (np.abs(readings) >= largest).any() or _ends_blank(columns, readings):
         return None
     for i in set(range(width)) - set(chosen):
-        is_risky = pc.match_substring_regex(columns[i], _FORMULA)
+        is_risky = pc.match_substring_regex(columns[i], FORMULA)
         if pc.any(is_risky).as_py():  # as `as_cell` does
-            is_formula = pc.and_not(is_risky, pc.match_substring_regex(columns[i], _NUMBER))
+            is_formula = pc.and_not(is_risky, pc.match_substring_regex(columns[i], HARMLESS))
             columns[i] = pc.if_else(is_formula, _between("'", columns[i], ""), columns[i])
-    if '"' in text:
+    if has_quotes:
         columns = [_quoted(column, separator) for column in columns]
-    return Bulk(columns, separator, decimal), readings
+    return Bulk(columns, separator), readings
 
 
 def _array(values: Rows, shown: Rows | None = None) -> Any:
@@ -107,17 +132,30 @@ def _between(before: str, cells: Any, after: str) -> Any:
     return pc.binary_join_element_wise(first, cells, last, nothing)
 
 
-def _floats(cells: Any, decimal: str) -> Rows:
+def _holds(cells: Any, part: str) -> bool:
+    return bool(pc.any(pc.match_substring(cells, part)).as_py())
+
+
+def _floats(cells: Any, decimal: str | None) -> Rows:
+    if decimal != "." and _holds(cells, "."):
+        raise pa.ArrowInvalid("another decimal mark")
     if decimal == ",":
-        if pc.any(pc.match_substring(cells, ".")).as_py():
-            raise pa.ArrowInvalid("two decimal marks")
         cells = pc.replace_substring(cells, ",", ".")
     try:
-        numbers = cells.cast(pa.float64())
+        if not np.isnan(numbers := _cast(cells)).any():
+            return numbers
     except pa.ArrowInvalid:
-        cells = pc.utf8_trim_whitespace(cells)
-        is_blank = pc.is_in(pc.utf8_lower(cells), _texts(sorted(BLANKS)))
-        numbers = pc.if_else(is_blank, *_texts(["nan"]), cells).cast(pa.float64())
+        cells = pc.ascii_trim_whitespace(cells)
+    # Arrow takes more spellings for NaN than we do.
+    is_blank = pc.is_in(pc.utf8_lower(cells), _texts(sorted(BLANKS)))
+    numbers = _cast(pc.if_else(is_blank, *_texts(["nan"]), cells))
+    if np.isnan(numbers).sum() != is_blank.true_count:
+        raise pa.ArrowInvalid("an unknown kind of NaN")
+    return numbers
+
+
+def _cast(cells: Any) -> Rows:
+    numbers = cells.cast(pa.float64())
     return np.frombuffer(numbers.buffers()[1], float, len(numbers))
 
 

@@ -3,14 +3,21 @@
 import re
 from collections.abc import Sequence
 
-BLANKS = frozenset(("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"))
+BLANKS = frozenset(("", "na", "n/a", "#n/a", "null", "none")) | {
+    sign + nan for sign in ("", "+", "-") for nan in ("nan", "nan(ind)")
+}
+# A number with its name, as serial plotters want it: "A:0.23" or "Enc 2 = 0,72".
+LABELLED = re.compile(r"(?<![\w:.])([^\W\d][\w.-]{0,40}(?: \w{1,20})?) *[:=] *([^\s,;]*(?:,\d+)?)")
 FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _NUMERIC = re.compile(r"[+\-−]?(\d[\d.,/' \xa0]*|[.,]\d+)([eE][+-]?\d+)?")
-_FAILED = re.compile(r"#[A-Z/0]+[!?]|#N/A|Err:\d+|[+-]?(∞|inf(inity)?)", re.IGNORECASE)
+_FAILED = re.compile(
+    r"#(DIV/0|NAME|NULL|NUM|REF|VALUE|SPILL|CALC|WERT|ZAHL|BEZUG)[!?]|#N/A|Err:\d+|[+-]?(∞|inf(inity)?)",
+    re.IGNORECASE,
+)
 _AMOUNT = re.compile(r"^[+\-−(]?\d|\d[.,]\d")
 _UNIT = re.compile(
     r"|[-%°]|\[.*\]|\(.*\)|[kcmµun]?[smv]|[kmg]?hz|px|lsb|teeth"
-    r"|(deg|degree|rad|radian|turn|rev|count|bin|tick|unit)s?",
+    r"|(deg|degree|rad|radian|turn|rev|rotation|count|bin|tick|unit|sec|second|volt|amp|ampere)s?",
     re.IGNORECASE,
 )
 _ANGLE = re.compile(r"(?:^|[\s_/(\[])(°|deg(?:rees?)?|rad(?:ians?)?|turns?)[)\]]?$", re.IGNORECASE)
@@ -59,3 +66,28 @@ def could_be_names(cells: Sequence[str]) -> bool:
 
 def filled(cells: Sequence[str]) -> int:
     return sum(1 for cell in cells if cell.strip())
+
+
+def count_numbers(cells: Sequence[str]) -> int:
+    """A failed number is data too: taken for a name, its row would be lost."""
+    return sum(is_numeric(cell) or is_failed(cell) for cell in cells)
+
+
+def count_words(cells: Sequence[str]) -> int:
+    blanks = sum(cell.strip().lower() in BLANKS and not is_failed(cell) for cell in cells)
+    return len(cells) - blanks - count_numbers(cells)
+
+
+def is_label(cell: str) -> bool:
+    """A word, rather than a number, a time or a gap."""
+    return bool(count_words([cell])) and not _AMOUNT.match(cell.strip())
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip()[:1] in ("#", "%") and not _FAILED.match(line.lstrip())
+
+
+def has_names(cells: Sequence[str], names: Sequence[str]) -> bool:
+    return {name.strip().casefold() for name in names} <= {
+        cell.strip().casefold() for cell in cells
+    }

@@ -6,11 +6,13 @@ import warnings
 from collections.abc import Sequence
 
 from crtopt._errors import CrtoptWarning, InputError
-from crtopt._files.cells import is_numeric, names_an_index
+from crtopt._files.cells import is_label, is_numeric, names_an_index
 from crtopt._files.table import Table
 from crtopt._rational import Number, exact
 
 _LEAST_COUNTED = 3  # rows, to tell a counter from readings
+_KEY_NAMES = frozenset("key name channel signal variable tag field topic entry sensor".split())  # noqa: SIM905
+_VALUE_NAMES = frozenset(("value", "val", "reading", "data"))
 _PRINTED_DIGITS = 1e-3  # how closely a header repeats the moduli
 
 
@@ -66,6 +68,9 @@ def channel_columns(
     taken: Sequence[int] = (),
 ) -> list[int]:
     """Those `wanted`, else those named like the channels, else the numeric ones not `taken`."""
+    _refuse_long_form(table, wanted or ())
+    if wanted and table.header and all(name.strip().isdecimal() for name in wanted):
+        _refuse_numbered_names(table, [name.strip() for name in wanted], table.header)
     if wanted is None and len({name.casefold() for name in names}) == count and table.has(names):
         wanted = names
     if wanted is not None:
@@ -77,6 +82,8 @@ def channel_columns(
     chosen = table.choose(None, count, "--columns", free)
     skipped = [i for i in free if i not in chosen]
     gaps = [i for i in skipped if not any(cell.strip() for cell in table.cells(i))]
+    if gaps and gaps[-1] == table.width - 1 and table.header and not header[-1]:
+        gaps.pop()  # only a trailing separator
     for column in chosen:
         is_index = names_an_index(header[column])
         if (is_index and skipped) or (gaps and _counts(table, column, _LEAST_COUNTED)):
@@ -100,6 +107,31 @@ def channel_columns(
                 "column",
             )
     return chosen
+
+
+def _refuse_long_form(table: Table, wanted: Sequence[str]) -> None:
+    """Each row has one value, and another column says of what."""
+    header = [name.casefold() for name in table.header or [""] * table.width]
+    unknown = {name.strip().casefold() for name in wanted} - set(header)
+    for column, name in enumerate(header):
+        keys = {cell.strip().casefold() for cell in table.cells(column) if is_label(cell)}
+        is_named_so = name in _KEY_NAMES and _VALUE_NAMES & set(header) and not wanted
+        if len(keys) > 1 and (is_named_so or unknown & keys):
+            raise InputError(
+                f"{table.name}: is in long form, with one value on each row and its name in "
+                f"{table.label(column)}. crtopt needs a column for each channel: export the log in "
+                "wide (table) form, or pivot it, as pandas' DataFrame.pivot does."
+            )
+
+
+def _refuse_numbered_names(table: Table, wanted: list[str], header: list[str]) -> None:
+    if set(wanted) <= set(header) and is_label(header[0]) and "1" in wanted:
+        places = ",".join(str(header.index(name) + 1) for name in wanted)
+        raise InputError(
+            f"{table.name}, --columns: {','.join(wanted)} could be positions, or the names in the "
+            f"header. For the columns with those names, give their positions: --columns {places}. "
+            f"For the first column, give its name, {header[0]!r}."
+        )
 
 
 def _counts(table: Table, column: int, least_rows: int) -> bool:

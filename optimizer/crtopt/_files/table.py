@@ -1,123 +1,226 @@
-"""Streams a table of numbers, working out its separator, decimal mark, title and header."""
+"""Streams a table of numbers, whatever its separator, decimal mark, preamble and header."""
 
-import collections
-import csv
-import io
 import itertools
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import IO, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from crtopt._errors import InputError, unknown_name
-from crtopt._files.cells import (
-    BLANKS,
-    FULL_WIDTH,
-    could_be_names,
-    filled,
-    is_failed,
-    is_numeric,
-    is_units,
-)
-from crtopt._files.text import share_read
+from crtopt._files.cells import BLANKS, FULL_WIDTH, filled, has_names, is_comment, is_numeric
+from crtopt._files.layout import Layout, find_layout
+from crtopt._files.lines import Lines
+from crtopt._files.records import Record, Splitter, without_labels, without_time_stamps
+from crtopt._files.separator import declared_separator, find_separator, read_separator
 from crtopt._rational import Number, exact
+from crtopt._words import counted
 
-_SAMPLE_LINES = 200
-_LONGEST_LINE = 1 << 20  # characters
-_BLOCK = 1 << 20
+_SAMPLES = (600, 6_000, 120_000)  # lines that are searched for the data, until they are found
+_FIRST_ROWS = 400  # decide which columns hold numbers
+_LEAST_LIVE_ROWS = 20  # after so many, a pipe that has shown no data is not waited for
 _TAIL_LINES = 16  # at the end of a file, where totals and padding stand
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
 
-Record: TypeAlias = tuple[int, list[str]]  # a line number, and cells
+class Dialect(NamedTuple):
+    """What the user says about a file. None is to be worked out."""
+
+    decimal: str | None = None
+    header: bool | None = None  # whether a first row of numbers is one
+    skip: int | None = None
+    separator: str | None = None
 
 
 class Block(NamedTuple):
-    """Whole rows, as text."""
+    """Whole lines."""
 
     lines_before: int
     text: str
-    done: float | None  # the share of the file that has been read, if its size is known
+    is_last: bool
 
 
 class Table:
-    """`header` (None if there is none), and `rows`: the `first` ones, and then `blocks` of text.
+    """A `header` or None, and `blocks` of text. `first` holds a copy of the first rows.
 
-    `decimal` is "." or ","; None works it out, and refuses a file that could be read both ways.
+    It needs so many `columns` of numbers, which may have these `names`.
     """
 
-    def __init__(self, file: IO[str], name: str, columns: int, decimal: str | None = None) -> None:
-        if decimal not in (None, ".", ","):
-            raise InputError(f"decimal: must be '.' or ',', got {decimal!r}.")
-        self.name, self._file = name, file
-        self._lines = self._held = self._last = 0
-        rest = iter(self._line, "")
-        sample = list(itertools.islice(rest, _SAMPLE_LINES))
-        self.separator = _separator(sample, columns, decimal)
-        first = list(
-            itertools.islice(self._records(itertools.chain(sample, rest), 0), _SAMPLE_LINES)
-        )
-        start = self._find_data(first, columns)
-        self.headers = [
-            [cell.strip().lstrip("\ufeff") for cell in cells]
-            for _, cells in reversed(first[:start])
-            if filled(cells) >= columns
-        ]
-        self.headers.sort(key=is_units)
-        self.header = self.headers[0] if self.headers else None
-        data = first[start:]
-        if first and not (data or self.header):
-            raise InputError(f"{name}: needs {columns} column(s) of numbers; no row has so many.")
-        widths = [len(cells) for _, cells in data]
-        usual = next((width for width in widths if width >= columns), max(widths, default=0))
-        self.width = len(self.header) if self.header else usual
-        self._given_decimal = decimal
-        self.first = data
-        self.decimal = decimal or "."
+    def __init__(
+        self,
+        lines: Lines,
+        columns: int,
+        dialect: Dialect,
+        names: Sequence[str] = (),
+        needs_names: bool = False,
+    ) -> None:
+        if dialect.decimal not in (None, ".", ","):
+            raise InputError(f"decimal: must be '.' or ',', got {dialect.decimal!r}.")
+        self.name, self.lines, self._dialect = lines.name, lines, dialect
+        self._labels: tuple[str, ...] = ()
+        self._text, self._before = "", 0  # what is not yet in a block, and the lines before it
+        self._blank_rows = self._last_line = 0
+        self.has_time_stamps = self._has_trailing_separator = False
+        self._skip(dialect.skip or 0)
+        layout, sample = self._find_data(columns, names, needs_names)
+        self._headers = [(line, [cell.strip() for cell in cells]) for line, cells in layout.headers]
+        if self._labels:
+            self._headers = [(0, list(self._labels))]
+        self._header = self._headers[0] if self._headers else None
+        self._data_width = layout.shape.width
+        self.first_line = layout.first_line
+        sample = sample[self.first_line - self._before - 1 :][:_FIRST_ROWS]
+        self._skip(self.first_line - self._before - 1)
+        if names and self.has(names):
+            self._header = next(own for own in self._headers if has_names(own[1], names))
+        width = layout.shape.width if layout.shape.is_labelled else 0
+        self.first = list(self._new_splitter(columns, width).records(sample, self._before, False))
+        self.splitter = self._new_splitter(columns, width)
+        self._check_header_width()
+        self.decimal = dialect.decimal or "."
+        self.knows_decimal = dialect.decimal is not None
 
     @property
-    def rows(self) -> Iterator[Record]:
-        later = (record for block in self.blocks() for record in self.records(block))
-        return self.without_padding(itertools.chain(self.first, later))
+    def header(self) -> list[str] | None:
+        return self._header and self._header[1]
+
+    @property
+    def headers(self) -> list[list[str]]:
+        """With rows of units, and others that might be the header."""
+        return [cells for _, cells in self._headers]
+
+    @property
+    def width(self) -> int:
+        return len(self.header) if self.header else self._data_width
+
+    def skipped(self) -> str | None:
+        """A sentence about the lines before the data."""
+        header_line = self._header[0] if self._header else 0
+        if self.first_line - 1 <= bool(header_line) and not self.has_time_stamps:
+            return None
+        parts = ["the time stamp before each line"] if self.has_time_stamps else []
+        if count := self.first_line - 1 - bool(header_line):
+            parts.insert(0, counted(count, "line"))
+        header = f" The header is line {header_line}." if header_line else ""
+        return (
+            f"Skipped {' and '.join(parts)} of {self.name}; the data start at line "
+            f"{self.first_line}.{header} If that is wrong, give --skip and --separator."
+        )
+
+    def _more(self) -> bool:
+        text = self.lines.read()
+        plain = without_time_stamps(text)
+        self.has_time_stamps |= len(plain) < len(text)
+        self._text += plain
+        return bool(text)
+
+    def _skip(self, count: int) -> None:
+        while count and (self._text or self._more()):
+            *gone, self._text = self._text.split("\n", count)
+            count, self._before = count - len(gone), self._before + len(gone)
+
+    def _new_splitter(self, columns: int, labelled_width: int = 0) -> Splitter:
+        return Splitter(self.name, self.separator, columns, labelled_width)
+
+    def _find_data(
+        self, columns: int, names: Sequence[str], needs_names: bool
+    ) -> tuple[Layout, list[str]]:
+        """The layout, and the lines that show it. A longer sample is read only while in doubt."""
+        if not self._text:
+            self._more()
+        given = self._dialect.separator and read_separator(self._dialect.separator)
+        if declared := declared_separator(self._text.partition("\n")[0]):
+            self._skip(1)
+        sizes = list(_SAMPLES)
+        while True:
+            *sample, _ = self._text.split("\n", sizes[0])
+            self.separator, self._labels = (given or declared or ""), ()
+            if not self.separator:
+                self.separator, self._labels = find_separator(
+                    sample, columns, self._dialect.decimal
+                )
+            if self._labels:
+                sample = [without_labels(line, self._labels) for line in sample]
+            splitter, is_told = self._new_splitter(columns), self._dialect.skip is not None
+            layout = find_layout(sample, self._before, splitter, names, is_told)
+            if self._labels:  # a banner is no header
+                rows = enumerate(sample, self._before + 1)
+                first = next(n for n, line in rows if _has_value(splitter, line))
+                return layout._replace(first_line=first), sample
+            is_named = not needs_names or any(has_names(own, names) for _, own in layout.headers)
+            may_be_settings = (
+                layout.shape.is_labelled and len(sample) == sizes[0] and not needs_names
+            )
+            may_be_settings &= not layout.headers or len(sizes) == len(_SAMPLES)
+            if layout.has_data and is_named and not may_be_settings:
+                return layout, sample
+            has_waited = self.lines.is_idle and len(sample) > layout.first_line + _LEAST_LIVE_ROWS
+            if len(sample) == sizes[0]:
+                sizes.pop(0)
+            elif has_waited or not self._more():
+                sizes = []
+            if not sizes:
+                return layout, sample
+
+    def _check_header_width(self) -> None:
+        widths = {len(cells) for _, cells in self.first}
+        if not self.header or not widths:
+            return
+        if widths == {self.width + 1} and not any(cells[-1].strip() for _, cells in self.first):
+            self._has_trailing_separator = self.separator != " "
+        elif self.separator == " " and self.width > max(widths):
+            # Names with spaces in them, or a title: either way they would name the wrong columns.
+            self._header, self._headers = None, []
 
     def blocks(self) -> Iterator[Block]:
-        """The text after the `first` rows. The file's last lines come as a block of their own."""
-        text = self._block()
-        while text:
-            before, after = self._lines, self._block()
-            parts = [text]
-            if not after or len(after) < _BLOCK // 8:
-                parts, after = _split_tail(text + after), ""
-            for part in filter(None, parts):
-                yield Block(before, part, share_read(self._file))
-                before += part.count("\n") + (
-                    "\r" in part and part.count("\r") - part.count("\r\n")
-                )
-            self._lines, text = before, after
+        """The file's last lines come as a block of their own."""
+        while self._text or self._more():
+            is_last = self.lines.has_ended
+            cut = len(self._text) if self.lines.is_idle and not is_last else _tail(self._text)
+            if is_last and not cut:
+                cut = len(self._text)
+            text, self._text = self._text[:cut], self._text[cut:]
+            self.splitter.unfinished = 0
+            if text:
+                yield Block(self._before, self._plain(text), is_last and not self._text)
+            if unfinished := self.splitter.unfinished:
+                *_, carried = text.split("\n", text.count("\n") - unfinished)
+                text, self._text = text[: len(text) - len(carried)], carried + self._text
+            self._before += text.count("\n")
+            if is_last and self._text:
+                yield Block(self._before, self._plain(self._text), True)
+                return
+            self._more()
+
+    def _plain(self, text: str) -> str:
+        if self._labels:
+            return "\n".join(without_labels(line, self._labels) for line in text.split("\n"))
+        return text.replace(self.separator + "\n", "\n") if self._has_trailing_separator else text
 
     def records(self, block: Block) -> Iterator[Record]:
-        return self._records(io.StringIO(block.text, newline=""), block.lines_before)
-
-    def without_padding(self, records: Iterable[Record]) -> Iterator[Record]:
         """Spreadsheets pad the end with rows of separators. Between data, such a row is a row."""
-        for line, cells in records:
+        lines = block.text.split("\n")[:-1]
+        for line, cells in self.splitter.records(lines, block.lines_before, block.is_last):
             if any(cells):
-                yield from self.held_rows()
-                self._last = line
+                yield from self.blank_rows()
+                self._last_line = line
                 yield line, cells
             else:
-                self._held += 1
+                self._blank_rows += 1
 
-    def held_rows(self) -> Iterator[Record]:
-        held, self._held = self._held, 0
-        return ((self._last + 1 + gap, []) for gap in range(held))
+    def blank_rows(self) -> Iterator[Record]:
+        """Those that have been held back, in case they were the end."""
+        held, self._blank_rows = self._blank_rows, 0
+        return ((self._last_line + 1 + gap, []) for gap in range(held))
 
     def take_first_as_header(self) -> None:
-        cells = [cell.strip() for cell in self.first.pop(0)[1]]
-        self.header = self.header or cells + [""] * (self.width - len(cells))
+        line, cells = self.first.pop(0)
+        names = [cell.strip() for cell in cells] + [""] * (self.width - len(cells))
+        self._header = self._header or (line, names)
+        self.first_line = line + 1
+        self._skip(line - self._before)
 
     def has(self, names: Sequence[str]) -> bool:
-        return any(_has(row, names) for row in self.headers)
+        return any(has_names(cells, names) for cells in self.headers)
 
     def choose(
         self,
@@ -128,7 +231,6 @@ class Table:
     ) -> list[int]:
         """The positions of `count` columns, named or numbered from 1; else the numeric ones."""
         if wanted is not None:
-            self.header = next((row for row in self.headers if _has(row, wanted)), self.header)
             chosen = [self._position(name, option) for name in wanted]
         else:
             free = range(self.width) if among is None else among
@@ -139,10 +241,9 @@ class Table:
         if len(chosen) != count:
             found = ", ".join(self.label(i) for i in chosen) or "none"
             raise InputError(
-                f"{self.name}: needs {count} column(s) of numbers, got {len(chosen)} ({found}). "
-                f"Choose them with {option}, by name or by position from 1."
+                f"{self.name}: needs {counted(count, 'column')} of numbers, got {len(chosen)} "
+                f"({found}). Choose them with {option}, by name or by position from 1."
             )
-        self.settle_decimal(chosen)
         return chosen
 
     def label(self, column: int) -> str:
@@ -154,8 +255,8 @@ class Table:
         place = f"{self.name}, line {line}, {self.label(column)}"
         if filled(cells[self.width :]):
             raise InputError(
-                f"{self.name}, line {line}: has {len(cells)} cells, not {self.width}. "
-                "If commas mark decimals, separate the cells by semicolons."
+                f"{self.name}, line {line}: has {len(cells)} cells, not {self.width}. If commas "
+                "mark decimals, separate the cells by semicolons; else try --skip or --separator."
             )
         text = cells[column].strip().translate(FULL_WIDTH) if column < len(cells) else ""
         if text.lower() in BLANKS:
@@ -173,132 +274,54 @@ class Table:
     def _position(self, name: str, option: str) -> int:
         names = [cell.casefold() for cell in self.header or ()]
         name = name.strip()
-        if names.count(name.casefold()) > 1:
-            raise InputError(f"{self.name}: several columns are named {name!r}. Give a position.")
-        if name.casefold() in names and not name.isdecimal():
-            return names.index(name.casefold())
         if name.isdecimal() and 1 <= int(name) <= self.width:
             return int(name) - 1
+        if names.count(name.casefold()) > 1:
+            raise InputError(f"{self.name}: several columns are named {name!r}. Give a position.")
+        if name.casefold() in names:
+            return names.index(name.casefold())
         if not self.header and not name.isdecimal():
-            lack = "has no header; give positions from 1" if self.first else "is empty"
-            raise InputError(f"{self.name}: has no column {name!r}, because it {lack}.")
+            raise InputError(
+                f"{self.name}: has no column {name!r}, because no line has one name for each of "
+                f"its {self.width} columns. Give positions from 1."
+            )
         valid = [*(self.header or ()), *map(str, range(1, self.width + 1))]
         raise unknown_name(f"{self.name}, {option}", "column", name, valid)
 
-    def settle_decimal(self, columns: Sequence[int]) -> None:
-        if self._given_decimal:
+    def settle_decimal(self, records: Iterable[Record], columns: Sequence[int]) -> None:
+        """The mark stays open until a number in one of the columns has one."""
+        if self.knows_decimal:
             return
-        self.decimal = "."
-        numeric = [cell.strip() for i in columns for cell in self.cells(i) if is_numeric(cell)]
-        marked = {mark: [cell for cell in numeric if mark in cell] for mark in ".,"}
-        if len(marked[","]) > len(marked["."]) or (self.separator == ";" and not marked["."]):
-            self.decimal = ","
-        seen = marked[self.decimal]
-        doubtful = self.decimal == "," or self.separator == ";"
+        rows = [cells for _, cells in records]
+        marked = (cells[i].strip() for cells in rows for i in columns if i < len(cells))
+        marked = (cell for cell in marked if ("." in cell or "," in cell) and is_numeric(cell))
+        seen = list(itertools.islice(marked, _FIRST_ROWS))
+        self.knows_decimal = bool(seen) or self.separator == ","
+        commas, points = (sum(mark in cell for cell in seen) for mark in ",.")
+        if not seen:  # only what is written depends on this guess
+            has_points = re.search(r"\d\.\d", self._text) and not re.search(r"\d,\d", self._text)
+            self.decimal = "," if self.separator == ";" and not has_points else "."
+            return
+        self.decimal = "," if commas > points else "."
         # A number in any column that cannot be grouped shows what the mark means.
-        cells = (cell.strip() for _, row in self.first for cell in row if self.decimal in cell)
-        if (
-            doubtful
-            and seen
-            and all(map(_GROUPED[self.decimal].fullmatch, filter(is_numeric, cells)))
-        ):
+        cells = (cell.strip() for row in rows for cell in row if self.decimal in cell)
+        is_grouped = map(_GROUPED[self.decimal].fullmatch, filter(is_numeric, cells))
+        if (self.decimal == "," or self.separator == ";") and all(is_grouped):
             raise InputError(
                 f"{self.name}: {seen[0]!r} could be a decimal or have a thousands separator. "
                 f"If it is a decimal, set the decimal mark to {self.decimal!r} (--decimal); "
                 "if not, save the file without thousands separators."
             )
 
-    def _line(self) -> str:
-        self._lines += bool(line := self._rest_of_line())
-        return line
 
-    def _rest_of_line(self) -> str:
-        line = self._file.readline(_LONGEST_LINE + 1)
-        if len(line) > _LONGEST_LINE:
-            raise InputError(
-                f"{self.name}: a line may hold at most {_LONGEST_LINE:,} characters, and one has "
-                "more. Put each reading on a line of its own."
-            )
-        return line
-
-    def _block(self) -> str:
-        """Up to a line's end that is outside quotes, unless a quote stays open for very long."""
-        parts = [self._file.read(_BLOCK), self._rest_of_line()]
-        quotes, extra = sum(part.count('"') for part in parts), 0
-        while quotes % 2 and extra < _LONGEST_LINE and (line := self._rest_of_line()):
-            parts.append(line)
-            quotes, extra = quotes + line.count('"'), extra + len(line)
-        return "".join(parts)
-
-    def _records(self, lines: Iterator[str], lines_before: int) -> Iterator[Record]:
-        if self.separator == " ":
-            lines = (line.strip() + "\n" for line in lines)
-        reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
-        try:
-            for cells in reader:
-                if len(cells) > 1 or (cells and cells[0].strip(" \t\x1a")):
-                    yield lines_before + reader.line_num, cells
-        except csv.Error as error:
-            raise InputError(
-                f"{self.name}, line {lines_before + reader.line_num}: {error}."
-            ) from None
-
-    def _find_data(self, records: list[Record], columns: int) -> int:
-        """Where the data begin: after the header if there is one, else after any titles."""
-        start, names = 0, 0
-        for index, (_, cells) in enumerate(records):
-            # A failed number is data too: taken for a header, its row would be lost.
-            numbers = sum(is_numeric(cell) or is_failed(cell) for cell in cells)
-            words = sum(cell.strip().lower() not in BLANKS for cell in cells) - numbers
-            if cells[0].lstrip().startswith("#") and not is_failed(cells[0]):
-                start = index + 1
-            elif numbers >= columns:
-                break
-            elif names:
-                # What looked like the header may have been a title.
-                is_header = words >= columns and (words > names or could_be_names(cells))
-                if not numbers and (is_header or (start == index and is_units(cells))):
-                    start, names = index + 1, max(words, names)
-            elif words >= columns and not numbers:
-                start, names = index + 1, words
-            elif start == index:
-                is_short = len(cells) < columns and (words > 0 or len(cells) == 1)
-                start += is_short or words > numbers or not filled(cells)
-        return start
+def _has_value(splitter: Splitter, line: str) -> bool:
+    rows = () if is_comment(line) else splitter.records([line], 0)
+    return any(sum(map(is_numeric, cells)) >= splitter.columns for _, cells in rows)
 
 
-def _split_tail(text: str) -> list[str]:
-    cut = len(text.rstrip("\r\n,;\t| "))
+def _tail(text: str) -> int:
+    """Where the last few lines with something in them begin."""
+    cut = len(text.rstrip("\n,;\t| "))
     for _ in range(_TAIL_LINES):
         cut = max(text.rfind("\n", 0, cut), 0)
-    cut = cut + 1 if cut and text.count('"', 0, cut) % 2 == 0 else 0
-    return [text[:cut], text[cut:]]
-
-
-def _has(header: list[str], names: Sequence[str]) -> bool:
-    return {name.strip().casefold() for name in names} <= {cell.casefold() for cell in header}
-
-
-def _separator(sample: list[str], columns: int, decimal: str | None) -> str:
-    if sample and (declared := re.fullmatch(r"\ufeff?\"?sep=(.)\"?\s*", sample[0], re.IGNORECASE)):
-        sample[0] = "\n"
-        return declared[1]
-    lines = [re.sub(r'"[^"]*"', "0", line).strip("\r\n ") for line in sample]
-    data = [line for line in lines if re.search(r"\d", line)] or [line for line in lines if line]
-    for mark in "\t;|, ":
-        counts = collections.Counter(line.count(mark) for line in data)
-        if 2 * sum(n for marks, n in counts.items() if marks >= max(1, columns - 1)) < max(
-            len(data), 1
-        ) + (columns == 1):
-            continue
-        if mark == "," and (decimal == "," or (columns == 1 and _one_column(lines, data))):
-            continue
-        return mark
-    return ";" if decimal == "," or any("," in line for line in data) else ","
-
-
-def _one_column(lines: list[str], data: list[str]) -> bool:
-    """Whether the commas are decimal marks: the header, or some row, has none."""
-    single = all(re.fullmatch(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?", line) for line in data[2:])
-    first = next((i for i, line in enumerate(lines) if is_numeric(line)), 0)
-    return single and any(line and "," not in line for line in lines[max(first - 1, 0) :])
+    return cut + 1 if cut else 0

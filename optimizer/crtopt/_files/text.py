@@ -1,19 +1,17 @@
-"""Opening text in whatever encoding it was saved, and writing files whole or not at all."""
+"""Text in whatever encoding it was saved."""
 
 import codecs
-import contextlib
-import io
-import os
 import re
-import stat
-import sys
-from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
 
 from crtopt._errors import InputError
 
-_SAMPLE = 1 << 16
+SAMPLE_BYTES = 1 << 16
+OTHER_CODE_PAGE = "crtopt-windows"
+FORMULA = r"^ *[=+\-@\t\r]"  # how a cell starts that a spreadsheet would run
+HARMLESS = r"(?i)^\s*[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|inf|nan(\(ind\))?)\s*$"
+_FORMULA, _HARMLESS = re.compile(FORMULA), re.compile(HARMLESS, re.ASCII)
+_STRAY_NULS = 8  # a serial line may have so many, as noise
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -26,6 +24,8 @@ _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old Excel workbook",
     b"\x1f\x8b": "compressed",
     b"\x93NUMPY": "a NumPy array",
+    b"\x89PNG": "an image",
+    b"PAR1": "a Parquet file",
 }
 
 
@@ -35,10 +35,10 @@ def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
 
 
 # Numbers read the same in every single-byte code page, so only labels depend on this guess.
-codecs.register_error("crtopt-windows", _as_windows_text)
+codecs.register_error(OTHER_CODE_PAGE, _as_windows_text)
 
 
-def _encoding(sample: bytes, name: str) -> str:
+def encoding_of(sample: bytes, name: str) -> str:
     for mark, encoding in _MARKS:
         if sample.startswith(mark):
             return encoding
@@ -46,15 +46,22 @@ def _encoding(sample: bytes, name: str) -> str:
         if sample.startswith(mark):
             raise InputError(f"{name}: must be text, but is {kind}. Save it as plain text or CSV.")
     even, odd = sample[0::2].count(0), sample[1::2].count(0)
-    if max(even, odd) > len(sample) // 4:
+    if max(even, odd) > max(1, len(sample) // 4, 4 * min(even, odd)):
         return "utf-16-le" if odd > even else "utf-16-be"
-    if even or odd:
-        raise InputError(f"{name}: must be text, but holds NUL bytes. Save it as plain text.")
+    inside_lines = sum(line.strip(b"\0").count(0) for line in sample.splitlines())
+    if inside_lines > _STRAY_NULS + len(sample) // 1000:
+        raise _holds_nuls(name)
     return "utf-8"
 
 
+def _holds_nuls(name: str) -> InputError:
+    return InputError(f"{name}: must be text, but holds NUL bytes. Save it as plain text.")
+
+
 def decode_text(data: bytes, name: str) -> str:
-    text = data.decode(_encoding(data[:_SAMPLE], name), "crtopt-windows")
+    text = data.decode(encoding_of(data[:SAMPLE_BYTES], name), OTHER_CODE_PAGE)
+    if "\0" in text:
+        raise _holds_nuls(name)
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -73,78 +80,6 @@ def unreadable(path: Path, error: OSError) -> InputError:
     return InputError(f"{path}: cannot be read: {error.strerror}. Check the path.")
 
 
-@contextlib.contextmanager
-def open_text(path: Path) -> Iterator[IO[str]]:
-    """A file, or standard input for "-", to be read line by line."""
-    try:
-        source = sys.stdin.fileno() if str(path) == "-" else path
-        raw = open(source, "rb", buffering=_SAMPLE, closefd=source is path)  # noqa: SIM115
-    except OSError as error:
-        raise unreadable(path, error) from None
-    with raw:
-        assert isinstance(raw, io.BufferedReader)
-        encoding = _encoding(raw.peek(_SAMPLE), str(path))
-        yield io.TextIOWrapper(raw, encoding, errors="crtopt-windows", newline="")
-
-
-def share_read(file: IO[str]) -> float | None:
-    """How much of a file has been read; None for a pipe."""
-    with contextlib.suppress(OSError, ValueError, ZeroDivisionError):
-        return os.lseek(file.fileno(), 0, os.SEEK_CUR) / os.fstat(file.fileno()).st_size
-    return None
-
-
-def _open_stream(path: Path) -> int | None:
-    """The descriptor that a name such as /dev/stdout stands for. Its file may be a user's log."""
-    name = os.path.abspath(path)  # noqa: PTH100, since links must not be followed
-    if match := re.fullmatch(r"/(?:dev|proc/self)/fd/(\d+)", name):
-        return int(match[1])
-    return {"/dev/stdout": 1, "/dev/stderr": 2}.get(name)
-
-
-@contextlib.contextmanager
-def replacing(path: Path, binary: bool = False) -> Iterator[IO[Any]]:
-    """Write a file that takes the place and the permissions of `path` only once it is complete."""
-    stream = _open_stream(path)
-    special = stream is not None or (path.exists() and not path.is_file() and not path.is_dir())
-    final = path.resolve()
-    draft = path if special else final.with_name(f".{final.name}.part")
-    options: dict[str, Any] = (
-        {"mode": "wb"} if binary else {"mode": "w", "encoding": "utf-8", "newline": ""}
-    )
-    try:
-        if stream:
-            sys.stdout.flush()
-        with open(draft if stream is None else os.dup(stream), **options) as file:  # noqa: PTH123
-            if not special and final.is_file():
-                draft.chmod(stat.S_IMODE(final.stat().st_mode))
-            yield file
-            if not special:
-                file.flush()
-                os.fsync(file.fileno())
-        if not special:
-            draft.replace(final)
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
-    finally:
-        if not special:
-            with contextlib.suppress(OSError):
-                draft.unlink(missing_ok=True)
-
-
-def write_text(path: Path, text: str) -> None:
-    with replacing(path) as file:
-        file.write(text)
-
-
 def as_cell(text: str) -> str:
     """Users' text for a CSV cell, marked so that a spreadsheet does not run it as a formula."""
-    if not text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")):
-        return text
-    try:
-        float(text.replace(",", "."))
-    except ValueError:
-        return "'" + text
-    return text
+    return "'" + text if _FORMULA.match(text) and not _HARMLESS.match(text) else text

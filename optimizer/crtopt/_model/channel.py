@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from crtopt._model.axes import Axis
+from crtopt._model.sensor import SensorChannel
 from crtopt._rational import Amount, Number, ratio, tidy
 
 
@@ -45,3 +46,11 @@ class Channel:
         if not self.tau_is_share or other == modulus:
             return tau
         return tidy(self.tau_setting(tau, modulus) * other + self.tau_plus)
+
+    def fixed(self, modulus: Number, tau: Number) -> SensorChannel:
+        """This channel in one design."""
+        channel = SensorChannel(
+            self.name, modulus, set_by=self.set_by, constant=self.moduli.constant
+        )
+        given = Amount(self.tau_setting(tau, modulus), self.tau_is_share, self.tau_plus)
+        return (channel.with_sigma(self.sigma) if self.sigma else channel).with_tau(given)

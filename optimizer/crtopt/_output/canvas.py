@@ -8,7 +8,7 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from crtopt._files.text import replacing
+from crtopt._files.writing import replacing
 from crtopt._output.text import printable, shortened
 
 # Okabe and Ito's palette.
@@ -54,5 +54,5 @@ def render(figure: Figure, kind: str) -> bytes:
 
 def save(figure: Figure, path: Path) -> None:
     data = render(figure, path.suffix[1:].lower())
-    with replacing(path, binary=True) as file:
+    with replacing(path) as file:
         file.write(data)

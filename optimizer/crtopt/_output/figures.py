@@ -1,8 +1,9 @@
 """Numbers as their users think of them. Exact values stay in JSON."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
+from crtopt._model.channel import Channel
+from crtopt._model.sensor import SensorChannel
 from crtopt._rational import Amount, Number, Value, ratio, rounded_down, show, spell
 
 DIGITS = 4  # of a figure that is read, not copied
@@ -10,39 +11,44 @@ LENGTH_DIGITS = 6
 _PLURALS = {"modulus": "moduli", "frequency": "frequencies", "count": "counts"}
 
 
-class Dial(NamedTuple):
-    """What a user sets on a channel, and how they gave its τ."""
+def period_text(channel: SensorChannel) -> str:
+    """Such as "1920/54 = 35.56"."""
+    if channel.constant is None:
+        return show(channel.modulus)
+    return (
+        f"{show(channel.constant).lstrip('≈')}/{show(channel.setting)} = {brief(channel.modulus)}"
+    )
 
-    set_by: str = "modulus"
-    constant: Number | None = None
-    tau_is_share: bool = False
-    tau_plus: Number = 0
 
-    def setting(self, modulus: Number) -> Number:
-        return modulus if self.constant is None else ratio(self.constant, modulus)
+def periods_text(channels: Sequence[SensorChannel]) -> str | None:
+    """None if the user gave the periods themselves."""
+    is_derived = any(channel.constant is not None for channel in channels)
+    return ", ".join(map(period_text, channels)) if is_derived else None
 
-    def period(self, modulus: Number) -> str:
-        """Such as "1920/54 = 35.56"."""
-        if self.constant is None:
-            return show(modulus)
-        return f"{show(self.constant).lstrip('≈')}/{show(self.setting(modulus))} = {brief(modulus)}"
 
-    def error(self, tau: Number, modulus: Number) -> str:
-        """Such as "1% = 0.3556"."""
-        if not self.tau_is_share:
-            return show(tau, DIGITS)
-        return f"{self.share(tau, modulus)} = {brief(tau)}"
+def gave_share(channel: SensorChannel) -> bool:
+    """Whether the user gave τ as a share of the period."""
+    return bool(channel.tau_as_given and channel.tau_as_given.is_share)
 
-    def share(self, tau: Number, modulus: Number) -> str:
-        if not self.tau_is_share:
-            return show(tau, DIGITS)
-        return amount_text(Amount(ratio(tau - self.tau_plus, modulus), True, self.tau_plus))
 
-    def safe_error(self, tau: Number, modulus: Number) -> str:
-        """Rounded down, so that what is shown is safe too."""
-        size = spell(tau if tau.denominator == 1 else rounded_down(tau, DIGITS))
-        share = spell(rounded_down(100 * ratio(tau, modulus), DIGITS - 1))
-        return f"{size} ({share}%)" if self.tau_is_share else size
+def share_text(channel: SensorChannel, tau: Number) -> str:
+    """An error in the way that the user gave τ."""
+    if not channel.tau_as_given or not channel.tau_as_given.is_share:
+        return show(tau, DIGITS)
+    plus = channel.tau_as_given.plus
+    return amount_text(Amount(ratio(tau - plus, channel.modulus), True, plus))
+
+
+def error_text(channel: SensorChannel, tau: Number) -> str:
+    """Such as "1% = 0.3556"."""
+    return share_text(channel, tau) + (f" = {brief(tau)}" if gave_share(channel) else "")
+
+
+def safe_error_text(channel: SensorChannel, tau: Number) -> str:
+    """Rounded down, so that what is shown is safe too."""
+    size = spell(tau if tau.denominator == 1 else rounded_down(tau, DIGITS))
+    share = spell(rounded_down(100 * ratio(tau, channel.modulus), DIGITS - 1))
+    return f"{size} ({share}%)" if gave_share(channel) else size
 
 
 def brief(value: Value) -> str:
@@ -52,11 +58,12 @@ def brief(value: Value) -> str:
 def amount_text(amount: Amount) -> str:
     if not amount.is_share:
         return show(amount.size)
-    return f"{show(amount.plus)} + " * bool(amount.plus) + f"{brief(100 * amount.size)}%"
+    share = f"{brief(100 * amount.size)}%"
+    return f"{show(amount.plus)} + {share}" if amount.plus else share
 
 
-def settings_name(dials: Sequence[Dial]) -> str:
-    kinds = {dial.set_by for dial in dials}
+def settings_name(channels: Sequence[Channel | SensorChannel]) -> str:
+    kinds = {channel.set_by for channel in channels}
     return _PLURALS[kinds.pop()] if len(kinds) == 1 else "settings"
 
 
@@ -73,4 +80,4 @@ def step_note(steps: Sequence[Number], leaves_nothing: bool, name: str = "τ") -
     is_whole = set(steps) == {1}
     size = "whole steps" if is_whole else f"steps of {', '.join(dict.fromkeys(map(brief, steps)))}"
     pointer = f" For finer ones, add --resolution {brief(rounded_down(ratio(min(steps), 100), 1))}."
-    return f"{name} goes in {size}.{pointer * leaves_nothing}"
+    return f"{name} goes in {size}.{pointer if leaves_nothing else ''}"

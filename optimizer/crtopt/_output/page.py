@@ -1,7 +1,7 @@
 """A run as one HTML page that needs no network."""
 
 import base64
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 from importlib import resources
@@ -18,10 +18,12 @@ from crtopt._errors import OutOfReachError
 from crtopt._output import ranges, results
 from crtopt._output.canvas import render
 from crtopt._output.design_plots import region_figure, staircase_figure
-from crtopt._output.figures import Dial, with_unit
-from crtopt._output.question import dials_of, question
+from crtopt._output.figures import with_unit
+from crtopt._output.options import design_options
+from crtopt._output.question import question
 from crtopt._output.search_plots import front_figure, progress_figure
-from crtopt._rational import Number, power_of_ten_below, ratio, spell, tidy
+from crtopt._output.text import command_line
+from crtopt._rational import Number, power_of_ten_below, spell, tidy
 from crtopt._search.answers.result import Result
 from crtopt._version import VERSION
 
@@ -73,31 +75,10 @@ def _worst_part(best: RangeReport, names: list[str]) -> tuple[RangeReport, list[
     return replace(best, moduli=moduli, tau=tau), [names[i] for i in best.kept]
 
 
-def _in_own_terms(best: RangeReport, dials: list[Dial]) -> str:
-    """The design as options, exactly."""
-
-    def joined(numbers: Iterable[Number]) -> str:
-        return ",".join(map(spell, numbers))
-
-    def error(dial: Dial, modulus: Number, tau: Number) -> str:
-        share = f"{spell(100 * ratio(tau - dial.tau_plus, modulus))}%"
-        return (
-            f"{spell(dial.tau_plus)}+" * bool(dial.tau_plus) + share
-            if dial.tau_is_share
-            else spell(tau)
-        )
-
-    channels = f"-m {joined(best.moduli)}"
-    if len({dial[:2] for dial in dials}) == 1 and dials[0].constant:
-        settings = joined(map(dials[0].setting, best.moduli))
-        channels = f"--{dials[0].set_by} {settings} --constant {spell(dials[0].constant)}"
-    return f"{channels} -t {','.join(map(error, dials, best.moduli, best.tau))}"
-
-
 def _about_best(result: Result) -> dict[str, Any]:
     study, best = result.study, results.explain_best(result)
     names, length = [channel.name for channel in study.channels], study.length or best.range
-    dials, (drawn, drawn_names) = dials_of(study), _worst_part(best, names)
+    channels, (drawn, drawn_names) = result.channels_of(result.designs[0]), _worst_part(best, names)
     drawings: dict[str, Callable[[], Figure]] = {
         "staircase": lambda: _staircase(drawn, study.unit),
         "region": lambda: _region(drawn, length, study.unit, drawn_names),
@@ -108,8 +89,14 @@ def _about_best(result: Result) -> dict[str, Any]:
             figures[key] = _embedded(draw())
         except OutOfReachError:
             continue  # the page says that the figure is missing
-    model = f" --circular -D {spell(best.circle)}" if best.circle else " --wrap" * study.wrap
-    model += f" --lose {result.lose}" * bool(result.lose)
+    model = (
+        ["--circular", "-D", spell(best.circle)]
+        if best.circle
+        else ["--wrap"]
+        if study.wrap
+        else []
+    )
+    model += ["--lose", str(result.lose)] if result.lose else []
     return figures | {
         "designs": results.designs(result),
         "confirmation": ranges.confirmation(result.engine, result.designs[0].confirmed_by),
@@ -121,11 +108,11 @@ def _about_best(result: Result) -> dict[str, Any]:
         "loss": ranges.worst_loss(best),
         "safe": ranges.safe_values(best, study.unit),
         "collision": ranges.first_collision(best),
-        "equal": ranges.equal_noise(best, dials),
-        "headroom": ranges.headroom(best, dials, names),
-        "brittle": None if results.states_slack(result) else ranges.brittleness(best, dials, names),
+        "equal": ranges.equal_noise(best, channels),
+        "headroom": ranges.headroom(best, channels),
+        "brittle": None if results.states_slack(result) else ranges.brittleness(best, channels),
         "length": with_unit(length, study.unit),
-        "check": f"crtopt range {_in_own_terms(best, dials)}{model}",
+        "check": command_line(["crtopt", "range", *design_options(channels), *model]),
         "progress": _embedded(progress_figure(result)),
         "front": _embedded(front_figure(result)) if len(study.goals) > 1 else None,
     }

@@ -2,14 +2,10 @@
 
 from crtopt._model.channel import Channel
 from crtopt._model.question import Limit, Question
-from crtopt._output.figures import Dial, amount_text, each_or_all, with_unit
-from crtopt._output.text import series
+from crtopt._output.figures import amount_text, each_or_all, with_unit
 from crtopt._plugins.registry import registry
 from crtopt._rational import Amount, Number, show
-
-
-def dials_of(study: Question) -> list[Dial]:
-    return [Dial(c.set_by, c.moduli.constant, c.tau_is_share, c.tau_plus) for c in study.channels]
+from crtopt._words import series
 
 
 def unit_of(study: Question, name: str) -> str:
@@ -20,18 +16,21 @@ def unit_of(study: Question, name: str) -> str:
 
 def question(study: Question) -> list[str]:
     goals = series([f"{'maximise' if up else 'minimise'} {name}" for name, up in study.goals])
-    span = with_unit(study.length, study.unit) if study.length else ""
-    limits = [f"safe {'around a circle' if study.circular else 'over a length'} of {span}"] * bool(
-        span
-    )
-    limits += [_limit(study, limit) for limit in study.limits]
-    limits += ["distinct moduli"] * study.distinct
+    limits = [_limit(study, limit) for limit in study.limits]
+    if study.length:
+        limits.insert(0, f"safe {span_text(study.circular, with_unit(study.length, study.unit))}")
+    if study.distinct:
+        limits.append("distinct moduli")
     return [
         f"Goal: {goals}.",
         f"Limits: {'; '.join(limits) or 'only the choices of moduli'}.",
         f"Noise: {_noise(study)}.",
         f"Model: {error_model(study.wrap, study.circular)}.",
     ]
+
+
+def span_text(circular: bool, length: str) -> str:
+    return f"{'around a circle' if circular else 'over a length'} of {length}"
 
 
 def error_model(wrap: bool, circular: bool) -> str:

@@ -3,9 +3,20 @@
 from collections.abc import Sequence
 
 from crtopt._analysis.explain import RangeReport
-from crtopt._output.figures import DIGITS, Dial, each_or_all, with_unit
-from crtopt._output.text import Grid, series
+from crtopt._model.sensor import SensorChannel
+from crtopt._output.figures import (
+    DIGITS,
+    each_or_all,
+    error_text,
+    gave_share,
+    period_text,
+    safe_error_text,
+    share_text,
+    with_unit,
+)
+from crtopt._output.text import Grid
 from crtopt._rational import Number, Value, ratio, show, show_all, spell
+from crtopt._words import series
 
 _SIMPLE = 10_000  # a share with a smaller denominator is shown exactly
 _BRITTLE = 20  # a design is brittle if one part in so many more error halves its range
@@ -34,13 +45,13 @@ def worst_loss(report: RangeReport) -> str | None:
         return None
     numbers = series([str(i + 1) for i in report.kept])
     moduli = show_all(report.moduli[i] for i in report.kept)
-    return (
-        f"The worst loss leaves channel{'s' * (len(report.kept) > 1)} {numbers}, with moduli "
-        f"{moduli}."
-    )
+    noun = "channels" if report.kept[1:] else "channel"
+    return f"The worst loss leaves {noun} {numbers}, with moduli {moduli}."
 
 
-def safety(report: RangeReport, dials: Sequence[Dial], length: Number, factor: Value) -> str:
+def safety(
+    report: RangeReport, channels: Sequence[SensorChannel], length: Number, factor: Value
+) -> str:
     """At the factor itself a design may already fail, so the limit is stated as "below"."""
     span = "the circle" if report.circle else f"a length of {show(length)}"
     if isinstance(factor, float) or not factor:
@@ -48,12 +59,13 @@ def safety(report: RangeReport, dials: Sequence[Dial], length: Number, factor: V
             f"Safety factor {show(factor)}: "
             f"{'any multiple of these τ covers' if factor else 'no τ above 0 covers'} {span}."
         )
-    parts = zip(dials, report.tau, report.moduli, strict=True)
+    parts = zip(channels, report.tau, strict=True)
     limits = [
         f"{spell(share)} of the period"
-        if dial.tau_is_share and (share := ratio(factor * tau, m)).denominator < _SIMPLE
-        else dial.safe_error(factor * tau, m)
-        for dial, tau, m in parts
+        if gave_share(channel)
+        and (share := ratio(factor * tau, channel.modulus)).denominator < _SIMPLE
+        else safe_error_text(channel, factor * tau)
+        for channel, tau in parts
     ]
     return (
         f"Safety factor {show(factor, DIGITS)}: {span} is safe with τ below {each_or_all(limits)}."
@@ -71,16 +83,8 @@ def first_collision(report: RangeReport) -> str | None:
     return f"First collision: {show(low)} and {show(high)} can both read as ({show_all(reading)})."
 
 
-def equal_noise(report: RangeReport, dials: Sequence[Dial]) -> str | None:
-    if (
-        len(
-            {
-                dial.share(*pair)
-                for dial, *pair in zip(dials, report.tau, report.moduli, strict=True)
-            }
-        )
-        == 1
-    ):
+def equal_noise(report: RangeReport, channels: Sequence[SensorChannel]) -> str | None:
+    if len(set(map(share_text, channels, report.tau))) == 1:
         return None
     start = f"Giving every channel the largest τ, {show(max(report.tau), DIGITS)},"
     if not report.loss:
@@ -88,30 +92,22 @@ def equal_noise(report: RangeReport, dials: Sequence[Dial]) -> str | None:
     return f"{start} would leave {show(report.equal_range)}, a loss of {show(report.loss)}."
 
 
-def headroom(report: RangeReport, dials: Sequence[Dial], names: Sequence[str] = ()) -> Grid:
+def headroom(report: RangeReport, channels: Sequence[SensorChannel]) -> Grid:
     rows = []
-    for i, (dial, modulus, tau) in enumerate(zip(dials, report.moduli, report.tau, strict=True)):
+    for i, (channel, tau) in enumerate(zip(channels, report.tau, strict=True)):
         room = ["not worked out", ""]
         if i < len(report.headroom):
             last, holds, falls_to = report.headroom[i]
             room = ["any", ""]
             if last is not None and holds is not None and falls_to is not None:
-                slide = f" (range {show(holds)})" * (holds != report.range)
-                room = [dial.safe_error(last, modulus) + slide, show(falls_to)]
-        rows.append(
-            [
-                names[i] if names else str(i + 1),
-                dial.period(modulus),
-                dial.error(tau, modulus),
-                *room,
-            ]
-        )
+                slide = "" if holds == report.range else f" (range {show(holds)})"
+                room = [safe_error_text(channel, last) + slide, show(falls_to)]
+        name = channel.name.removeprefix("channel ")
+        rows.append([name, period_text(channel), error_text(channel, tau), *room])
     return Grid(["channel", "modulus", "τ", "last safe τ", "range beyond it"], rows)
 
 
-def brittleness(
-    report: RangeReport, dials: Sequence[Dial], names: Sequence[str] = ()
-) -> str | None:
+def brittleness(report: RangeReport, channels: Sequence[SensorChannel]) -> str | None:
     falls = [
         (room.falls_to, i, room.tau)
         for i, room in enumerate(report.headroom)
@@ -121,10 +117,7 @@ def brittleness(
     if not falls or 2 * min(falls)[0] > report.range:
         return None
     left, i, last = min(falls)
-    name, error = (
-        names[i] if names else f"channel {i + 1}",
-        dials[i].safe_error(last, report.moduli[i]),
-    )
+    name, error = channels[i].name, safe_error_text(channels[i], last)
     return f"Brittle: the last safe τ of {name} is {error}. Beyond it the range is {show(left)}."
 
 

@@ -1,13 +1,21 @@
 """A search's result, in an engineer's words."""
 
 from crtopt._analysis.explain import RangeReport, explain_range
-from crtopt._output.figures import DIGITS, LENGTH_DIGITS, settings_name, with_unit
-from crtopt._output.question import dials_of, unit_of
-from crtopt._output.text import Grid, counted, duration, series
+from crtopt._output.figures import (
+    DIGITS,
+    LENGTH_DIGITS,
+    periods_text,
+    settings_name,
+    share_text,
+    with_unit,
+)
+from crtopt._output.question import unit_of
+from crtopt._output.text import Grid, duration
 from crtopt._plugins.registry import registry
 from crtopt._rational import relative_gap, show, show_all
 from crtopt._search.answers.advice import rounds_noise
 from crtopt._search.answers.result import Design, Miss, Result
+from crtopt._words import counted, series
 
 
 def explain_best(result: Result) -> RangeReport:
@@ -38,12 +46,11 @@ def _figure(result: Result, design: Design, name: str, with_units: bool = True) 
 
 
 def _choice(result: Result, design: Design) -> str:
-    return f"{settings_name(dials_of(result.study))} {show_all(design.settings)}"
+    return f"{settings_name(result.study.channels)} {show_all(design.settings)}"
 
 
 def _tau(result: Result, design: Design) -> str:
-    parts = zip(dials_of(result.study), design.tau, design.moduli, strict=True)
-    texts = [dial.share(tau, modulus) for dial, tau, modulus in parts]
+    texts = list(map(share_text, result.channels_of(design), design.tau))
     return f"{texts[0]} each" if len(set(texts)) == 1 < len(texts) else ", ".join(texts)
 
 
@@ -88,7 +95,7 @@ def proof(result: Result) -> str:
 
 
 def designs(result: Result) -> Grid:
-    dials, names = dials_of(result.study), list(result.designs[0].values)
+    names = list(result.designs[0].values)
     rows = [
         [
             str(rank),
@@ -98,7 +105,7 @@ def designs(result: Result) -> Grid:
         ]
         for rank, it in enumerate(result.designs, 1)
     ]
-    return Grid(["#", settings_name(dials), "τ", *names], rows)
+    return Grid(["#", settings_name(result.study.channels), "τ", *names], rows)
 
 
 def runners_up(result: Result) -> str | None:
@@ -108,12 +115,9 @@ def runners_up(result: Result) -> str | None:
 
 
 def periods(result: Result) -> str | None:
-    best, dials = result.designs[0], dials_of(result.study)
-    if all(dial.constant is None for dial in dials):
-        return None
-    unit = f", in {result.study.unit}" * bool(result.study.unit)
-    texts = ", ".join(dial.period(m) for dial, m in zip(dials, best.moduli, strict=True))
-    return f"Periods of the first{unit}: {texts}."
+    texts = periods_text(result.channels_of(result.designs[0]))
+    unit = f", in {result.study.unit}" if result.study.unit else ""
+    return texts and f"Periods of the first{unit}: {texts}."
 
 
 def assumptions(result: Result) -> list[str]:
@@ -160,7 +164,7 @@ def side_by_side(result: Result) -> Grid | None:
         return None
     shown = [mine.design, *(result.better_than(mine.design) or result.designs)[:1]]
     rows = [
-        [settings_name(dials_of(result.study)), *(show_all(it.settings) for it in shown)],
+        [settings_name(result.study.channels), *(show_all(it.settings) for it in shown)],
         ["τ", *(_tau(result, it) for it in shown)],
     ]
     rows += [

@@ -1,10 +1,14 @@
 """Plain-text building blocks."""
 
+import os
+import re
+import shlex
 import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
 _SHORT_CELL = 40
+_BARE_WORD = re.compile(r"-[\w-]*=?|[\w./,][\w./:=+%,-]*")
 
 
 class Grid(NamedTuple):
@@ -45,9 +49,14 @@ def duration(seconds: float) -> str:
     )
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def command_line(words: Sequence[str]) -> str:
+    """Quoted so that a POSIX shell, cmd.exe and PowerShell all read the same words."""
 
+    def quoted(word: str) -> str:
+        has_loose_comma = ",," in word or word.endswith(",")  # PowerShell takes it for a list
+        if _BARE_WORD.fullmatch(word) and not (has_loose_comma and os.name == "nt"):
+            return word
+        # No spelling of these suits every shell.
+        return shlex.quote(word) if os.name != "nt" and set(word) & set('"$`!') else f'"{word}"'
 
-def series(words: Sequence[str]) -> str:
-    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"
+    return " ".join(map(quoted, words))

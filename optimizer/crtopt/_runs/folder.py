@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import io
+import itertools
 import json
 import os
 import warnings
@@ -12,7 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from crtopt._errors import CrtoptWarning, InputError
-from crtopt._files.text import as_cell, replacing, write_text
+from crtopt._files.text import as_cell
+from crtopt._files.writing import RUN_MARK, replacing, write_text
 from crtopt._runs.identity import contradicts_format_1, differences, is_vouched_for
 from crtopt._search.answers.result import Result
 from crtopt._search.running.state import Moment
@@ -20,9 +22,14 @@ from crtopt._study.fields import parse_toml
 from crtopt._study.study import Study
 
 FORMAT = 3
-MARK, STUDY, JOURNAL, PROGRESS = "run.json", "study.toml", "journal.log", "progress.json"
+MARK, STUDY, JOURNAL, PROGRESS = RUN_MARK, "study.toml", "journal.log", "progress.json"
 RESULTS, TABLE, VALUES, LOCK = "results.json", "results.csv", "values.log", ".lock"
-_IGNORED = {LOCK, f".{MARK}.part", ".DS_Store", "Thumbs.db", "desktop.ini", "lost+found"}
+_REWRITTEN = (MARK, PROGRESS, RESULTS, TABLE)
+_IGNORED = {LOCK, ".DS_Store", "Thumbs.db", "desktop.ini", "lost+found"}
+
+
+def write(path: Path, text: str) -> None:
+    write_text(path, text, for_run=True)
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -80,7 +87,11 @@ def _is_contradicted(folder: Path, study: Study) -> bool:
 
 def _resumable_mark(folder: Path, study: Study) -> dict[str, Any] | None:
     """None for a folder that holds no run yet."""
-    if not folder.exists() or (folder.is_dir() and {p.name for p in folder.iterdir()} <= _IGNORED):
+    if not folder.exists():
+        return None
+    if folder.is_dir() and {*folder.iterdir()} <= {*folder.glob(f".{MARK}*.part")} | {
+        folder / name for name in _IGNORED
+    }:
         return None
     mark = _read_mark(folder)
     if not (folder / STUDY).exists() and not (folder / JOURNAL).exists():
@@ -125,6 +136,8 @@ def writing(folder: Path, study: Study, plugins: dict[str, str]) -> Iterator[Non
             f"{folder}: cannot hold a run: {error.strerror}. Choose another."
         ) from None
     try:
+        for draft in itertools.chain(*(folder.glob(f".{name}.*.part") for name in _REWRITTEN)):
+            draft.unlink(missing_ok=True)  # left by a run that was killed
         _bring_up_to_date(folder, study, plugins, _resumable_mark(folder, study))
         yield
     finally:
@@ -165,21 +178,21 @@ def _bring_up_to_date(
                 "doubts": [],
             }
             exact = stored.get("exact", {}) | {"bound": None}
-            write_text(folder / RESULTS, json.dumps(stored | withdrawn | {"exact": exact}) + "\n")
+            write(folder / RESULTS, json.dumps(stored | withdrawn | {"exact": exact}) + "\n")
         (folder / VALUES).unlink(missing_ok=True)
-        write_text(folder / PROGRESS, json.dumps({"restart": True}))
+        write(folder / PROGRESS, json.dumps({"restart": True}))
     text = (mark or {}).get("study") or tomli_w.dumps(study._content)
     content = {"tool": "crtopt", "format": FORMAT, "study": text, "plugins": plugins}
     if mark is None:  # the mark goes first, so that a half-made folder is known as ours
-        write_text(folder / MARK, json.dumps(content) + "\n")
+        write(folder / MARK, json.dumps(content) + "\n")
     for name, data in study._files.items():
         (folder / name).parent.mkdir(exist_ok=True)
-        with replacing(folder / name, binary=True) as file:
+        with replacing(folder / name, for_run=True) as file:
             file.write(data)
     if mark is not None:
-        write_text(folder / MARK, json.dumps(content) + "\n")
+        write(folder / MARK, json.dumps(content) + "\n")
     if not (folder / STUDY).exists():
-        write_text(folder / STUDY, text)
+        write(folder / STUDY, text)
 
 
 def save_result(folder: Path, result: Result, final: bool) -> None:
@@ -188,9 +201,20 @@ def save_result(folder: Path, result: Result, final: bool) -> None:
     writer = csv.writer(table, lineterminator="\n")
     writer.writerow(map(as_cell, rows[0] if rows else ["range"]))
     writer.writerows(row.values() for row in rows)
-    write_text(folder / TABLE, table.getvalue())
     content = result.to_json() | {"history": result.history, "final": final}
-    write_text(folder / RESULTS, json.dumps(content) + "\n")
+    write(folder / RESULTS, json.dumps(content) + "\n")
+    with going_on():  # only a copy, which a spreadsheet may hold open
+        write(folder / TABLE, table.getvalue())
+
+
+@contextlib.contextmanager
+def going_on() -> Iterator[None]:
+    """For a file that the run can do without, since the journal holds every trial."""
+    try:
+        yield
+    except InputError as error:
+        advice = "Nothing is lost, and the run goes on. Close any program that holds the file."
+        warnings.warn(f"{error} {advice}", CrtoptWarning, stacklevel=3)
 
 
 def is_final(folder: Path) -> bool:

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from crtopt._errors import InputError
-from crtopt._files.text import write_text
 from crtopt._plugins.objective import Candidate
 from crtopt._runs import folder as files
 from crtopt._runs.journal import Journal, read_boxes
@@ -53,7 +52,9 @@ class Keeper:
         if time.monotonic() >= self._due:
             started = time.monotonic()
             self.save(search)
-            files.save_result(self._folder, result_of(search, is_over=False), final=False)
+            result = result_of(search, is_over=False)
+            with files.going_on():
+                files.save_result(self._folder, result, final=False)
             # A large checkpoint waits longer, so that saving never takes much of the time.
             self._due = time.monotonic() + max(
                 _CHECKPOINT_SECONDS, (time.monotonic() - started) / _SAVING_SHARE
@@ -70,7 +71,8 @@ class Keeper:
             "follows": self._criteria.space.follows,
             "journal_bytes": self._journal.size(),
         }
-        write_text(self._folder / files.PROGRESS, json.dumps(content, separators=(",", ":")))
+        with files.going_on():
+            files.write(self._folder / files.PROGRESS, json.dumps(content, separators=(",", ":")))
 
     def store_values(self) -> None:
         with self._storing():

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from crtopt._analysis.inputs import Numerics
 from crtopt._errors import CrtoptError, InputError
 from crtopt._jit import cores
+from crtopt._model.sensor import SensorData
 from crtopt._plugins.digest import outside_digests
 from crtopt._runs import folder as files
 from crtopt._search.answers.advice import advise
@@ -57,7 +58,7 @@ def optimize(
     engine: str | None = None,
     out: str | os.PathLike[str] | None = None,
     scheduler: str | None = None,
-    against: Numerics | None = None,
+    against: Numerics | SensorData | None = None,
     sampler: "BaseSampler | str | None" = None,
 ) -> Result:
     """Search a study, or the study file at a path. Keywords override its [search] table.
@@ -96,7 +97,7 @@ def run_search(
     folder: Path | None,
     scheduler: str | None,
     watcher: Watcher,
-    against: Numerics | None = None,
+    against: Numerics | SensorData | None = None,
     sampler: "BaseSampler | None" = None,
 ) -> Result:
     criteria = criteria_for(study)

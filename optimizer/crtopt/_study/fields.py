@@ -51,11 +51,11 @@ def storable(value: Any) -> Any:
     return str(value)
 
 
-def check_placed(key: str, place: str) -> None:
+def check_placed(key: str, place: str, top_keys: Iterable[str] = TOP_KEYS) -> None:
     """In TOML, a line belongs to the last [table] above it."""
-    if key.lower() in TOP_KEYS:
+    if key.lower() in top_keys:
         raise InputError(
-            f"{place}: {key!r} is a key of the whole study, but stands inside this table. "
+            f"{place}: {key!r} is a key of the whole file, but stands inside this table. "
             "Move its line up, above the first [[channel]] or other [table]."
         )
 
@@ -63,7 +63,9 @@ def check_placed(key: str, place: str) -> None:
 class Fields:
     """One table, with its keys checked. Letter case in keys does not matter."""
 
-    def __init__(self, table: object, place: str, keys: Iterable[str]) -> None:
+    def __init__(
+        self, table: object, place: str, keys: Iterable[str], top_keys: Iterable[str] = TOP_KEYS
+    ) -> None:
         valid = list(keys)
         if not isinstance(table, dict):
             raise InputError(f"{place}: must be a table with keys from {valid}, got {table!r}.")
@@ -71,7 +73,7 @@ class Fields:
         self.table = table
         for key in list(table):
             if key.lower() not in valid:
-                check_placed(key, place)
+                check_placed(key, place, top_keys)
                 raise unknown_name(place, "key", key, valid)
             if key != key.lower():
                 if key.lower() in table:
@@ -119,3 +121,15 @@ class Fields:
                 f"{self.place}: {given[0]!r} and {given[1]!r} contradict each other. Keep one."
             )
         return given[0] if given else None
+
+
+def read_error_model(fields: Fields) -> tuple[bool, bool]:
+    """Whether errors wrap, and whether the quantity lives on a circle."""
+    circular = fields.flag("circular")
+    wrap = fields.flag("wrap", circular)
+    if circular and not wrap:
+        raise InputError(
+            f"{fields.place}: circular = true and wrap = false contradict each other, since "
+            "errors on a circle wrap. Remove the line with wrap."
+        )
+    return wrap, circular

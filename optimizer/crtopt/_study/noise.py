@@ -5,8 +5,8 @@ from collections.abc import Callable
 from decimal import Decimal
 
 from crtopt._errors import InputError, unknown_name
-from crtopt._files.table import Table
-from crtopt._files.text import decode_text
+from crtopt._files.lines import Lines
+from crtopt._files.table import Dialect, Table
 from crtopt._model.channel import Noise
 from crtopt._rational import FULL_TURN, Amount, Number, exact, magnitude, share_of_turn, unit_key
 from crtopt._study.fields import Fields
@@ -26,12 +26,14 @@ def read_noise(channel: Fields, fetch: Fetch) -> Noise:
     if unit and unit not in FULL_TURN:
         raise unknown_name(fields.at("unit"), "unit", unit, FULL_TURN)
     fields.table["file"], data = fetch(name)
-    table = Table(io.StringIO(decode_text(data, name)), name, 1, fields.get("decimal"))
+    table = Table(Lines(io.BytesIO(data), name), 1, Dialect(fields.get("decimal")))
     wanted = [str(fields.get("column"))] if "column" in fields else None
     (column,) = table.choose(wanted, 1, "the noise table's `column` key")
     count, squares = 0, Decimal(0)
     largest: Number = 0
-    for line, cells in table.rows:
+    rows = [record for block in table.blocks() for record in table.records(block)]
+    table.settle_decimal(rows, [column])
+    for line, cells in rows:
         error = table.number(line, cells, column)
         if not isinstance(error, float):
             count, largest = count + 1, max(largest, magnitude(error))

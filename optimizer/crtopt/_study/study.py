@@ -20,7 +20,14 @@ from crtopt._plugins.grid import check_bits
 from crtopt._plugins.registry import registry
 from crtopt._rational import exact, is_phase, positive, show, whole
 from crtopt._study.channel import Frame, read_channels
-from crtopt._study.fields import TOP_KEYS, Fields, check_placed, parse_toml, storable
+from crtopt._study.fields import (
+    TOP_KEYS,
+    Fields,
+    check_placed,
+    parse_toml,
+    read_error_model,
+    storable,
+)
 
 SAMPLERS = ("tpe", "random", "nsga2")
 ORDERS = ("mixed", "bound", "sampler")
@@ -60,7 +67,7 @@ class Study(Question):
         if not isinstance(tables, list) or not tables:
             raise InputError(f"{name}: needs channels. Start each with a line [[channel]].")
         check_channel_count(len(tables), name)
-        wrap, circular = _read_error_model(fields)
+        wrap, circular = read_error_model(fields)
         length = positive(content["length"], fields.at("length")) if "length" in fields else None
         chooses_tau = any(map(_pays_for_tau, objective_names(goals, limits)))
         channels = read_channels(tables, Frame(fields, length, circular, chooses_tau, fetch))
@@ -118,18 +125,6 @@ def _warn_of_phases(channels: tuple[Channel, ...], tables: list[Any], name: str)
 def _pays_for_tau(name: str) -> bool:
     kind = registry().objectives.get(name)
     return kind is None or not kind.needs_tau
-
-
-def _read_error_model(fields: Fields) -> tuple[bool, bool]:
-    """Whether errors wrap, and whether the quantity lives on a circle."""
-    circular = fields.flag("circular")
-    wrap = fields.flag("wrap", circular)
-    if circular and not wrap:
-        raise InputError(
-            f"{fields.place}: circular = true and wrap = false contradict each other, since "
-            "errors on a circle wrap. Remove the line with wrap."
-        )
-    return wrap, circular
 
 
 def _objective_name(name: str) -> str:

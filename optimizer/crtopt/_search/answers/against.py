@@ -6,6 +6,7 @@ from dataclasses import replace
 from crtopt._analysis.inputs import Numerics, listed, read_circle
 from crtopt._errors import InputError
 from crtopt._model.axes import Axis
+from crtopt._model.sensor import SensorData
 from crtopt._plugins.grid import check_bits
 from crtopt._rational import Number, positive, show
 from crtopt._search.answers.result import Against
@@ -23,8 +24,11 @@ from crtopt._search.designs.ledger import Ledger
 from crtopt._study.study import Study
 
 
-def read_against(study: Study, given: Numerics) -> tuple[Number, ...]:
-    items, channels = listed(given), study.channels
+def read_against(study: Study, given: Numerics | SensorData) -> tuple[Number, ...]:
+    items, channels = (
+        listed(given.moduli if isinstance(given, SensorData) else given),
+        study.channels,
+    )
     if len(items) != len(channels):
         kinds = " or ".join(dict.fromkeys(channel.set_by for channel in channels))
         raise InputError(
@@ -32,7 +36,12 @@ def read_against(study: Study, given: Numerics) -> tuple[Number, ...]:
             f"got {len(items)}. Separate them by commas."
         )
     settings = tuple(positive(item, f"against, channel {i}") for i, item in enumerate(items, 1))
-    moduli = [c.moduli.value_of(it) for c, it in zip(channels, settings, strict=True)]
+    if isinstance(given, SensorData):
+        settings = tuple(
+            replace(own, constant=c.moduli.constant).setting
+            for own, c in zip(given.channels, channels, strict=True)
+        )
+    moduli = [c.moduli.value_of(own) for c, own in zip(channels, settings, strict=True)]
     check_bits(max(max(m.numerator, m.denominator) for m in moduli), "against")
     if study.circle:
         try:

@@ -9,10 +9,10 @@ from crtopt._analysis.inputs import (
     Numerics,
     per_channel,
     read_length,
-    read_loss,
     read_moduli,
     read_sizes,
     read_steps,
+    untrusted,
 )
 from crtopt._errors import CrtoptWarning, InputError, unknown_name
 from crtopt._maths.bisection import last_true
@@ -60,6 +60,8 @@ def allocate(
     goal: str | None = None,
     tau: Numerics | None = None,
     lose: int | None = None,
+    wrong: int = 0,
+    continuous: bool | None = None,
 ) -> Allocation:
     """The τ with the least `failure`, the largest `tau_sum` or the least `precision_cost`.
 
@@ -73,13 +75,16 @@ def allocate(
     goal = _read_goal(goal, list(given))
     channels = _channels(checked, given, tau, cap)
     span = read_length(checked, length, circular)
+    if lose is not None or wrong:
+        lose = untrusted(lose or 0, wrong, len(checked))
     content = {
         "maximize" if _is_maximized(goal) else "minimize": goal,
         "length": span,
         "wrap": bool(wrap or circular),
         "circular": bool(circular),
+        "continuous": continuous or None,
         "channel": channels,
-        **({} if lose is None else _under_loss(goal, read_loss(lose, len(checked)), span)),
+        **({} if lose is None else _under_loss(goal, lose, span)),
         "search": {"seconds": seconds, "engine": engine, "workers": 1, "keep": 1},
     }
     if resolution is None:  # one step for all, so that the equal budgets are among those searched

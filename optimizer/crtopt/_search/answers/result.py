@@ -6,7 +6,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from crtopt._rational import Number, Value, json_value, plain, tidy
+import crtopt
+from crtopt._errors import InputError
+from crtopt._model.channel import Channel
+from crtopt._model.sensor import SensorChannel
+from crtopt._rational import Number, Value, common_scale, json_value, plain, tidy, whole
 from crtopt._search.designs.archive import Scores, dominates
 from crtopt._search.running.state import Moment
 from crtopt._study.study import Study
@@ -119,6 +123,35 @@ class Result:
     against: Against | None = None
     lose: int = 0  # the most channels that some goal or limit does without
 
+    def sensor(self, rank: int = 1) -> crtopt.Sensor:
+        """One of the designs, with the study's range and error model, ready to decode.
+
+        Args:
+            rank: Which design, from 1.
+
+        Example:
+            >>> channels = [{"modulus": {"max": 30}, "tau": 1}] * 2
+            >>> study = crtopt.Study.from_dict({"maximize": "range", "channel": channels})
+            >>> crtopt.optimize(study).sensor().dynamic_range()
+            150
+        """
+        if not self.designs:
+            raise InputError(
+                "the result has no design, and so no sensor. Loosen the study's limits."
+            )
+        design, study = self.designs[whole(rank, "rank", 1, len(self.designs)) - 1], self.study
+        shared = ("length", "start", "wrap", "circular", "unit", "title")
+        return crtopt.Sensor(
+            self.channels_of(design),
+            continuous=study.continuous or None,
+            lose=self.lose,
+            **{key: getattr(study, key) for key in shared},
+        )
+
+    def channels_of(self, design: Design) -> tuple[SensorChannel, ...]:
+        """The study's channels, as a design fixes them."""
+        return tuple(map(Channel.fixed, self.study.channels, design.moduli, design.tau))
+
     def better_than(self, design: Design) -> list[Design]:
         """The designs found that are as good on every goal, and better on one."""
 
@@ -137,6 +170,9 @@ class Result:
             "assumptions": list(self.assumptions),
             "circular": self.study.circular,
             "lose": self.lose,
+            # Where a design's own numbers would say otherwise.
+            "continuous": self.study.continuous
+            and any(common_scale(design.moduli + design.tau) == 1 for design in self.designs),
         }
         if mine := self.against:
             is_optimal = self.proved and mine.feasible and not self.better_than(mine.design)

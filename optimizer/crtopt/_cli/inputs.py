@@ -1,0 +1,204 @@
+"""The options that say how to read tables and frames, for `decode` and `calibrate` alike."""
+
+import contextlib
+import signal
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+import crtopt
+from crtopt._cli.console import remark
+from crtopt._cli.options import gathered, text
+from crtopt._errors import InputError
+from crtopt._rational import exact, rough
+from crtopt._words import counted
+
+if TYPE_CHECKING:
+    from crtopt._decoding.frames import Frames
+    from crtopt._decoding.stream import ReadingSource
+    from crtopt._files.lines import Lines
+    from crtopt._maths.arrays import Rows
+
+_TABLES, _FRAMES = "Tables", "Frames"
+_MOST_COMPLAINTS = 10
+
+
+class Complaints:
+    """Bad cells do not stop the work, but they decide the exit status."""
+
+    def __init__(self) -> None:
+        self.count = 0
+
+    def __call__(self, error: InputError) -> None:
+        self.count += 1
+        if self.count <= _MOST_COMPLAINTS:
+            remark(f"error: {error}")
+
+    def conclude(self, outcome: str) -> None:
+        if self.count:
+            raise InputError(
+                f"{counted(self.count, 'bad cell')}; their rows are {outcome}. Fix them and run "
+                "again."
+            )
+
+
+@dataclass(frozen=True)
+class TableFlags:
+    columns: Annotated[
+        list[str] | None,
+        text("--columns", help="Those of the readings, by name or position from 1.", topic=_TABLES),
+    ] = None
+    header: Annotated[
+        bool | None,
+        Option(
+            "--header/--no-header",
+            help="Whether a first row of numbers is a header.",
+            show_default=False,
+            rich_help_panel=_TABLES,
+        ),
+    ] = None
+    decimal: Annotated[
+        str | None,
+        text("--decimal", help="The decimal mark, if in doubt.", metavar=".|,", topic=_TABLES),
+    ] = None
+    separator: Annotated[
+        str | None,
+        text(
+            "--separator",
+            help="A mark, or tab or space, if in doubt.",
+            metavar="MARK",
+            topic=_TABLES,
+        ),
+    ] = None
+    skip: Annotated[
+        int | None,
+        Option(
+            "--skip",
+            min=0,
+            metavar="N",
+            help="Lines before the header, if in doubt.",
+            show_default=False,
+            rich_help_panel=_TABLES,
+        ),
+    ] = None
+
+    @contextlib.contextmanager
+    def open(
+        self,
+        path: Path,
+        sensor: "crtopt.Sensor",
+        known: Mapping[str, Sequence[str]],
+        complain: Complaints,
+        in_bulk: bool = True,
+    ) -> Iterator["ReadingSource"]:
+        from crtopt._decoding.stream import Wanted, open_readings
+        from crtopt._files.table import Dialect
+
+        dialect = Dialect(self.decimal, self.header, self.skip, self.separator)
+        units = [channel.reads for channel in sensor.channels]
+        columns = gathered(self.columns)
+        wanted = Wanted(sensor.moduli, columns, sensor.names, units, dialect, known, in_bulk)
+        with open_readings(path, wanted, complain, remark) as source:
+            yield source
+
+
+@dataclass(frozen=True)
+class FrameFlags:
+    channel_axis: Annotated[
+        str | None,
+        text(
+            "--channel-axis", help="Of a stack, if in doubt.", metavar="first|last", topic=_FRAMES
+        ),
+    ] = None
+    mask: Annotated[
+        Path | None,
+        text(
+            "--mask",
+            help="Pixels that are black or 0 here are missing.",
+            metavar="FILE",
+            topic=_FRAMES,
+        ),
+    ] = None
+    amplitude: Annotated[
+        list[Path] | None,
+        text(
+            "--amplitude",
+            help="For all channels, or repeated for each.",
+            metavar="FILE",
+            topic=_FRAMES,
+        ),
+    ] = None
+    min_amplitude: Annotated[
+        str | None,
+        text("--min-amplitude", help="Weaker pixels are missing.", metavar="NUMBER", topic=_FRAMES),
+    ] = None
+
+    def read(
+        self, files: list[Path], channels: int, needs_amplitude: bool = False
+    ) -> tuple["Frames", "Rows | None"]:
+        """The frames without their unlit pixels, and their amplitude."""
+        from crtopt._decoding.frames import read_amplitude, read_frames, without_unlit
+
+        frames = read_frames(files, channels, self.channel_axis)
+        amplitude = read_amplitude(frames, self.amplitude or (), self.channel_axis)
+        given = self.min_amplitude
+        least = None if given is None else rough(exact(given, "--min-amplitude"))
+        is_used = needs_amplitude or least is not None
+        if (is_used and amplitude is None) or (self.amplitude and not is_used):
+            raise InputError(
+                "--amplitude: goes together with --min-amplitude or --full-amplitude, and they "
+                "need it unless the frames are complex. Give both, or neither."
+            )
+        return without_unlit(frames, self.mask, amplitude, least, self.channel_axis), amplitude
+
+
+def are_frames(files: list[Path], table: TableFlags, frames: FrameFlags) -> bool:
+    """Refuses the options of the other kind of file."""
+    from crtopt._files.arrays import is_array_file
+
+    is_frames = bool(files) and all(map(is_array_file, files))
+    refuse_unless(
+        is_frames,
+        "needs frames, in arrays or images",
+        {"more than one file": files[1:] or None} | as_options(frames),
+    )
+    refuse_unless(not is_frames, "is for tables of text", as_options(table))
+    return is_frames
+
+
+def as_options(flags: object) -> dict[str, Any]:
+    return {f"--{name.replace('_', '-')}": value for name, value in vars(flags).items()}
+
+
+def refuse_unless(is_useful: bool, rule: str, options: dict[str, Any]) -> None:
+    """An option that would do nothing is refused, not ignored. None is one that was not given."""
+    for name in [name for name, value in options.items() if value is not None and not is_useful]:
+        raise InputError(f"{name} {rule}. Leave it out, or change the command.")
+
+
+def state_origins(origins: Sequence[str], sensor: "crtopt.Sensor") -> None:
+    pairs = zip(origins, sensor.names, strict=True)
+    remark(f"Read {'; '.join(f'{origin} as {name}' for origin, name in pairs)}.")
+
+
+def end_live_input_on_signal(lines: "Lines | None") -> Callable[[], None]:
+    """Ctrl-C ends a live stream as its end would. The result exits as the signal would have."""
+    caught: list[int] = []
+
+    def handle(number: int, _: object) -> None:
+        if caught or not (lines and lines.is_live):
+            sys.exit(128 + number)
+        caught.append(number)
+        lines.stop()
+
+    def finish() -> None:
+        if caught:
+            sys.exit(128 + caught[0])
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, handle)
+    return finish

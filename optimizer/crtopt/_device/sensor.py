@@ -1,0 +1,336 @@
+"""One design with its mounting, and everything that can be asked of it."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import crtopt
+from crtopt._analysis.inputs import Numerics, read_design, read_length, untrusted
+from crtopt._analysis.sensors import Flags, Units, changed, needed_tau, read_channels
+from crtopt._errors import CrtoptWarning
+from crtopt._model.sensor import SensorData
+from crtopt._rational import Number, Numeric, show_all
+
+if TYPE_CHECKING:
+    from crtopt._analysis.explain import RangeReport
+    from crtopt._analysis.ranges import Verdict
+    from crtopt._analysis.region import Region
+    from crtopt._analysis.tradeoff import Staircase
+    from crtopt._decoding.simulate import Simulation
+    from crtopt._device.calibration import Calibration
+    from crtopt._search.answers.allocate import Allocation
+
+
+@dataclass(frozen=True, repr=False)
+class Sensor(SensorData):
+    """Everything that decoding depends on: the channels, their errors, the range and the mounting.
+
+    A search gives one (`Result.sensor`), and so do `Sensor.of` and `Sensor.load`. It never
+    changes: `replace` and `calibrate` give new ones.
+
+    Attributes:
+        channels: Each has a `name`, `modulus`, `tau`, `sigma`, `reads`, `offset` and `reverse`.
+        moduli: One for each channel, and so are `names`, `tau` and `sigma`.
+        length: As in `Sensor.of`, and so are `start`, `wrap`, `circular` and its other settings.
+
+    Example:
+        >>> sensor = crtopt.Sensor.of((40, 44), tau=0.4, wrap=True, start=-200, length=400)
+        >>> sensor.decoder().decode([10, 26]).value.item()
+        -150.0
+    """
+
+    _text: str = field(default="", compare=False)  # of the file that it came from, with comments
+
+    @classmethod
+    def of(
+        cls,
+        moduli: Numerics | None = None,
+        *,
+        frequency: Numerics | None = None,
+        count: Numerics | None = None,
+        constant: Numerics | None = None,
+        **settings: Any,
+    ) -> Self:
+        """A sensor from its numbers.
+
+        Args:
+            moduli: Each channel's period.
+            frequency: In place of `moduli`, and so is `count`. A modulus is `constant` over it.
+            constant: Such as 360 degrees, or 1920 pixels.
+            **settings: Keys of a sensor file. `names`, `tau`, `sigma`, `reads`, `offset` and
+                `reverse` take one value or one for each channel. The others are `length`, `start`,
+                `wrap`, `circular`, `continuous`, `lose`, `wrong`, `unit` and `title`.
+
+        Example:
+            >>> crtopt.Sensor.of(count=(8, 9), constant=360, tau="1%", circular=True)
+            <Sensor moduli=(45, 40), tau=(0.45, 0.4), circular>
+        """
+        return changed(cls(read_channels(moduli, frequency, count, constant)), **settings)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], rank: int = 1) -> Self:
+        """Read a sensor file, a run folder, or the output of `crtopt optimize --json`.
+
+        Args:
+            path: The file or the folder.
+            rank: Which of a result's designs, from 1.
+
+        Example:
+            >>> crtopt.Sensor.of((21, 19), tau=0.2).save("gears.sensor.toml")
+            >>> crtopt.Sensor.load("gears.sensor.toml").moduli
+            (21, 19)
+        """
+        from crtopt._device.sensor_file import load
+
+        data, text = load(Path(path), rank)
+        return replace(cls(**vars(data)), _text=text)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the sensor file. An earlier one keeps its comments; any other file is refused.
+
+        Args:
+            path: By custom its name ends in .sensor.toml.
+
+        Example:
+            >>> crtopt.Sensor.of((21, 19), tau=0.2).save("gears.sensor.toml")
+        """
+        from crtopt._device.sensor_file import save
+
+        save(self, Path(path), self._text)
+
+    def replace(self, **settings: Any) -> Self:
+        """The same sensor with other settings.
+
+        Args:
+            **settings: As for `Sensor.of`. None leaves one as it is. Offsets follow a new `reads`.
+
+        Example:
+            >>> crtopt.Sensor.of((21, 19), tau=0.2).replace(tau=1, wrap=True)
+            <Sensor moduli=(21, 19), tau=(1, 1), wrap>
+        """
+        return changed(self, **settings)
+
+    def __repr__(self) -> str:
+        lists = {"moduli": self.moduli, "tau": self.tau, "sigma": self.sigma}
+        parts = [f"{key}=({show_all(sizes)})" for key, sizes in lists.items() if sizes]
+        if self.length:
+            parts.append(f"[{show_all([self.start, self.start + self.length])})")
+        parts.append("circular" if self.circular else "wrap" if self.wrap else "no wrap")
+        if self.needs_calibration:
+            parts.append("not calibrated")
+        return f"<Sensor {', '.join(parts)}>"
+
+    def decoder(self) -> crtopt.Decoder:
+        """The decoder that goes by τ, and gives an interval that holds the true value.
+
+        Example:
+            >>> crtopt.Sensor.of((21, 19), tau=0).decoder().decode([13, 12]).value.item()
+            202.0
+        """
+        from crtopt._decoding.decoder import decoder_for
+
+        return decoder_for(self)
+
+    def nearest_decoder(self, min_confidence: Numeric | None = None) -> crtopt.NearestDecoder:
+        """The decoder that goes by σ, and gives the likeliest value.
+
+        Args:
+            min_confidence: A folding that is less likely is `ambiguous`. The default is 0.99.
+
+        Example:
+            >>> crtopt.Sensor.of((21, 19), sigma=0.1).nearest_decoder().decode([13, 12]).ok.item()
+            True
+        """
+        from crtopt._decoding.nearest import nearest_decoder_for
+
+        return nearest_decoder_for(self, min_confidence)
+
+    def calibrate(
+        self,
+        readings: Any,
+        truth: Any = None,
+        *,
+        at: Numeric | None = None,
+        unit: Units = None,
+        reverse: Flags | None = None,
+        start: Numeric | None = None,
+    ) -> Calibration:
+        """Each channel's offset, direction and noise, from readings at known values.
+
+        Args:
+            readings: An array whose last axis runs over the channels.
+            truth: The true value of each reading. NaN means that it is not known.
+            at: In place of `truth`: the one value at which all readings were taken.
+            unit: Of the readings: "turn", "deg", "rad", or the raw counts of one period.
+            reverse: A flag for each channel, if you know the directions.
+            start: The lowest value. With neither a start nor a length, the log sets it.
+
+        Example:
+            >>> motor = np.linspace(0, 399, 200)
+            >>> turns = (motor[:, None] / [40, -44] + [0.98, 0.31]).round(3) % 1
+            >>> fit = crtopt.Sensor.of((40, 44), length=400).calibrate(turns, motor, unit="turn")
+            >>> [channel.reverse for channel in fit.sensor.channels]
+            [False, True]
+        """
+        from crtopt._device.calibration import calibrate
+
+        mounted = self.replace(wrap=True, reads=unit, reverse=reverse, start=start)
+        return calibrate(mounted, readings, truth, at, reverse is not None, start is not None)
+
+    def export(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        language: str | None = None,
+        name: str | None = None,
+        package: str | None = None,
+        integer: bool = False,
+        made_by: str = "Sensor.export",
+    ) -> str:
+        """The source code of `decoder()`, as one file with no dependencies.
+
+        Args:
+            path: Where to write it. Only an earlier export is replaced.
+            language: "c" or "java". By default the file's ending decides.
+            name: The prefix of the names in C. A Java class takes its file's name.
+            package: The Java package.
+            integer: C with no floating point, for readings in raw counts.
+            made_by: The command that the file's header names.
+
+        Example:
+            >>> "crtopt_decode" in crtopt.Sensor.of((21, 19), tau=0).export("gears.h")
+            True
+        """
+        from crtopt._device.export import export, read_target
+
+        target = read_target(None if path is None else Path(path), language, name, package, integer)
+        return export(self, target, made_by)
+
+    def dynamic_range(self, engine: str = "auto") -> Number:
+        """The safe range, after any loss that the sensor allows for.
+
+        Args:
+            engine: As for `crtopt.dynamic_range`.
+
+        Example:
+            >>> crtopt.Sensor.of((65, 120, 162), tau=(1, 2, 1)).dynamic_range()
+            10205
+        """
+        return crtopt.dynamic_range(self.moduli, needed_tau(self), engine=engine, **self._model())
+
+    def explain_range(self, **options: Any) -> RangeReport:
+        """The safe range, with what limits it.
+
+        Args:
+            **options: `engine` and `headroom_seconds`, as for `crtopt.explain_range`.
+
+        Example:
+            >>> crtopt.Sensor.of((6, 10), tau=0).explain_range().period
+            30
+        """
+        return crtopt.explain_range(self.moduli, needed_tau(self), **self._model(), **options)
+
+    def margin(self, engine: str = "auto") -> Verdict:
+        """Whether the length is safe (`admissible`), and the `margin` if errors do not wrap.
+
+        Args:
+            engine: As for `crtopt.margin`.
+
+        Example:
+            >>> crtopt.Sensor.of((6, 10), tau=0, length=30).margin().admissible
+            True
+        """
+        from crtopt._analysis.ranges import judge, survivors
+
+        length = read_length(self.moduli, self.length, self.circular)
+        design = read_design(self.moduli, needed_tau(self), self.wrap, self.circular, length)
+        parts = survivors(design, untrusted(self.lose, self.wrong, len(self.channels)))
+        verdicts = [judge(design.only(kept), length, engine) for kept in parts]
+        return min(verdicts, key=lambda verdict: (verdict.admissible, verdict.margin or 0))
+
+    def tolerable_region(self, **options: Any) -> Region:
+        """All error bounds under which the length is safe.
+
+        Args:
+            **options: `cap`, `resolution` and `engine`, as for `crtopt.tolerable_region`.
+
+        Example:
+            >>> (1, 2, 1) in crtopt.Sensor.of((65, 120, 162), length=5000).tolerable_region()
+            True
+        """
+        self._warn_of_faults()
+        model: dict[str, Any] = {"wrap": self.wrap, "circular": self.circular} | options
+        return crtopt.tolerable_region(self.moduli, self.length, **model)
+
+    def tradeoff(self, ratio: Numerics | None = None, **options: Any) -> Staircase:
+        """The safe range at every level of noise.
+
+        Args:
+            ratio: How the noise of the channels compares. By default as their τ do.
+            **options: `resolution`, `max_tau` and `engine`, as for `crtopt.tradeoff`.
+
+        Example:
+            >>> crtopt.Sensor.of((6, 10)).tradeoff().steps[0].range
+            30
+        """
+        self._warn_of_faults()
+        if ratio is None:
+            ratio = self.tau if self.tau and any(self.tau) else 1
+        model: dict[str, Any] = {
+            "wrap": self.wrap,
+            "circular": self.circular,
+            "length": self.circle,
+        } | options
+        return crtopt.tradeoff(self.moduli, ratio, **model)
+
+    def allocate(self, **options: Any) -> Allocation:
+        """The best error budget for the length. By default it is the one that fails least for σ.
+
+        Args:
+            **options: `sigma`, `weights`, `price`, `goal` and so on, as for `crtopt.allocate`.
+
+        Example:
+            >>> crtopt.Sensor.of((65, 120, 162), sigma=0.5, length=5000).allocate().proved
+            True
+        """
+        model: dict[str, Any] = self._model() | {"length": self.length, "lose": self.lose or None}
+        if all(options.get(key) is None for key in ("sigma", "weights", "price")):
+            options["sigma"] = self.sigma
+        given = {key: value for key, value in options.items() if value is not None}
+        model["continuous"] = self.continuous
+        return crtopt.allocate(self.moduli, **model | given)
+
+    def simulate(self, length: Numerics | None = None, **options: Any) -> Simulation:
+        """Decode random values, under Gaussian noise if the sensor has a σ.
+
+        Args:
+            length: One or several, in place of the sensor's own.
+            **options: `trials`, `seed` and `nearest`, as for `crtopt.simulate`.
+
+        Example:
+            >>> crtopt.Sensor.of((65, 120, 162), tau=1).simulate(trials=100).outcomes[0].success
+            1.0
+        """
+        model: dict[str, Any] = self._model() | {
+            "length": self.length if length is None else length
+        }
+        model |= {"sigma": self.sigma, "continuous": self.continuous}
+        tau = self.tau if options.get("nearest") else needed_tau(self)
+        return crtopt.simulate(self.moduli, tau, **model, **options)
+
+    def _model(self) -> dict[str, Any]:
+        keys = ("wrap", "circular", "lose", "wrong")
+        return {key: getattr(self, key) for key in keys} | {"length": self.circle}
+
+    def _warn_of_faults(self) -> None:
+        if self.lose or self.wrong:
+            warnings.warn(
+                "this answer needs every channel. It does not allow for the lost or false ones "
+                "that the sensor does.",
+                CrtoptWarning,
+                stacklevel=3,
+            )

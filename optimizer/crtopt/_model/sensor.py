@@ -1,0 +1,112 @@
+"""One design with its mounting, as plain data: everything that decoding depends on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+from crtopt._rational import FULL_TURN, Amount, Number, common_period, common_scale, ratio, tidy
+
+SAME = "same"  # readings come in the unit of the moduli
+
+
+@dataclass(frozen=True)
+class SensorChannel:
+    """Its remainder is reading·gain − shift. Sizes are in the unit of the moduli."""
+
+    name: str
+    modulus: Number
+    tau: Number | None = None
+    sigma: Number | None = None
+    reads: str = SAME  # or "turn", "deg", "rad", or the raw counts of one period, such as "4096"
+    offset: Number | None = None  # the reading at value 0; None until it is calibrated
+    reverse: bool = False
+    # How the user spelled the numbers. That changes no answer.
+    set_by: str = field(default="modulus", compare=False)
+    constant: Number | None = field(default=None, compare=False)
+    tau_as_given: Amount | None = field(default=None, compare=False)
+    sigma_as_given: Amount | None = field(default=None, compare=False)
+
+    @property
+    def setting(self) -> Number:
+        """The modulus, the count or the frequency."""
+        return self.modulus if self.constant is None else ratio(self.constant, self.modulus)
+
+    @property
+    def span(self) -> Number:
+        """One period, as the readings count it."""
+        if self.reads == SAME:
+            return self.modulus
+        return FULL_TURN[self.reads] if self.reads in FULL_TURN else int(self.reads)
+
+    @property
+    def gain(self) -> Number:
+        return ratio(-self.modulus if self.reverse else self.modulus, self.span)
+
+    @property
+    def shift(self) -> Number:
+        return tidy((self.offset or 0) * self.gain)
+
+    def with_tau(self, tau: Amount) -> Self:
+        return replace(self, tau=tau.of(self.modulus), tau_as_given=tau)
+
+    def with_sigma(self, sigma: Amount) -> Self:
+        return replace(self, sigma=sigma.of(self.modulus), sigma_as_given=sigma)
+
+
+@dataclass(frozen=True)
+class SensorData:
+    """The data of a `Sensor`, which adds the things to do with one."""
+
+    channels: tuple[SensorChannel, ...]
+    length: Number | None = None  # None: the safe range, or the period of a circle
+    start: Number = 0
+    wrap: bool = False
+    circular: bool = False
+    continuous: bool | None = None  # None: values are whole if all the other numbers are
+    lose: int = 0
+    wrong: int = 0
+    unit: str = field(default="", compare=False)
+    title: str = field(default="", compare=False)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(channel.name for channel in self.channels)
+
+    @property
+    def moduli(self) -> tuple[Number, ...]:
+        return tuple(channel.modulus for channel in self.channels)
+
+    @property
+    def tau(self) -> tuple[Number, ...] | None:
+        """None unless every channel has one."""
+        return _of_all([channel.tau for channel in self.channels])
+
+    @property
+    def sigma(self) -> tuple[Number, ...] | None:
+        """None unless every channel has one."""
+        return _of_all([channel.sigma for channel in self.channels])
+
+    @property
+    def circle(self) -> Number | None:
+        return (self.length or common_period(self.moduli)) if self.circular else None
+
+    @property
+    def needs_calibration(self) -> bool:
+        """Whether some channel reads an angle or raw counts, and has no offset."""
+        return any(channel.reads != SAME and channel.offset is None for channel in self.channels)
+
+    @property
+    def has_whole_values(self) -> bool:
+        """Whether whole readings stand for whole values."""
+        numbers = [self.start, *self.moduli, *(self.tau or ())]
+        numbers += [part for channel in self.channels for part in (channel.gain, channel.shift)]
+        return not self.continuous and common_scale(numbers) == 1
+
+    def only(self, channels: Sequence[int]) -> Self:
+        """The sensor without its other channels."""
+        return replace(self, channels=tuple(self.channels[i] for i in channels), lose=0, wrong=0)
+
+
+def _of_all(sizes: list[Number | None]) -> tuple[Number, ...] | None:
+    given = tuple(size for size in sizes if size is not None)
+    return given if len(given) == len(sizes) else None
