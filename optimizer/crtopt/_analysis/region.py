@@ -22,6 +22,10 @@ from crtopt._plugins.problem import Task
 from crtopt._plugins.selection import choose_engine, solve
 from crtopt._rational import Number, Numeric, tidy
 
+_MOST_LISTED = 20_000  # boundary vectors; `maximal` runs out of effort before that
+_COARSEST_LOOK = 1024  # steps up to the largest τ
+_FINEST_LOOK = 32  # times the region's own step; a finer look would cost nearly as much as all
+
 
 class Region:
     """The tolerable τ. Each part is worked out when first asked for.
@@ -69,6 +73,19 @@ class Region:
             )
             for row in sorted(as_tuples(tops))
         )
+
+    @cached_property
+    def is_listable(self) -> bool:
+        """False if a quick look in coarser steps already finds too many vectors to list."""
+        factor = max(self._top) // _COARSEST_LOOK
+        while factor >= _FINEST_LOOK:
+            steps = tuple(step * factor for step in self.steps)
+            model = self.wrap, self._engine, self.cap, steps, self.circular
+            # Each vector of a coarse boundary stands for at least one of the fine boundary.
+            if len(Region(self.moduli, self.length, *model)._corners) > _MOST_LISTED:
+                return False
+            factor = max(factor // 8, _FINEST_LOOK) if factor > _FINEST_LOOK else 0
+        return True
 
     @cached_property
     def uniform(self) -> Number | float | None:

@@ -42,12 +42,13 @@ def region(
     if tau is None and sensor.tau:
         tau = ",".join(map(spell, sensor.tau))
     tolerable = None if tau is None else tau in found
+    if not found.is_listable:
+        raise _too_many(found)
     boundary, inside = found.boundary, None if cap is None else found.count(cap)
     try:
         largest = found.maximal
     except OutOfReachError:
         largest = None
-        remark("The largest tolerable vectors are too many to list. Give a --cap, or a lower one.")
     if as_json:
         print_json(
             {
@@ -71,6 +72,15 @@ def region(
         from crtopt._output import canvas, design_plots
 
         canvas.save(design_plots.region_figure(found), plot)
+    if largest is None:
+        raise _too_many(found)
+
+
+def _too_many(found: "Region") -> OutOfReachError:
+    return OutOfReachError(
+        "region: the largest tolerable vectors are too many to list. Give a --cap, a lower one, or "
+        f"a coarser --resolution. An equal bound of τ = {show(found.uniform or 0)} is tolerable."
+    )
 
 
 def _describe(

@@ -37,7 +37,7 @@ def calibrate(
     files: Annotated[
         list[Path],
         Argument(
-            metavar="LOG...",
+            metavar="LOG",
             help="A table (- for standard input), or frames: a stack, or one per channel.",
         ),
     ],

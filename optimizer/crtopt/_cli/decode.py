@@ -40,7 +40,7 @@ def decode(
     files: Annotated[
         list[Path] | None,
         Argument(
-            metavar="[FILE]...",
+            metavar="FILE",
             help="A table (- for standard input), or frames: a stack, or one per channel.",
             show_default=False,
         ),

@@ -140,7 +140,8 @@ class Tally:
         doubt = other_unit(self.sensor, sample, suspects)
         if doubt and (self.decoder.wrap or not self._counts[NONE]):
             remark(f"warning: {doubt}")
-        if read >= _LEAST_DIAGNOSED and share <= _FEW_OK:
+        # Wrong offsets can leave most readings ok, and all of those wrong.
+        if has_failures and (share <= _FEW_OK or self.sensor.needs_calibration):
             sample = sample[np.isfinite(sample).all(axis=1)]
             remark(f"warning: only {share:.0%} of the readings are ok. {self._advice(sample)}")
 

@@ -130,6 +130,8 @@ def save(sensor: SensorData, path: Path, origin: str) -> None:
             tables.append(tomlkit.table())
         _update(tables[place], _channel_keys(channel), earlier[place] if earlier[place:] else {})
     new = tomlkit.dumps(document)
+    if not text:
+        new = new.replace("\n[[channel]]", "\n\n[[channel]]", 1)
     write_text(path, new.replace("\n", "\r\n") if b"\r\n" in data else new)
     offsets = [own.offset for own in old.channels if own.offset is not None] if old and data else []
     if offsets and all(channel.offset is None for channel in sensor.channels):
@@ -187,7 +189,7 @@ def _channel_keys(channel: SensorChannel) -> dict[str, Any]:
 
 def _size(size: Number | None, given: Amount | None, modulus: Number) -> Any:
     if given and given.is_share and given.of(modulus) == size:
-        return (spell_amount(given),)
+        return (spell_amount(given).replace("+", " + "),)
     return _number(size)
 
 

@@ -107,21 +107,20 @@ def _could_name_columns(cells: list[str], columns: int) -> bool:
 
 
 def _preamble(records: list[Record], columns: int, names: Sequence[str]) -> int:
-    """How many rows come before the first row of names, if it is surely the header."""
-    seen, whole = 0, [count_numbers(cells) >= columns for _, cells in records]
-    for place, (_, cells) in enumerate(records):
-        if names and has_names(cells, names):
+    """How many rows come before a row of names that is surely the header."""
+    rows = [cells for _, cells in records]
+    for place, cells in enumerate(rows if names else ()):
+        if has_names(cells, names):
             return place
-        if (
-            seen <= _MOST_BEFORE_HEADER
-            and count_words(cells) >= columns
-            and not count_numbers(cells)
-        ):
-            is_header = could_be_names(cells) and sum(whole[place:]) >= seen
-            if not names and (is_header or not seen):
-                return place if seen else 0
-        seen += whole[place] and not is_label(cells[0])
-    return _preamble(records, columns, ()) if names else 0
+    whole = [place for place, cells in enumerate(rows) if count_numbers(cells) >= columns]
+    unlabelled = [place for place in whole if not is_label(rows[place][0])]
+    for place, cells in enumerate(
+        rows[: unlabelled[: _MOST_BEFORE_HEADER + 1][-1] if unlabelled else 0]
+    ):
+        if count_words(cells) >= columns and not count_numbers(cells):
+            is_header = place > whole[0] and could_be_names(cells) and not is_units(cells)
+            return place if is_header else 0
+    return 0
 
 
 def _first_of_data(rows: list[list[str]], columns: int) -> tuple[int, Shape]:

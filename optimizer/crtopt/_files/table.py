@@ -73,7 +73,7 @@ class Table:
         if names and self.has(names):
             self._header = next(own for own in self._headers if has_names(own[1], names))
         width = layout.shape.width if layout.shape.is_labelled else 0
-        self.first = list(self._new_splitter(columns, width).records(sample, self._before, False))
+        self.first = list(self._new_splitter(columns, width).records(sample, self._before))
         self.splitter = self._new_splitter(columns, width)
         self._check_header_width()
         self.decimal = dialect.decimal or "."
@@ -194,6 +194,8 @@ class Table:
     def _plain(self, text: str) -> str:
         if self._labels:
             return "\n".join(without_labels(line, self._labels) for line in text.split("\n"))
+        if self.separator != "\t" and "\t" in text:
+            text = text.replace(self.separator + "\t", self.separator)
         return text.replace(self.separator + "\n", "\n") if self._has_trailing_separator else text
 
     def records(self, block: Block) -> Iterator[Record]:

@@ -1,0 +1,291 @@
+"""Files as instruments save them, and the rule that no output destroys a user's work."""
+
+import csv
+import io
+import os
+import random
+import signal
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+
+import crtopt
+from crtopt._decoding import stream
+from crtopt._files import lines
+from crtopt._files.arrays import read_array
+from crtopt._files.table import Dialect
+from crtopt._output.text import command_line
+from support import COMMAND, cli, cli_json, wait_until
+
+pytestmark = pytest.mark.filterwarnings("ignore::crtopt.CrtoptWarning")
+TURRET = (
+    "-m 40,44 --wrap -t 0.4,0.55 --unit turn --offset 0.98,0.31 --reverse 2 --start -200 -D 400"
+)
+SETTINGS = "".join(f"Setting {n},1,1\n" for n in range(3000))
+LABVIEW = "LabVIEW Measurement\t\nChannels\t2\t\t\nSamples\t1\t1\t\nX0\t0,0E+0\t0,0E+0\t\n"
+LABVIEW += "***End_of_Header***\t\t\t\n"
+# What comes before the data, one row of them, and the columns to name.
+FORMS = {
+    "savetxt": ("# A B duty\n", "0.23 0.7191 0.4", "A,B"),
+    "savetxt, commas": ("# motor,A,B\n", "5,0.23,0.7191", "A,B"),
+    "savetxt, mixed": ("# Run 3\n# motor A B\n", "5,0.23,0.7191", "A,B"),
+    "matlab comments": ("% bench log\n% A, B\n", "0.23,0.7191\n% moved", "A,B"),
+    "open quote": ('A,B,note\n0.23,0.7191,"oops\n', "0.23,0.7191,fine", None),
+    "open quotes": ("A,B,note\n", '0.23,0.7191,"oops', None),
+    "probe": ("Probe Attenuation,1,1\n", "0.23,0.7191", None),
+    "probe below names": ("Source,A,B\nProbe Attenuation,1,1\n", "0.5,0.23,0.7191", "A,B"),
+    "numbered channels": ("x-axis,1,2\nsecond,Volt,Volt\n", "+1.0E-03,0.23,0.7191", "2,3"),
+    "robot": ("Timestamp,Pose,A,B\n", "0.02,[1; 2],0.23,0.7191", "A,B"),
+    "robot, long pose": ("Timestamp,Pose,A,B\n", "0.02,[1; 2.5; 3.25; 4],0.23,0.7191", "A,B"),
+    "oscilloscope": ("Model,MSO\nRecord Length,1000\n,\nTIME,A,B\n", "0.5,0.23,0.7191", "A,B"),
+    "long preamble": (SETTINGS + "TIME,A,B\n", "0.5,0.23,0.7191", "A,B"),
+    "long preamble, no names": (SETTINGS + "A,B\n", "0.23,0.7191", None),
+    "numbers in the preamble": ("1000,2\nA,B\n", "0.23,0.7191", None),
+    "labview": (LABVIEW + "X_Value\tA\tB\tComment\n", "0,5\t0,23\t0,7191", "A,B"),
+    "units in words": ("A,B\nRotations,Rotations\n", "0.23,0.7191", "A,B"),
+    "trailing comma": ("A,B\n", "0.23,0.7191,", None),
+    "trailing commas": ("A,B,\n", "0.23,0.7191,", None),
+    "trailing comma, no header": ("", "0.23,0.7191,", None),
+    "time stamps": ("12:00:59.001 -> Ready\n", "12:01:00.123 -> 0.23,0.7191", None),
+    "labels": ("Booting v1.2, 2 sensors\n", "A:0.23,B:0.7191", None),
+    "labels, spaced": ("", "A = 0.23, B = 0.7191", "A,B"),
+    "labels, turned": ("", "12:01:00.123 -> t:5 B:0.7191\tA:0.23", "A,B"),
+    "labels, decimal commas": ("", "A=0,23; B=0,7191", None),
+    "comma and tab": ("", "0.23,\t0.7191", None),
+    "banner": (
+        "ets Jun  8 2016 00:22:57\nrst:0x1 (POWERON_RESET),boot:0x13\nReady\n",
+        "0.23,0.7191",
+        None,
+    ),
+    "NUL": ("\0\0\0", "0.23,0.7191", None),
+    "spaces, decimal commas": ("A B\n", "0,23 0,7191", None),
+}
+
+
+def read(tmp_path, text, columns=None, **dialect):
+    def refuse(error):
+        raise error
+
+    (path := tmp_path / "in.csv").write_bytes(text.encode())
+    wanted = stream.Wanted([40, 44], columns and columns.split(","), dialect=Dialect(**dialect))
+    with stream.open_readings(path, wanted, refuse) as source:
+        return np.concatenate([chunk.readings for chunk in source.chunks]).astype(float)
+
+
+@pytest.mark.parametrize("rows", [1, 3, 12_000])
+@pytest.mark.parametrize("form", FORMS)
+def test_a_file_reads_like_the_clean_one(tmp_path, form, rows):
+    before, row, columns = FORMS[form]
+    found = read(tmp_path, before + f"{row}\n" * rows, columns)
+    assert found.shape == (rows + (form == "open quote"), 2) and (found == [0.23, 0.7191]).all()
+
+
+@pytest.mark.parametrize("zeros", [300, 300_000])
+@pytest.mark.parametrize("row", ["0.23;0.7191", "0,23;0,7191"])
+def test_the_decimal_mark_waits_until_one_is_seen(tmp_path, zeros, row):
+    assert read(tmp_path, "0;0\n" * zeros + f"{row}\n" * 30)[-30:].tolist() == [[0.23, 0.7191]] * 30
+
+
+@pytest.mark.parametrize(
+    ("text", "columns", "message"),
+    [
+        ("Timestamp,Key,Value\n0.02,A,0.23\n0.02,B,0.7191\n", None, "long form"),
+        ("t,what,x\n0.02,A,0.23\n0.02,B,0.7191\n", "A,B", "long form"),
+        ("x-axis,1,2\n0.5,0.23,0.7191\n", "1,2", "--columns 2,3"),
+        ("time (s) A B duty\n0.5 0.23 0.7191 0.4\n", "A,B", "no line has one name for each"),
+        ("A,B\n0.23,0.7191\n0.2\0\0\0003,0.7191\n", None, "line 3"),
+    ],
+)
+def test_a_doubt_is_named(tmp_path, text, columns, message):
+    with pytest.raises(crtopt.InputError, match=message):
+        read(tmp_path, text, columns)
+
+
+def test_options_settle_a_doubt_and_what_is_skipped_is_said(tmp_path):
+    assert read(tmp_path, "7,8\n1,2\n", skip=1).tolist() == [[1, 2]]
+    assert read(tmp_path, "1~2\n", separator="~").tolist() == [[1, 2]]
+    text = "Probe Attenuation,1,1\n" + "0.23,0.7191\n# moved\n" * 6
+    for command in (f"decode - {TURRET}", "calibrate - -m 40,44 --unit turn --at 0"):
+        remarks = cli(command, input=text).stderr
+        assert "Skipped 1 line" in remarks and "Skipped 6 comment lines" in remarks
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_both_paths_and_any_block_size_agree(tmp_path, seed, monkeypatch):
+    draw = random.Random(seed)
+    mark = draw.choice([",", ", ", ";", "\t", ",\t"])
+    notes = draw.sample(
+        ["x", "=1+1", "-3", "-inf", "", '"a, b; c"', '"two\nlines"', '"oops', " y ", "#3"], 3
+    )
+    cells = [
+        "0.25",
+        "3",
+        "1e-3",
+        "-.5",
+        *draw.sample(["", "-nan(ind)", "NaN", "nan(1)", "null", " 7 "], 2),
+    ]
+    rows = [
+        [
+            *draw.choices(cells, [50] * 4 + [1] * 2, k=2),
+            draw.choices(["x", *notes], [200, 1, 1, 1])[0],
+        ]
+        for _ in range(2000)
+    ]
+    (tmp_path / "in.csv").write_text("".join(mark.join(row) + "\n" for row in ["ABn", *rows]))
+
+    def outcome(in_bulk):
+        errors, numbers, text = [], [], io.StringIO()
+        wanted = stream.Wanted([40, 44], ["A", "B"], in_bulk=in_bulk)
+        with stream.open_readings(tmp_path / "in.csv", wanted, errors.append) as source:
+            for chunk in source.chunks:
+                numbers += np.nan_to_num(chunk.readings.astype(float), nan=-9).tolist()
+                if isinstance(chunk.cells, list):
+                    csv.writer(text, delimiter=source.separator, lineterminator="\n").writerows(
+                        chunk.cells
+                    )
+                else:
+                    columns = (column.to_pylist() for column in chunk.cells.columns)
+                    text.writelines(
+                        source.separator.join(row) + "\n" for row in zip(*columns, strict=True)
+                    )
+        return list(map(str, errors)), numbers, text.getvalue()
+
+    whole = outcome(False)
+    monkeypatch.setattr(lines, "_BLOCK", 700)
+    monkeypatch.setattr(stream, "_WORTH_ARROW", 0)
+    assert outcome(True) == outcome(False) == whole and len(whole[1]) == len(rows)
+
+
+def test_images_mean_what_they_show(tmp_path):
+    frame = (np.arange(48, dtype=np.uint16) * 1300).reshape(6, 8)
+    Image.fromarray(frame).save(tmp_path / "a.png")
+    Image.fromarray(frame).save(tmp_path / "lzw.tif", compression="tiff_lzw")
+    with tifffile.TiffWriter(tmp_path / "thumbnail.tif") as file:
+        file.write(frame[::2, ::2].astype(np.uint8), subfiletype=1, metadata=None)
+        file.write(frame, metadata=None)
+    np.savez(tmp_path / "a.npz", frame)
+    for name in ("a.png", "lzw.tif", "thumbnail.tif", "a.npz"):
+        assert (read_array(tmp_path / name) == frame).all()
+    is_lit = frame > 20_000
+    indexed = Image.fromarray((~is_lit).astype(np.uint8))
+    indexed.putpalette([255, 255, 255, 0, 0, 0])
+    indexed.save(tmp_path / "indexed.png")
+    Image.fromarray(is_lit.astype(np.uint8) * 255).convert("RGB").save(tmp_path / "colour.bmp")
+    tifffile.imwrite(tmp_path / "inverted.tif", ~is_lit, photometric="miniswhite")
+    for name in ("indexed.png", "colour.bmp", "inverted.tif"):
+        assert ((read_array(tmp_path / name, as_displayed=True) > 0) == is_lit).all()
+    cli("decode -m 65536 -t 0 a.png --mask indexed.png -o out.npz", cwd=tmp_path)
+    assert (read_array(tmp_path / "out.npz", "ok") == is_lit).all()
+
+
+@pytest.mark.parametrize(("name", "words"), [("a.mat", "loadmat"), ("a.h5", "h5py")])
+def test_other_formats_get_the_line_that_converts_them(tmp_path, name, words):
+    (tmp_path / name).write_bytes(b"\x89HDF")
+    assert words in cli("decode -m 6,10 -t 0 -o out.npy", name, cwd=tmp_path, status=2).stderr
+
+
+@pytest.fixture(scope="module")
+def work(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("work")
+    (folder / "t.json").write_text(
+        cli("optimize -t 1,1 --max 30 --out run --json", cwd=folder).stdout
+    )
+    for name in ("sketch.ino", "Robot.cpp", "turret.hpp", "notes", "a.csv", "locked.csv"):
+        (folder / name).write_text("1,7\n")
+    (folder / "locked.csv").chmod(0o444)
+    return folder
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        *(
+            f"export --from run --language c -o {name}"
+            for name in ("sketch.ino", "Robot.cpp", "turret.hpp", "notes")
+        ),
+        "report run -o run/journal.log",
+        "decode --from run -r 1,1 -o run/results.json",
+        "export --from t.json --language c -o t.json",
+        "decode --from t.json -r 1,1 -o t.json",
+        "decode --from run - -o a.csv",
+        "decode --from run -o locked.csv",
+        "optimize run/study.toml --save run/study.toml",
+        "optimize -t 1,1 --max 30 --save notes",
+        *(f"decode --from run -o x{ending}" for ending in (".csv.gz", ".hdf5", ".bmp")),
+    ],
+)
+def test_no_output_destroys_work(work, command):
+    def contents():
+        return {path: path.read_bytes() for path in work.rglob("*") if path.is_file()}
+
+    before = contents()
+    with (work / "a.csv").open() as file:
+        cli(command, cwd=work, status=2, input=None, stdin=file)
+    assert contents() == before
+
+
+def listening(folder, *options):
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    run = subprocess.Popen(
+        [*COMMAND, "decode", "-", *TURRET.split(), *options], cwd=folder, **pipes
+    )
+    run.stdin.write(b"A,B\n0.23,0.7191\n0.23,0.71")
+    run.stdin.flush()
+    return run
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_live_pipe_gives_rows_at_once_and_keeps_them(tmp_path, number):
+    with listening(tmp_path) as shown, listening(tmp_path, "-o", "out.csv") as kept:
+        assert b"status" in shown.stdout.readline() and b",ok,-150" in shown.stdout.readline()
+        wait_until(
+            lambda: (tmp_path / "out.csv").exists() and ",ok," in (tmp_path / "out.csv").read_text()
+        )
+        for run in (shown, kept):
+            run.send_signal(number)
+            assert run.wait() == 128 + number and b"1 reading: 1 ok" in run.stderr.read()
+    assert os.listdir(tmp_path) == ["out.csv"]  # noqa: PTH208
+    assert (tmp_path / "out.csv").read_text().count("\n") == 2
+
+
+def test_two_writers_do_not_mix(tmp_path):
+    (tmp_path / "out.csv").write_text("old")
+    with (
+        listening(tmp_path, "-o", "out.csv") as first,
+        listening(tmp_path, "-o", "out.csv") as second,
+    ):
+        wait_until(lambda: len(list(tmp_path.iterdir())) == 3)
+        first.communicate(b"91\n" + b"0.23,0.7191\n" * 50)
+        second.communicate(b"91\n")
+    assert [path.read_text().count("\n") for path in tmp_path.iterdir()] == [3]
+
+
+def test_a_search_outlives_a_file_that_is_held_open(tmp_path, monkeypatch):
+    replace = Path.replace
+
+    def held(self, target):
+        if target.name == "progress.json":
+            raise PermissionError(13, "in use")
+        return replace(self, target)
+
+    monkeypatch.setattr(Path, "replace", held)
+    study = crtopt.Study.from_dict(
+        {"maximize": "range", "channel": [{"modulus": {"max": 30}, "tau": 1}] * 2}
+    )
+    with pytest.warns(crtopt.CrtoptWarning, match="progress.json"):
+        assert crtopt.optimize(study, out=tmp_path).proved
+
+
+def test_printed_commands_suit_every_shell():
+    words = ["crtopt", "my log.csv", "-t", "0.2 + 0.3%,1", "C:\\logs\\a.csv"]
+    assert command_line(words) == 'crtopt "my log.csv" -t "0.2 + 0.3%,1" "C:\\logs\\a.csv"'
+
+
+def test_a_region_that_is_out_of_reach_is_refused():
+    command = "region -m 1000003,1100009,1200007,1300021,1400017 -D 2000000"
+    assert "--cap" in cli(command, status=2).stderr
+    assert cli_json(command, "--cap 5")["count"] == 6**5

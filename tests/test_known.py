@@ -1,0 +1,213 @@
+"""Decoding with what else is known: noise by reading, neighbours, rough values, false channels."""
+
+import csv
+import io
+import itertools
+import math
+import random
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import crtopt
+import scene
+from crtopt._decoding import decoder as decoder_module
+from support import cli, cli_json
+
+pytestmark = pytest.mark.filterwarnings("ignore::crtopt.CrtoptWarning")
+
+
+def test_the_reference_values():
+    found = scene.decoder(0.01).decode([0.46, 0.33, 0.74], noise=[1, 2, 4])
+    assert (found.value, found.misfit, found.confidence) == pytest.approx(
+        (1000.0322882, 0.111538, 0.981295), abs=1e-6
+    )
+    moduli = (51, 57, 63, 69, 75, 78, 87, 93)
+    ranges = [crtopt.dynamic_range(moduli, 0.5, wrap=True, wrong=n) for n in (1, 2, 3)]
+    assert ranges == [304217549, 468026, 968]
+
+
+def test_noise_factors_and_neighbours_mend_a_scene():
+    scan, decoder = scene.scan(400), scene.decoder()
+    found = decoder.decode(scan.turns, noise=scan.noise)
+    is_wrong = ~scene.is_right(scan, found.value)
+    assert is_wrong[found.ok].mean() < 0.001
+    assert (1 - found.confidence).mean() == pytest.approx(is_wrong.mean(), rel=0.15)
+    voted = decoder.decode(scan.turns, noise=scan.noise, neighbours=True)
+    is_good = scene.is_right(scan, voted.value) & voted.ok
+    assert is_good.mean() > 0.99 and is_good[scan.is_thin].mean() > 0.95
+    assert voted.changed == (voted.value != found.value).sum() > 0
+
+
+def test_masked_pixels_do_not_vote():
+    scan, decoder = scene.scan(60), scene.decoder()
+    hidden = np.broadcast_to((np.indices((60, 60)) % 2).any(axis=0)[..., None], scan.turns.shape)
+    frame = np.ma.masked_array(scan.turns, hidden)
+    alone, voted = (
+        decoder.decode(frame, noise=scan.noise, neighbours=own) for own in (False, True)
+    )
+    assert voted.changed == 0
+    np.testing.assert_allclose(voted.confidence, alone.confidence, rtol=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_noise_by_channel_agrees_with_every_folding(seed):
+    draw = np.random.default_rng(seed)
+    counts = np.array([[3, 4, 5], [5, 7, 2], [4, 9, 6]][seed % 3])
+    moduli, sigma = 180 / counts, 0.02 * 180 / counts
+    truth, noise = draw.uniform(0, 180, (40, 1)), np.exp(draw.uniform(-2, 1, (40, 3)))
+    noise[::7, seed % 3] = np.inf
+    readings = (truth + draw.normal(0, sigma, (40, 3)) * np.minimum(noise, 3)) % moduli
+    decoder = crtopt.NearestDecoder(
+        [Fraction(180, int(n)) for n in counts], "2%", circular=True, lose=1
+    )
+    near = {"near": truth[:, 0], "within": 25} if seed >= 6 else {}
+    found = decoder.decode(readings, noise=noise, **near)
+    for row in range(40):
+        read = np.isfinite(noise[row])
+        folds = np.array(list(itertools.product(*(range(-n - 1, 2 * n + 1) for n in counts[read]))))
+        values, weights = (
+            folds * moduli[read] + readings[row, read],
+            (sigma * noise[row])[read] ** -2.0,
+        )
+        means = values @ weights / weights.sum()
+        if near:
+            means = means.clip(truth[row] - 25, truth[row] + 25)
+        misfits = (values - means[:, None]) ** 2 @ weights
+        misfits = misfits if near else misfits[(means >= 0) & (means < 180)]
+        assert found.misfit[row] == pytest.approx(misfits.min(), abs=1e-6)
+        if not near:
+            chance = 1 / np.exp((misfits.min() - misfits) / 2).sum()
+            assert found.confidence[row] == pytest.approx(chance, abs=2e-3)
+
+
+def fitting(reading, moduli, tau, wrap, values, wrong=0):
+    """Each whole value that fits all channels but `wrong`."""
+
+    def fits(value, r, m, t):
+        error = abs(r - value % m)
+        return (min(error, m - error) if wrap else error) <= t
+
+    return [
+        x
+        for x in values
+        if sum(not fits(x, *own) for own in zip(reading, moduli, tau, strict=True)) <= wrong
+    ]
+
+
+def read(draw, value, moduli, tau, wrap):
+    noisy = [value % m + draw.randint(-t, t) for m, t in zip(moduli, tau, strict=True)]
+    return [r % m if wrap else min(max(r, 0), m - 1) for r, m in zip(noisy, moduli, strict=True)]
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+@pytest.mark.parametrize("seed", range(12))
+def test_rough_values_agree_with_brute_force(seed, compiled, monkeypatch):
+    for name in ("_WORTH_COMPILING", "_WORTH_CALLING"):
+        monkeypatch.setattr(decoder_module, name, 8 if compiled else math.inf)
+    draw, wrap = random.Random(seed), seed % 3 > 0
+    moduli = draw.sample(range(9, 40), draw.choice([2, 3]))
+    tau, length = [draw.randint(0, 2) for _ in moduli], draw.choice([None, 5000])
+    decoder = crtopt.Decoder(moduli, tau, length, wrap=wrap)
+    within = draw.choice([(decoder.safe_length - 1) // 2, decoder.safe_length])
+    truth = [draw.randrange(5000) for _ in range(40)]
+    near = [value + draw.randint(-within, within) for value in truth]
+    readings = [read(draw, value, moduli, tau, wrap) for value in truth]
+    found = decoder.decode(readings, near=near, within=within)
+    assert set(found.status) <= {"ok", "ambiguous"}
+    assert found.ok.all() or not wrap or within == decoder.safe_length
+    for row in np.flatnonzero(found.ok):
+        window = range(near[row] - within, near[row] + within + 1)
+        window = [
+            x for x in window if (x >= 0 or (wrap and not length)) and x < (length or math.inf)
+        ]
+        values = fitting(readings[row], moduli, tau, wrap, window)
+        assert found.low[row] == min(values) <= truth[row] <= max(values) == found.high[row]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_false_channels_agree_with_brute_force(seed):
+    draw, wrap = random.Random(seed), seed % 2 == 0
+    moduli = draw.sample(range(15, 60), draw.choice([4, 5]))
+    tau = [draw.randint(0, 1) for _ in moduli]
+    safe = crtopt.dynamic_range(moduli, tau, wrap=wrap, wrong=1)
+    length = min(safe, 1500) if seed < 8 else 3 * safe
+    truth, false = (
+        [draw.randrange(length) for _ in range(25)],
+        [draw.randrange(len(moduli)) for _ in range(25)],
+    )
+    readings = [read(draw, value, moduli, tau, wrap) for value in truth]
+    for reading, channel in zip(readings, false, strict=True):
+        reading[channel] = draw.randrange(moduli[channel])
+    found = crtopt.Decoder(moduli, tau, length, wrap=wrap, wrong=1).decode(readings)
+    assert set(found.status) <= ({"ok"} if length <= safe else {"ok", "ambiguous"})
+    for row in np.flatnonzero(found.ok):
+        values = fitting(readings[row], moduli, tau, wrap, range(length), wrong=1)
+        assert found.low[row] == min(values) <= truth[row] <= max(values) == found.high[row]
+        assert set(np.flatnonzero(found.left_out[row])) <= {false[row]}
+
+
+def test_the_false_channel_is_named():
+    command = "decode -m 51,57,63,69,75 -t 0.5 --wrap --wrong 1 -D 2000"
+    assert "Left out as false: channel 3." in cli(command, "-r 31,31,3,34,25").stdout
+    assert cli_json(command, "-r 31,31,3,34,25")["rows"][0]["left_out"] == [3]
+    done = cli(command, input="31,31,3,34,25\n")
+    (row,) = csv.DictReader(io.StringIO(done.stdout))
+    assert (row["value"], row["false_3"], row["false_1"]) == ("1000", "1", "0")
+
+
+def test_an_ambiguous_reading_shows_its_candidates():
+    command = "decode --count 425/21,425/20 --constant 360 -t 0.005turn --wrap --unit turn"
+    command += " --start -180 -D 360 -r 0.0066,0.5069"
+    assert "--near" in cli(command).stdout
+    assert cli_json(command)["rows"][0]["candidates"] == pytest.approx([-177.76, 178], abs=0.01)
+    assert cli_json(command, "--near 170 --within 20")["rows"][0]["value"] == pytest.approx(
+        178, abs=0.01
+    )
+
+
+@pytest.mark.parametrize("source", ["odo", "near.npy", "near.csv"])
+def test_rough_values_from_a_column_or_a_file(tmp_path, source):
+    np.save(tmp_path / "near.npy", [200, 1010])
+    (tmp_path / "near.csv").write_text("odo\n200\n1010\n")
+    command = f"decode -m 21,19 -t 0.2 --wrap --columns a,b --within 50 --near {source}"
+    rows = cli_json(command, input="a,odo,b\n13,200,12\n13,1010,12\n", cwd=tmp_path)["rows"]
+    assert [row["value"] for row in rows] == [202, 1000]
+
+
+def test_noise_from_columns_amplitudes_and_complex_frames(tmp_path):
+    command = "decode --count 70,64,59 --constant 1920 --circular --unit turn --nearest --sigma"
+    (row,) = cli_json(command, "1% --noise p,q,r", input="a,b,c,p,q,r\n0.46,0.33,0.74,1,2,4\n")[
+        "rows"
+    ]
+    assert row["misfit"] == pytest.approx(0.111538, abs=1e-6) and row["candidates"][
+        0
+    ] == pytest.approx(1000.03229)
+    scan = scene.scan(40)
+    arrays = {"turns": scan.turns, "noise": scan.noise[..., 0], "size": 500 / scan.noise[..., 0]}
+    arrays["phasors"] = 500 / scan.noise * np.exp(2j * np.pi * scan.turns)
+    np.savez(tmp_path / "a.npz", **arrays)
+    expected = scene.decoder().decode(scan.turns, noise=scan.noise, neighbours=True)
+    for files in (
+        "a.npz:turns --noise a.npz:noise",
+        "a.npz:turns --amplitude a.npz:size --full-amplitude 500",
+        "a.npz:phasors --full-amplitude 500",
+    ):
+        done = cli(command, "0.3% --neighbours", files, cwd=tmp_path)
+        assert f"changed {expected.changed} pixel" in done.stderr
+        chances = [float(row["confidence"]) for row in csv.DictReader(io.StringIO(done.stdout))]
+        np.testing.assert_allclose(chances, expected.confidence.ravel(), rtol=1e-4)
+
+
+@pytest.mark.parametrize("odd", [0.0, 1e-9, 1e-310, -1e-300, math.tau])
+def test_odd_readings_need_no_slow_path(odd, monkeypatch):
+    decoder = crtopt.Decoder((114, 1824), "2.9%", circular=True, unit="rad")
+    readings = np.random.default_rng(0).uniform(0, 0.1, (3000, 2))
+    readings[:, 0] = odd
+    slow, exactly = [], decoder._decode_exactly
+    monkeypatch.setattr(
+        decoder, "_decode_exactly", lambda *own: slow.extend(own[1]) or exactly(*own)
+    )
+    assert decoder.decode(readings).ok.all() and len(slow) < 3
+    assert decoder.decode([odd, 0.01]).ok
