@@ -3,8 +3,7 @@ import random
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import crtopt
 from crtopt._compare.cases import small_problems

@@ -234,7 +234,9 @@ def test_known_sensor_optima_are_proved(case):
     best = result.designs[0]
     assert result.proved and best.confirmed_by
     assert best.values[case["goal"]] == pytest.approx(case["value"], rel=1e-12)
-    assert sorted(best.settings) == sorted(case.get("counts") or case["moduli"])
+    assert sorted(best.settings) == sorted(
+        case.get("counts") or case.get("frequencies") or case["moduli"]
+    )
 
 
 def test_a_modulus_that_does_not_divide_the_circle_is_named():

@@ -294,9 +294,9 @@ def test_the_residue_engine_equals_brute_force():
 @pytest.mark.parametrize(
     ("kind", "verdict"),
     [
-        ("tof", "keep it"),
+        ("tof", "frequencies 112, 72, 64 do better"),
         ("vernier", "keep it"),
-        ("fringe", "counts 70, 66, 61 do better"),
+        ("fringe", "counts 70, 65, 61 do better"),
         ("encoder", "breaks a limit: length must be at least 400"),
         ("radar", "moduli 79, 85 do better"),
     ],
@@ -326,8 +326,17 @@ def test_a_design_in_use_gets_its_best_tau_or_its_fault():
 
 
 @pytest.mark.filterwarnings("ignore::crtopt.CrtoptWarning")
-@pytest.mark.parametrize("case", cases("starters-0.1/answers"), ids=lambda it: it["kind"])
-def test_saved_starters_keep_their_answers(case):
-    result = crtopt.optimize(DATA / "starters-0.1" / f"{case['kind']}.toml", seconds=200)
+@pytest.mark.parametrize(
+    ("path", "value"),
+    [
+        pytest.param(
+            folder / f"{case['kind']}.toml", case["value"], id=f"{folder.name}-{case['kind']}"
+        )
+        for folder in sorted(DATA.glob("starters-*"))
+        for case in cases(f"{folder.name}/answers")
+    ],
+)
+def test_saved_starters_keep_their_answers(path, value):
+    result = crtopt.optimize(path, seconds=200)
     goal = result.study.goals[0].name
-    assert (result.proved, str(result.designs[0].values[goal])) == (True, case["value"])
+    assert (result.proved, str(result.designs[0].values[goal])) == (True, value)

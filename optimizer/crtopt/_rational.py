@@ -40,8 +40,10 @@ def magnitude(number: Number) -> Number:
     return max(number, -number)
 
 
-def ratio(top: Number, bottom: Number) -> Number:
-    return top if bottom == 1 else tidy(Fraction(top, bottom))
+def ratio(top: Number, bottom: Number = 1) -> Number:
+    """The exact quotient, as an int if it is whole."""
+    number = top if bottom == 1 else Fraction(top, bottom)
+    return number.numerator if number.denominator == 1 else number
 
 
 def exact(value: object, place: str) -> Number:
@@ -101,6 +103,15 @@ class Amount(NamedTuple):
 
     def of(self, modulus: Number) -> Number:
         return tidy(self.size * modulus + self.plus) if self.is_share else self.size
+
+    def between(self, low: Number, high: Number) -> tuple[Number, Number]:
+        """The least and the largest size for the moduli from `low` to `high`."""
+        return self.of(low), self.of(high)
+
+    @property
+    def parts(self) -> tuple[Number, Number]:
+        """The share of the modulus, and the plain size."""
+        return (self.size, self.plus) if self.is_share else (0, self.size)
 
 
 def unit_key(unit: str) -> str:

@@ -4,53 +4,38 @@ from typing import TYPE_CHECKING
 
 from crtopt import _lazy
 
-_HOME_OF = _lazy.home_of(
-    {
-        "_jit": "can_compile cores inlined_kernel inner_kernel is_cached kernel",
-        "_limits": "MAX_CHANNELS Effort",
-        "_maths.arrays": "Rows as_rows integer_type",
-        "_maths.bounds": "fresh_readings lag packing_bound range_ceiling",
-        "_maths.corners": "forbid minimal",
-        "_maths.tube": "Tube",
-        "_maths.witness": "corner",
-        "_rational": "Number Value",
-    }
-)
-
-__all__ = [
-    "MAX_CHANNELS",
-    "Effort",
-    "Number",
-    "Rows",
-    "Tube",
-    "Value",
-    "as_rows",
-    "can_compile",
-    "cores",
-    "corner",
-    "forbid",
-    "fresh_readings",
-    "inlined_kernel",
-    "inner_kernel",
-    "integer_type",
-    "is_cached",
-    "kernel",
-    "lag",
-    "minimal",
-    "packing_bound",
-    "range_ceiling",
-]
-
+# This block is the one list of the public names. Each loads on first use.
 if TYPE_CHECKING:
-    from crtopt._jit import can_compile, cores, inlined_kernel, inner_kernel, is_cached, kernel
-    from crtopt._limits import MAX_CHANNELS, Effort
-    from crtopt._maths.arrays import Rows, as_rows, integer_type
-    from crtopt._maths.bounds import fresh_readings, lag, packing_bound, range_ceiling
-    from crtopt._maths.corners import forbid, minimal
-    from crtopt._maths.tube import Tube
-    from crtopt._maths.witness import corner
-    from crtopt._rational import Number, Value
+    from crtopt._jit import (
+        can_compile as can_compile,
+        cores as cores,
+        inlined_kernel as inlined_kernel,
+        inner_kernel as inner_kernel,
+        is_cached as is_cached,
+        kernel as kernel,
+    )
+    from crtopt._limits import MAX_CHANNELS as MAX_CHANNELS, Effort as Effort
+    from crtopt._maths.arrays import Rows as Rows, as_rows as as_rows, integer_type as integer_type
+    from crtopt._maths.bounds import (
+        fresh_readings as fresh_readings,
+        lag as lag,
+        packing_bound as packing_bound,
+        range_ceiling as range_ceiling,
+    )
+    from crtopt._maths.corners import forbid as forbid, minimal as minimal
+    from crtopt._maths.tube import Tube as Tube
+    from crtopt._maths.witness import corner as corner
+    from crtopt._model.sigma_table import SigmaTable as SigmaTable
+    from crtopt._rational import (
+        Number as Number,
+        Value as Value,
+        about as about,
+        common_scale as common_scale,
+        ratio as ratio,
+    )
 else:
+    _HOME_OF = _lazy.homes_of_imports()
+    __all__ = sorted(_HOME_OF)
     __getattr__ = _lazy.loader(globals(), _HOME_OF)
 
     def __dir__() -> list[str]:

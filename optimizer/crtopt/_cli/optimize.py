@@ -17,7 +17,7 @@ from crtopt._cli.sensor_flags import Circular, Tau, Wrap
 from crtopt._errors import InputError
 from crtopt._files.cells import is_numeric
 from crtopt._output.text import duration, printable
-from crtopt._rational import show
+from crtopt._rational import show, show_all
 
 if TYPE_CHECKING:
     from crtopt._search.running.progress import Status
@@ -160,7 +160,11 @@ def _plain_study(
 
 
 def _status_line(status: "Status") -> str:
-    parts = ["no design yet" if status.best is None else f"best {show(status.best)}"]
+    parts = [
+        "no design yet"
+        if status.best is None
+        else f"best {show(status.best)} with {show_all(status.settings)}"
+    ]
     parts += [] if status.bound is None else [f"bound {show(status.bound)}"]
     if status.seconds_left is not None:
         parts += [f"proof {status.done:.0%}", f"{duration(status.seconds_left)} left"]
@@ -201,7 +205,7 @@ def _print_result(result: "crtopt.Result", as_json: bool, brief: bool) -> None:
         say(results.periods(result), results.runners_up(result))
         say(ranges.confirmation(result.engine, result.designs[0].confirmed_by))
         say(*results.assumptions(result))
-    if result.designs and not brief and len(study.goals) == 1:
+    if result.designs and not brief and len(study.goals) == 1 and study.has_tau:
         best = results.explain_best(result)
         say(
             "",

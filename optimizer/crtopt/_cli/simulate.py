@@ -40,6 +40,8 @@ def simulate(
     if as_json:
         rows = [outcome._asdict() | {"length": plain(outcome.length)} for outcome in run.outcomes]
         chances = {"failure": run.failure, "decode_failure": run.decode_failure}
+        if len(rows) == 1 and nearest:
+            chances["nearest_failure"] = rows[0]["nearest_failure"]
         print_json({"range": plain(run.range), **chances, "rows": rows})
     else:
         _describe(run, trials, sensor)
@@ -50,6 +52,23 @@ def simulate(
 
 
 def _describe(run: "Simulation", trials: int, sensor: "crtopt.Sensor") -> None:
+    if sensor.tau:
+        _describe_bounded(run, trials, sensor)
+    for outcome in run.outcomes:
+        if outcome.nearest_success is not None:
+            failed = round((1 - outcome.nearest_success) * trials)
+            expected = outcome.nearest_failure
+            forecast = "" if expected is None else f" nearest_failure expects {expected:.3g}."
+            say(
+                f"At length {show(outcome.length)}, the nearest decoder's success is "
+                f"{outcome.nearest_success:.6g}, and its mean confidence "
+                f"{outcome.nearest_expected:.6g}.",
+                f"It picked a wrong folding for {failed:,} of {counted(trials, 'reading')}, a "
+                f"share of {failed / trials:.3g}.{forecast}",
+            )
+
+
+def _describe_bounded(run: "Simulation", trials: int, sensor: "crtopt.Sensor") -> None:
     noise = (
         f"Gaussian noise, which exceeds τ with chance {run.failure:.3g}"
         if run.sigma
@@ -66,13 +85,6 @@ def _describe(run: "Simulation", trials: int, sensor: "crtopt.Sensor") -> None:
             f"Within the safe range, decode_failure expects a share of {run.decode_failure:.3g} "
             f"to be lost.{f' The ends of the range add about {ends:.2g}.' if ends else ''}"
         )
-    for outcome in run.outcomes:
-        if outcome.nearest_success is not None:
-            say(
-                f"At length {show(outcome.length)}, the nearest decoder's success is "
-                f"{outcome.nearest_success:.6g}, "
-                f"and its mean confidence {outcome.nearest_expected:.6g}."
-            )
 
 
 def _row(outcome: "Outcome") -> list[str]:

@@ -59,6 +59,7 @@ class Outcome(NamedTuple):
     nearest_success: float | None = None  # the likeliest folding is the true one, `ok` or not
     nearest_expected: float | None = None  # the mean confidence
     lost_at_ends: float | None = None  # the share expected on top of `decode_failure`
+    nearest_failure: float | None = None  # that objective, to set beside `nearest_success`
 
 
 @dataclass(frozen=True)
@@ -148,7 +149,19 @@ def simulate(
         outcomes = tuple(
             outcome._replace(lost_at_ends=end) for outcome, end in zip(outcomes, ends, strict=True)
         )
+    if spreads and nearest and not lose:
+        outcomes = tuple(_with_nearest_failure(own, checked, spreads, circular) for own in outcomes)
     return Simulation(checked, bounds, spreads, bool(wrap), safe, failure, outcomes, lost)
+
+
+def _with_nearest_failure(
+    outcome: Outcome, moduli: tuple[Number, ...], sigma: tuple[Number, ...], circular: bool
+) -> Outcome:
+    model = {"wrap": True, "circular": bool(circular), "length": outcome.length}
+    with contextlib.suppress(OutOfReachError):
+        chance = _chance("nearest_failure", moduli, (0,) * len(moduli), sigma, False, **model)
+        return outcome._replace(nearest_failure=chance)
+    return outcome
 
 
 def _chance(
@@ -157,12 +170,15 @@ def _chance(
     tau: tuple[Number, ...],
     sigma: tuple[Number, ...],
     is_whole: bool,
+    **model: object,
 ) -> float:
     channels = [
         {"modulus": m, "tau": t, "sigma": s} for m, t, s in zip(moduli, tau, sigma, strict=True)
     ]
     criteria = criteria_for(
-        Study.from_dict({"minimize": name, "continuous": not is_whole, "channel": channels})
+        Study.from_dict(
+            {"minimize": name, "continuous": not is_whole, "channel": channels, **model}
+        )
     )
     return float(criteria.ask(name, "value", Candidate(moduli, tau)))
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from crtopt._model.axes import Axis
 from crtopt._model.sensor import SensorChannel
+from crtopt._model.sigma_table import SigmaTable
 from crtopt._rational import Amount, Number, ratio, tidy
 
 
@@ -26,11 +27,12 @@ class Channel:
     taus: Axis
     tau_is_share: bool
     tau_is_stated: bool = field(compare=False)
-    sigma: Amount | None
+    sigma: Amount | SigmaTable | None
     price: Number | None
     weight: Number
     noise: Noise | None = field(compare=False)
     tau_plus: Number = 0  # a plain amount on top of a share
+    has_tau: bool = field(default=True, compare=False)  # if not, the search takes it as 0
 
     def tau(self, place: int, modulus: Number) -> Number:
         if not self.tau_is_share:
@@ -53,4 +55,8 @@ class Channel:
             self.name, modulus, set_by=self.set_by, constant=self.moduli.constant
         )
         given = Amount(self.tau_setting(tau, modulus), self.tau_is_share, self.tau_plus)
-        return (channel.with_sigma(self.sigma) if self.sigma else channel).with_tau(given)
+        if self.sigma:
+            channel = channel.with_sigma(
+                self.sigma.at(modulus) if isinstance(self.sigma, SigmaTable) else self.sigma
+            )
+        return channel.with_tau(given) if self.has_tau else channel

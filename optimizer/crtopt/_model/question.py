@@ -58,6 +58,11 @@ class Question:
     circular: bool = field(default=False, kw_only=True)
     circle: Number | None = field(default=None, kw_only=True)  # None: each design's own period
 
+    @property
+    def has_tau(self) -> bool:
+        """False if the study leaves τ out, because nothing in it depends on τ."""
+        return all(channel.has_tau for channel in self.channels)
+
     @cached_property
     def scale(self) -> int | None:
         """A factor that makes every modulus and τ whole; None if each design needs its own."""

@@ -2,6 +2,7 @@
 
 from crtopt._model.channel import Channel
 from crtopt._model.question import Limit, Question
+from crtopt._model.sigma_table import SigmaTable
 from crtopt._output.figures import amount_text, each_or_all, with_unit
 from crtopt._plugins.registry import registry
 from crtopt._rational import Amount, Number, show
@@ -56,11 +57,21 @@ def _limit(study: Question, limit: Limit) -> str:
 
 
 def _noise(study: Question) -> str:
-    text = f"largest error τ {each_or_all(list(map(_tau, study.channels)))}"
+    parts = (
+        [f"largest error τ {each_or_all(list(map(_tau, study.channels)))}"] if study.has_tau else []
+    )
     if any(channel.sigma for channel in study.channels):
-        sigmas = [amount_text(c.sigma) if c.sigma else "not given" for c in study.channels]
-        text += f"; Gaussian σ {each_or_all(sigmas)}"
-    return text
+        parts.append(f"Gaussian σ {each_or_all(list(map(_sigma, study.channels)))}")
+    return "; ".join(parts) or "none is given"
+
+
+def _sigma(channel: Channel) -> str:
+    if isinstance(table := channel.sigma, SigmaTable):
+        ends = (
+            f"{amount_text(table.sizes[end])} at {show(table.settings[end])}" for end in (0, -1)
+        )
+        return f"by a table from {' to '.join(ends)}"
+    return amount_text(table) if table else "not given"
 
 
 def _tau(channel: Channel) -> str:

@@ -100,12 +100,20 @@ def designs(result: Result) -> Grid:
         [
             str(rank),
             show_all(it.settings),
-            _tau(result, it),
+            *([_tau(result, it)] if result.study.has_tau else []),
             *(_figure(result, it, name, False) for name in names),
         ]
         for rank, it in enumerate(result.designs, 1)
     ]
-    return Grid(["#", settings_name(result.study.channels), "τ", *names], rows)
+    return Grid(
+        [
+            "#",
+            settings_name(result.study.channels),
+            *(["τ"] if result.study.has_tau else []),
+            *names,
+        ],
+        rows,
+    )
 
 
 def runners_up(result: Result) -> str | None:
@@ -151,12 +159,21 @@ def verdict(result: Result) -> str | None:
                 "it."
             )
         return f"{yours} is as good as any found, but that is not proved. Search longer."
-    gains = [
-        f"{name} {_figure(result, better[0], name)} against your "
-        f"{_figure(result, mine.design, name)}"
-        for name, _ in result.study.goals
+    gains = series(
+        [
+            f"{name} {_figure(result, better[0], name)} against your "
+            f"{_figure(result, mine.design, name)}"
+            for name, _ in result.study.goals
+        ]
+    )
+    text = f"{yours} meets the limits, but {_choice(result, better[0])} do better: {gains}."
+    merits = [
+        f"{name} ({_figure(result, mine.design, name)} against {_figure(result, better[0], name)})"
+        for name in result.better_on
     ]
-    return f"{yours} meets the limits, but {_choice(result, better[0])} do better: {series(gains)}."
+    if merits:
+        text += f" Yours is clearly better on {series(merits)}. If that matters more, keep yours."
+    return text
 
 
 def side_by_side(result: Result) -> Grid | None:
@@ -165,8 +182,9 @@ def side_by_side(result: Result) -> Grid | None:
     shown = [mine.design, *(result.better_than(mine.design) or result.designs)[:1]]
     rows = [
         [settings_name(result.study.channels), *(show_all(it.settings) for it in shown)],
-        ["τ", *(_tau(result, it) for it in shown)],
     ]
+    if result.study.has_tau:
+        rows.append(["τ", *(_tau(result, design) for design in shown)])
     rows += [
         [name, *(_figure(result, it, name) if name in it.values else "" for it in shown)]
         for name in mine.design.values
@@ -187,8 +205,9 @@ def _miss(result: Result, miss: Miss) -> str:
     if len(result.study.limits) + bool(result.study.length) > 1:
         scope = ", even without the other limits," if miss.alone else " within the other limits"
     measure = _range_key(miss.design) if miss.limit == "length" else miss.limit
+    tau = f" with τ = {_tau(result, miss.design)}" if result.study.has_tau else ""
     return (
         f"The limit that binds: {miss.limit} must be {miss.needs} {show(miss.wanted)}. "
-        f"The nearest miss{scope} has {_choice(result, miss.design)} "
-        f"with τ = {_tau(result, miss.design)}: {measure} {show(miss.reached)}."
+        f"The nearest miss{scope} has {_choice(result, miss.design)}{tau}: "
+        f"{measure} {show(miss.reached)}."
     )

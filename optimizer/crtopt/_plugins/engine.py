@@ -45,6 +45,14 @@ class Engine(ABC):
         """Whether `startup_seconds` have been spent already."""
         return False
 
+    def compile_seconds(self) -> float:
+        """A rough time that `prepare` would spend on compiling now; 0 if that has been done."""
+        return 0.0
+
+    def compile_aside(self, is_wanted: Callable[[], bool]) -> None:
+        """Compile without holding up other threads, and give up once it is no longer wanted."""
+        return
+
     def prepare(self, notify: Callable[[str], None]) -> None:
         """Load or compile ahead of timed work, and `notify` the user of a long wait."""
         return

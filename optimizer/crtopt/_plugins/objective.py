@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import inspect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
@@ -51,7 +52,7 @@ _NEARLY = 0.82  # difflib's likeness: one or two letters wrong in a trait's name
 
 # A subclass with a value of its own does not inherit these: they restate its parent's value.
 _TIED_TO_VALUE = (
-    *("lower_bound", "upper_bound", "estimates", "covers", "least_errors"),
+    *("lower_bound", "upper_bound", "estimates", "covers", "least_errors", "noise_cover"),
     *("additive", "splits", "is_range", "never_none", "always_shown"),
 )
 
@@ -75,11 +76,16 @@ class Objective(ABC):
     is_length: bool = False  # the value is in the study's unit
     is_chance: bool = False  # the value is a probability under the channels' σ
     needs_tau: bool = False  # gives no reason for a larger τ, so it cannot choose one
+    takes_lost: bool = (
+        False  # `lost` in its table is a number of channels; set by `__init__`'s keys
+    )
     more_is_better: bool | None = None  # the direction for `allocate --goal`
     ranges_per_value: int = 0  # about how many ranges one value takes
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
+        if "__init__" in vars(cls) and "takes_lost" not in vars(cls):
+            cls.takes_lost = "lost" in inspect.signature(cls.__init__).parameters
         if "value" in vars(cls) and any(
             "value" in vars(it) for it in cls.__mro__[1:] if it is not Objective
         ):
@@ -124,6 +130,10 @@ class Objective(ABC):
 
         Moduli and errors are floats in the user's unit. The sums must not fall as a modulus rises.
         """
+        return None
+
+    def noise_cover(self, most: Value) -> Cover | None:
+        """What every design with a value up to `most` covers, if its τ were its σ."""
         return None
 
     def estimates(self, batch: Batch) -> Estimates | None:

@@ -112,7 +112,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class Block:
-    """Candidate moduli per channel, ascending, each with its τ (fixed, or a share of it)."""
+    """Candidate moduli per channel, ascending, each with its τ, which never falls along them."""
 
     moduli: tuple[Sequence[int], ...]
     tau: tuple[Sequence[int], ...]

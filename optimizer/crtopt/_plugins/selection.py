@@ -22,8 +22,10 @@ def named_engine(name: str) -> Engine:
 
 def _time(engine: Engine, task: Task) -> float:
     # A search must choose alike in every process, or its trials would differ.
-    is_loaded = task.kind != "sweep" and engine.is_loaded()
-    return engine.seconds(task) + (0 if is_loaded else engine.startup_seconds)
+    if task.kind == "sweep":
+        return engine.seconds(task) + engine.startup_seconds
+    start = 0 if engine.is_loaded() else engine.startup_seconds + engine.compile_seconds()
+    return engine.seconds(task) + start
 
 
 def able_engines(task: Task) -> list[Engine]:

@@ -23,6 +23,8 @@ from crtopt._search.answers.solve import (
     nearest_misses,
     prepare_second_engine,
     result_of,
+    stand_in,
+    while_compiling,
 )
 from crtopt._search.designs.criteria import Criteria
 from crtopt._search.running.driver import Search
@@ -35,6 +37,9 @@ if TYPE_CHECKING:
     from optuna.samplers import BaseSampler
 
     from crtopt._runs.keeper import Keeper
+
+_POLL_SECONDS = 0.05
+_FIRST_NEWS_SECONDS = 1.0  # a search that takes longer shows its first design
 
 
 @dataclass(frozen=True)
@@ -111,7 +116,7 @@ def run_search(
         else:
             result = _search(criteria, folder, scheduler, watcher, sampler)
         if settings and not watcher.stopped():
-            mine = judge_against(study, settings, watcher.stopped, criteria.ledger)
+            mine = judge_against(result, settings, watcher.stopped, criteria.ledger)
             result = replace(result, against=mine)
             if folder:
                 files.save_result(folder, result, files.is_final(folder))
@@ -137,12 +142,9 @@ def _search(
     with contextlib.ExitStack() as stack:
         pool = _pool(criteria, scheduler)
         stack.callback(pool.close)
-        # In a thread, because compiling cannot be interrupted.
-        ready = pool.prepare(watcher.notify)
-        while not concurrent.futures.wait([ready], 0.05).done:
-            if watcher.stopped():
-                return _unstarted(criteria, folder)
-        ready.result()
+        starts_early = scheduler is None and stand_in(criteria) is not None
+        if not starts_early and not _is_prepared(pool, watcher):
+            return _unstarted(criteria, folder)
         keeper = None
         if folder:
             from crtopt._runs.keeper import Keeper
@@ -150,8 +152,18 @@ def _search(
             keeper = stack.enter_context(contextlib.closing(Keeper(folder, criteria)))
         state = keeper.restore() if keeper else State([criteria.space.whole])
         search = Search(criteria, state, sampler)
+
+        def run_early(early: Search, is_over: Callable[[], bool]) -> None:
+            nonlocal search
+            search = early
+            _run(early, _pool(early.criteria, None), keeper, replace(watcher, stopped=is_over))
+
         try:
-            _run(search, pool, keeper, watcher)
+            calls = run_early, watcher.stopped, watcher.notify
+            has_ended = starts_early and while_compiling(criteria, state, sampler, *calls)
+            if not has_ended and (not starts_early or _is_prepared(pool, watcher)):
+                search = Search(criteria, state, sampler) if starts_early else search
+                _run(search, pool, keeper, watcher)
             if not watcher.stopped():
                 prepare_second_engine(search, watcher.notify)
             result = result_of(search)
@@ -172,19 +184,32 @@ def _search(
         return result
 
 
+def _is_prepared(pool: Pool, watcher: Watcher) -> bool:
+    """False if the user gave up. The work is in a thread, since compiling cannot be interrupted."""
+    ready = pool.prepare(watcher.notify)
+    while not concurrent.futures.wait([ready], _POLL_SECONDS).done:
+        if watcher.stopped():
+            return False
+    ready.result()
+    return True
+
+
 def _run(search: Search, pool: Pool, keeper: "Keeper | None", watcher: Watcher) -> None:
-    due = time.monotonic() + watcher.show_every
+    due, soonest = (time.monotonic() + wait for wait in (watcher.show_every, _FIRST_NEWS_SECONDS))
+    has_shown_a_design = False
 
     def on_trial(trial: Trial) -> None:
         if keeper:
             keeper.record(search, trial)
 
     def on_idle() -> None:
-        nonlocal due
+        nonlocal due, has_shown_a_design
         if keeper:
             keeper.store_values()
-        if watcher.show and time.monotonic() >= due:
+        is_news = bool(search.archive.entries) and not has_shown_a_design
+        if watcher.show and time.monotonic() >= (min(due, soonest) if is_news else due):
             watcher.show(search.status())
+            has_shown_a_design = bool(search.archive.entries)
             due = time.monotonic() + watcher.show_every
 
     search.run(pool, watcher.stopped, on_trial, on_idle)

@@ -17,6 +17,7 @@ from crtopt._files.text import decode_text, read_bytes
 from crtopt._model.channel import Channel
 from crtopt._model.question import Goal, Limit, Question, Settings, objective_names
 from crtopt._plugins.grid import check_bits
+from crtopt._plugins.objective import Trend
 from crtopt._plugins.registry import registry
 from crtopt._rational import exact, is_phase, positive, show, whole
 from crtopt._study.channel import Frame, read_channels
@@ -70,13 +71,17 @@ class Study(Question):
         wrap, circular = read_error_model(fields)
         length = positive(content["length"], fields.at("length")) if "length" in fields else None
         chooses_tau = any(map(_pays_for_tau, objective_names(goals, limits)))
-        channels = read_channels(tables, Frame(fields, length, circular, chooses_tau, fetch))
+        frame = Frame(fields, length, circular, chooses_tau, fetch, _ignores_tau(goals, limits))
+        channels = read_channels(tables, frame)
         if "wrap" not in fields and not wrap:
             _warn_of_phases(channels, tables, name)
         start = exact(fields.get("start", 0), fields.at("start"))
         if start and not wrap:
             raise InputError(f"{fields.at('start')}: needs wrap = true, or must be 0.")
-        is_whole = all(c.moduli.scale == c.taus.scale == 1 and not c.tau_is_share for c in channels)
+        is_whole = all(
+            c.moduli.scale == c.taus.scale == 1 and c.has_tau and not c.tau_is_share
+            for c in channels
+        )
         study = cls(
             channels=channels,
             goals=goals,
@@ -125,6 +130,18 @@ def _warn_of_phases(channels: tuple[Channel, ...], tables: list[Any], name: str)
 def _pays_for_tau(name: str) -> bool:
     kind = registry().objectives.get(name)
     return kind is None or not kind.needs_tau
+
+
+def _ignores_tau(goals: tuple[Goal, ...], limits: tuple[Limit, ...]) -> bool:
+    """A limit on a range does not count: without τ it asks for no ambiguity without noise."""
+    known = registry().objectives
+    ranges = {limit.name for limit in limits} - {goal.name for goal in goals}
+    return all(
+        name in known
+        and known[name].needs_tau
+        and (known[name].with_tau is Trend.FLAT or (name in ranges and known[name].is_length))
+        for name in objective_names(goals, limits)
+    )
 
 
 def _objective_name(name: str) -> str:

@@ -9,7 +9,7 @@ import math
 import sys
 
 from crtopt import Collision, Engine, Problem, Task
-from crtopt_plugins.numbers import about
+from crtopt.toolkit import about
 
 _MOST_VALUES = {"range": 120_000, "sweep": 120_000, "margin": 120_000, "region": 12_000}
 _MOST_CLASSES = 2_000

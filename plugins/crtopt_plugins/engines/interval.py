@@ -12,8 +12,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from crtopt import Collision, Engine, Problem, Task
-from crtopt.toolkit import range_ceiling
-from crtopt_plugins.numbers import about
+from crtopt.toolkit import about, range_ceiling
 
 if TYPE_CHECKING:
     from crtopt.toolkit import Rows

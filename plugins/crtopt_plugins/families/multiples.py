@@ -4,8 +4,7 @@ import itertools
 from collections.abc import Iterator
 
 from crtopt import Question, Scope
-from crtopt.toolkit import Number
-from crtopt_plugins.numbers import ratio
+from crtopt.toolkit import Number, ratio
 
 _MOST_TRIED = 20_000  # values per channel, where few of them are multiples
 

@@ -13,9 +13,8 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from crtopt import Family, Proposal, Scope
-from crtopt.toolkit import Number, can_compile
+from crtopt.toolkit import Number, can_compile, ratio
 from crtopt_plugins.families.multiples import cofactors, widths_on_grid
-from crtopt_plugins.numbers import ratio
 
 _LARGEST_COFACTOR = 2**24  # a 32-bit phase then has eight good bits
 _SMALLEST_POOL = 64

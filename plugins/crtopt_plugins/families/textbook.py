@@ -9,9 +9,8 @@ import math
 from collections.abc import Iterator, Sequence
 
 from crtopt import Family, Proposal, Scope
-from crtopt.toolkit import Number
+from crtopt.toolkit import Number, ratio
 from crtopt_plugins.families.multiples import cofactors, widths_on_grid
-from crtopt_plugins.numbers import ratio
 
 _POOL_PER_CHANNEL = 10  # coprime numbers thin out as channels are added
 _MOST_STEPS = 6000

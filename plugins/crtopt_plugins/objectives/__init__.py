@@ -3,7 +3,9 @@
 from crtopt import Objective, hookimpl
 from crtopt_plugins.objectives.costs import Bits, ModulusMax, ModulusSum
 from crtopt_plugins.objectives.decode_failure import DecodeFailure
+from crtopt_plugins.objectives.nearest_failure import NearestFailure
 from crtopt_plugins.objectives.noise import Failure, Precision
+from crtopt_plugins.objectives.radar import BlindShare, Spacing
 from crtopt_plugins.objectives.range import Range, RangeAfterLoss
 from crtopt_plugins.objectives.region import Region
 from crtopt_plugins.objectives.safety import SafetyFactor
@@ -14,5 +16,6 @@ from crtopt_plugins.objectives.tolerance import PrecisionCost, TauMin, TauSum
 def crtopt_objectives() -> list[type[Objective]]:
     return [
         *(Range, RangeAfterLoss, SafetyFactor, Region, Bits, ModulusSum, ModulusMax),
-        *(Failure, DecodeFailure, Precision, TauMin, TauSum, PrecisionCost),
+        *(Failure, DecodeFailure, NearestFailure, Precision, TauMin, TauSum, PrecisionCost),
+        *(BlindShare, Spacing),
     ]

@@ -6,8 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 from crtopt import Candidate, Estimates, Objective, Question, Trend
-from crtopt.toolkit import Number
-from crtopt_plugins.numbers import ratio
+from crtopt.toolkit import Number, ratio
 
 if TYPE_CHECKING:
     from crtopt import Batch

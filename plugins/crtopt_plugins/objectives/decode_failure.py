@@ -8,10 +8,9 @@ from statistics import NormalDist
 from typing import TYPE_CHECKING
 
 from crtopt import Candidate, Engine, Estimates, Question, Trend
-from crtopt.toolkit import Number, Value
-from crtopt_plugins.numbers import ratio
-from crtopt_plugins.objectives.channels import has_everywhere
-from crtopt_plugins.objectives.noise import NoiseObjective, upper_tails
+from crtopt.toolkit import Number, Value, ratio
+from crtopt_plugins.objectives.channels import has_tau_and_sigma
+from crtopt_plugins.objectives.noise import NoiseObjective, Sizes, upper_tails
 
 if TYPE_CHECKING:
     from crtopt import Batch
@@ -45,10 +44,16 @@ class DecodeFailure(NoiseObjective):
         return 1e-6 * len(self.study.channels)
 
     def value(self, design: Candidate) -> float:
+        return self._at(self.sigmas(design.moduli), design.tau)
+
+    def lower_bound(self, low: Candidate, high: Candidate) -> Value:
+        if self.has_table and self.study.continuous:
+            return self._at(self.sigma_ends(False, low.moduli, high.moduli), high.tau)
+        return super().lower_bound(low, high)
+
+    def _at(self, sigmas: Sizes, taus: Sizes) -> float:
         # Sorted, so that swapped channels give the very same float.
-        sigmas, taus = zip(
-            *sorted(zip(self.sigmas(design.moduli), design.tau, strict=True)), strict=True
-        )
+        sigmas, taus = zip(*sorted(zip(sigmas, taus, strict=True)), strict=True)
         if len(taus) == 2:  # only their sum counts, so equal sums must tie exactly
             taus = (ratio(sum(taus), 2),) * 2
         return _chance(sigmas, taus, not self.study.continuous)
@@ -96,7 +101,10 @@ class DecodeFailure(NoiseObjective):
         import numpy as np
 
         size = moduli.shape[1]
-        if size < 2 or not self.study.continuous or not _SMALLEST_CHANCE < most < _LARGEST_CHANCE:
+        is_plain = (
+            self.study.continuous and not self.has_table
+        )  # else σ may fall as a modulus rises
+        if size < 2 or not is_plain or not _SMALLEST_CHANCE < most < _LARGEST_CHANCE:
             return None
         sigma = self.sigma_rows(moduli)
         score = -NormalDist().inv_cdf(float(most) / 2) * _ROUNDING
@@ -121,4 +129,4 @@ class DecodeFailure(NoiseObjective):
 
     @classmethod
     def always_shown(cls, study: Question) -> bool:
-        return study.wrap and len(study.channels) > 1 and has_everywhere(study, "sigma")
+        return study.wrap and len(study.channels) > 1 and has_tau_and_sigma(study)

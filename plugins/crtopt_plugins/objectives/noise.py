@@ -7,12 +7,14 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from crtopt import Candidate, Engine, Estimates, Objective, Question, Trend
-from crtopt.toolkit import Number, Value
-from crtopt_plugins.objectives.channels import has_everywhere, of_every_channel
+from crtopt.toolkit import Number, SigmaTable, Value
+from crtopt_plugins.objectives.channels import has_everywhere, has_tau_and_sigma, of_every_channel
 
 if TYPE_CHECKING:
     from crtopt import Batch
     from crtopt.toolkit import Rows
+
+Sizes = tuple[Number, ...]
 
 CERTAIN = 40  # standard deviations; the tail beyond them is below the smallest float
 _ROOT_BITS = 64  # more than a float holds, so that equal sums give equal roots
@@ -38,17 +40,39 @@ class NoiseObjective(Objective):
     def __init__(self, study: Question, engine: Engine) -> None:
         super().__init__(study, engine)
         self._noises = of_every_channel(study, "sigma", self.name)
-        if not any(noise.is_share for noise in self._noises):
+        self.has_table = any(isinstance(noise, SigmaTable) for noise in self._noises)
+        axes = [channel.moduli for channel in study.channels]
+        self.whole_moduli = tuple(axis[0] for axis in axes), tuple(axis.top for axis in axes)
+        if self.has_table:
+            self.with_moduli = Trend.UNKNOWN
+        elif not any(noise.is_share for noise in self._noises):
             self.with_moduli = Trend.FLAT
 
-    def sigmas(self, moduli: tuple[Number, ...]) -> tuple[Number, ...]:
+    def sigmas(self, moduli: Sizes) -> Sizes:
         return tuple(noise.of(m) for noise, m in zip(self._noises, moduli, strict=True))
+
+    def sigma_ends(self, are_largest: bool, low: Sizes, high: Sizes) -> Sizes:
+        """A bound on each σ for the moduli from `low` to `high`."""
+        if not self.has_table:
+            return self.sigmas(high if are_largest else low)
+        parts = zip(self._noises, low, high, strict=True)
+        return tuple(noise.between(bottom, top)[are_largest] for noise, bottom, top in parts)
 
     def sigma_rows(self, moduli: Rows) -> Rows:
         """For rows of moduli as floats in the user's unit."""
-        shares = [float(noise.size) * noise.is_share for noise in self._noises]
-        rows: Rows = moduli * shares + [float(noise.of(0)) for noise in self._noises]
-        return rows
+        import numpy as np
+
+        columns = []
+        for noise, column in zip(self._noises, moduli.T, strict=True):
+            is_table = isinstance(noise, SigmaTable)
+            parts = [own.parts for own in (noise.sizes if is_table else [noise])]
+            knots = np.array(noise.settings if is_table else [0], dtype=float)
+            settings = float(noise.constant) / column if is_table and noise.constant else column
+            share, plain = (
+                np.interp(settings, knots, own) for own in np.array(parts, dtype=float).T
+            )
+            columns.append(share * column + plain)
+        return np.stack(columns, axis=1)
 
     def assumes(self) -> str | None:
         rounding = "" if self.study.continuous else ", and rounded to whole readings"
@@ -62,9 +86,12 @@ class Failure(NoiseObjective):
     is_chance = True
 
     def value(self, design: Candidate) -> float:
+        return self._chance(self.sigmas(design.moduli), design.tau)
+
+    def _chance(self, sigmas: Sizes, taus: Sizes) -> float:
         # Tails and logarithms keep tiny values exact, where 1 − ∏erf would round them to 0.
         logs = []
-        for sigma, tau in zip(self.sigmas(design.moduli), design.tau, strict=True):
+        for sigma, tau in zip(sigmas, taus, strict=True):
             # A rounded error is whole, so it stays within τ exactly if it stays within ⌊τ⌋.
             room = 2 * tau if self.study.continuous else 2 * math.floor(tau) + 1
             if room < CERTAIN * 2 * sigma:
@@ -86,9 +113,13 @@ class Failure(NoiseObjective):
         return Estimates(chance, chance)
 
     def lower_bound(self, low: Candidate, high: Candidate) -> float:
+        if self.has_table:
+            return self._chance(self.sigma_ends(False, low.moduli, high.moduli), high.tau)
         return self.value(self._paired(low.moduli, high))
 
     def upper_bound(self, low: Candidate, high: Candidate) -> float:
+        if self.has_table:
+            return self._chance(self.sigma_ends(True, low.moduli, high.moduli), low.tau)
         return self.value(self._paired(high.moduli, low))
 
     def _paired(self, moduli: tuple[Number, ...], corner: Candidate) -> Candidate:
@@ -102,7 +133,7 @@ class Failure(NoiseObjective):
 
     @classmethod
     def always_shown(cls, study: Question) -> bool:
-        return has_everywhere(study, "sigma")
+        return has_tau_and_sigma(study)
 
 
 class Precision(NoiseObjective):
@@ -115,7 +146,7 @@ class Precision(NoiseObjective):
 
     def __init__(self, study: Question, engine: Engine) -> None:
         super().__init__(study, engine)
-        self.splits = self.splits and all(noise.of(1) for noise in self._noises)
+        self.splits = self.splits and all(self.sigma_ends(False, *self.whole_moduli))
 
     def term(self, channel: int, modulus: Number, tau: Number) -> Number:
         return -1 / Fraction(self._noises[channel].of(modulus)) ** 2
@@ -126,8 +157,17 @@ class Precision(NoiseObjective):
         return -1 / Fraction(value) ** 2 if value > 0 else -math.inf
 
     def value(self, design: Candidate) -> float:
+        return self._error(self.sigmas(design.moduli))
+
+    def lower_bound(self, low: Candidate, high: Candidate) -> float:
+        return self._error(self.sigma_ends(False, low.moduli, high.moduli))
+
+    def upper_bound(self, low: Candidate, high: Candidate) -> float:
+        return self._error(self.sigma_ends(True, low.moduli, high.moduli))
+
+    def _error(self, sigmas: Sizes) -> float:
         weight, per = 0, 1
-        for sigma in self.sigmas(design.moduli):
+        for sigma in sigmas:
             if not sigma:
                 return 0.0
             square = sigma.numerator**2

@@ -9,72 +9,54 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from crtopt import Candidate, Cover, Engine, Estimates, Objective, Question, Trend
-from crtopt.toolkit import Number, Value, lag, packing_bound
-from crtopt_plugins.numbers import common_scale, ratio
-from crtopt_plugins.objectives.channels import least_tau_at_top, subsets_left
+from crtopt import Candidate, Cover, Engine, Estimates, Question
+from crtopt.toolkit import Number, Value, common_scale, lag, packing_bound, ratio
+from crtopt_plugins.objectives.channels import least_tau_at_top
+from crtopt_plugins.objectives.subsets import WorstLoss
 
 if TYPE_CHECKING:
     from crtopt import Batch
 
 
-class _LeastRange(Objective):
-    """The least range among some subsets of the channels."""
-
-    with_tau = Trend.FALLS
-    symmetric = True
-    never_none = True
+class _LeastRange(WorstLoss):
     is_length = True
-    needs_tau = True
-    more_is_better = True
     ranges_per_value = 1
 
     def __init__(self, study: Question, engine: Engine, lost: int = 0) -> None:
-        super().__init__(study, engine)
-        self._subsets = subsets_left(study, lost, self.name)
-        self._kept = len(study.channels) - lost
-        self._remembered = functools.lru_cache(maxsize=4096)(self._compute)
+        super().__init__(study, engine, lost)
         self._period = _common_period(study)
-        self.ranges_per_value = len(self._subsets)
 
-    def value(self, design: Candidate) -> Number:
-        return self._remembered(design)
-
-    def _compute(self, design: Candidate) -> Number:
+    def of_subsets(self, design: Candidate) -> list[Value]:
         whole = self.on_grid(design)
-        parts = [whole if kept is None else whole.only(kept) for kept in self._subsets]
-        return whole.back(
-            min(it.closed(self.engine.first_collision(it.problem).high) for it in parts)
-        )
+        parts = [whole if kept is None else whole.only(kept) for kept in self.subsets]
+        ranges = (part.closed(self.engine.first_collision(part.problem).high) for part in parts)
+        return list(map(whole.back, ranges))
 
     def covers(self, value: Value, strictly: bool) -> Sequence[Cover]:
         if not 0 <= value < math.inf:
             return ()
-        return [Cover(ratio(Fraction(value)), strictly, 1, kept) for kept in self._subsets]
+        return self.on_every_subset(ratio(Fraction(value)), strictly, 1)
 
     def estimates(self, batch: Batch) -> Estimates:
         import numpy as np
 
-        least = functools.reduce(np.minimum, map(batch.ranges, self._subsets))
+        least = functools.reduce(np.minimum, map(batch.ranges, self.subsets))
         return Estimates(least, least, batch.scale)
 
-    def seconds(self) -> float:
-        return 2e-7 * 2.0**self._kept
-
-    def lower_bound(self, low: Candidate, high: Candidate) -> Number:
+    def lower_bound(self, low: Candidate, high: Candidate) -> Value:
         if low.moduli == high.moduli:
             return self.value(high)
         return 0 if self.study.wrap else min(low.moduli)
 
-    def upper_bound(self, low: Candidate, high: Candidate) -> Number:
+    def upper_bound(self, low: Candidate, high: Candidate) -> Value:
         if low.moduli == high.moduli:
             return self.value(low)
         parts = [low.moduli, high.moduli, least_tau_at_top(self.study, low, high), low.tau]
         scale = self.study.scale or common_scale(itertools.chain(*parts))
         whole = [[it.numerator * (scale // it.denominator) for it in part] for part in parts]
-        if self._kept < len(low.moduli):  # any subset gives a bound; the coarsest gives the best
+        if self.kept < len(low.moduli):  # any subset gives a bound; the coarsest gives the best
             worth = [top // (2 * tau + 1) for top, tau in zip(whole[1], whole[2], strict=True)]
-            kept = sorted(range(len(worth)), key=worth.__getitem__)[: self._kept]
+            kept = sorted(range(len(worth)), key=worth.__getitem__)[: self.kept]
             whole = [[part[i] for i in kept] for part in whole]
         return self._ceiling(scale, *whole)
 
@@ -120,10 +102,6 @@ class RangeAfterLoss(_LeastRange):
 
     def __init__(self, study: Question, engine: Engine, lost: int = 1) -> None:
         super().__init__(study, engine, lost)
-
-    def assumes(self) -> str:
-        size = len(self.study.channels)
-        return f"{self.name} holds with any {self._kept} of the {size} channels."
 
 
 def _common_period(study: Question) -> Number:

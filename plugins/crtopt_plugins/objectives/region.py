@@ -17,8 +17,7 @@ from crtopt import (
     Task,
     Trend,
 )
-from crtopt.toolkit import Number
-from crtopt_plugins.numbers import common_scale
+from crtopt.toolkit import Number, common_scale
 
 if TYPE_CHECKING:
     from crtopt import Batch

@@ -7,7 +7,6 @@ model. Cost: a range for each step, and about as many steps as the length has di
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -21,14 +20,12 @@ from crtopt import (
     Engine,
     Estimates,
     InputError,
-    Objective,
     Problem,
     Question,
-    Trend,
 )
-from crtopt.toolkit import Value
-from crtopt_plugins.numbers import ratio
-from crtopt_plugins.objectives.channels import least_tau_at_top, subsets_left
+from crtopt.toolkit import Value, ratio
+from crtopt_plugins.objectives.channels import least_tau_at_top
+from crtopt_plugins.objectives.subsets import Kept, WorstLoss
 
 if TYPE_CHECKING:
     from crtopt import Batch
@@ -39,45 +36,27 @@ _ROUNDING = 1 + 1e-9  # covers the float error of a bound
 _TRIES = 8  # to find a factor that the packing bound without wrapping rules out
 
 
-class SafetyFactor(Objective):
+class SafetyFactor(WorstLoss):
     name = "safety_factor"
     summary = "how many times its τ the design survives at the length"
-    with_tau = Trend.FALLS
-    symmetric = True
-    never_none = True
-    needs_tau = True
-    more_is_better = True
     ranges_per_value = 8
 
     def __init__(self, study: Question, engine: Engine, lost: int = 0) -> None:
-        super().__init__(study, engine)
+        super().__init__(study, engine, lost)
         if study.length is None and not study.circular:
             raise InputError(
                 f"{self.name}: is measured at a length. Add length = ... to the study."
             )
-        self._subsets = subsets_left(study, lost, self.name)
-        self._kept = len(study.channels) - lost
-        self.ranges_per_value *= len(self._subsets)
-        self._remembered = functools.lru_cache(maxsize=4096)(self._compute)
-
-    def seconds(self) -> float:
-        return 2e-7 * 2.0**self._kept
 
     def assumes(self) -> str | None:
-        size = len(self.study.channels)
-        if self._kept < size:
-            return f"{self.name} holds with any {self._kept} of the {size} channels."
-        if any(table.get("lost") for table in self.study.parameters.values()):
-            return f"{self.name} allows for no loss, unless [objective.{self.name}] sets lost."
-        return None
+        others_lose = any(table.get("lost") for table in self.study.parameters.values())
+        warning = f"{self.name} allows for no loss, unless [objective.{self.name}] sets lost."
+        return super().assumes() or (warning if others_lose else None)
 
-    def value(self, design: Candidate) -> Value:
-        return self._remembered(design)
+    def of_subsets(self, design: Candidate) -> list[Value]:
+        return [self._with_channels(design, kept) for kept in self.subsets]
 
-    def _compute(self, design: Candidate) -> Value:
-        return min(self._with_channels(design, kept) for kept in self._subsets)
-
-    def _with_channels(self, design: Candidate, kept: tuple[int, ...] | None) -> Value:
+    def _with_channels(self, design: Candidate, kept: Kept) -> Value:
         whole = self.on_grid(design, [self.study.length or 1])
         whole = whole if kept is None else whole.only(kept)
         moduli, tau, _ = whole.problem
@@ -108,7 +87,7 @@ class SafetyFactor(Objective):
         # At its own safety factor, a design may already collide.
         exact = Fraction(value)
         factor = exact if strictly else Fraction(math.ceil(exact * _PARTS) - 1, _PARTS)
-        return [Cover(self.study.length, False, ratio(factor), kept) for kept in self._subsets]
+        return self.on_every_subset(self.study.length, False, ratio(factor))
 
     def estimates(self, batch: Batch) -> Estimates | None:
         import numpy as np
@@ -123,7 +102,7 @@ class SafetyFactor(Objective):
         for _ in range(_HALVINGS):
             middle = (low + high) // 2
             noisier = batch.noisier(middle, _PARTS)
-            covers = (Cover(self.study.length, channels=kept) for kept in self._subsets)
+            covers = self.on_every_subset(self.study.length, False, 1)
             is_safe = np.logical_and.reduce(list(map(noisier.meets, covers)))
             low, high = np.where(is_safe, middle, low), np.where(is_safe, high, middle)
         return Estimates(low, high, _PARTS)
@@ -139,8 +118,8 @@ class SafetyFactor(Objective):
         shares = [float(2 * t / m) for m, t in zip(high.moduli, tau, strict=True)]
         blind = _ROUNDING / max(shares) if self.study.wrap and any(shares) else math.inf
         # Any subset gives a bound; the noisiest gives the best.
-        noisiest = sorted(zip(shares, high.moduli, strict=True))[-self._kept :]
-        shares, others = [share for share, _ in noisiest], self._kept - 1
+        noisiest = sorted(zip(shares, high.moduli, strict=True))[-self.kept :]
+        shares, others = [share for share, _ in noisiest], self.kept - 1
         filled = sum(
             float((self.study.length or 0) / modulus) * math.prod(shares[:i] + shares[i + 1 :])
             for i, (_, modulus) in enumerate(noisiest)

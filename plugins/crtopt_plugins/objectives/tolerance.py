@@ -6,8 +6,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from crtopt import Candidate, Engine, Estimates, Objective, Question, Trend
-from crtopt.toolkit import Number
-from crtopt_plugins.numbers import common_scale, ratio
+from crtopt.toolkit import Number, common_scale, ratio
 from crtopt_plugins.objectives.channels import has_everywhere, of_every_channel
 from crtopt_plugins.objectives.noise import Failure as Failure  # subclasses import it from here
 

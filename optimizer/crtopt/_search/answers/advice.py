@@ -9,7 +9,7 @@ from fractions import Fraction
 from crtopt._errors import CrtoptWarning
 from crtopt._maths.ends import lost_at_ends
 from crtopt._model.question import objective_names
-from crtopt._plugins.objective import Objective
+from crtopt._plugins.objective import Objective, Trend
 from crtopt._plugins.registry import registry
 from crtopt._rational import Value, about, show
 from crtopt._search.answers.result import Result
@@ -44,8 +44,12 @@ def _chances(study: Study) -> list[str]:
     return [name for name, kind in _used(study).items() if kind.is_chance]
 
 
+def _chances_by_tau(study: Study) -> list[str]:
+    return [name for name in _chances(study) if _used(study)[name].with_tau is not Trend.FLAT]
+
+
 def rounds_noise(study: Study) -> bool:
-    return not study.continuous and bool(_chances(study))
+    return not study.continuous and bool(_chances_by_tau(study))
 
 
 def _thin_evidence(result: Result) -> Iterator[str]:
@@ -69,8 +73,8 @@ def _hidden_noise(study: Study) -> Iterator[str]:
     is_assumed = rounds_noise(study) and "continuous" not in study._content
     if is_assumed and min(sigmas, default=1) < _SMALL_SIGMA:
         yield (
-            f"{_chances(study)[0]} assumes whole values and rounded readings, which hides nearly "
-            f"all of σ = {show(min(sigmas))}. For analogue readings, give τ a finer step "
+            f"{_chances_by_tau(study)[0]} assumes whole values and rounded readings, which hides "
+            f"nearly all of σ = {show(min(sigmas))}. For analogue readings, give τ a finer step "
             "(--resolution 0.01, or continuous = true in a study)."
         )
 
@@ -78,7 +82,8 @@ def _hidden_noise(study: Study) -> Iterator[str]:
 def _no_room(result: Result) -> Iterator[str]:
     study = result.study
     periods = {channel.moduli.common_period for channel in study.channels}
-    if study.wrap and not study.circular and study.length and periods == {study.length}:
+    has_ends = study.wrap and not study.circular
+    if has_ends and study.has_tau and study.length and periods == {study.length}:
         yield (
             f"the length {show(study.length)} is a whole period. With wrapping, any error takes "
             "2τ off that, because its two ends read alike. If they are the same place, set "
@@ -99,7 +104,7 @@ def _exposed_ends(result: Result) -> Iterator[str]:
     kinds = registry().objectives
     judged = [("the best design's", best) for best in result.designs[:1]]
     judged += [("your design's", result.against.design)] if result.against else []
-    for (whose, design), name in itertools.product(judged, _chances(study)):
+    for (whose, design), name in itertools.product(judged, _chances_by_tau(study)):
         ranges = (it for key, it in design.values.items() if key in kinds and kinds[key].is_range)
         length = study.length or next(ranges, 0)
         if not design.sigma or not length or isinstance(length, float):

@@ -9,7 +9,7 @@ from crtopt._model.axes import Axis
 from crtopt._model.sensor import SensorData
 from crtopt._plugins.grid import check_bits
 from crtopt._rational import Number, positive, show
-from crtopt._search.answers.result import Against
+from crtopt._search.answers.result import Against, Result, beats
 from crtopt._search.answers.solve import (
     Describer,
     briefly,
@@ -43,6 +43,9 @@ def read_against(study: Study, given: Numerics | SensorData) -> tuple[Number, ..
         )
     moduli = [c.moduli.value_of(own) for c, own in zip(channels, settings, strict=True)]
     check_bits(max(max(m.numerator, m.denominator) for m in moduli), "against")
+    for channel, modulus in zip(channels, moduli, strict=True):
+        if channel.sigma:
+            channel.sigma.of(modulus)  # a table refuses a setting that it does not reach
     if study.circle:
         try:
             read_circle(moduli, study.circle)
@@ -54,9 +57,10 @@ def read_against(study: Study, given: Numerics | SensorData) -> tuple[Number, ..
 
 
 def judge_against(
-    study: Study, settings: tuple[Number, ...], stopped: Callable[[], bool], ledger: Ledger
+    result: Result, settings: tuple[Number, ...], stopped: Callable[[], bool], ledger: Ledger
 ) -> Against:
     """Where τ is free, the design gets its best τ, or else the one that comes nearest."""
+    study = result.study
     channels = tuple(
         replace(channel, moduli=Axis(setting, choices=(setting,), constant=channel.moduli.constant))
         for channel, setting in zip(study.channels, settings, strict=True)
@@ -66,7 +70,10 @@ def judge_against(
     point = criteria.space.whole.low
     if point != criteria.space.whole.high:
         if entries := solve_quietly(own, stopped, ledger=ledger).archive.entries:
-            point = entries[0].point
+            # On a front, each τ is another design. One that nothing beats is enough to keep it.
+            point = next(
+                (entry for entry in entries if not _is_beaten(entry, result)), entries[0]
+            ).point
         elif misses := nearest_misses(own, stopped, ledger):
             near = zip(channels, misses[0].design.tau, misses[0].design.moduli, strict=True)
             point = point[: len(channels)] + tuple(
@@ -94,3 +101,11 @@ def judge_against(
     if study.distinct and len(set(design.moduli)) < len(design.moduli):
         broken.append("the moduli must be distinct")
     return Against(design, tuple(broken))
+
+
+def _is_beaten(entry: Entry, result: Result) -> bool:
+    goals = result.study.goals
+    values = {
+        name: score if up else -score for (name, up), score in zip(goals, entry.scores, strict=True)
+    }
+    return any(beats(design.values, values, goals) for design in result.designs)

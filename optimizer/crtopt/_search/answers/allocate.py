@@ -1,6 +1,5 @@
 """The best τ for fixed moduli and length: a study whose only free axes are the τ."""
 
-import inspect
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +17,7 @@ from crtopt._errors import CrtoptWarning, InputError, unknown_name
 from crtopt._maths.bisection import last_true
 from crtopt._plugins.objective import Candidate, Trend
 from crtopt._plugins.registry import registry
-from crtopt._rational import Number, Numeric, Value, non_negative
+from crtopt._rational import Number, Numeric, Value, non_negative, show, tidy
 from crtopt._search.answers.advice import advise, rounds_noise
 from crtopt._search.answers.solve import Describer, result_of, solve_quietly
 from crtopt._search.designs.criteria import Criteria, meets
@@ -92,6 +91,8 @@ def allocate(
     steps = read_steps(resolution, checked)
     for channel, step in zip(channels, steps, strict=True):
         channel["resolution"] = step
+        if "min" in channel["tau"]:
+            _start_on_a_step(channel["tau"], step)
     search = solve_quietly(Study.from_dict(content))
     criteria, result = search.criteria, result_of(search)
     advise(result)
@@ -142,7 +143,7 @@ def _read_goal(goal: str | None, keys: list[str]) -> str:
 def _under_loss(goal: str, lost: int, length: Number) -> dict[str, Any]:
     """Study keys that hold the length under a loss, and tell the goal of it if it can be told."""
     kinds = registry().objectives
-    lossy = [name for name, kind in kinds.items() if "lost" in inspect.signature(kind).parameters]
+    lossy = [name for name, kind in kinds.items() if kind.takes_lost]
     reach = next(name for name in lossy if kinds[name].is_length)
     return {
         "objective": {name: {"lost": lost} for name in (goal, reach) if name in lossy},
@@ -179,6 +180,18 @@ def _channels(
         ):
             channel["tau"][end] = size
     return channels
+
+
+def _start_on_a_step(ends: dict[str, Number], step: Number) -> None:
+    given, ends["min"] = ends["min"], tidy(-(-ends["min"] // step) * step)
+    if ends["min"] != given:
+        advice = f"no multiple of the step {show(step)}"
+        if ends["min"] > ends.get("max", ends["min"]):
+            raise InputError(
+                f"tau: {advice} lies from {show(given)} to the cap. Give a finer --resolution."
+            )
+        text = f"the least τ of {show(given)} is {advice}, so it starts at {show(ends['min'])}."
+        warnings.warn(text, CrtoptWarning, stacklevel=3)
 
 
 def _warn_of_no_choice(goal: str, is_flat: bool, has_least: bool) -> None:

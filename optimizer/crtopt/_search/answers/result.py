@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
@@ -9,14 +11,43 @@ from typing import TYPE_CHECKING, Any
 import crtopt
 from crtopt._errors import InputError
 from crtopt._model.channel import Channel
+from crtopt._model.question import Goal
 from crtopt._model.sensor import SensorChannel
-from crtopt._rational import Number, Value, common_scale, json_value, plain, tidy, whole
-from crtopt._search.designs.archive import Scores, dominates
+from crtopt._plugins.registry import registry
+from crtopt._rational import (
+    Number,
+    Value,
+    common_scale,
+    json_value,
+    plain,
+    relative_gap,
+    rough,
+    tidy,
+    whole,
+)
 from crtopt._search.running.state import Moment
 from crtopt._study.study import Study
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_FLOAT_TIE = 1e-9  # floats that differ by a smaller share are equal
+_CLEARLY = 0.05  # a figure is clearly better if it differs by a larger share
+
+
+def is_tie(one: Value, other: Value) -> bool:
+    is_float = isinstance(one, float) or isinstance(other, float)
+    return one == other or (is_float and math.isclose(rough(one), rough(other), rel_tol=_FLOAT_TIE))
+
+
+def beats(ours: Mapping[str, Value], theirs: Mapping[str, Value], goals: Sequence[Goal]) -> bool:
+    """Whether our values are as good on every goal, and better on one."""
+    wins = [
+        (ours[name] > theirs[name]) == up
+        for name, up in goals
+        if not is_tie(ours[name], theirs[name])
+    ]
+    return bool(wins) and all(wins)
 
 
 @dataclass(frozen=True)
@@ -153,15 +184,37 @@ class Result:
         return tuple(map(Channel.fixed, self.study.channels, design.moduli, design.tau))
 
     def better_than(self, design: Design) -> list[Design]:
-        """The designs found that are as good on every goal, and better on one."""
+        """The designs found that are as good on every goal, and better on one.
 
-        def scores(it: Design) -> Scores:
-            return tuple(it.values[name] * (1 if up else -1) for name, up in self.study.goals)
+        Args:
+            design: One to compare with. Floats that differ only by their rounding are ties.
 
+        Example:
+            >>> result = crtopt.optimize("encoder.toml")
+            >>> [better.moduli for better in result.better_than(result.designs[1])]
+            [(40, 44)]
+        """
         if any(goal.name not in design.values for goal in self.study.goals):
             return list(self.designs)  # it cannot be built
-        own = scores(design)
-        return [it for it in self.designs if scores(it) != own and dominates(scores(it), own)]
+        return [
+            other for other in self.designs if beats(other.values, design.values, self.study.goals)
+        ]
+
+    @property
+    def better_on(self) -> list[str]:
+        """The figures on which the design in use is clearly better than the one that beats it."""
+        better = self.better_than(self.against.design) if self.against else []
+        if not self.against or not better:
+            return []
+        mine, theirs, kinds = self.against.design.values, better[0].values, registry().objectives
+        return [
+            name
+            for name in mine
+            if name in theirs and name in kinds and kinds[name].more_is_better is not None
+            if not (kinds[name].is_range and self.study.length)  # more than the length is no use
+            if (mine[name] > theirs[name]) == kinds[name].more_is_better
+            and relative_gap(*sorted((mine[name], theirs[name]))) > _CLEARLY
+        ]
 
     def _optional_json(self) -> dict[str, Any]:
         """Keys that appear only where they say something."""
@@ -170,6 +223,7 @@ class Result:
             "assumptions": list(self.assumptions),
             "circular": self.study.circular,
             "lose": self.lose,
+            "tau_left_out": not self.study.has_tau,
             # Where a design's own numbers would say otherwise.
             "continuous": self.study.continuous
             and any(common_scale(design.moduli + design.tau) == 1 for design in self.designs),
@@ -181,6 +235,8 @@ class Result:
                 "optimal": is_optimal,
                 "broken": list(mine.broken),
             }
+            if merits := self.better_on:
+                verdict["better_on"] = merits
             content["against"] = mine.design.to_json() | verdict
         return {key: value for key, value in content.items() if value}
 

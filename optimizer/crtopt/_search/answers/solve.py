@@ -2,8 +2,11 @@
 
 import contextlib
 import math
+import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from crtopt._errors import OutOfReachError
 from crtopt._jit import cores
@@ -11,10 +14,11 @@ from crtopt._model.question import Goal, Limit, objective_names
 from crtopt._plugins.blame import blamed
 from crtopt._plugins.grid import Scaled
 from crtopt._plugins.objective import Candidate
+from crtopt._plugins.problem import Task
 from crtopt._plugins.registry import registry
-from crtopt._plugins.selection import choose_engine, confirm, second_engines
+from crtopt._plugins.selection import able_engines, choose_engine, confirm, second_engines
 from crtopt._rational import Value, relative_gap
-from crtopt._search.answers.result import Design, Miss, Result
+from crtopt._search.answers.result import Design, Miss, Result, is_tie
 from crtopt._search.designs.archive import Entry
 from crtopt._search.designs.criteria import Criteria, check_names, make_objective, meets, range_name
 from crtopt._search.designs.ledger import Ledger
@@ -26,6 +30,11 @@ from crtopt._search.running.pools import ThreadPool
 from crtopt._search.running.state import State
 from crtopt._study.study import Study
 
+if TYPE_CHECKING:
+    from optuna.samplers import BaseSampler
+
+_HEAD_START_SECONDS = 1.0  # a study that is proved by then starts no compiler
+_POLL_SECONDS = 0.05
 _DIAGNOSIS_SECONDS = 3.0
 _LOADING_SECONDS = 2.0
 _CONFIRMING_SECONDS = 5.0  # for all designs of a result, and between these for each:
@@ -35,14 +44,33 @@ _RANGES_PER_TAU_SEARCH = 40  # times the square of the number of channels
 
 def criteria_for(study: Study, holds_length: bool = True, ledger: Ledger | None = None) -> Criteria:
     check_names(study)
+    return Criteria(study, choose_engine(study.search.engine, _task(study)), holds_length, ledger)
+
+
+def stand_in(criteria: Criteria) -> Criteria | None:
+    """The same with an engine that is ready, if `auto` chose one that has yet to be compiled."""
+    study = criteria.study
+    # With a trial count, the result must not depend on what happens to be compiled.
+    if (
+        study.search.engine != "auto"
+        or study.search.trials
+        or not criteria.engine.compile_seconds()
+    ):
+        return None
+    ready = (engine for engine in able_engines(_task(study)) if not engine.compile_seconds())
+    return next(
+        (Criteria(study, engine, criteria.holds_length, criteria.ledger) for engine in ready), None
+    )
+
+
+def _task(study: Study) -> Task:
     space = Space(study, symmetric=False)
     task = sweep_task(study, space, space.whole)
     allocations = math.prod(channel.taus.count for channel in study.channels)
     kinds = [registry().objectives[name] for name in objective_names(study.goals, study.limits)]
     each = max(1, min(allocations, _RANGES_PER_TAU_SEARCH * space.size**2))
     each = max(each, *(kind.ranges_per_value for kind in kinds))
-    engine = choose_engine(study.search.engine, task._replace(designs=task.designs * each))
-    return Criteria(study, engine, holds_length, ledger)
+    return task._replace(designs=task.designs * each)
 
 
 def solve_quietly(
@@ -53,11 +81,54 @@ def solve_quietly(
 ) -> Search:
     """A whole search on local threads, with nothing shown or stored."""
     criteria = criteria_for(study, holds_length, ledger)
-    search = Search(criteria, State([criteria.space.whole]))
-    pool = ThreadPool(criteria, study.search.workers or cores())
-    pool.prepare(lambda _: None).result()
-    search.run(pool, stopped, lambda _: None, lambda: None)
+
+    def run(search: Search, is_over: Callable[[], bool]) -> None:
+        pool = ThreadPool(search.criteria, study.search.workers or cores())
+        pool.prepare(lambda _: None).result()
+        search.run(pool, is_over, lambda _: None, lambda: None)
+
+    state = State([criteria.space.whole])
+    if early := while_compiling(criteria, state, None, run, stopped, lambda _: None):
+        return early
+    run(search := Search(criteria, state), stopped)
     return search
+
+
+def while_compiling(
+    criteria: Criteria,
+    state: State,
+    sampler: "BaseSampler | None",
+    run: Callable[[Search, Callable[[], bool]], None],
+    stopped: Callable[[], bool],
+    notify: Callable[[str], None],
+) -> Search | None:
+    """Search with an engine that is ready, while the chosen one compiles.
+
+    Returns that search if it has come to an end. Otherwise `state` is where it got to.
+    """
+    if not (ready := stand_in(criteria)):
+        return None
+    search, is_done = Search(ready, state, sampler), threading.Event()
+
+    def compile_later() -> None:
+        if not is_done.wait(_HEAD_START_SECONDS):
+            notify(
+                f"Compiling the {criteria.engine.name} engine behind the search. This happens once."
+            )
+            criteria.engine.compile_aside(lambda: not is_done.is_set())
+
+    with ThreadPoolExecutor(1) as helper:
+        compiled = helper.submit(compile_later)
+        try:
+            run(search, lambda: stopped() or compiled.done())
+            while not (search.proved() or stopped() or wait([compiled], _POLL_SECONDS).done):
+                pass
+        finally:
+            is_done.set()
+    if search.proved() or stopped():
+        return search
+    search.state().swept_share = 1.0
+    return None
 
 
 def briefly(study: Study) -> Study:
@@ -118,6 +189,10 @@ class Describer:
         if lossy := [name for name, lost in _losses(self._criteria).items() if lost]:
             rest = "the length and all" if self._criteria.study.length else "all"
             sentences += [f"Apart from {' and '.join(lossy)}, {rest} figures need every channel."]
+        if not self._criteria.study.has_tau:
+            sentences.append(
+                "The study gives no τ, so a range only means no ambiguity without noise."
+            )
         return tuple(dict.fromkeys(filter(None, sentences)))
 
 
@@ -143,6 +218,11 @@ def result_of(search: Search, is_over: bool = True) -> Result:
     designs = [describe(entry, patience) for entry in state.entries]
     if len(criteria.goals) == 1:
         designs.sort(key=lambda design: _merit(criteria, design), reverse=True)
+        designs = [
+            own
+            for i, own in enumerate(designs)
+            if not any(_is_reordered(own, other) for other in designs[:i])
+        ]
     return Result(
         study=criteria.study,
         designs=tuple(designs),
@@ -156,6 +236,14 @@ def result_of(search: Search, is_over: bool = True) -> Result:
         doubts=tuple(state.doubts),
         assumptions=describe.assumptions(),
         lose=max(_losses(criteria).values()),
+    )
+
+
+def _is_reordered(design: Design, other: Design) -> bool:
+    """Whether the two have the same moduli in another order, and the same figures."""
+    return sorted(design.moduli) == sorted(other.moduli) and all(
+        name in other.values and is_tie(value, other.values[name])
+        for name, value in design.values.items()
     )
 
 

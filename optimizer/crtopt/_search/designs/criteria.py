@@ -93,7 +93,7 @@ class Criteria:
     ) -> None:
         """Unless it `holds_length`, the study's length is no limit, only where values are taken."""
         self.study, self.engine, self.goals = study, engine, study.goals
-        self.range_name = range_name(study)
+        self.range_name, self.holds_length = range_name(study), holds_length
         limits = list(study.limits)
         if study.length and holds_length:
             limits.append(Limit(self.range_name, study.length, None))
@@ -127,6 +127,17 @@ class Criteria:
         moduli = np.array([[rough(channel.moduli.top) for channel in self.study.channels]])
         errors = (self.call(name, "least_errors", TYPICAL_CHANCE, moduli) for name in asking)
         return bool(asking) and all(it is not None for it in errors)
+
+    @functools.cached_property
+    def screens_before_ranges(self) -> bool:
+        """Whether cheap estimates, and not trends or ranges, are what rules most designs out."""
+        goals = (self.objectives[goal.name] for goal in self.goals)
+        return not any(self.space.whole.high[self.space.size :]) and all(
+            declares(goal, "estimates")
+            and goal.with_moduli is Trend.UNKNOWN
+            and not goal.ranges_per_value
+            for goal in goals
+        )
 
     def _gains_by_tau(self, name: str, maximize: bool) -> bool:
         against = Trend.FALLS if maximize else Trend.RISES

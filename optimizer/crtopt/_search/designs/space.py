@@ -67,7 +67,7 @@ class Space:
             key=lambda i: (
                 min(channels[i].moduli.count, _LONG_ROW),
                 channels[i].tau(0, channels[i].moduli.top) / channels[i].moduli.top,
-                (channels[i].sigma or (0,))[0],
+                sigma.size if (sigma := channels[i].sigma) else 0,
                 i,
             ),
         )

@@ -19,6 +19,7 @@ _ENTRY_SECONDS = 1e-7  # for each channel of a row, and for each cheap estimate
 _UNKNOWN_RANGE = 0.01  # for an engine that gives no times
 _TRIMMING_SECONDS = 1e-4
 _DEAR_BOUNDS = 20  # an objective that offers least errors has values well worth avoiding
+_SCREENED_SHARE = 0.02  # of the designs need a range, where estimates go first
 _MOST_DESIGNS = 10**15
 
 
@@ -45,11 +46,13 @@ class Timing:
         self._criteria = criteria
         is_dear = any(declares(it, "least_errors") for it in criteria.objectives.values())
         self.trimming = _TRIMMING_SECONDS * (_DEAR_BOUNDS if is_dear else 1)  # per axis of a box
+        self.skips_ranges = criteria.screens_before_ranges and not has_own_sweep(criteria.engine)
+        self._ranged = _SCREENED_SHARE if self.skips_ranges else 1
 
     def sweep(self, box: Box) -> float:
         """For the engine's sweep of the box, if no bound helps."""
         task = sweep_task(self._criteria.study, self._criteria.space, box)
-        return self._of(
+        return self._ranged * self._of(
             task
             if self._criteria.study.scale or all(task.problem.tau)
             else task._replace(kind="range")
@@ -83,7 +86,9 @@ class Timing:
         """For one design of a batch, to be screened."""
         others = [it for it in self._criteria.objectives.values() if not it.is_range]
         return (
-            _ENTRY_SECONDS * self._criteria.space.size + self.range + sum(map(self._value, others))
+            _ENTRY_SECONDS * self._criteria.space.size
+            + self._ranged * self.range
+            + sum(map(self._value, others))
         )
 
     @functools.cached_property

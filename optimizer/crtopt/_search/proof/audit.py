@@ -13,6 +13,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from crtopt._analysis.ranges import range_of
 from crtopt._plugins.blame import described
 from crtopt._plugins.objective import Candidate, Trend, declares
 from crtopt._rational import Value, ratio, rough, show, show_all
@@ -164,7 +165,10 @@ class Audit:
             has_terms
             or (objective.symmetric and twins)
             or objective.is_range
-            or any(declares(objective, it) for it in ("covers", "estimates", "least_errors"))
+            or any(
+                declares(objective, it)
+                for it in ("covers", "noise_cover", "estimates", "least_errors")
+            )
         ):
             return
         design, value = self._valued(point)
@@ -212,6 +216,16 @@ class Audit:
             ):
                 if not batch.meets(cover)[0]:
                     yield f"gives {given}, which fails its own {cover}."
+        if cover := call(self._name, "noise_cover", value):
+            sigmas = (
+                c.sigma.of(m) if c.sigma else 0
+                for c, m in zip(self._space.channels, design.moduli, strict=True)
+            )
+            noisy = self._objective.on_grid(
+                design._replace(tau=tuple(cover.factor * own for own in sigmas))
+            )
+            if noisy.back(noisy.closed(range_of(noisy.problem))) < (cover.length or 0):
+                yield f"gives {given}, which fails its own noise_cover, {cover}."
         errors = call(self._name, "least_errors", value, batch.real(batch.moduli))
         if errors is not None:
             spare = sorted(

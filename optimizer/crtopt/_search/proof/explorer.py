@@ -193,7 +193,10 @@ class _Explorer:
             self._tau_seconds(box) < _TAU_SEARCH_SECONDS,
         )
         is_front = len(self.criteria.goals) > 1
-        portion = _FIRST_PORTION if is_front or tau_count(self.criteria, box) > 1 else 1
+        has_many = (
+            is_front or self.criteria.screens_before_ranges or tau_count(self.criteria, box) > 1
+        )
+        portion = _FIRST_PORTION if has_many else 1
         tested, hits, settled, started = 0, 0, 0, self.work
         waiting: list[Part] = []
         for part in sweep.parts():
@@ -235,7 +238,11 @@ class _Explorer:
     def _looked_at(self, part: Part, box: Box, screen: Screen) -> Part:
         """Hits with many τ each are dear, so all covers get their say first."""
         is_judged = part.ranges is not None and not self.criteria.defers_tau
-        if is_judged or self._tau_seconds(box) < _WORTH_A_LOOK:
+        if (
+            is_judged
+            or self.criteria.screens_before_ranges
+            or self._tau_seconds(box) < _WORTH_A_LOOK
+        ):
             return part
         rows = screen.may_enter(part.picks, part.ranges)
         return Part(0, 0, part.picks[rows], None if part.ranges is None else part.ranges[rows])

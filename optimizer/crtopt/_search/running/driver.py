@@ -113,7 +113,13 @@ class Search:
         waited = time.monotonic() - self._origin - self._state.improved_at
         counts = len(self.archive.entries), self.evaluated()
         forecast = self._forecast(self.archive.leaders())
-        return Status(self.best(), self.bound(), *counts, waited, *forecast)
+        leading = zip(
+            self.criteria.space.channels,
+            self.archive.entries[0].point if counts[0] else (),
+            strict=False,
+        )
+        settings = tuple(channel.moduli.setting(place) for channel, place in leading)
+        return Status(self.best(), self.bound(), *counts, waited, *forecast, settings)
 
     def run(
         self,

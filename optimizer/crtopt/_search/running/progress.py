@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from crtopt._rational import Value
+from crtopt._rational import Number, Value
 from crtopt._search.designs.archive import Scores
 from crtopt._search.proof.frontier import Frontier
 from crtopt._search.running.state import State
@@ -23,6 +23,7 @@ class Status(NamedTuple):
     seconds_since_gain: float
     done: float  # an estimate, as a share of the proof
     seconds_left: float | None  # an estimate; None if no proof is in sight
+    settings: tuple[Number, ...] = ()  # of the best design
 
 
 class Forecast:

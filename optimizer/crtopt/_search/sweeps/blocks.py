@@ -4,8 +4,10 @@ Periods constant/f share no small grid. They are rounded to a fine one, and each
 than the rounding can add up to. A collision there is then a true one, so no design is lost.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -86,6 +88,25 @@ def rounded_block(
         [t - (folds[i] + 1) // 2 for t in part] for i, part in zip(space.order, tau, strict=True)
     )
     return Sweepable(Block(moduli, cut, True, layout), cover, scale, slack, False)
+
+
+def noise_block(criteria: Criteria, box: Box, layout: Layout, cover: Cover) -> Sweepable | None:
+    """With each channel's σ in place of its τ."""
+    space, sigmas = criteria.space, []
+    for i, places in zip(space.order, layout.places, strict=True):
+        channel = space.channels[i]
+        own = [channel.sigma.of(channel.moduli[place]) if channel.sigma else 0 for place in places]
+        # A block's τ must not fall along its candidates, and a lower one loses no design.
+        sigmas.append(list(itertools.accumulate(own[::-1], min))[::-1])
+    least = [float(sigmas[space.order.index(i)][0]) for i in range(space.size)]
+    if not (lead := rounded_block(criteria, box, layout, cover, least)):
+        return None
+    factor = cover.factor * lead.scale
+    tau = tuple(
+        [cut + math.floor((sigma - own[0]) * factor) for cut, sigma in zip(cuts, own, strict=True)]
+        for cuts, own in zip(lead.block.tau, sigmas, strict=True)
+    )
+    return lead._replace(block=replace(lead.block, tau=tau))
 
 
 def _on_grid(

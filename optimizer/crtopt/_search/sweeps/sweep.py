@@ -23,7 +23,7 @@ from crtopt._search.designs.aim import Aim
 from crtopt._search.designs.tables import Tables
 from crtopt._search.designs.taus import least_errors
 from crtopt._search.designs.timing import Timing, has_own_sweep
-from crtopt._search.sweeps.blocks import Sweepable, exact_block, rounded_block
+from crtopt._search.sweeps.blocks import Sweepable, exact_block, noise_block, rounded_block
 from crtopt._search.sweeps.budgets import Budgets
 
 _LARGE_SPACE = 10**9  # from here on, runners-up are not worth a look at designs that cannot win
@@ -53,7 +53,8 @@ class Sweep:
         self._by_channel = np.argsort(self._space.order)
         self._chunk = max(1, min(_MOST_ROWS, int(_PART_SECONDS / timing.row)))
         self._demand = Demand(-1, [])
-        self._lead = self._sweepable()
+        self._noise_lead = self._sweepable_by_noise()
+        self._lead = self._noise_lead or self._sweepable()
         if self._lead and best and self._space.moduli_count(self._space.whole) > _LARGE_SPACE:
             self._demand.promise = (
                 self._lead.floor(self._criteria, Cover(best, True))
@@ -70,7 +71,7 @@ class Sweep:
 
     def is_stale(self) -> bool:
         """Whether a new sweep of the box would drop many more designs than this one does."""
-        cover = self._lead_cover()
+        cover = self._noise_cover() if self._noise_lead else self._lead_cover()
         if cover is None or self._lead is None:
             return False
         swept = self._lead.cover
@@ -123,12 +124,27 @@ class Sweep:
     def _lead_cover(self) -> Cover | None:
         return max(self._whole_covers(), key=self._demand_of, default=None)
 
+    def _noise_cover(self) -> Cover | None:
+        criteria = self._criteria
+        if not has_own_sweep(criteria.engine) or not criteria.study.wrap or self._subset_covers():
+            return None
+        covers = (
+            criteria.call(name, "noise_cover", most) for name, most, _ in self._aim().ceilings
+        )
+        return max(filter(None, covers), key=self._demand_of, default=None)
+
+    def _sweepable_by_noise(self) -> Sweepable | None:
+        cover = self._noise_cover()
+        return cover and noise_block(self._criteria, self._box, self._layout, cover)
+
     def _sweepable(self) -> Sweepable | None:
         criteria, study, cover = self._criteria, self._criteria.study, self._lead_cover()
         goals = [criteria.objectives[name] for name, maximize in criteria.goals if maximize]
         if cover is None and any(it.is_range for it in goals):
             cover = Cover(0)
         if cover is None or self._subset_covers() or (study.circular and self._space.size == 1):
+            return None
+        if self._timing.skips_ranges:
             return None
         if not has_own_sweep(criteria.engine) and not (study.scale and cover.factor == 1):
             return None

@@ -7,8 +7,7 @@ import numpy as np
 
 from crtopt import Block, Demand, Layout, Swept
 from crtopt.toolkit import Rows
-from crtopt_plugins.engines.compiled import basis
-from crtopt_plugins.engines.compiled import sweep as kernels
+from crtopt_plugins.engines.compiled import basis, sweep as kernels
 from crtopt_plugins.engines.compiled.calls import first_collision, own_workspace
 from crtopt_plugins.engines.compiled.collision import UNDECIDED
 from crtopt_plugins.engines.compiled.words import WORD

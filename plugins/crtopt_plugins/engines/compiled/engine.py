@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
+import os
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import ModuleType
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
 
 # Times for `seconds`, fitted to benchmarks/engines.py. Only their ratios matter.
 _RANGE_SECONDS, _GROWTH_PER_CHANNEL = 2.5e-7, 1.9
+_COMPILE_SECONDS, _POLL_SECONDS = 12.0, 0.02
 _HEAVY_NOISE_SLOWDOWN = 3  # too noisy for the sieve, and rich in near-collisions
 _WINDOW_SECONDS, _CANDIDATE_SECONDS, _PHASE_SECONDS = 8e-9, 8e-9, 5e-11
 _WINDOWS_LISTED = 0.7  # of those that the volume promises
@@ -68,11 +72,34 @@ class NumbaEngine(LatticeEngine):
     def is_loaded(self) -> bool:
         return f"{__package__}.calls" in sys.modules
 
+    def compile_seconds(self) -> float:
+        is_done = self._ready or not can_compile() or is_cached(Path(__file__).parent, "sweep_rows")
+        return 0.0 if is_done else _COMPILE_SECONDS
+
+    def compile_aside(self, is_wanted: Callable[[], bool]) -> None:
+        """In another process, which fills the cache. The compiler would hold the GIL here."""
+        import subprocess
+
+        if getattr(sys, "frozen", False):  # then `sys.executable` is no Python
+            return
+        code = f"from {__package__} import blocks; blocks.warm_up()"
+        path = {"PYTHONPATH": os.pathsep.join(sys.path)}
+        silent = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+        with (
+            contextlib.suppress(OSError),  # `prepare` will do the work
+            subprocess.Popen(
+                [sys.executable, "-P", "-c", code], env=os.environ | path, **silent
+            ) as run,  # type: ignore[call-overload]
+        ):
+            while run.poll() is None and is_wanted():
+                time.sleep(_POLL_SECONDS)
+            run.kill()
+
     def prepare(self, notify: Callable[[str], None]) -> None:
         with self._preparing:
             if not self._ready and can_compile():
-                if not is_cached(Path(__file__).parent, "sweep_rows"):
-                    notify("Compiling the numba engine. This happens once, in about 10 s.")
+                if self.compile_seconds():
+                    notify("Compiling the numba engine. This happens once, and takes 10 to 30 s.")
                 from crtopt_plugins.engines.compiled import blocks
 
                 blocks.warm_up()
