@@ -64,7 +64,9 @@ def nearest() -> None:
         crtopt.Decoder(moduli, "2.9%", circular=True),
         crtopt.NearestDecoder(moduli, "1%", circular=True),
     )
-    bounded, likeliest = in_turns(*(partial(timed, partial(it.decode, frame)) for it in decoders))
+    bounded, likeliest = in_turns(
+        *(partial(timed, partial(decoder.decode, frame)) for decoder in decoders)
+    )
     print(f"bounded {bounded:.3f} s, nearest {likeliest:.3f} s, ratio {likeliest / bounded:.2f}")
 
 

@@ -43,7 +43,9 @@ def commands() -> None:
     for name in [*(row["study"] for row in proved), "four-10bit"]:
         lines[name] = ["optimize", study(name), "--json"]
     for name, line in lines.items():
-        _report(name, *in_turns(*(partial(_seconds, it, *line) for it in PYTHONS), rounds=3))
+        _report(
+            name, *in_turns(*(partial(_seconds, python, *line) for python in PYTHONS), rounds=3)
+        )
 
 
 def calls() -> None:
@@ -54,7 +56,7 @@ def calls() -> None:
         return float(subprocess.check_output([python, "-c", script]))
 
     for call in CALLS:
-        _report(call, *in_turns(*(partial(seconds, it, call) for it in PYTHONS), rounds=3))
+        _report(call, *in_turns(*(partial(seconds, python, call) for python in PYTHONS), rounds=3))
 
 
 def first_search() -> None:
@@ -64,7 +66,7 @@ def first_search() -> None:
         with tempfile.TemporaryDirectory() as cache:
             return _seconds(python, "optimize", study("three-10bit"), NUMBA_CACHE_DIR=cache)
 
-    _report("three-10bit", *in_turns(*(partial(seconds, it) for it in PYTHONS), rounds=1))
+    _report("three-10bit", *in_turns(*(partial(seconds, python) for python in PYTHONS), rounds=1))
 
 
 def records() -> None:
@@ -72,13 +74,15 @@ def records() -> None:
     for record in reference("records")[1:]:
         runs = [
             [
-                command("optimize", study(record["study"]), "--seed", seed, "--json", python=it)
-                for it in PYTHONS
+                command("optimize", study(record["study"]), "--seed", seed, "--json", python=python)
+                for python in PYTHONS
             ]
             for seed in range(3)
         ]
         ranges = [[run.json()["designs"][0]["values"]["range"] for run in pair] for pair in runs]
-        medians = (statistics.median(it) / record["range"] for it in zip(*ranges, strict=True))
+        medians = (
+            statistics.median(seeds) / record["range"] for seeds in zip(*ranges, strict=True)
+        )
         _report(record["study"], *medians)
 
 

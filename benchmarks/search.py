@@ -63,13 +63,20 @@ def records() -> None:
 def targets() -> None:
     """The goal after at most 30 s on each seed, over a separate implementation's best."""
     for target in [*reference("targets"), {"study": "long-front"}]:
-        runs = [command("optimize", study(target["study"]), "--seed", it, "--json") for it in SEEDS]
+        runs = [
+            command("optimize", study(target["study"]), "--seed", seed, "--json") for seed in SEEDS
+        ]
         found = [run.json() for run in runs]
-        values = [it["designs"][0]["values"].get(target.get("goal"), 1) for it in found]
+        values = [result["designs"][0]["values"].get(target.get("goal"), 1) for result in found]
         shares = ", ".join(f"{value / target.get('value', 1):.3f}" for value in values)
         seconds = statistics.median(run.seconds for run in runs)
-        is_confirmed = all(design["confirmed_by"] for it in found for design in it["designs"])
-        print(f"{target['study']}: {shares}; {sum(it['proved'] for it in found)} proved,", end=" ")
+        is_confirmed = all(
+            design["confirmed_by"] for result in found for design in result["designs"]
+        )
+        print(
+            f"{target['study']}: {shares}; {sum(result['proved'] for result in found)} proved,",
+            end=" ",
+        )
         print(f"{seconds:.1f} s, {max(run.megabytes for run in runs):.0f} MB,", end=" ")
         print(f"confirmed {is_confirmed}", flush=True)
 

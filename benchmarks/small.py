@@ -11,27 +11,29 @@ import crtopt
 from measure import in_turns, main, timed
 
 NOISE = [{"sigma": sigma, "price": price} for sigma, price in ((0.4, 1), (0.7, 2), (1.2, 3))]
-FIXED = [{"modulus": {"min": 21, "max": 80}, "tau": tau} | it for tau, it in enumerate(NOISE, 1)]
-FREE = [{"modulus": {"min": 61, "max": 76}, "tau": {"max": 4}} | it for it in NOISE]
+FIXED = [
+    {"modulus": {"min": 21, "max": 80}, "tau": tau} | noise for tau, noise in enumerate(NOISE, 1)
+]
+FREE = [{"modulus": {"min": 61, "max": 76}, "tau": {"max": 4}} | noise for noise in NOISE]
 COUNTS = [{"count": {"min": 21, "max": 60}, "tau": f"{n}%", "sigma": "1%"} for n in (1, 2, 3)]
 CIRCLE = {"length": 360, "constant": 360, "circular": True, "channel": COUNTS}
 STUDIES: dict[str, dict[str, Any]] = {
     "range": {"maximize": "range", "channel": FIXED},
     "shortest range": {"minimize": "range", "channel": FIXED},
     **{
-        it: {"minimize": it, "length": 2000, "channel": FIXED}
-        for it in ("bits", "modulus_sum", "modulus_max")
+        name: {"minimize": name, "length": 2000, "channel": FIXED}
+        for name in ("bits", "modulus_sum", "modulus_max")
     },
     "safety_factor": {"maximize": "safety_factor", "length": 1000, "channel": FIXED},
     "range_after_loss": {"maximize": "range_after_loss", "channel": FIXED},
     "precision": {"minimize": "precision", **CIRCLE},
     **{
-        it: {"maximize": it, "length": 2000, "channel": FREE}
-        for it in ("region", "tau_min", "tau_sum")
+        name: {"maximize": name, "length": 2000, "channel": FREE}
+        for name in ("region", "tau_min", "tau_sum")
     },
     **{
-        it: {"minimize": it, "length": 2000, "channel": FREE}
-        for it in ("failure", "decode_failure", "precision_cost")
+        name: {"minimize": name, "length": 2000, "channel": FREE}
+        for name in ("failure", "decode_failure", "precision_cost")
     },
     "range, limited": {
         "maximize": "range",
@@ -57,7 +59,7 @@ def _enumerate(study: crtopt.Study) -> None:
     settings = [
         np.array([int(c.moduli.setting(i)) for i in range(c.moduli.count)]) for c in study.channels
     ]
-    moduli = np.stack([it[pick] for it, pick in zip(settings, picks, strict=False)], axis=1)
+    moduli = np.stack([axis[pick] for axis, pick in zip(settings, picks, strict=False)], axis=1)
     tau = picks[size:].T + np.array([int(c.taus[0] * scale) for c in study.channels])
     if study.scale is None:  # counts, with τ in hundredths of a period
         moduli = moduli.prod(axis=1, keepdims=True) // moduli

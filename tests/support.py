@@ -1,8 +1,13 @@
 import json
+import re
 import subprocess
 import sys
 import time
+import zlib
 from pathlib import Path
+
+import numpy as np
+from PIL import Image
 
 import crtopt
 
@@ -34,6 +39,19 @@ def cli(*arguments, status=0, **options):
 
 def cli_json(*arguments, **options):
     return json.loads(cli(*arguments, "--json", **options).stdout)
+
+
+def is_drawn(picture):
+    """Whether a PNG, SVG or PDF shows data. Those are in colour, while axes and text are not."""
+    data = picture.read_bytes()
+    if picture.suffix == ".png":
+        colours = np.asarray(Image.open(picture).convert("RGB")).reshape(-1, 3)
+        return (np.ptp(colours, axis=1) > 40).mean() > 0.001
+    if picture.suffix == ".svg":
+        codes = re.findall(rb"(?:fill|stroke): #(..)(..)(..)", data)
+        return any(len(set(code)) > 1 for code in codes) or b"<image" in data
+    streams = re.findall(rb"stream\n(x.*?)\nendstream", data, re.DOTALL)
+    return any(re.search(rb"\d (rg|RG)", zlib.decompress(stream)) for stream in streams)
 
 
 def wait_until(condition, seconds=120):

@@ -13,7 +13,7 @@ import tifffile
 
 import crtopt
 from crtopt._jit import _INNER_SHORTCUTS, _SHORTCUTS, supported
-from support import COMMAND, ROOT, cli, cli_json
+from support import COMMAND, ROOT, cli, cli_json, is_drawn
 
 pytestmark = pytest.mark.filterwarnings("ignore:the (safe )?length")
 SMALL = "decode -m 6,10 -t 0"
@@ -63,7 +63,7 @@ def test_nothing_is_assumed_in_silence(arguments, text, remark):
         ("a,b\n", "no readings"),
         ("1," * 10**6, "a line may hold at most"),
     ],
-    ids=lambda it: it[:20],
+    ids=lambda text: text[:20],
 )
 def test_a_doubtful_file_is_refused(text, message):
     assert message in cli(SMALL, input=text, status=2).stderr
@@ -160,7 +160,7 @@ def test_unlit_pixels_and_chosen_arrays(tmp_path, frames):
     assert {name: array.sum() for name, array in np.load(tmp_path / "out.npz").items()} == {
         "ok": 15
     }
-    assert (tmp_path / "maps.png").stat().st_size
+    assert is_drawn(tmp_path / "maps.png")
     cli(
         SMALL,
         "first.npy --amplitude b.tif --min-amplitude 2 -o out.tif --arrays value,status",

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import crtopt
-from support import cli, cli_json
+from support import cli, cli_json, is_drawn
 
 pytestmark = pytest.mark.filterwarnings("ignore::crtopt.CrtoptWarning")
 MODULI, SIGMA, OFFSET = np.array([40, 44]), np.array([0.08, 0.12]), np.array([0.98, 0.37])
@@ -32,6 +32,7 @@ def test_calibration_finds_the_mounting_and_its_output_decodes_the_log(tmp_path)
     assert found["sigma"] == pytest.approx(SIGMA, rel=0.1)
     assert (found["outliers"], found["depends_on"]) == ([[], []], [None, None])
     text = cli(command, "--plot errors.png", cwd=tmp_path).stdout
+    assert is_drawn(tmp_path / "errors.png")
     line = next(line for line in text.splitlines() if line.startswith("  crtopt decode"))
     rows = cli_json(*shlex.split(line)[1:], cwd=tmp_path)["rows"]
     assert all(row["low"] <= value <= row["high"] for row, value in zip(rows, truth, strict=True))
@@ -236,7 +237,9 @@ def test_names_stay_text_and_limits_are_refused(tmp_path):
             and "Guarantee" in header
             and "crtopt export" in header
         )
-        assert "int x" not in code and not any(it in header[2:] for it in ("\\", "/*", "??", "\n#"))
+        assert "int x" not in code and not any(
+            mark in header[2:] for mark in ("\\", "/*", "??", "\n#")
+        )
     for arguments, message in (
         ("-m 6,10 --language c --name 1x", "must be an identifier"),
         ("-m 6,10 -o class.java", "must be an identifier"),

@@ -4,12 +4,14 @@ A block whose first line is `# NAME.EXT` is saved under that name. `...` stands 
 """
 
 import doctest
+import inspect
 import re
 import shlex
 import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import crtopt
@@ -21,6 +23,13 @@ BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 # How much work a search took, and how long, varies from machine to machine.
 VARYING = re.compile(r"\([\d,]+ designs? evaluated in .*?\)")
+KERNELS = """
+def total(numbers):
+    found = 0
+    for number in numbers:
+        found += number
+    return found
+"""
 
 
 def run(line):
@@ -61,10 +70,50 @@ def test_examples(page, tmp_path, monkeypatch, own_registry):
             names = test.globs
 
 
+def anchors(page):
+    """As GitHub makes them of the headings."""
+    titles = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text("utf-8")), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\(([^)#]+)[^)]*\)", BLOCK.sub("", page.read_text("utf-8"))):
-        assert (page.parent / target).exists(), target
+    for link in re.findall(r"\]\(([^)]+)\)", BLOCK.sub("", page.read_text("utf-8"))):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists() and (not anchor or anchor in anchors(target)), link
+
+
+def callables():
+    """All that a user calls. The other public classes are only handed to plugins, or raised."""
+    given = "Batch Block Demand Layout Question Regions Scope Swept Task Trend SigmaTable"
+    found = {name: getattr(module, name) for module in (crtopt, toolkit) for name in module.__all__}
+    for name, thing in found.items():
+        is_own = getattr(thing, "__module__", "").startswith("crtopt")
+        if is_own and name not in given.split() and not name.endswith(("Error", "Warning")):
+            yield name, thing
+    for kind in ("Decoder", "NearestDecoder", "ReferenceDecoder", "Result", "Sensor", "Study"):
+        for name in vars(found[kind]):
+            if not name.startswith("_") and inspect.isroutine(getattr(found[kind], name)):
+                yield f"{kind}.{name}", getattr(found[kind], name)
+
+
+@pytest.mark.parametrize(
+    ("name", "thing"), [pytest.param(*pair, id=pair[0]) for pair in callables()]
+)
+def test_a_docstring_has_parameters_and_an_example(
+    name, thing, tmp_path, monkeypatch, own_registry
+):
+    for file in ("studies/sensors/encoder.toml", "plugins/example/crtopt_example.py"):
+        shutil.copy(ROOT / file, tmp_path)
+    (tmp_path / "my_kernels.py").write_text(KERNELS)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    text = inspect.getdoc(thing)
+    for parameter in () if "Attributes:" in text else inspect.signature(thing).parameters:
+        assert parameter == "self" or re.search(rf"\b{parameter}\b", text.partition("Args:")[2])
+    test = doctest.DocTestParser().get_doctest(text, {"crtopt": crtopt, "np": np}, name, name, 0)
+    assert test.examples and not doctest.DocTestRunner(optionflags=FLAGS).run(test).failed
 
 
 def test_every_public_name_is_in_the_manual():

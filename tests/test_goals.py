@@ -157,13 +157,13 @@ def random_sensor(generator):
         channel["sigma"] = generator.choice(("1%", "2%") if by_count else (0.2, 0.5, "2%"))
         step = Fraction(generator.randint(1, 3), 100 if by_count else 2)
         sizes = [n * step for n in range(1, 4 if is_free else 2)]
-        texts = [f"{it} turn" if by_count else it for it in sizes]
+        texts = [f"{size} turn" if by_count else size for size in sizes]
         channel["tau"] = (
             {"min": texts[0], "max": texts[-1], "step": texts[0]} if is_free else texts[0]
         )
         for _ in range(generator.choice((1, 1, 2)) * bool(moduli)):
             channels.append(channel)
-            options.append([(m, it * m if by_count else it) for m in moduli for it in sizes])
+            options.append([(m, size * m if by_count else size) for m in moduli for size in sizes])
     study["channel"] = channels[:size]
     choices = itertools.product(*options[:size])
     return study, [crtopt.Candidate(*zip(*choice, strict=True)) for choice in choices]
@@ -203,18 +203,18 @@ def test_a_sensors_proof_equals_plain_enumeration(seed, monkeypatch):
     goals = {name: usual[name] * generator.choice((1, 1, 1, 1, -1)) for name in names}
     study["maximize"], study["minimize"] = ([n for n in goals if goals[n] == s] for s in (1, -1))
     study["limits"] = {}
-    rows = [it for it in designs if objective("range").value(it) >= (plain.length or 0)]
+    rows = [row for row in designs if objective("range").value(row) >= (plain.length or 0)]
     for name in generator.sample(list(usual), generator.randint(0, 2)):
         sign = usual[name] * generator.choice((1, 1, 1, -1))
         if 1e-200 < (value := objective(name).value(generator.choice(rows or designs))) < math.inf:
             value *= 1.001 if isinstance(value, float) else 1
             study["limits"][name] = {"min" if sign == 1 else "max": value}
-            rows = [it for it in rows if sign * objective(name).value(it) >= sign * value]
+            rows = [row for row in rows if sign * objective(name).value(row) >= sign * value]
     study["search"] = {"engine": "numba" if seed % 5 else "lattice", "seconds": 200}
     result = crtopt.optimize(crtopt.Study.from_dict(study))
     assert result.proved
-    scores = {tuple(s * objective(name).value(it) for name, s in goals.items()) for it in rows}
-    found = [tuple(s * it.values[name] for name, s in goals.items()) for it in result.designs]
+    scores = {tuple(s * objective(name).value(row) for name, s in goals.items()) for row in rows}
+    found = [tuple(s * row.values[name] for name, s in goals.items()) for row in result.designs]
     assert set(found) <= scores
 
     def reaches(ours, best):
@@ -227,7 +227,7 @@ def test_a_sensors_proof_equals_plain_enumeration(seed, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "case", [it for it in cases("targets") if it["optimum"]], ids=lambda it: it["study"]
+    "case", [case for case in cases("targets") if case["optimum"]], ids=lambda case: case["study"]
 )
 def test_known_sensor_optima_are_proved(case):
     result = crtopt.optimize(study_file(case["study"]), seconds=200)
@@ -245,7 +245,7 @@ def test_a_modulus_that_does_not_divide_the_circle_is_named():
     study = crtopt.Study.from_dict(
         {"minimize": "modulus_sum", "circular": True, "length": 24, "channel": channels}
     )
-    assert [it.moduli for it in crtopt.optimize(study).designs] == [(3, 8), (6, 8)]
+    assert [design.moduli for design in crtopt.optimize(study).designs] == [(3, 8), (6, 8)]
 
 
 @pytest.mark.parametrize(
@@ -287,7 +287,10 @@ def test_an_allocation_under_loss_is_safe_on_every_subset(goal):
     assert found.proved
     for tau in (found.tau, found.equal_tau):
         subsets = itertools.combinations(zip(LOSSY, tau, strict=True), 3)
-        assert min(crtopt.dynamic_range(*zip(*it, strict=True), wrap=True) for it in subsets) >= 900
+        assert (
+            min(crtopt.dynamic_range(*zip(*subset, strict=True), wrap=True) for subset in subsets)
+            >= 900
+        )
     assert found.equal_tau == ((Fraction(1, 4 if goal == "safety_factor" else 2),) * 5)
 
 

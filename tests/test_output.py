@@ -7,8 +7,9 @@ import sys
 import pytest
 
 import crtopt
+from crtopt._output import canvas
 from crtopt._output.page import report_page
-from support import ROOT, cli, study_file
+from support import ROOT, cli, is_drawn, study_file
 
 HOSTILE = "<script>alert(1)</script> $\\frac{$ \x1b[31m [/b]"
 SIGNATURES = {"png": b"\x89PNG", "svg": b"<?xml", "pdf": b"%PDF"}
@@ -46,7 +47,8 @@ def test_a_browser_shows_the_report(folder, tmp_path):
     )
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
     flags += " --disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"
-    flags += " --no-sandbox" * (os.geteuid() == 0)
+    if os.geteuid() == 0:
+        flags += " --no-sandbox"
     command = [
         browser,
         *flags.split(),
@@ -78,8 +80,16 @@ def test_a_front_and_a_failure_have_reports():
 def test_plots(tmp_path, arguments, kind):
     cli(arguments, "--plot", tmp_path / f"plot.{kind}")
     assert (tmp_path / f"plot.{kind}").read_bytes().startswith(SIGNATURES[kind])
+    assert is_drawn(tmp_path / f"plot.{kind}")
+
+
+@pytest.mark.parametrize("kind", SIGNATURES)
+def test_empty_axes_are_no_plot(tmp_path, kind):
+    canvas.save(canvas.panels(1, 1, 4, 3)[0], tmp_path / f"empty.{kind}")
+    assert not is_drawn(tmp_path / f"empty.{kind}")
 
 
 def test_the_papers_examples_and_figures(tmp_path):
     subprocess.run([sys.executable, ROOT / "studies" / "paper.py", tmp_path], check=True)
     assert len(list(tmp_path.glob("*.png"))) == 6
+    assert all(map(is_drawn, tmp_path.glob("*.png")))

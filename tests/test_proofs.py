@@ -165,7 +165,9 @@ def test_a_contradicted_trait_withdraws_the_proof(own_registry, liar, tmp_path):
 @pytest.mark.parametrize("liar", LIARS)
 def test_conformance_finds_the_same(own_registry, liar):
     register(own_registry, liar)
-    checks = [it for name, it in vars(ObjectiveConformance).items() if name.startswith("test")]
+    checks = [
+        check for name, check in vars(ObjectiveConformance).items() if name.startswith("test")
+    ]
     with pytest.raises(AssertionError):
         [check(ObjectiveConformance(), liar, odd_study()) for check in checks]
 
@@ -214,7 +216,8 @@ def test_a_change_of_unit_scales_the_answer(seed):
         study = {"maximize": "tau_min", "length": unit * length, "wrap": wrap, "channel": channels}
         best = crtopt.optimize(crtopt.Study.from_dict(study)).designs[0]
         return [
-            it / unit for it in (*budget.tau, *budget.steps, *best.moduli, best.values["tau_min"])
+            size / unit
+            for size in (*budget.tau, *budget.steps, *best.moduli, best.values["tau_min"])
         ]
 
     assert answers(Fraction(1)) == answers(Fraction(1000)) == answers(Fraction(1, 100))
@@ -259,8 +262,8 @@ def test_the_nearest_miss_of_a_region_is_free_of_the_length():
 
 @pytest.mark.parametrize(
     "case",
-    [it for it in cases("targets") if it["goal"] == "range" and not it["optimum"]],
-    ids=lambda it: it["study"],
+    [case for case in cases("targets") if case["goal"] == "range" and not case["optimum"]],
+    ids=lambda case: case["study"],
 )
 def test_many_channels_start_from_the_textbook_and_pass_it(case):
     result = crtopt.optimize(
@@ -275,7 +278,7 @@ def test_no_answer_is_below_the_textbook_design():
     study = crtopt.Study.load(study_file("twelve-16bit")).with_search(
         trials=1, keep=1, order="bound"
     )
-    target = next(it for it in cases("targets") if it["study"] == "twelve-16bit")
+    target = next(case for case in cases("targets") if case["study"] == "twelve-16bit")
     assert crtopt.optimize(study, seconds=0.01).designs[0].values["range"] >= target["value"]
 
 

@@ -8,6 +8,8 @@ from fractions import Fraction
 import pytest
 
 import crtopt
+from crtopt._plugins.selection import named_engine
+from crtopt._search.answers import solve
 from crtopt._search.proof import explorer
 from crtopt._search.running import driver
 from support import ROOT, cases, cli_json, study_file
@@ -228,3 +230,20 @@ def test_a_small_search_of_long_ranges_is_confirmed(tmp_path):
     (tmp_path / "study.toml").write_text(f"maximize = 'range'\nchannel = [{', '.join(channels)}]")
     found = cli_json("optimize", tmp_path / "study.toml")
     assert (found["engine"], found["designs"][0]["confirmed_by"]) == ("lattice", "numba")
+
+
+def test_a_small_study_does_not_wait_for_the_compiler(tmp_path):
+    cold = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    found = cli_json("optimize", ROOT / "studies" / "sensors" / "fringe.toml", env=cold)
+    assert (found["proved"], found["engine"]) == (True, "lattice")
+    assert not list(tmp_path.rglob("*sweep_rows*"))
+
+
+def test_a_search_goes_on_where_its_stand_in_stopped(monkeypatch, tmp_path):
+    engine, waits = named_engine("numba"), [12.0]
+    monkeypatch.setattr(solve, "_HEAD_START_SECONDS", 0.3)
+    monkeypatch.setattr(engine, "compile_seconds", lambda: sum(waits))
+    monkeypatch.setattr(engine, "compile_aside", lambda _: waits.clear())
+    result = crtopt.optimize(study_file("four-8bit"), seconds=200, out=tmp_path)
+    warm = crtopt.optimize(study_file("four-8bit"), seconds=200)
+    assert (result.proved, result.engine, result.bound, waits) == (True, "numba", warm.bound, [])

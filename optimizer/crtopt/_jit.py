@@ -20,14 +20,26 @@ _INNER_SHORTCUTS = {"no_cpython_wrapper": True}
 
 
 def cores() -> int:
-    """How many cores this process may use."""
+    """How many cores this process may use.
+
+    Example:
+        >>> from crtopt import toolkit
+        >>> toolkit.cores() >= 1
+        True
+    """
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
 
 
 def can_compile() -> bool:
-    """False under NUMBA_DISABLE_JIT, where kernels would run as plain Python."""
+    """False under NUMBA_DISABLE_JIT, where kernels would run as plain Python.
+
+    Example:
+        >>> from crtopt import toolkit
+        >>> toolkit.can_compile() in (True, False)
+        True
+    """
     return os.environ.get("NUMBA_DISABLE_JIT", "").strip() in ("", "0")
 
 
@@ -92,23 +104,64 @@ def _is_whole(file: Path) -> bool:
 
 
 def is_cached(package: Path, name: str) -> bool:
-    """Whether the kernel of this name, from a file in that folder, is compiled already."""
+    """Whether the kernel of this name, from a file in that folder, is compiled already.
+
+    Args:
+        package: The folder of the kernel's source file.
+        name: The name of its function.
+
+    Example:
+        >>> from crtopt import toolkit
+        >>> from pathlib import Path
+        >>> toolkit.is_cached(Path(), "none_such")
+        False
+    """
     folder = cache_folder(package)
     return folder is not None and any(folder.glob(f"*/*.{name}-*.nbc"))
 
 
 def kernel(function: Kernel) -> Kernel:
-    """Compile on first call, and cache. A kernel releases the GIL, and must not allocate."""
+    """Compile on first call, and cache. A kernel releases the GIL, and must not allocate.
+
+    Args:
+        function: Plain loops over numbers and arrays, in a source file.
+
+    Example:
+        >>> from crtopt import toolkit
+        >>> from my_kernels import total
+        >>> toolkit.kernel(total)(np.arange(4))
+        6
+    """
     return _compiled(function, _SHORTCUTS)
 
 
 def inner_kernel(function: Kernel) -> Kernel:
-    """A kernel that only other kernels may call, which halves its compile time."""
+    """A kernel that only other kernels may call, which halves its compile time.
+
+    Args:
+        function: Plain loops over numbers and arrays, in a source file.
+
+    Example:
+        >>> from crtopt import toolkit
+        >>> from my_kernels import total
+        >>> toolkit.inner_kernel(total).py_func(np.arange(4))
+        np.int64(6)
+    """
     return _compiled(function, _SHORTCUTS | _INNER_SHORTCUTS)
 
 
 def inlined_kernel(function: Kernel) -> Kernel:
-    """An inner kernel that is copied into each call, where constant arguments unroll its loops."""
+    """An inner kernel that is copied into each call, where constant arguments unroll its loops.
+
+    Args:
+        function: Plain loops over numbers and arrays, in a source file.
+
+    Example:
+        >>> from crtopt import toolkit
+        >>> from my_kernels import total
+        >>> toolkit.inlined_kernel(total).py_func(np.arange(4))
+        np.int64(6)
+    """
     return _compiled(function, _SHORTCUTS | _INNER_SHORTCUTS | {"forceinline": True})
 
 

@@ -12,7 +12,18 @@ REGION_TOO_LARGE = (
 
 
 class Effort:
-    """Counts steps of about a microsecond each, so that a refusal is the same on every machine."""
+    """Counts steps of about a microsecond each, so that a refusal is the same on every machine.
+
+    Args:
+        steps: How many may be spent.
+        refusal: The message of the OutOfReachError once they have run out.
+
+    Example:
+        >>> from crtopt import toolkit
+        >>> toolkit.Effort(10, "too long").spend(11)
+        Traceback (most recent call last):
+        crtopt._errors.OutOfReachError: too long
+    """
 
     def __init__(self, steps: int, refusal: str = REGION_TOO_LARGE) -> None:
         self._left = steps

@@ -41,7 +41,17 @@ def magnitude(number: Number) -> Number:
 
 
 def ratio(top: Number, bottom: Number = 1) -> Number:
-    """The exact quotient, as an int if it is whole."""
+    """The exact quotient, as an int if it is whole.
+
+    Args:
+        top: An int or a Fraction.
+        bottom: The same.
+
+    Example:
+        >>> from crtopt import toolkit
+        >>> toolkit.ratio(6, 3), toolkit.ratio(1, 3)
+        (2, Fraction(1, 3))
+    """
     number = top if bottom == 1 else Fraction(top, bottom)
     return number.numerator if number.denominator == 1 else number
 
@@ -168,7 +178,16 @@ def _summed(value: object, place: str, is_error: bool) -> Amount:
 
 
 def common_scale(values: Iterable[Number]) -> int:
-    """The least factor that makes every value whole."""
+    """The least factor that makes every value whole.
+
+    Args:
+        values: Ints and Fractions.
+
+    Example:
+        >>> from crtopt import toolkit
+        >>> toolkit.common_scale([toolkit.ratio(1, 4), toolkit.ratio(5, 6)])
+        12
+    """
     return math.lcm(*(value.denominator for value in values))
 
 
@@ -249,7 +268,16 @@ def rounded_down(value: Number, digits: int) -> Number:
 
 
 def about(count: int) -> str:
-    """A count whose size matters more than its digits."""
+    """A count whose size matters more than its digits.
+
+    Args:
+        count: A whole number of any size.
+
+    Example:
+        >>> from crtopt import toolkit
+        >>> toolkit.about(1234), toolkit.about(10**30)
+        ('1,234', '1.0e+30')
+    """
     return f"{count:,}" if count < 10**9 else f"{Decimal(count):.1e}"
 
 

@@ -72,7 +72,7 @@ class EngineConformance:
         for length, problem in enumerate(small_problems(60, seed=1), 1):
             if not problem.wrap and not engine.declines(Task("margin", problem, length)):
                 found, expected = (
-                    it.margin(problem, length) for it in (engine, named_engine("brute"))
+                    judge.margin(problem, length) for judge in (engine, named_engine("brute"))
                 )
                 _require(
                     found in (None, expected),
@@ -102,13 +102,13 @@ class EngineConformance:
     def test_regions(self, engine: Engine) -> None:
         brute = named_engine("brute")
         for capped, length in _regions(engine):
-            found, expected = (it.boundary(capped, length) for it in (engine, brute))
+            found, expected = (judge.boundary(capped, length) for judge in (engine, brute))
             _require(found == expected, f"{capped}, {length}: boundary {found}, not {expected}")
             coarse = capped._replace(tau=(4,) * len(capped.tau)), length, (2,) * len(capped.tau)
-            found, expected = (it.coarse_boundary(*coarse) for it in (engine, brute))
+            found, expected = (judge.coarse_boundary(*coarse) for judge in (engine, brute))
             _require(found == expected, f"{coarse}: coarse boundary {found}, not {expected}")
             least = (1,) + (0,) * (len(capped.tau) - 1)
-            counts = [it.count_tolerable(capped, least, length) for it in (engine, brute)]
+            counts = [judge.count_tolerable(capped, least, length) for judge in (engine, brute)]
             _require(
                 counts[0] == counts[1], f"{capped}, {length}: count {counts[0]}, not {counts[1]}"
             )
@@ -116,7 +116,7 @@ class EngineConformance:
             regions = Regions(
                 moduli, lows, steps, (2,) * len(least), np.array([length]), capped.wrap
             )
-            many = [it.count_regions(regions) for it in (engine, brute)]
+            many = [judge.count_regions(regions) for judge in (engine, brute)]
             _require(many[0] == many[1], f"{regions}: counts {many[0]}, not {many[1]}")
 
 

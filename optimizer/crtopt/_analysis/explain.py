@@ -73,7 +73,24 @@ def explain_range(
     lose: int = 0,
     wrong: int = 0,
 ) -> RangeReport:
-    """D(τ) with the first collision, the cost of one tolerance for all, and the headroom."""
+    """The safe range, with the first collision and each channel's room for more error.
+
+    Args:
+        moduli: Each channel's period.
+        tau: The largest error: one for all channels, or one for each.
+        wrap: Errors wrap around the modulus, as those of phases and angles do.
+        engine: The name of an engine. "auto" takes the one that answers soonest.
+        headroom_seconds: The time for working out that room.
+        circular: The two ends of the range are one place. Errors then wrap.
+        length: The circle, if `circular`. By default it is the period.
+        lose: So many channels may have no reading.
+        wrong: So many channels may report anything at all.
+
+    Example:
+        >>> report = crtopt.explain_range((65, 120, 162), (1, 2, 1))
+        >>> report.range, report.witness.low, report.witness.high
+        (10206, 2, 10206)
+    """
     check_circle(circular, length)
     design = read_design(moduli, tau, wrap, circular, length)
     lose = untrusted(lose, wrong, len(design.problem.moduli))

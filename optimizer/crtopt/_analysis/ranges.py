@@ -21,7 +21,9 @@ _MANY_DESIGNS = 10**6  # batches tend to come in numbers, so the start-up time d
 
 
 def range_of(problem: Problem, engine: str = "auto") -> int:
-    return solve(engine, Task("range", problem), lambda it: it.first_collision(problem).high)
+    return solve(
+        engine, Task("range", problem), lambda chosen: chosen.first_collision(problem).high
+    )
 
 
 def survivors(design: Scaled, lose: object) -> list[tuple[int, ...]]:
@@ -58,10 +60,23 @@ def dynamic_range(
     lose: int = 0,
     wrong: int = 0,
 ) -> Number:
-    """D(τ): every value in [0, D) survives errors of up to τ_i on channel i.
+    """The exact safe range D(τ): no two values below it can give the same reading.
 
-    If `circular`, values lie on a circle of `length` (by default the period), and a design that is
-    safe all the way round has that as its range. With `lose`, any so many channels may drop out.
+    A design that is safe all the way round a circle has that circle as its range.
+
+    Args:
+        moduli: Each channel's period.
+        tau: The largest error: one for all channels, or one for each.
+        wrap: Errors wrap around the modulus, as those of phases and angles do.
+        engine: The name of an engine. "auto" takes the one that answers soonest.
+        circular: The two ends of the range are one place. Errors then wrap.
+        length: The circle, if `circular`. By default it is the period.
+        lose: So many channels may have no reading.
+        wrong: So many channels may report anything at all.
+
+    Example:
+        >>> crtopt.dynamic_range((65, 120, 162), (1, 2, 1))
+        10206
     """
     check_circle(circular, length)
     design = read_design(moduli, tau, wrap, circular, length)
@@ -80,9 +95,23 @@ def dynamic_ranges(
     lose: int = 0,
     wrong: int = 0,
 ) -> Rows:
-    """D(τ) for a design per row. `tau` is one value, one per channel, or a row per design.
+    """The safe ranges of many designs at once.
 
-    The array is int64 if every range is whole and fits; otherwise it holds ints and Fractions.
+    The array is int64 if every range is whole and fits. Otherwise it holds ints and Fractions.
+
+    Args:
+        moduli: A row of periods for each design.
+        tau: One value, one for each channel, or a row for each design.
+        wrap: Errors wrap around the modulus, as those of phases and angles do.
+        engine: The name of an engine. "auto" takes the one that answers soonest.
+        circular: The two ends of the range are one place. Errors then wrap.
+        length: The circle, if `circular`. By default it is the period.
+        lose: So many channels may have no reading.
+        wrong: So many channels may report anything at all.
+
+    Example:
+        >>> crtopt.dynamic_ranges([(65, 120, 162), (66, 120, 161)], (1, 2, 1)).tolist()
+        [10206, 6601]
     """
     import numpy as np
 
@@ -119,7 +148,10 @@ def dynamic_ranges(
         part = whole[:, :, list(kept)]
         found = ranges_of(part[:, 0], part[:, 1], bool(wrap or circular), engine).tolist()
         pairs = zip(designs, found, strict=True)
-        own = [it.back((it.only(kept) if lose else it).closed(high)) for it, high in pairs]
+        own = [
+            design.back((design.only(kept) if lose else design).closed(high))
+            for design, high in pairs
+        ]
         values = [min(pair) for pair in zip(values or own, own, strict=True)]
     fits = all(isinstance(value, int) and value < 2**63 for value in values)
     return np.array(values, dtype=np.int64 if fits else object)
@@ -149,15 +181,15 @@ def ranges_of(moduli: Rows, tau: Rows, wrap: bool, engine: str) -> Rows:
     quietest = tuple(int(column.min()) for column in tau.T)
     designs = _MANY_DESIGNS if engine == "auto" else len(moduli)
     task = Task("range", Problem(largest, quietest, wrap), designs=designs)
-    return solve(engine, task, lambda it: it.ranges(moduli, tau, wrap))
+    return solve(engine, task, lambda chosen: chosen.ranges(moduli, tau, wrap))
 
 
-class Verdict(NamedTuple):
+class Admissibility(NamedTuple):
     admissible: bool
     margin: Number | float | None
 
 
-def judge(design: Scaled, length: Number, engine: str = "auto") -> Verdict:
+def judge(design: Scaled, length: Number, engine: str = "auto") -> Admissibility:
     """Whether [0, length) is safe, and by what margin if some engine can say."""
     problem, steps = design.problem, design.needed(length)
     if not problem.wrap:
@@ -168,14 +200,27 @@ def judge(design: Scaled, length: Number, engine: str = "auto") -> Verdict:
             with blamed("engine", chosen.name):
                 gap = chosen.margin(problem, steps)
             if gap is not None:
-                return Verdict(gap > 0, gap if isinstance(gap, float) else design.back(gap))
-    return Verdict(steps <= range_of(problem, engine), None)
+                return Admissibility(gap > 0, gap if isinstance(gap, float) else design.back(gap))
+    return Admissibility(steps <= range_of(problem, engine), None)
 
 
 def margin(
     moduli: Numerics, tau: Numerics, length: Numeric, *, engine: str = "auto"
 ) -> Number | float:
-    """Δ(τ, D): positive exactly when [0, length) is safe; math.inf for one folding class."""
+    """The paper's margin Δ(τ, D), which is above 0 exactly when the length is safe.
+
+    It is math.inf if no channel folds within the length. Errors do not wrap.
+
+    Args:
+        moduli: Each channel's period.
+        tau: The largest error: one for all channels, or one for each.
+        length: The values run from 0 up to this.
+        engine: The name of an engine. "auto" takes the one that answers soonest.
+
+    Example:
+        >>> crtopt.margin((6, 10), (0, 1), 12)
+        2
+    """
     verdict = judge(read_design(moduli, tau, False), positive(length, "length"), engine)
     if verdict.margin is None:
         raise OutOfReachError(

@@ -27,7 +27,7 @@ _COARSEST_LOOK = 1024  # steps up to the largest τ
 _FINEST_LOOK = 32  # times the region's own step; a finer look would cost nearly as much as all
 
 
-class Region:
+class TolerableRegion:
     """The tolerable τ. Each part is worked out when first asked for.
 
     Channel i's τ goes in `steps[i]`. The `resolution` is the finest of them.
@@ -82,7 +82,7 @@ class Region:
             steps = tuple(step * factor for step in self.steps)
             model = self.wrap, self._engine, self.cap, steps, self.circular
             # Each vector of a coarse boundary stands for at least one of the fine boundary.
-            if len(Region(self.moduli, self.length, *model)._corners) > _MOST_LISTED:
+            if len(TolerableRegion(self.moduli, self.length, *model)._corners) > _MOST_LISTED:
                 return False
             factor = max(factor // 8, _FINEST_LOOK) if factor > _FINEST_LOOK else 0
         return True
@@ -129,7 +129,9 @@ class Region:
             return as_rows([[0] * size], size, 0)
         steps = self._strides
         found = solve(
-            self._engine, task, lambda it: it.coarse_boundary(task.problem, task.length, steps)
+            self._engine,
+            task,
+            lambda engine: engine.coarse_boundary(task.problem, task.length, steps),
         )
         return as_rows(found, size, max(task.problem.tau))
 
@@ -155,15 +157,29 @@ def tolerable_region(
     cap: Numerics | None = None,
     resolution: Numerics | None = None,
     circular: bool = False,
-) -> Region:
-    """T(D): `.boundary`, `.maximal`, `.uniform`, `tau in region` and `.count(cap)`.
+) -> TolerableRegion:
+    """All error bounds under which a length is safe: the paper's region T(D).
 
-    `cap` keeps the two lists to τ_i ≤ cap_i. `resolution` is the step of τ; by default, that of
-    the coarsest grid on which the moduli and the length are whole, unless that is very fine.
+    The answer has `boundary`, `maximal`, `uniform` and `count(cap)`, and tests `tau in region`.
+
+    Args:
+        moduli: Each channel's period.
+        length: The span of values to cover, or the circle.
+        wrap: Errors wrap around the modulus, as those of phases and angles do.
+        engine: The name of an engine. "auto" takes the one that answers soonest.
+        cap: The largest τ of interest, for the two lists.
+        resolution: The step of τ. By default it is that of the coarsest grid on which the moduli
+            and the length are whole, unless that is very fine.
+        circular: The two ends of the range are one place. Errors then wrap.
+
+    Example:
+        >>> region = crtopt.tolerable_region((6, 10, 15), 12)
+        >>> (1, 1, 3) in region, region.uniform, region.count(5)
+        (True, 1, 80)
     """
     checked = read_moduli(moduli)
     span = read_length(checked, length, circular)
-    return Region(
+    return TolerableRegion(
         checked,
         span,
         bool(wrap or circular),

@@ -65,9 +65,22 @@ def tradeoff(
     circular: bool = False,
     length: Numeric | None = None,
 ) -> Staircase:
-    """The exact range at every noise level 0, resolution, 2·resolution, … up to `max_tau`.
+    """The exact safe range at every level of noise.
 
-    Either of the two may be a share of the period: the level at which some channel reaches it.
+    Args:
+        moduli: Each channel's period.
+        ratio: At the level t, each channel's τ is t times its entry here.
+        wrap: Errors wrap around the modulus, as those of phases and angles do.
+        engine: The name of an engine. "auto" takes the one that answers soonest.
+        resolution: The step of the level. A share of the period means the level at which some
+            channel reaches that share.
+        max_tau: The highest level, which may be a share too.
+        circular: The two ends of the range are one place. Errors then wrap.
+        length: The circle, if `circular`. By default it is the period.
+
+    Example:
+        >>> [step.range for step in crtopt.tradeoff((6, 10)).steps]
+        [30, 10, 6]
     """
     check_circle(circular, length)
     checked, wrap = read_moduli(moduli), bool(wrap or circular)

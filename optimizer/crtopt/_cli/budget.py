@@ -17,7 +17,7 @@ from crtopt._rational import Amount, Value, json_value, plain, show, spell
 from crtopt._words import counted
 
 if TYPE_CHECKING:
-    from crtopt._analysis.region import Region
+    from crtopt._analysis.region import TolerableRegion
     from crtopt._search.answers.allocate import Allocation
 
 _MOST_SHOWN = 40
@@ -76,7 +76,7 @@ def region(
         raise _too_many(found)
 
 
-def _too_many(found: "Region") -> OutOfReachError:
+def _too_many(found: "TolerableRegion") -> OutOfReachError:
     return OutOfReachError(
         "region: the largest tolerable vectors are too many to list. Give a --cap, a lower one, or "
         f"a coarser --resolution. An equal bound of τ = {show(found.uniform or 0)} is tolerable."
@@ -84,7 +84,7 @@ def _too_many(found: "Region") -> OutOfReachError:
 
 
 def _describe(
-    found: "Region", largest: Sequence[Sequence[Value]] | None, is_default_step: bool
+    found: "TolerableRegion", largest: Sequence[Sequence[Value]] | None, is_default_step: bool
 ) -> None:
     if found.uniform is None:
         say(

@@ -56,7 +56,7 @@ def _root(
     """Choose moduli and error budgets for noisy remainder measurements, exactly."""
 
 
-class _Command(TyperCommand):
+class _Subcommand(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """The last value of a repeated option wins, but never in silence."""
         for option, times in collections.Counter(
@@ -117,7 +117,7 @@ def _register(arguments: list[str]) -> None:
     for commands in _COMMANDS.values():
         for name, function in commands.items():
             command = as_command(function) if name in arguments else lambda: None
-            app.command(name, cls=_Command, help=function.__doc__)(command)
+            app.command(name, cls=_Subcommand, help=function.__doc__)(command)
 
 
 def _run() -> None:

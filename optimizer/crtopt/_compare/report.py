@@ -62,7 +62,22 @@ def compare(
     circular: bool = False,
     length: Numeric | None = None,
 ) -> Comparison:
-    """Run the engines on one design, or on a ladder of sizes. Each gets `timeout` s per case."""
+    """Check that the engines agree, and time them.
+
+    Args:
+        moduli: One design's periods. Without them, a ladder of sizes is used.
+        tau: The largest error: one for all channels, or one for each.
+        wrap: Errors wrap around the modulus, as those of phases and angles do.
+        engines: Their names. By default all run.
+        timeout: Seconds for each engine and case.
+        notify: Gets a sentence about the progress.
+        circular: The two ends of the range are one place. Errors then wrap.
+        length: The circle, if `circular`. By default it is the period.
+
+    Example:
+        >>> crtopt.compare((6, 10), 1, engines=["brute", "lattice"]).agree
+        True
+    """
     if (moduli is None) != (tau is None):
         raise InputError("compare: needs both moduli and tau, or neither for the built-in ladder.")
     check_circle(circular, length)

@@ -59,7 +59,8 @@ def read_frames(paths: Sequence[Path], channels: int, axis: str | None) -> Frame
                 f"{path}: must have the shape of {paths[0]}, {arrays[0].shape}; got {array.shape}."
             )
     if np.result_type(*arrays).kind == "f" and any(
-        it.dtype.kind in "iu" and it.itemsize == 8 and it.max(initial=0) > 2**53 for it in arrays
+        array.dtype.kind in "iu" and array.itemsize == 8 and array.max(initial=0) > 2**53
+        for array in arrays
     ):
         arrays = [array.astype(object) for array in arrays]
     return Frames(np.stack(arrays, axis=-1), list(map(str, paths)))

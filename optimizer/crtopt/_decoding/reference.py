@@ -8,7 +8,7 @@ from typing import NamedTuple
 from crtopt._analysis.inputs import Numerics, listed, read_design
 from crtopt._analysis.ranges import range_of
 from crtopt._errors import InputError, OutOfReachError
-from crtopt._rational import Numeric, about, exact, positive, show
+from crtopt._rational import Numeric, about, exact, positive, show, show_all
 
 _MOST_TUPLES = 5_000_000
 
@@ -19,7 +19,20 @@ class Trace(NamedTuple):
 
 
 class ReferenceDecoder:
-    """For whole readings. Beyond D(τ) it returns the first fit, and cannot tell if others exist."""
+    """Guo and Xia's Algorithm 1, for whole readings. It is slow, and serves as a check.
+
+    Beyond the safe range it returns the first fit, and cannot tell if others exist.
+
+    Args:
+        moduli: Each channel's period.
+        tau: The largest error: one for all channels, or one for each.
+        length: The values run from 0 up to this. By default it is the safe range.
+        wrap: Errors wrap around the modulus, as those of phases and angles do.
+
+    Example:
+        >>> crtopt.ReferenceDecoder((65, 120, 162), (1, 2, 1))
+        <ReferenceDecoder moduli=(65, 120, 162), tau=(1, 2, 1), length=10206>
+    """
 
     def __init__(
         self, moduli: Numerics, tau: Numerics, length: Numeric | None = None, *, wrap: bool = False
@@ -38,6 +51,10 @@ class ReferenceDecoder:
         self.subset = min((s for s in subsets if self._period(s) >= needed), key=self._tuples)
         self.most_tuples = self._tuples(self.subset)
 
+    def __repr__(self) -> str:
+        sizes = f"moduli=({show_all(self.moduli)}), tau=({show_all(self.tau)})"
+        return f"<ReferenceDecoder {sizes}, length={show(self.length)}>"
+
     def _period(self, subset: Sequence[int]) -> int:
         return math.lcm(*(self.moduli[i] for i in subset))
 
@@ -45,6 +62,15 @@ class ReferenceDecoder:
         return math.prod(min(2 * self.tau[i] + 1, self.moduli[i]) for i in subset)
 
     def decode(self, reading: Numerics) -> Trace:
+        """The folding integers of one reading, and how many tuples were tried.
+
+        Args:
+            reading: One whole number for each channel.
+
+        Example:
+            >>> crtopt.ReferenceDecoder((65, 120, 162), (1, 2, 1)).decode((61, 82, 139))
+            Trace(folding=(76, 41, 30), tried=3)
+        """
         if self.most_tuples > _MOST_TUPLES:
             raise OutOfReachError(
                 f"Algorithm 1 would try {about(self.most_tuples)} tuples. Use Decoder."

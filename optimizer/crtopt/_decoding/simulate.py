@@ -89,12 +89,28 @@ def simulate(
     wrong: int = 0,
     continuous: bool | None = None,
 ) -> Simulation:
-    """Decode random values at each length (default D(τ)).
+    """Decode random values under random errors, and count the successes.
 
-    Errors are uniform within ±τ_i, or Gaussian if `sigma` is given. They are rounded if moduli
-    and τ are whole. Without wrapping, readings stay inside [0, m_i). If `circular`, the one length
-    is the circle. With `nearest`, the least-squares decoder gets the same readings. Each
-    reading loses `lose` channels, drawn at random.
+    Errors are rounded if the moduli and τ are whole. Without wrapping, a reading stays between 0
+    and its modulus.
+
+    Args:
+        moduli: Each channel's period.
+        tau: The largest error. It may be None if only the nearest decoder is measured.
+        length: One or several, or the circle. By default it is the safe range.
+        sigma: Gaussian noise. Without it, errors are spread evenly within ±τ.
+        wrap: Errors wrap around the modulus, as those of phases and angles do.
+        trials: Readings for each length.
+        seed: Of the random numbers.
+        circular: The two ends of the range are one place. Errors then wrap.
+        nearest: The least-squares decoder gets the same readings.
+        lose: Each reading loses so many channels, drawn at random.
+        wrong: So many channels of each reading report a random number.
+        continuous: Values need not be whole, even if the moduli and τ are.
+
+    Example:
+        >>> crtopt.simulate((65, 120, 162), (1, 2, 1), trials=100).outcomes[0].success
+        1.0
     """
     checked = read_moduli(moduli)
     if tau is None and not nearest:
@@ -137,7 +153,7 @@ def simulate(
         with contextlib.suppress(OutOfReachError):
             if wrap and not lose and not wrong:
                 lost = _chance("decode_failure", checked, bounds, spreads, is_whole)
-    noise = _Noise(design, spreads, is_big, whole(seed, "seed", 0), lose, wrong)
+    noise = _NoiseSource(design, spreads, is_big, whole(seed, "seed", 0), lose, wrong)
     outcomes = tuple(
         _run(noise, item, draws, is_whole, tau is not None, nearest)._replace(
             guarantee=1 - failure if item <= safe and tau is not None else None
@@ -183,7 +199,7 @@ def _chance(
     return float(criteria.ask(name, "value", Candidate(moduli, tau)))
 
 
-class _Noise:
+class _NoiseSource:
     def __init__(
         self,
         design: Scaled,
@@ -236,7 +252,7 @@ class _Noise:
 
 
 def _run(
-    noise: _Noise,
+    noise: _NoiseSource,
     length: Number,
     draws: int,
     is_whole: bool,

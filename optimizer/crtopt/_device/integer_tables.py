@@ -31,7 +31,7 @@ class IntegerTables(NamedTuple):
     error: float = 0  # nothing is rounded
 
 
-class _Box(NamedTuple):
+class _CoefficientBox(NamedTuple):
     origin: list[int]
     basis: list[list[int]]
     inverse: list[list[Fraction]]
@@ -93,7 +93,7 @@ def integer_tables(sensor: SensorData) -> IntegerTables:
     return IntegerTables(scale, start, start + length, one, arrays, most)
 
 
-def _box(moduli: list[int], tau: list[int], start: int, length: int) -> _Box:
+def _box(moduli: list[int], tau: list[int], start: int, length: int) -> _CoefficientBox:
     widths = [max(bound, modulus // _NARROWEST) for bound, modulus in zip(tau, moduli, strict=True)]
     tube = Tube(moduli, widths, length // 2 + 1)
     top, bottom = tube.inverse
@@ -110,4 +110,6 @@ def _box(moduli: list[int], tau: list[int], start: int, length: int) -> _Box:
         for column in zip(*tube.basis, strict=True)
     ]
     farthest = max(weighed(column, moduli) for column in columns) + max(reach) + 2
-    return _Box(origin, tube.basis, inverse, [z - round(z) for z in middle], reach, farthest)
+    return _CoefficientBox(
+        origin, tube.basis, inverse, [z - round(z) for z in middle], reach, farthest
+    )

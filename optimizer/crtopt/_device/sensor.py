@@ -17,8 +17,8 @@ from crtopt._rational import Number, Numeric, show_all
 
 if TYPE_CHECKING:
     from crtopt._analysis.explain import RangeReport
-    from crtopt._analysis.ranges import Verdict
-    from crtopt._analysis.region import Region
+    from crtopt._analysis.ranges import Admissibility
+    from crtopt._analysis.region import TolerableRegion
     from crtopt._analysis.tradeoff import Staircase
     from crtopt._decoding.simulate import Simulation
     from crtopt._device.calibration import Calibration
@@ -234,7 +234,7 @@ class Sensor(SensorData):
         """
         return crtopt.explain_range(self.moduli, needed_tau(self), **self._model(), **options)
 
-    def margin(self, engine: str = "auto") -> Verdict:
+    def margin(self, engine: str = "auto") -> Admissibility:
         """Whether the length is safe (`admissible`), and the `margin` if errors do not wrap.
 
         Args:
@@ -252,7 +252,7 @@ class Sensor(SensorData):
         verdicts = [judge(design.only(kept), length, engine) for kept in parts]
         return min(verdicts, key=lambda verdict: (verdict.admissible, verdict.margin or 0))
 
-    def tolerable_region(self, **options: Any) -> Region:
+    def tolerable_region(self, **options: Any) -> TolerableRegion:
         """All error bounds under which the length is safe.
 
         Args:

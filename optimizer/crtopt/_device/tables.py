@@ -30,7 +30,7 @@ _SPARE_WIDTHS = 8  # the ellipsoid around the tube reaches a few widths beyond i
 Array: TypeAlias = tuple[str, str, Sequence[float]]  # the type of its entries, its name, and those
 
 
-class Tables(NamedTuple):
+class DeviceTables(NamedTuple):
     scale: int  # grid steps per unit
     start: int
     end: int
@@ -62,7 +62,7 @@ def check_steps(count: float) -> None:
         )
 
 
-def device_tables(sensor: SensorData) -> Tables:
+def device_tables(sensor: SensorData) -> DeviceTables:
     assert sensor.tau and sensor.length
     error, scale, sets, channels = (
         _error(sensor),
@@ -97,7 +97,7 @@ def device_tables(sensor: SensorData) -> Tables:
         *(("bits", key, flat(key)) for key in ("origin", "basis")),
         *(("double", key, flat(key)) for key in ("rest", "inverse", "projections", "lengths")),
     ]
-    return Tables(
+    return DeviceTables(
         scale=scale,
         start=start,
         end=start + length,

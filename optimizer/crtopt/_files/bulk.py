@@ -58,7 +58,10 @@ class Bulk(NamedTuple):
         else:
             pairs = zip(values.tolist(), shown.tolist(), strict=True)
             text = _texts(
-                [str(int(it) if it % 1 == 0 else it) * is_shown for it, is_shown in pairs]
+                [
+                    str(int(number) if number % 1 == 0 else number) if is_shown else ""
+                    for number, is_shown in pairs
+                ]
             )
         return text if decimal == "." else pc.replace_substring(text, ".", decimal)
 

@@ -28,7 +28,7 @@ class Shape(NamedTuple):
     is_labelled: bool  # the first cell is a word
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     headers: list[Record]  # the likeliest first
     first_line: int  # of the data; beyond the lines if they hold none
     shape: Shape
@@ -41,7 +41,7 @@ def _shape(cells: Sequence[str]) -> Shape:
 
 def find_layout(
     lines: Sequence[str], before: int, splitter: Splitter, names: Sequence[str], is_told: bool
-) -> Layout:
+) -> TableLayout:
     """`names` may be in the header. If the user `is_told` where to start, no row is a setting."""
     records, columns = list(splitter.records(lines, before)), splitter.columns
     records = records[_preamble(records, columns, names) :]
@@ -97,7 +97,7 @@ def find_layout(
     headers.sort(
         key=lambda own: (is_units(own[1]), len(own[1]) < shape.width, not could_be_names(own[1]))
     )
-    return Layout(headers, first_line, shape, has_data)
+    return TableLayout(headers, first_line, shape, has_data)
 
 
 def _could_name_columns(cells: list[str], columns: int) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from crtopt._errors import InputError, unknown_name
 from crtopt._files.cells import BLANKS, FULL_WIDTH, filled, has_names, is_comment, is_numeric
-from crtopt._files.layout import Layout, find_layout
+from crtopt._files.layout import TableLayout, find_layout
 from crtopt._files.lines import Lines
 from crtopt._files.records import Record, Splitter, without_labels, without_time_stamps
 from crtopt._files.separator import declared_separator, find_separator, read_separator
@@ -31,7 +31,7 @@ class Dialect(NamedTuple):
     separator: str | None = None
 
 
-class Block(NamedTuple):
+class TextBlock(NamedTuple):
     """Whole lines."""
 
     lines_before: int
@@ -123,7 +123,7 @@ class Table:
 
     def _find_data(
         self, columns: int, names: Sequence[str], needs_names: bool
-    ) -> tuple[Layout, list[str]]:
+    ) -> tuple[TableLayout, list[str]]:
         """The layout, and the lines that show it. A longer sample is read only while in doubt."""
         if not self._text:
             self._more()
@@ -171,7 +171,7 @@ class Table:
             # Names with spaces in them, or a title: either way they would name the wrong columns.
             self._header, self._headers = None, []
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[TextBlock]:
         """The file's last lines come as a block of their own."""
         while self._text or self._more():
             is_last = self.lines.has_ended
@@ -181,13 +181,13 @@ class Table:
             text, self._text = self._text[:cut], self._text[cut:]
             self.splitter.unfinished = 0
             if text:
-                yield Block(self._before, self._plain(text), is_last and not self._text)
+                yield TextBlock(self._before, self._plain(text), is_last and not self._text)
             if unfinished := self.splitter.unfinished:
                 *_, carried = text.split("\n", text.count("\n") - unfinished)
                 text, self._text = text[: len(text) - len(carried)], carried + self._text
             self._before += text.count("\n")
             if is_last and self._text:
-                yield Block(self._before, self._plain(self._text), True)
+                yield TextBlock(self._before, self._plain(self._text), True)
                 return
             self._more()
 
@@ -198,7 +198,7 @@ class Table:
             text = text.replace(self.separator + "\t", self.separator)
         return text.replace(self.separator + "\n", "\n") if self._has_trailing_separator else text
 
-    def records(self, block: Block) -> Iterator[Record]:
+    def records(self, block: TextBlock) -> Iterator[Record]:
         """Spreadsheets pad the end with rows of separators. Between data, such a row is a row."""
         lines = block.text.split("\n")[:-1]
         for line, cells in self.splitter.records(lines, block.lines_before, block.is_last):

@@ -12,11 +12,32 @@ _SAFE_IN_INT64 = 2**60  # sums of a few such numbers still fit
 
 
 def integer_type(largest: int) -> type:
-    """int64 where sums of a few such numbers fit it, else Python's integers."""
+    """int64 where sums of a few such numbers fit it, else Python's integers.
+
+    Args:
+        largest: The size of the largest number.
+
+    Example:
+        >>> from crtopt import toolkit
+        >>> toolkit.integer_type(10**30)
+        <class 'object'>
+    """
     return np.int64 if largest < _SAFE_IN_INT64 else object
 
 
 def as_rows(vectors: Sequence[Sequence[int]], size: int, largest: int) -> Rows:
+    """An array with a vector in each row, of the `integer_type` that fits.
+
+    Args:
+        vectors: Whole vectors. There may be none.
+        size: The length of each.
+        largest: The size of the largest number.
+
+    Example:
+        >>> from crtopt import toolkit
+        >>> toolkit.as_rows([], 3, 100).shape
+        (0, 3)
+    """
     return np.array(vectors, dtype=integer_type(largest)).reshape(-1, size)
 
 

@@ -10,7 +10,14 @@ from crtopt._rational import Number
 def fresh_readings(widths: Sequence[Number], step: int = 1) -> Number:
     """V: the readings that one more value adds to those of the values before it.
 
-    With `step` 0 the values are continuous, and V is a volume per unit of length.
+    Args:
+        widths: Twice each channel's τ.
+        step: 1 for whole values. With 0 they are continuous, and V is a volume per unit of length.
+
+    Example:
+        >>> from crtopt import toolkit
+        >>> toolkit.fresh_readings((2, 4, 2))
+        29
     """
     fresh: Number = 0
     shared: Number = 1
@@ -20,7 +27,17 @@ def fresh_readings(widths: Sequence[Number], step: int = 1) -> Number:
 
 
 def lag(moduli: Sequence[Number], widths: Sequence[Number]) -> Number | None:
-    """How far the range without wrapping can exceed the wrapped one; None if noise is too heavy."""
+    """How far the range without wrapping can exceed the wrapped one; None if noise is too heavy.
+
+    Args:
+        moduli: Each channel's period.
+        widths: Twice each channel's τ.
+
+    Example:
+        >>> from crtopt import toolkit
+        >>> toolkit.lag((65, 120, 162), (2, 4, 2))
+        4
+    """
     if all(
         width + max((*widths[:index], *widths[index + 1 :], 0)) < modulus
         for index, (modulus, width) in enumerate(zip(moduli, widths, strict=True))
@@ -35,8 +52,19 @@ def packing_bound(
 ) -> Number | None:
     """No range exceeds this, since different foldings need disjoint sets of readings.
 
-    `known_lag` is 0 with wrapping. The bound rises with each modulus, also where the width is a
-    share of it. None only for continuous values with two noiseless channels.
+    The bound rises with each modulus, also where the width is a share of it. It is None only for
+    continuous values with two noiseless channels.
+
+    Args:
+        moduli: Each channel's period.
+        widths: Twice each channel's τ.
+        known_lag: From `lag`, or 0 with wrapping.
+        step: 1 for whole values, and 0 for continuous ones.
+
+    Example:
+        >>> from crtopt import toolkit
+        >>> toolkit.packing_bound((65, 120, 162), (2, 4, 2), 4)
+        43576
     """
     fresh = fresh_readings(widths, step)
     if not fresh:
@@ -52,7 +80,19 @@ def packing_bound(
 
 
 def range_ceiling(moduli: Sequence[int], tau: Sequence[int], wrap: bool, alone: bool = True) -> int:
-    """A cheap upper bound on the range of a design; unless `alone`, also of its neighbours."""
+    """A cheap upper bound on the range of a design.
+
+    Args:
+        moduli: Each channel's period.
+        tau: Each channel's largest error.
+        wrap: Errors wrap around the modulus, as those of phases and angles do.
+        alone: If false, it also holds for designs of about the same size.
+
+    Example:
+        >>> from crtopt import toolkit
+        >>> toolkit.range_ceiling((6, 10), (0, 0), True)
+        30
+    """
     widths = [min(2 * bound, modulus - 1) for modulus, bound in zip(moduli, tau, strict=True)]
     packed = packing_bound(moduli, widths, 0 if wrap else lag(moduli, widths))
     period = math.lcm(*moduli) if alone else math.prod(moduli)

@@ -13,7 +13,16 @@ _GRID_CELLS = 4_000_000  # heights in one table: 32 MB
 
 
 def minimal(rows: Rows) -> Rows:
-    """The rows that lie above no other, once each, in lexicographic order."""
+    """The rows that lie above no other, once each, in lexicographic order.
+
+    Args:
+        rows: Whole vectors.
+
+    Example:
+        >>> from crtopt import toolkit
+        >>> toolkit.minimal(np.array([[1, 2], [2, 2], [2, 1]])).tolist()
+        [[1, 2], [2, 1]]
+    """
     if not len(rows):
         return rows
     ranks = np.stack([np.unique(column, return_inverse=True)[1] for column in rows.T])
@@ -53,7 +62,17 @@ def _mark_minimal(points: Rows, index: Rows, below: Rows, keep: Rows) -> Rows:
 
 
 def forbid(tops: Rows, corner: Rows) -> Rows:
-    """The maximal vectors that remain of those under `tops`, once `corner` is forbidden."""
+    """The maximal vectors that remain of those under `tops`, once `corner` is forbidden.
+
+    Args:
+        tops: The largest vectors that are allowed so far.
+        corner: It and all above it are forbidden.
+
+    Example:
+        >>> from crtopt import toolkit
+        >>> toolkit.forbid(np.array([[3, 3]]), np.array([2, 2])).tolist()
+        [[1, 3], [3, 1]]
+    """
     short = tops < corner
     hit = ~short.any(axis=1)
     if not hit.any():

@@ -21,7 +21,7 @@ def lost_at_ends(
     for spread, bound in zip(sigma, tau, strict=True):
         if spread and rounded and spread < _SMOOTH:
             steps = (bound // 1 + k + 0.5 for k in range(math.ceil(_TAIL * spread)))
-            total += sum(_tail(it / float(spread)) for it in steps) / rough(length)
+            total += sum(_tail(step / float(spread)) for step in steps) / rough(length)
         elif spread:
             score = min(rough(ratio(bound, spread)), 1e3)
             excess = math.exp(-(score**2) / 2) / math.sqrt(math.tau) - score * _tail(score)

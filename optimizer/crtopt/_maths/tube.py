@@ -23,7 +23,21 @@ _WEIGHT_PRECISION = 64
 
 
 class Tube:
-    """A reduced basis for one tube. Pass the `basis` of a similar tube to start from it."""
+    """A reduced basis for the multiples of the moduli that lie near one another.
+
+    Args:
+        moduli: Each channel's period.
+        widths: Twice each channel's τ.
+        reach: The largest difference of two values that is of interest.
+        basis: That of a similar tube, to start from.
+
+    Example:
+        >>> from crtopt import toolkit
+        >>> tube = toolkit.Tube((65, 120, 162), (2, 4, 2), 11000)
+        >>> points = tube.points(toolkit.Effort(10**6, "too many points"))
+        >>> min(sorted(map(abs, point)) for point in points)
+        [10200, 10205, 10206]
+    """
 
     def __init__(
         self,

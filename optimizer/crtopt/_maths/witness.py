@@ -34,5 +34,18 @@ def shared_reading(
 def corner(
     moduli: Sequence[int], tau: Sequence[int], wrap: bool, low: int, high: int
 ) -> tuple[int, ...]:
-    """λ: the least error bounds under which the two values still collide."""
+    """λ: the least error bounds under which the two values still collide.
+
+    Args:
+        moduli: Each channel's period.
+        tau: Error bounds under which they collide.
+        wrap: Errors wrap around the modulus, as those of phases and angles do.
+        low: The lower value.
+        high: The higher value.
+
+    Example:
+        >>> from crtopt import toolkit
+        >>> toolkit.corner((6, 10), (1, 1), False, 2, 10)
+        (1, 1)
+    """
     return tuple((abs(gap) + 1) // 2 for gap in gaps(moduli, tau, wrap, low, high))

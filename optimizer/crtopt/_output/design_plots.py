@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from crtopt._analysis.region import Region
+from crtopt._analysis.region import TolerableRegion
 from crtopt._analysis.tradeoff import Staircase
 from crtopt._decoding.simulate import Simulation
 from crtopt._output.canvas import BLUE, GREEN, ORANGE, RED, SKY, labelled, literal, panels
@@ -18,7 +18,9 @@ from crtopt._rational import Number, rough, show, show_all
 
 
 def _moduli(moduli: Sequence[Number]) -> str:
-    text = ", ".join(brief(it) if it.denominator > 1 else show(it) for it in moduli)
+    text = ", ".join(
+        brief(modulus) if modulus.denominator > 1 else show(modulus) for modulus in moduli
+    )
     return f"moduli {text}" if len(text) <= 44 else f"{len(moduli)} channels"
 
 
@@ -56,7 +58,7 @@ def staircase_figure(
 
 
 def region_figure(
-    region: Region,
+    region: TolerableRegion,
     unit: str = "",
     names: Sequence[str] = (),
     design: Sequence[Number] | None = None,
@@ -106,7 +108,7 @@ def region_figure(
 
 
 def _slice(
-    region: Region, pair: tuple[int, ...], others: Sequence[Number]
+    region: TolerableRegion, pair: tuple[int, ...], others: Sequence[Number]
 ) -> list[tuple[float, float]]:
     """The least forbidden corners in two channels, with the rest held at `others`."""
     # A held value between two steps counts as the higher one.
@@ -121,7 +123,7 @@ def _slice(
     return least
 
 
-def _limit(region: Region, channel: int, corners: list[float], marked: Number) -> float:
+def _limit(region: TolerableRegion, channel: int, corners: list[float], marked: Number) -> float:
     step = rough(region.steps[channel])
     if region.cap:
         return rough(region.cap[channel])

@@ -42,7 +42,7 @@ def _is_range(name: str) -> bool:
 def _figure(result: Result, design: Design, name: str, with_units: bool = True) -> str:
     kind = registry().objectives.get(name)
     digits = LENGTH_DIGITS if kind and kind.is_length else DIGITS
-    return with_unit(design.values[name], unit_of(result.study, name) * with_units, digits)
+    return with_unit(design.values[name], unit_of(result.study, name) if with_units else "", digits)
 
 
 def _choice(result: Result, design: Design) -> str:
@@ -69,7 +69,8 @@ def answer(result: Result) -> str:
         return f"The Pareto front of {goals} has {counted(len(result.designs), 'design')}."
     best = result.designs[0]
     text = f"The best design{'' if result.proved else ' so far'} has {_choice(result, best)}"
-    text += f" with τ = {_tau(result, best)}" * _chooses_tau(result)
+    if _chooses_tau(result):
+        text += f" with τ = {_tau(result, best)}"
     names = dict.fromkeys([study.goals[0].name, _range_key(best)])
     return f"{text}: {', '.join(f'{name} {_figure(result, best, name)}' for name in names)}."
 
@@ -99,11 +100,11 @@ def designs(result: Result) -> Grid:
     rows = [
         [
             str(rank),
-            show_all(it.settings),
-            *([_tau(result, it)] if result.study.has_tau else []),
-            *(_figure(result, it, name, False) for name in names),
+            show_all(design.settings),
+            *([_tau(result, design)] if result.study.has_tau else []),
+            *(_figure(result, design, name, False) for name in names),
         ]
-        for rank, it in enumerate(result.designs, 1)
+        for rank, design in enumerate(result.designs, 1)
     ]
     return Grid(
         [
@@ -130,8 +131,10 @@ def periods(result: Result) -> str | None:
 
 def assumptions(result: Result) -> list[str]:
     hint = "For analogue readings, set continuous = true."
-    if result.assumptions or not rounds_noise(result.study):
-        return [*result.assumptions, *[hint] * rounds_noise(result.study)]
+    if not rounds_noise(result.study):
+        return list(result.assumptions)
+    if result.assumptions:
+        return [*result.assumptions, hint]
     return [f"The noise counts as rounded readings. {hint}"]
 
 
@@ -181,12 +184,15 @@ def side_by_side(result: Result) -> Grid | None:
         return None
     shown = [mine.design, *(result.better_than(mine.design) or result.designs)[:1]]
     rows = [
-        [settings_name(result.study.channels), *(show_all(it.settings) for it in shown)],
+        [settings_name(result.study.channels), *(show_all(design.settings) for design in shown)],
     ]
     if result.study.has_tau:
         rows.append(["τ", *(_tau(result, design) for design in shown)])
     rows += [
-        [name, *(_figure(result, it, name) if name in it.values else "" for it in shown)]
+        [
+            name,
+            *(_figure(result, design, name) if name in design.values else "" for design in shown),
+        ]
         for name in mine.design.values
     ]
     return Grid(["", "yours", "best"][: 1 + len(shown)], rows)

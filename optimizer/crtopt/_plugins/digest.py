@@ -24,7 +24,7 @@ def package_digest(module: str) -> str:
     file = Path(getattr(sys.modules.get(module.partition(".")[0]), "__file__", None) or "")
     if file.name != "__init__.py":
         return _digest([file])
-    return _digest(sorted(file.parent.rglob("*.py"), key=lambda it: it.parts))
+    return _digest(sorted(file.parent.rglob("*.py"), key=lambda file: file.parts))
 
 
 def outside_digests(plugins: Iterable[tuple[str, str, type]]) -> dict[str, str]:

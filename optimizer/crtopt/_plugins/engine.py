@@ -20,9 +20,28 @@ _BATCH_OF_UNKNOWN_COST = 8
 
 
 class Engine(ABC):
-    """Computes exact ranges. One instance serves all threads.
+    """Computes exact ranges. A subclass needs a `name` and a `first_collision`.
 
-    Any method may raise OutOfReachError when it finds the work too long.
+    One instance serves all threads. Any method may raise OutOfReachError when it finds the work too
+    long.
+
+    Attributes:
+        name: What `--engine` calls it.
+        summary: A few words for `crtopt plugins`.
+        startup_seconds: A rough time to import or load it.
+
+    Example:
+        >>> import math
+        >>> class Noiseless(crtopt.Engine):
+        ...     name = "noiseless"
+        ...
+        ...     def declines(self, task):
+        ...         return "it takes no noise" if any(task.problem.tau) else None
+        ...
+        ...     def first_collision(self, problem):
+        ...         return crtopt.Collision(0, math.lcm(*problem.moduli))
+        >>> Noiseless().first_collision(crtopt.Problem((6, 10), (0, 0)))
+        Collision(low=0, high=30)
     """
 
     name: str

@@ -20,7 +20,17 @@ class Scope(NamedTuple):
 
 
 class Proposal(NamedTuple):
-    """A design to be judged by the study's own goals and limits."""
+    """A design to be judged by the study's own goals and limits.
+
+    Args:
+        moduli: Each channel's period.
+        expected: The range that the family expects.
+        tested: How many designs it looked at to find this one.
+
+    Example:
+        >>> crtopt.Proposal((8, 9), 72).expected
+        72
+    """
 
     moduli: tuple[Number, ...]
     expected: Number  # its range, by the family's own reckoning
@@ -28,7 +38,24 @@ class Proposal(NamedTuple):
 
 
 class Family(ABC):
-    """Proposes designs whose moduli share a factor, or have some other helpful structure."""
+    """Proposes designs whose moduli share a factor, or have some other helpful structure.
+
+    Args:
+        study: The question that is searched.
+
+    Example:
+        >>> class Neighbours(crtopt.Family):
+        ...     name = "neighbours"
+        ...
+        ...     def factors(self, scope):
+        ...         return [1]
+        ...
+        ...     def propose(self, scope, factor):
+        ...         top = min(scope.top)
+        ...         yield crtopt.Proposal((top - 1, top), top * (top - 1))
+        >>> next(Neighbours(None).propose(crtopt.Scope((9, 9), (0, 0), 0), 1)).moduli
+        (8, 9)
+    """
 
     name: str
     summary: str = ""

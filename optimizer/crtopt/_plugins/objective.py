@@ -31,7 +31,16 @@ class Trend(Enum):
 
 
 class Candidate(NamedTuple):
-    """A design in the user's unit, in the order of the study's channels."""
+    """A design in the user's unit, in the order of the study's channels.
+
+    Args:
+        moduli: Each channel's period.
+        tau: Each channel's largest error.
+
+    Example:
+        >>> crtopt.Candidate((21, 19), (0, 1)).moduli
+        (21, 19)
+    """
 
     moduli: tuple[Number, ...]
     tau: tuple[Number, ...]
@@ -41,6 +50,15 @@ class Estimates(NamedTuple):
     """The value of each design of a batch lies from low/per to high/per.
 
     Whole numbers are taken as exact, and floats as right to nine digits.
+
+    Args:
+        low: An array with an entry for each design.
+        high: The same.
+        per: One divisor, or one for each design, such as the batch's `scale`.
+
+    Example:
+        >>> crtopt.Estimates(np.array([3, 4]), np.array([3, 6]), per=2).per
+        2
     """
 
     low: Rows
@@ -58,10 +76,24 @@ _TIED_TO_VALUE = (
 
 
 class Objective(ABC):
-    """A figure of merit or a cost. Proofs rely on whatever it declares.
+    """A figure of merit or a cost. A subclass needs a `name` and a `value`.
 
-    Keys of the study's `[objective.NAME]` table arrive as keyword arguments of `__init__`. Raise
-    InputError there if the study lacks something.
+    Everything else is an optional trait, and proofs rely on whatever is declared. Keys of the
+    study's `[objective.NAME]` table arrive as further keyword arguments. Raise InputError in
+    `__init__` if the study lacks something.
+
+    Args:
+        study: The question that is searched.
+        engine: For an objective that needs ranges.
+
+    Example:
+        >>> class Teeth(crtopt.Objective):
+        ...     name = "teeth"
+        ...
+        ...     def value(self, design):
+        ...         return sum(design.moduli)
+        >>> Teeth(None, None).value(crtopt.Candidate((21, 19), (0, 0)))
+        40
     """
 
     name: str
@@ -87,7 +119,7 @@ class Objective(ABC):
         if "__init__" in vars(cls) and "takes_lost" not in vars(cls):
             cls.takes_lost = "lost" in inspect.signature(cls.__init__).parameters
         if "value" in vars(cls) and any(
-            "value" in vars(it) for it in cls.__mro__[1:] if it is not Objective
+            "value" in vars(base) for base in cls.__mro__[1:] if base is not Objective
         ):
             kept = {*vars(cls), "additive"} if "term" in vars(cls) else set(vars(cls))
             for trait in set(_TIED_TO_VALUE) - kept:

@@ -17,7 +17,17 @@ _FAR = 2**40  # more candidates than any block has, yet safe in 64 bits
 
 
 class Problem(NamedTuple):
-    """One design: positive moduli m_i, error bounds τ_i ≥ 0, and the error model."""
+    """One design: positive moduli m_i, error bounds τ_i ≥ 0, and the error model.
+
+    Args:
+        moduli: Whole periods.
+        tau: Whole error bounds.
+        wrap: Errors wrap around the modulus, as those of phases and angles do.
+
+    Example:
+        >>> crtopt.Problem((6, 10), (0, 1))
+        Problem(moduli=(6, 10), tau=(0, 1), wrap=False)
+    """
 
     moduli: tuple[int, ...]
     tau: tuple[int, ...]
@@ -25,19 +35,39 @@ class Problem(NamedTuple):
 
 
 class Collision(NamedTuple):
-    """Two values that one reading can stand for. The least `high` of a design is D(τ)."""
+    """Two values that one reading can stand for. The least `high` of a design is D(τ).
+
+    Args:
+        low: The lower value.
+        high: The higher value.
+
+    Example:
+        >>> crtopt.Collision(2, 10206).high
+        10206
+    """
 
     low: int
     high: int
 
 
 class Cover(NamedTuple):
-    """The demand that a design stay safe over a length, in the user's unit."""
+    """The demand that a design stay safe over a length, in the user's unit.
 
-    length: Number | None  # None for the design's whole circle
-    strictly: bool = False  # the range must exceed the length, not only reach it
-    factor: Number = 1  # with every τ multiplied by this
-    channels: tuple[int, ...] | None = None  # with these channels alone, counted from 0
+    Args:
+        length: None stands for the design's whole circle.
+        strictly: The range must exceed the length, and not only reach it.
+        factor: Every τ is multiplied by this.
+        channels: With these channels alone, counted from 0.
+
+    Example:
+        >>> crtopt.Cover(1000, factor=2)
+        Cover(length=1000, strictly=False, factor=2, channels=None)
+    """
+
+    length: Number | None
+    strictly: bool = False
+    factor: Number = 1
+    channels: tuple[int, ...] | None = None
 
 
 class Regions(NamedTuple):
@@ -52,7 +82,7 @@ class Regions(NamedTuple):
 
 
 class Task(NamedTuple):
-    """Work on offer to an engine: `count` designs about the size of `problem`.
+    """Work on offer to an engine: so many `designs` about the size of `problem`.
 
     In a region, the problem's `tau` is the cap; several are only counted, and have `row` τ on all
     axes but the longest. In a sweep, each `row` of designs differs in the last modulus only.

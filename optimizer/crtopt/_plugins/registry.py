@@ -104,7 +104,16 @@ def registry() -> Registry:
 
 
 def load_plugin(path: str | os.PathLike[str]) -> None:
-    """Run a Python file and register its hooks. If it is broken, warn and go on without it."""
+    """Run a Python file and register its hooks. If it is broken, warn and go on without it.
+
+    Args:
+        path: A file with functions that are marked with `crtopt.hookimpl`.
+
+    Example:
+        >>> crtopt.load_plugin("crtopt_example.py")
+        >>> "gear_cost" in [entry["name"] for entry in crtopt.plugins()["objectives"]]
+        True
+    """
     file = Path(path).resolve()
     if not file.is_file() or file.suffix != ".py":
         raise InputError(f"plugin: must be an existing .py file, got {str(path)!r}.")
@@ -114,7 +123,12 @@ def load_plugin(path: str | os.PathLike[str]) -> None:
 
 
 def plugins() -> dict[str, list[Any]]:
-    """The engines, objectives and families (name, plugin, summary), and load problems."""
+    """The registered engines, objectives and families, and the plugins that failed to load.
+
+    Example:
+        >>> crtopt.plugins()["objectives"][0]["name"]
+        'range'
+    """
     found = registry()
 
     def entries(kind: str, table: dict[str, Any]) -> list[dict[str, str]]:

@@ -87,7 +87,9 @@ def confirm(
     An engine that confirmed a similar design is `likely` to suit, which saves asking them all.
     """
     task, others = Task("range", problem), [named_engine(likely)] if likely else []
-    others = [it for it in others if not it.declines(task) and it.seconds(task) <= patience]
+    others = [
+        other for other in others if not other.declines(task) and other.seconds(task) <= patience
+    ]
     if not others or others[0].method(problem) == engine.method(problem):
         others = second_engines(problem, engine, patience)
     for other in others:

@@ -224,7 +224,16 @@ def is_final(folder: Path) -> bool:
 
 
 def load_run(folder: str | os.PathLike[str]) -> Result:
-    """The results in a run folder, as last saved. Needs none of the run's plugins."""
+    """The results in a run folder, as last saved. This needs none of the run's plugins.
+
+    Args:
+        folder: The `out` of a search.
+
+    Example:
+        >>> _ = crtopt.optimize("encoder.toml", out="run")
+        >>> crtopt.load_run("run").designs[0].moduli
+        (40, 44)
+    """
     path = Path(folder)
     mark = _read_mark(path)
     if not (path / RESULTS).exists():

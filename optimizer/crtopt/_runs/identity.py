@@ -18,10 +18,12 @@ def differences(stored: Study, study: Study) -> list[str]:
     """The keys in which two studies ask different things."""
     names = [field.name for field in fields(Study) if field.compare or field.name == "start"]
     changed = [name for name in names if getattr(stored, name) != getattr(study, name)]
-    if "channels" not in changed:
-        pairs = list(zip(stored.channels, study.channels, strict=True))
-        changed += ["noise"] * any(ours.noise != theirs.noise for ours, theirs in pairs)
-    return changed + ["keep"] * (stored.search.keep != study.search.keep)
+    pairs = zip(stored.channels, study.channels, strict=False)
+    if "channels" not in changed and any(ours.noise != theirs.noise for ours, theirs in pairs):
+        changed.append("noise")
+    if stored.search.keep != study.search.keep:
+        changed.append("keep")
+    return changed
 
 
 def contradicts_format_1(
@@ -75,5 +77,5 @@ def _ends_in(journal: Path) -> list[tuple[float, float]]:
         lines.readline()
         spans = json.loads(lines.readline())["distributions"]
         ends = (json.loads(spans[f"modulus_{i + 1}"])["attributes"] for i in range(len(spans)))
-        return [(it["low"], it["high"]) for it in ends]
+        return [(axis["low"], axis["high"]) for axis in ends]
     return []

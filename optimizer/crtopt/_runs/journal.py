@@ -23,7 +23,7 @@ from crtopt._rational import Value, rough
 from crtopt._search.designs.criteria import Criteria, Verdict
 from crtopt._search.designs.space import Box, Point
 from crtopt._search.guesses.guesser import POLISH, ROAM, SAMPLER
-from crtopt._search.proof.explorer import Outcome
+from crtopt._search.proof.explorer import TrialOutcome
 from crtopt._search.running.state import BY_BOUND, DRAWN, Trial
 
 _TRIALS_IN_MEMORY = 64
@@ -134,7 +134,7 @@ class Journal:
         is_current = isinstance(kind, str)  # formats 1 and 2 had no guesses, and a flag here
         found = tuple(entry for point in points if (entry := self._criteria.entry(tuple(point))))
         guessed = later[0] if is_current else 0
-        outcome = Outcome(found, read_boxes(left), evaluated, work, guessed=guessed)
+        outcome = TrialOutcome(found, read_boxes(left), evaluated, work, guessed=guessed)
         return Trial(kind if is_current else BY_BOUND, read_boxes(boxes), outcome, seconds)
 
 

@@ -66,10 +66,24 @@ def optimize(
     against: Numerics | SensorData | None = None,
     sampler: "BaseSampler | str | None" = None,
 ) -> Result:
-    """Search a study, or the study file at a path. Keywords override its [search] table.
+    """Search for the best designs of a study, and prove them where time allows.
 
-    `out` is a run folder to keep or resume. `scheduler` is the address of a Dask cluster.
-    `against` is a design in use, as its moduli, counts or frequencies, to set beside the best.
+    Args:
+        study: A `Study`, or the path of a study file.
+        seconds: The time for this call. This and the next four replace the study's [search] keys.
+        trials: Stop at so many trials in all. With a seed, that fixes the result.
+        seed: Of the random choices.
+        workers: How many threads search.
+        engine: The name of an engine. "auto" takes the one that answers soonest.
+        out: A run folder to keep or to resume.
+        scheduler: The address of a trusted Dask cluster.
+        against: A design in use, as a `Sensor` or as its moduli, counts or frequencies.
+        sampler: Any Optuna sampler, or the name of one, to propose single designs.
+
+    Example:
+        >>> result = crtopt.optimize("encoder.toml")
+        >>> result.designs[0].moduli, result.proved
+        ((40, 44), True)
     """
     if not isinstance(study, Study | str | os.PathLike):
         raise InputError(
@@ -108,7 +122,7 @@ def run_search(
     criteria = criteria_for(study)
     settings = None if against is None else read_against(study, against)
     plugins = outside_digests(
-        ("objective", name, type(it)) for name, it in criteria.objectives.items()
+        ("objective", name, type(objective)) for name, objective in criteria.objectives.items()
     )
     with files.writing(folder, study, plugins) if folder else contextlib.nullcontext():
         if folder and files.is_final(folder):

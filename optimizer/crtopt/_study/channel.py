@@ -35,7 +35,9 @@ def read_channels(tables: list[object], frame: Frame) -> tuple[Channel, ...]:
     each = [Fields(t, f"{study.place}, channel {i}", _KEYS) for i, t in enumerate(tables, 1)]
     axes = [read_moduli(fields, study) for fields in each]
     if frame.circular and frame.length:
-        axes = [on_circle(a, frame.length, it.place) for a, it in zip(axes, each, strict=True)]
+        axes = [
+            on_circle(a, frame.length, table.place) for a, table in zip(axes, each, strict=True)
+        ]
     # A period that happens to be whole among others that are not gives no reason for whole errors.
     is_whole = all(axis.scale == 1 for axis in axes) and not study.flag("continuous")
     sizes = Sizes(is_whole, [axis.top for axis in axes], frame.length)

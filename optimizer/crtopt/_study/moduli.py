@@ -61,7 +61,11 @@ def on_circle(axis: Axis, circle: Number, place: str) -> Axis:
         turns = Fraction(circle, axis.constant)
         settings = _numerators(axis, scale := common_scale((axis.first, axis.step)), place)
         divisor = scale * turns.denominator
-        kept = [ratio(it, scale) for it in settings if it * turns.numerator % divisor == 0]
+        kept = [
+            ratio(setting, scale)
+            for setting in settings
+            if setting * turns.numerator % divisor == 0
+        ]
     if not kept:
         given = f"got {show(axis.top)}" if axis.count == 1 else "and none of the choices does"
         raise InputError(
@@ -77,11 +81,13 @@ def _divisors(axis: Axis, circle: Number, place: str) -> list[Number]:
     whole = int(circle * scale)
     root = math.isqrt(whole)
     small = Axis(axis.first, axis.step, axis.place_below(ratio(root, scale)) + 1)
-    found = {it for it in _numerators(small, scale, place) if whole % it == 0}
+    found = {numerator for numerator in _numerators(small, scale, place) if whole % numerator == 0}
     fewest, most = math.ceil(Fraction(circle, axis.top)), min(circle // axis.first, root)
     counts = _numerators(Axis(fewest, 1, max(0, most - fewest + 1)), 1, place)
     found |= {whole // count for count in counts if whole % count == 0}
-    return [m for it in sorted(found) if axis.place_of(m := ratio(it, scale)) is not None]
+    return [
+        m for numerator in sorted(found) if axis.place_of(m := ratio(numerator, scale)) is not None
+    ]
 
 
 def _numerators(axis: Axis, scale: int, place: str) -> range:

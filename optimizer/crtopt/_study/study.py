@@ -29,27 +29,67 @@ from crtopt._study.fields import (
     read_error_model,
     storable,
 )
+from crtopt._words import counted, series
 
 SAMPLERS = ("tpe", "random", "nsga2")
 ORDERS = ("mixed", "bound", "sampler")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Study(Question):
-    """A checked study. Build one with `load` or `from_dict`. Equal studies pose one problem."""
+    """A checked study. Build one with `load` or `from_dict`. Equal studies pose one problem.
+
+    Attributes:
+        channels: Each has its `name`, its choices of `moduli` and `taus`, and its `sigma`.
+        goals: Pairs of an objective's name and whether to maximise it.
+        limits: Each has an objective's `name`, and its `least` and `most`.
+        length: As in the study file, and so are `wrap`, `circular` and its other top-level keys.
+
+    Example:
+        >>> crtopt.Study.load("encoder.toml")
+        <Study: maximize safety_factor, 2 channels, length 400>
+    """
 
     _content: Mapping[str, Any] = field(compare=False, repr=False)
     _files: Mapping[str, bytes] = field(compare=False, repr=False)
 
+    def __repr__(self) -> str:
+        parts = [f"{'maximize' if up else 'minimize'} {name}" for name, up in self.goals]
+        parts.append(counted(len(self.channels), "channel"))
+        parts += [f"length {show(self.length)}"] if self.length else []
+        parts += (
+            [f"limits on {series([limit.name for limit in self.limits])}"] if self.limits else []
+        )
+        return f"<Study: {', '.join(parts)}>"
+
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read and check a study file.
+
+        Args:
+            path: A TOML file, as docs/study-file.md describes it.
+
+        Example:
+            >>> crtopt.Study.load("encoder.toml").length
+            400
+        """
         file = Path(path)
         content = parse_toml(decode_text(read_bytes(file, 1 << 24), str(file)), str(file))
         return cls._read(content, str(file), file.parent)
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> Self:
-        """A study from the keys of a study file. Noise files are looked up in `folder`."""
+        """A study from the keys of a study file.
+
+        Args:
+            content: Those keys and their values.
+            folder: Where noise files are looked up.
+
+        Example:
+            >>> channels = [{"modulus": {"max": 30}, "tau": 1}] * 2
+            >>> crtopt.Study.from_dict({"maximize": "range", "channel": channels})
+            <Study: maximize range, 2 channels>
+        """
         return cls._read(storable(content), "study", Path(folder))
 
     @classmethod
@@ -105,7 +145,15 @@ class Study(Question):
         return study
 
     def with_search(self, **settings: Any) -> Self:
-        """The same study with other [search] settings. None leaves a setting as it is."""
+        """The same study with other [search] settings.
+
+        Args:
+            **settings: Keys of that table. None leaves a setting as it is.
+
+        Example:
+            >>> crtopt.Study.load("encoder.toml").with_search(seconds=5).search.seconds
+            5.0
+        """
         content = copy.deepcopy(dict(self._content))
         content["search"] = content.get("search", {}) | storable(settings)
         return replace(self, search=_read_settings(content["search"], "search"), _content=content)

@@ -45,7 +45,9 @@ def read_free_tau(
         given = {key: Amount(size.of(moduli.top)) for key, size in given.items()}
     kinds = {size.is_share for size in given.values() if size.size or size.plus}
     plus = given["min"].plus if "min" in given else 0
-    if len(kinds) > 1 or any(it.plus != plus * (key != "step") for key, it in given.items()):
+    if len(kinds) > 1 or any(
+        size.plus != (0 if key == "step" else plus) for key, size in given.items()
+    ):
         raise InputError(
             f"{bounds.place}: min, max and resolution must all be shares of the modulus or all "
             'be plain sizes. Write, for example, max = "5%" with resolution = "0.1%". '
@@ -58,7 +60,11 @@ def read_free_tau(
     half = Fraction(1 if is_share else moduli.top, 2)
     if "step" in given:
         step = given["step"].size
-    elif sizes.is_whole and not is_share and all(it.size.denominator == 1 for it in given.values()):
+    elif (
+        sizes.is_whole
+        and not is_share
+        and all(size.size.denominator == 1 for size in given.values())
+    ):
         step = 1
     else:
         spread = sigma and (

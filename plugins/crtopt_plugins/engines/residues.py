@@ -42,7 +42,8 @@ class ResidueEngine(Engine):
         for anchor, first, last, lowest, highest in _solutions(problem):
             if wrap:  # the least multiples, other than all 0, whose window reaches 0
                 anchor = (anchor + last) % period - last
-                anchor += period * (anchor == lowest == highest == 0)
+                if anchor == lowest == highest == 0:
+                    anchor = period
                 if max(anchor + first, 0) < best.high:
                     best = Collision(0, max(anchor + first, 0))
             else:  # the higher value is the largest multiple

@@ -19,13 +19,13 @@ _MOST_RECORDS = 64
 _MULTIPLIER, _INCREMENT = 6364136223846793005, 1442695040888963407  # Knuth's MMIX generator
 
 
-class Tables(NamedTuple):
+class InverseTables(NamedTuple):
     cofactors: Rows
     inverses: Rows  # [i, j]: a_j⁻¹ mod a_i, or 0 where they share a factor
     phases: Rows  # the same as a share of a_i, in 32 bits
 
 
-class Draw(NamedTuple):
+class InverseDraw(NamedTuple):
     """The state of a search. Cofactors are known by their place in the tables."""
 
     allowed: Rows  # by channel and place
@@ -40,9 +40,11 @@ class Draw(NamedTuple):
 
 
 @functools.lru_cache(maxsize=8)
-def _tables(cofactors: tuple[int, ...]) -> Tables:
+def _tables(cofactors: tuple[int, ...]) -> InverseTables:
     square = (len(cofactors),) * 2
-    tables = Tables(np.array(cofactors), np.zeros(square, np.uint32), np.zeros(square, np.uint32))
+    tables = InverseTables(
+        np.array(cofactors), np.zeros(square, np.uint32), np.zeros(square, np.uint32)
+    )
     fill_tables(tables)
     return tables
 
@@ -56,7 +58,7 @@ def draw(
     """
     tables = _tables(tuple(sorted(set().union(*pools), reverse=True)))
     size, count = len(pools), len(tables.cofactors)
-    state = Draw(
+    state = InverseDraw(
         allowed=np.array([np.isin(tables.cofactors, pool) for pool in pools]),
         chosen=np.zeros(size, np.int64),
         residues=np.zeros(size, np.int64),
@@ -74,7 +76,7 @@ def draw(
 
 
 @kernel
-def fill_tables(tables: Tables) -> None:
+def fill_tables(tables: InverseTables) -> None:
     for i in range(len(tables.cofactors)):
         modulus = tables.cofactors[i]
         for j in range(len(tables.cofactors)):
@@ -92,13 +94,13 @@ def fill_tables(tables: Tables) -> None:
 
 
 @inner_kernel
-def _times_inverse(tables: Tables, residue: int, place: int, other: int) -> int:
+def _times_inverse(tables: InverseTables, residue: int, place: int, other: int) -> int:
     product = np.uint64(residue) * np.uint64(tables.inverses[place, other])
     return int(np.int64(product % np.uint64(tables.cofactors[place])))
 
 
 @inner_kernel
-def _draw_first(tables: Tables, state: Draw, seed: int) -> tuple[int, int]:
+def _draw_first(tables: InverseTables, state: InverseDraw, seed: int) -> tuple[int, int]:
     """Choose all but two cofactors. Returns how many places stay free, and the next seed."""
     count = len(state.free)
     for place in range(count):
@@ -138,7 +140,7 @@ def _add_channel(phases: Rows, residue: int, least: Rows, mirrored: Rows, total:
 
 @kernel
 def search(
-    tables: Tables, state: Draw, untied: int, alike: bool, seed: int, steps: int
+    tables: InverseTables, state: InverseDraw, untied: int, alike: bool, seed: int, steps: int
 ) -> tuple[int, int]:
     """Returns how many designs were tested, and how many records were written."""
     size = len(state.chosen)

@@ -58,7 +58,7 @@ def _largest_coprime_product(pools: list[tuple[int, ...]]) -> list[int]:
                 or product * rest * math.prod(pool[place : place + count]) <= record
             ):
                 return
-            after = [(pool[place + 1 :], count - 1)] * (count > 1) + others
+            after = [(pool[place + 1 :], count - 1), *others] if count > 1 else others
             free = [([b for b in part if math.gcd(a, b) == 1], wanted) for part, wanted in after]
             if all(len(part) >= wanted for part, wanted in free) and (free or product * a > record):
                 extend([*chosen, a], list(free))

@@ -37,8 +37,8 @@ def chance_apart(sigmas: Sequence[Number], taus: Sequence[Number], rounded: bool
         if rounded:  # of intervals that start together, the first counts as the last to start
             lead = [taus[j] - taus[i] for j in others]
             starts = [
-                (math.ceil(it) - 1 if j < i else math.floor(it)) + 0.5
-                for j, it in zip(others, lead, strict=True)
+                (math.ceil(ahead) - 1 if j < i else math.floor(ahead)) + 0.5
+                for j, ahead in zip(others, lead, strict=True)
             ]
             gaps = [math.floor(taus[i] + taus[j]) + 0.5 for j in others]
         else:

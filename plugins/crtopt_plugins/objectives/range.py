@@ -53,7 +53,7 @@ class _LeastRange(WorstLoss):
             return self.value(low)
         parts = [low.moduli, high.moduli, least_tau_at_top(self.study, low, high), low.tau]
         scale = self.study.scale or common_scale(itertools.chain(*parts))
-        whole = [[it.numerator * (scale // it.denominator) for it in part] for part in parts]
+        whole = [[size.numerator * (scale // size.denominator) for size in part] for part in parts]
         if self.kept < len(low.moduli):  # any subset gives a bound; the coarsest gives the best
             worth = [top // (2 * tau + 1) for top, tau in zip(whole[1], whole[2], strict=True)]
             kept = sorted(range(len(worth)), key=worth.__getitem__)[: self.kept]
@@ -64,7 +64,7 @@ class _LeastRange(WorstLoss):
         self, scale: int, bottoms: list[int], tops: list[int], tau: list[int], least: list[int]
     ) -> Number:
         study = self.study
-        widths, narrowest = [2 * it for it in tau], [2 * it for it in least]
+        widths, narrowest = [2 * bound for bound in tau], [2 * bound for bound in least]
         known_lag = 0 if study.wrap else lag(bottoms, widths)
         packed = packing_bound(tops, widths, known_lag, step=1 if study.scale else 0)
         bound = self._period if packed is None else min(ratio(packed, scale), self._period)

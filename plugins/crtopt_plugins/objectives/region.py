@@ -95,7 +95,7 @@ class Region(Objective):
         if len(channels) == 1:
             return None
         ends = [[c.taus[0], c.taus.step if c.taus.count > 1 else 0, c.tau_plus] for c in channels]
-        finer = common_scale(it for own in ends for it in own)
+        finer = common_scale(size for own in ends for size in own)
         designs = batch.noisier(0, finer)
         least, step = [], []
         for i, (channel, (first, stride, plus)) in enumerate(zip(channels, ends, strict=True)):

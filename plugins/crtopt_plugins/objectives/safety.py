@@ -130,7 +130,9 @@ class SafetyFactor(WorstLoss):
         if self.study.wrap:
             return min(blind, factor)
         for _ in range(_TRIES):
-            padded: float = (math.prod(1 + factor * it for it in shares) / filled) ** (1 / others)
+            padded: float = (math.prod(1 + factor * share for share in shares) / filled) ** (
+                1 / others
+            )
             if padded * _ROUNDING < factor:
                 return factor
             factor = min(1.02 * padded, 1e20)

@@ -64,7 +64,7 @@ def _least_on_circle(apart: Rows, error: Rows) -> Rows:
     for signs in _small_sums(len(others)):
         total += 2 * upper_tails((_distances(signs, others).min(axis=0) + error) / 2)
     has_turn = (is_turn.sum(axis=0) == 1) & (error < _LARGEST_ERROR)
-    return np.minimum(np.where(has_turn, total, 2 * upper_tails((shortest + error) / 2)), 1)
+    return np.where(has_turn, total, 2 * upper_tails((shortest + error) / 2)).clip(max=1)
 
 
 def _least_with_ends(apart: Rows, shares: Rows, error: Rows) -> Rows:

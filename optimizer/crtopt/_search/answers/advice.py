@@ -37,7 +37,9 @@ def advise(result: Result) -> None:
 def _used(study: Study) -> dict[str, type[Objective]]:
     """A stored run may name an objective whose plugin is not loaded."""
     known = registry().objectives
-    return {it: known[it] for it in objective_names(study.goals, study.limits) if it in known}
+    return {
+        name: known[name] for name in objective_names(study.goals, study.limits) if name in known
+    }
 
 
 def _chances(study: Study) -> list[str]:
@@ -54,9 +56,13 @@ def rounds_noise(study: Study) -> bool:
 
 def _thin_evidence(result: Result) -> Iterator[str]:
     study, chances = result.study, _chances(result.study)
-    rates: list[Value] = [it.most for it in study.limits if it.name in chances and it.most]
+    rates: list[Value] = [
+        limit.most for limit in study.limits if limit.name in chances and limit.most
+    ]
     if not rates and result.designs:
-        rates = [result.designs[0].values[it.name] for it in study.goals if it.name in chances]
+        rates = [
+            result.designs[0].values[goal.name] for goal in study.goals if goal.name in chances
+        ]
     for rate in map(float, rates):
         needed = math.ceil(_RULE_OF_THREE / max(rate, 1e-300))
         for channel in study.channels:
@@ -105,7 +111,9 @@ def _exposed_ends(result: Result) -> Iterator[str]:
     judged = [("the best design's", best) for best in result.designs[:1]]
     judged += [("your design's", result.against.design)] if result.against else []
     for (whose, design), name in itertools.product(judged, _chances_by_tau(study)):
-        ranges = (it for key, it in design.values.items() if key in kinds and kinds[key].is_range)
+        ranges = (
+            value for key, value in design.values.items() if key in kinds and kinds[key].is_range
+        )
         length = study.length or next(ranges, 0)
         if not design.sigma or not length or isinstance(length, float):
             continue

@@ -62,11 +62,31 @@ def allocate(
     wrong: int = 0,
     continuous: bool | None = None,
 ) -> Allocation:
-    """The τ with the least `failure`, the largest `tau_sum` or the least `precision_cost`.
+    """The best error budget for given moduli and a length.
 
-    Give exactly one of `sigma`, `weights` and `price`, or name any objective as the `goal`.
-    τ runs from `tau`, or 0, up to `cap`, or half a modulus. The length stays safe if any `lose`
-    channels have no reading.
+    Give exactly one of `sigma`, `weights` and `price`, or name a `goal`.
+
+    Args:
+        moduli: Each channel's period.
+        length: The span of values that must stay safe, or the circle.
+        sigma: Gaussian noise. The best budget is the one that it exceeds least often.
+        weights: The best budget has the largest sum of weight × τ.
+        price: The best budget has the least sum of price / (τ + 1).
+        wrap: Errors wrap around the modulus, as those of phases and angles do.
+        engine: The name of an engine. "auto" takes the one that answers soonest.
+        cap: The largest τ. By default it is half the modulus.
+        resolution: The step of τ. Only its multiples are searched.
+        seconds: The time limit.
+        circular: The two ends of the range are one place. Errors then wrap.
+        goal: The name of any objective.
+        tau: The least τ.
+        lose: So many channels may have no reading.
+        wrong: So many channels may report anything at all.
+        continuous: Values need not be whole, even if the moduli and τ are.
+
+    Example:
+        >>> crtopt.allocate((999, 1007, 1023), 200_000, sigma=(0.6, 1.7, 1.1)).tau
+        (2, 6, 8)
     """
     checked = read_moduli(moduli)
     given = {"sigma": sigma, "weights": weights, "price": price}
@@ -227,6 +247,8 @@ def _unbounded(criteria: Criteria, design: Candidate) -> tuple[int, ...]:
         is_at_half = 2 * (tau + channel.taus.step) > modulus and (
             2 * tau >= modulus or channel.taus.top == tau
         )
-        if is_at_half and all(meets(criteria.value(it.name, blind), it) for it in criteria.limits):
+        if is_at_half and all(
+            meets(criteria.value(limit.name, blind), limit) for limit in criteria.limits
+        ):
             found.append(i)
     return tuple(found)

@@ -22,11 +22,14 @@ from crtopt._rational import (
     plain,
     relative_gap,
     rough,
+    show,
+    show_all,
     tidy,
     whole,
 )
 from crtopt._search.running.state import Moment
 from crtopt._study.study import Study
+from crtopt._words import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -130,13 +133,23 @@ class Against:
         return not self.broken
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Result:
-    """`designs` has the best first; with several goals it is the Pareto front.
+    """What a search found.
 
-    `proved` means that no design beats the first one, or lies beyond the front. If no design
-    meets the limits, `designs` is empty and `misses` says which limits bind. `doubts` name
-    objectives that contradicted their own traits, which withdraws the proof and the bound.
+    Attributes:
+        designs: The best first; with several goals, the Pareto front. Each has `moduli`, `tau`,
+            `settings` and `values`. It is empty if no design meets the limits.
+        proved: No design beats the first one, or lies beyond the front.
+        bound: No design has a better value of the goal than this; None if that is not known.
+        misses: If there is no design, the limits that bind.
+        doubts: Objectives that contradicted their own traits. That withdraws the proof and the
+            bound.
+        against: The design in use, if one was given, with the limits that it has `broken`.
+
+    Example:
+        >>> crtopt.optimize("encoder.toml")
+        <Result: 5 designs, proved; the first is 40, 44 with safety_factor ≈3.067>
     """
 
     study: Study
@@ -153,6 +166,16 @@ class Result:
     assumptions: tuple[str, ...] = ()
     against: Against | None = None
     lose: int = 0  # the most channels that some goal or limit does without
+
+    def __repr__(self) -> str:
+        proof = "proved" if self.proved else "not proved"
+        text = f"<Result: {counted(len(self.designs), 'design')}, {proof}"
+        for best in self.designs[:1]:
+            values = ", ".join(
+                f"{name} {show(best.values[name], 4)}" for name, _ in self.study.goals
+            )
+            text += f"; the first is {show_all(best.settings)} with {values}"
+        return f"{text}>"
 
     def sensor(self, rank: int = 1) -> crtopt.Sensor:
         """One of the designs, with the study's range and error model, ready to decode.
@@ -180,7 +203,16 @@ class Result:
         )
 
     def channels_of(self, design: Design) -> tuple[SensorChannel, ...]:
-        """The study's channels, as a design fixes them."""
+        """The study's channels, as a design fixes them.
+
+        Args:
+            design: One of `designs`.
+
+        Example:
+            >>> result = crtopt.optimize("encoder.toml")
+            >>> result.channels_of(result.designs[0])[1].modulus
+            44
+        """
         return tuple(map(Channel.fixed, self.study.channels, design.moduli, design.tau))
 
     def better_than(self, design: Design) -> list[Design]:
@@ -241,6 +273,12 @@ class Result:
         return {key: value for key, value in content.items() if value}
 
     def to_json(self) -> dict[str, Any]:
+        """The content of `crtopt optimize --json`.
+
+        Example:
+            >>> crtopt.optimize("encoder.toml").to_json()["designs"][0]["moduli"]
+            [40, 44]
+        """
         study = self.study
         return {
             "designs": [design.to_json() for design in self.designs],
@@ -267,6 +305,18 @@ class Result:
 
     @classmethod
     def from_json(cls, content: dict[str, Any], study: Study, history: list[Moment]) -> Result:
+        """The result that `to_json` gave this content for.
+
+        Args:
+            content: As from `to_json`.
+            study: The study that was searched.
+            history: Its moments, for the plot of progress. It may be empty.
+
+        Example:
+            >>> result = crtopt.optimize("encoder.toml")
+            >>> crtopt.Result.from_json(result.to_json(), result.study, []).proved
+            True
+        """
         bound, mine = content["exact"]["bound"], content.get("against")
         return cls(
             study=study,
@@ -282,7 +332,12 @@ class Result:
         )
 
     def rows(self) -> list[dict[str, int | float]]:
-        """A row per design: modulus_1, frequency_1 or count_1, tau_1, …, then the values."""
+        """A row per design: modulus_1, frequency_1 or count_1, tau_1, …, then the values.
+
+        Example:
+            >>> crtopt.optimize("encoder.toml").rows()[0]["modulus_2"]
+            44
+        """
         rows = []
         for design in self.designs:
             row: dict[str, Value] = {}
@@ -294,6 +349,12 @@ class Result:
         return rows
 
     def table(self) -> pd.DataFrame:
+        """The `rows` as a pandas DataFrame.
+
+        Example:
+            >>> crtopt.optimize("encoder.toml").table()["modulus_1"].tolist()
+            [40, 41, 42, 43, 44]
+        """
         import pandas as pd
 
         return pd.DataFrame(self.rows())

@@ -253,7 +253,7 @@ def _losses(criteria: Criteria) -> dict[str, int]:
 
     def lost(name: str) -> int:
         covers = criteria.call(name, "covers", 1, False)
-        return max((size - len(it.channels) for it in covers if it.channels), default=0)
+        return max((size - len(cover.channels) for cover in covers if cover.channels), default=0)
 
     return {name: lost(name) for name in criteria.objectives}
 
@@ -302,4 +302,6 @@ def nearest_misses(study: Study, stopped: Callable[[], bool], ledger: Ledger) ->
                 misses.append(miss_of(label, limit, design, alone or len(ends) == 1))
         if any(misses):
             break
-    return tuple(sorted(filter(None, misses), key=lambda it: relative_gap(it.reached, it.wanted)))
+    return tuple(
+        sorted(filter(None, misses), key=lambda miss: relative_gap(miss.reached, miss.wanted))
+    )

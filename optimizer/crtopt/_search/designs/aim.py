@@ -41,9 +41,9 @@ def aim_at(criteria: Criteria, best_case: Scores, rivals: Sequence[Scores]) -> A
 def _strongest(covers: list[Cover]) -> list[Cover]:
     """Without those that another implies."""
     by_kind: dict[object, Cover] = {}
-    for cover in sorted(covers, key=lambda it: (it.length or 0, it.strictly)):
+    for cover in sorted(covers, key=lambda cover: (cover.length or 0, cover.strictly)):
         by_kind[cover.length is None, cover.factor, cover.channels] = cover
     by_length: dict[object, Cover] = {}
-    for cover in sorted(by_kind.values(), key=lambda it: it.factor):
+    for cover in sorted(by_kind.values(), key=lambda cover: cover.factor):
         by_length[cover.length, cover.strictly, cover.channels] = cover
     return list(by_length.values())

@@ -77,7 +77,11 @@ class Archive:
             self._add_to_front(entry)
             return True
         kept = [other for other in self.entries if other.moduli != entry.moduli]
-        ranked = sorted([*kept, entry], key=lambda it: (it.scores, it.range), reverse=True)
+        ranked = sorted(
+            [*kept, entry],
+            key=lambda ranked_entry: (ranked_entry.scores, ranked_entry.range),
+            reverse=True,
+        )
         self.entries = ranked[: self.keep]
         if self._leaders != [ranked[0].scores]:
             self._leaders, self._shown = [ranked[0].scores], None
@@ -92,7 +96,7 @@ class Archive:
         else:
             start = 0
         below = slice(len(front) - end, len(front) - start)
-        kept = [it for it in self.entries[below] if not dominates(scores, it.scores)]
+        kept = [other for other in self.entries[below] if not dominates(scores, other.scores)]
         self.entries[below] = [entry, *kept]
-        front[start:end] = [*(it.scores for it in kept[::-1]), scores]
+        front[start:end] = [*(other.scores for other in kept[::-1]), scores]
         self._shown = None

@@ -106,10 +106,12 @@ class Criteria:
         )
         # Those that take ranges go last, as the dearest.
         self.limits = sorted(limits, key=lambda limit: self.objectives[limit.name].ranges_per_value)
-        self.space = Space(study, all(it.symmetric for it in self.objectives.values()))
+        self.space = Space(
+            study, all(objective.symmetric for objective in self.objectives.values())
+        )
         # The limits' ends that a larger τ helps to meet, and those that it works against.
         self.wanting_tau, self._opposing_tau = map(self._ends, (Trend.RISES, Trend.FALLS))
-        is_unknown = any(self.objectives[it.name].with_tau is Trend.UNKNOWN for it in limits)
+        is_unknown = any(self.objectives[limit.name].with_tau is Trend.UNKNOWN for limit in limits)
         self.may_gain_by_tau = is_unknown or any(self._gains_by_tau(*goal) for goal in self.goals)
         # Where the least τ may be impossible to build, a larger one has to be tried.
         self.needs_only_least_tau = not self.may_gain_by_tau and all(
@@ -126,7 +128,7 @@ class Criteria:
         asking |= {name for name, up in self.goals if self._gains_by_tau(name, up)}
         moduli = np.array([[rough(channel.moduli.top) for channel in self.study.channels]])
         errors = (self.call(name, "least_errors", TYPICAL_CHANCE, moduli) for name in asking)
-        return bool(asking) and all(it is not None for it in errors)
+        return bool(asking) and all(own is not None for own in errors)
 
     @functools.cached_property
     def screens_before_ranges(self) -> bool:

@@ -73,7 +73,7 @@ class Tables:
     def _fineness(self) -> int:
         """Makes every τ whole, on a grid where the moduli are."""
         channels = self.criteria.study.channels
-        return common_scale(it for c in channels for it in (c.taus[0], c.taus.step, c.tau_plus))
+        return common_scale(size for c in channels for size in (c.taus[0], c.taus.step, c.tau_plus))
 
     @functools.cached_property
     def _moduli(self) -> list[list[Rows]]:
@@ -85,7 +85,10 @@ class Tables:
                 parts = [channel.moduli.times(scale, places)]
             else:
                 values = [channel.moduli[place] for place in places]
-                parts = [[it.numerator for it in values], [it.denominator for it in values]]
+                parts = [
+                    [value.numerator for value in values],
+                    [value.denominator for value in values],
+                ]
             tables.append(list(map(_array, parts)))
         return tables
 

@@ -61,7 +61,7 @@ def evened(criteria: Criteria, entry: Entry) -> Entry:
     channels, moduli = criteria.space.channels, entry.point[: criteria.space.size]
     if len(channels) != 2 or not all(c.sigma and c.taus.count > 1 for c in channels):
         return entry
-    if not any(it.is_chance for it in criteria.objectives.values()):
+    if not any(objective.is_chance for objective in criteria.objectives.values()):
         return entry
     design = criteria.space.design(entry.point)
     sigma = [c.sigma.of(m) if c.sigma else 0 for c, m in zip(channels, design.moduli, strict=True)]
@@ -82,7 +82,7 @@ def evened(criteria: Criteria, entry: Entry) -> Entry:
 def _path(box: Box, direction: Sequence[float]) -> Callable[[int], Point]:
     """From τ = 0 in a direction, kept inside the box, until some τ passes the box's top."""
     size = len(direction)
-    shares = [int(it / (max(direction) or 1) * _PATH_STEPS) for it in direction]
+    shares = [int(rise / (max(direction) or 1) * _PATH_STEPS) for rise in direction]
     reach = max(box.high[size:])
     ends = list(zip(shares, box.low[size:], box.high[size:], strict=True))
     return lambda n: (

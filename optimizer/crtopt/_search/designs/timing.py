@@ -39,12 +39,14 @@ def has_own_sweep(engine: Engine) -> bool:
     return type(engine).sweep is not Engine.sweep
 
 
-class Timing:
+class SearchTiming:
     comparison = 4e-6  # of one design's estimates with the archive
 
     def __init__(self, criteria: Criteria) -> None:
         self._criteria = criteria
-        is_dear = any(declares(it, "least_errors") for it in criteria.objectives.values())
+        is_dear = any(
+            declares(objective, "least_errors") for objective in criteria.objectives.values()
+        )
         self.trimming = _TRIMMING_SECONDS * (_DEAR_BOUNDS if is_dear else 1)  # per axis of a box
         self.skips_ranges = criteria.screens_before_ranges and not has_own_sweep(criteria.engine)
         self._ranged = _SCREENED_SHARE if self.skips_ranges else 1
@@ -70,7 +72,11 @@ class Timing:
 
     def entry(self, knows_range: bool) -> float:
         objectives = self._criteria.objectives.values()
-        ranges = sum(it.ranges_per_value for it in objectives if not (it.is_range and knows_range))
+        ranges = sum(
+            objective.ranges_per_value
+            for objective in objectives
+            if not (objective.is_range and knows_range)
+        )
         opaque = sum(map(self._criteria.value_seconds, self._criteria.opaque))
         return _CALL_SECONDS + ranges * (self.range + _CALL_SECONDS / 2) + opaque
 
@@ -84,7 +90,9 @@ class Timing:
     @functools.cached_property
     def row(self) -> float:
         """For one design of a batch, to be screened."""
-        others = [it for it in self._criteria.objectives.values() if not it.is_range]
+        others = [
+            objective for objective in self._criteria.objectives.values() if not objective.is_range
+        ]
         return (
             _ENTRY_SECONDS * self._criteria.space.size
             + self._ranged * self.range
@@ -96,11 +104,11 @@ class Timing:
         """Per design, for the goals that neither a sweep nor a trend can settle."""
         goals = [(self._criteria.objectives[name], up) for name, up in self._criteria.goals]
         return sum(
-            self._value(it)
-            for it, up in goals
-            if it.with_moduli is Trend.UNKNOWN
-            and not it.additive
-            and not (up and declares(it, "covers"))
+            self._value(objective)
+            for objective, up in goals
+            if objective.with_moduli is Trend.UNKNOWN
+            and not objective.additive
+            and not (up and declares(objective, "covers"))
         )
 
     def _value(self, objective: Objective) -> float:

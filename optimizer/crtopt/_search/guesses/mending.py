@@ -17,7 +17,7 @@ from crtopt._search.designs.aim import Aim
 from crtopt._search.designs.criteria import Criteria
 from crtopt._search.designs.space import Box, Point
 from crtopt._search.designs.tables import Tables, batch_of
-from crtopt._search.designs.timing import Timing, has_own_sweep
+from crtopt._search.designs.timing import SearchTiming, has_own_sweep
 from crtopt._search.sweeps.sweep import Sweep
 
 _NEIGHBOURS = (8, 64)  # tried for each unsafe proposal, the second lot only if the first fails
@@ -31,7 +31,7 @@ _FLOAT_ERROR = 1e-9  # of an estimate, as a share of it
 class Mender:
     def __init__(self, criteria: Criteria, seed: int, is_new: Callable[[Point], bool]) -> None:
         self._criteria, self._space, self._is_new = criteria, criteria.space, is_new
-        self._timing = Timing(criteria)
+        self._timing = SearchTiming(criteria)
         self._generator = np.random.default_rng(seed)
         self._tops = self._space.whole.high
         self._free = [axis for axis in range(self._space.size) if self._tops[axis]]

@@ -55,8 +55,8 @@ def _affordable(criteria: Criteria, box: Box) -> Point:
     costs = [
         limit._replace(least=None)
         for limit in criteria.limits
-        if (it := criteria.objectives[limit.name]).with_moduli is Trend.RISES
-        and it.with_tau is Trend.FLAT
+        if (objective := criteria.objectives[limit.name]).with_moduli is Trend.RISES
+        and objective.with_tau is Trend.FLAT
     ]
 
     def at(step: int) -> Point:
@@ -74,7 +74,9 @@ def recipes(criteria: Criteria, scope: Scope, opening: bool) -> list[Recipe]:
     for name, kind in registry().families.items() if wants_range(criteria) else ():
         if kind.opens == opening:
             with blamed("family", name):
-                found += [Recipe(name, it, scope) for it in kind(criteria.study).factors(scope)]
+                found += [
+                    Recipe(name, factor, scope) for factor in kind(criteria.study).factors(scope)
+                ]
     return found
 
 
@@ -84,8 +86,8 @@ def proposals(criteria: Criteria, recipe: Recipe) -> Iterator[tuple[Point, Propo
         family = registry().families[recipe.family](criteria.study)
         found = list(family.propose(recipe.scope, recipe.factor))
         on_axes = [
-            [c.moduli.place_of(m) for c, m in zip(criteria.space.channels, it.moduli, strict=True)]
-            for it in found
+            [c.moduli.place_of(m) for c, m in zip(criteria.space.channels, own.moduli, strict=True)]
+            for own in found
         ]
     for places, proposal in zip(on_axes, found, strict=True):
         if None not in places:

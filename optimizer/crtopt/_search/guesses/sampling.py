@@ -20,7 +20,7 @@ _KEPT_TRIALS = 50  # the best so many carry over into a fresh history
 _POPULATION = 16  # of NSGA-II, which gets only some hundred trials
 
 
-class _Study(optuna.Study):
+class _SamplerStudy(optuna.Study):
     """Grid samplers stop their study when they run out, which Optuna allows only in its loop."""
 
     is_exhausted = False
@@ -106,13 +106,13 @@ class Sampling:
         done.sort(key=lambda trial: trial.values[0], reverse=self._criteria.goals[0].maximize)
         return done[:_KEPT_TRIALS]
 
-    def _new_study(self, trials: list[optuna.trial.FrozenTrial] | None = None) -> _Study:
+    def _new_study(self, trials: list[optuna.trial.FrozenTrial] | None = None) -> _SamplerStudy:
         up, down = optuna.study.StudyDirection.MAXIMIZE, optuna.study.StudyDirection.MINIMIZE
         directions = [up if goal.maximize else down for goal in self._criteria.goals]
         storage = optuna.storages.InMemoryStorage()
         with self._calling_sampler():
             name = optuna.create_study(storage=storage, directions=directions).study_name
-            study = _Study(name, storage, self._sampler)
+            study = _SamplerStudy(name, storage, self._sampler)
             study.add_trials(trials or [])
         return study
 

@@ -147,7 +147,9 @@ class Audit:
             near = range(max(0, point[axis] - half), min(top, point[axis] + half) + 1)
             places = sorted({*near, *(top * n // (2 * half) for n in range(2 * half + 1))})
             line = (Box(point, point).cut(axis, place, place).low for place in places)
-            for one, other in itertools.pairwise(self._held_tau(it, point, axis) for it in line):
+            for one, other in itertools.pairwise(
+                self._held_tau(place, point, axis) for place in line
+            ):
                 yield self._of_pair(one, other) or self._of_pair(other, one)
 
     def _held_tau(self, point: Point, centre: Point, axis: int) -> _Valued:
@@ -159,15 +161,17 @@ class Audit:
 
     def _point(self, point: Point) -> Iterator[str | None]:
         objective, channels, ask = self._objective, self._space.channels, self._criteria.ask
-        twins = [(i, j) for j, it in enumerate(channels) for i in range(j) if channels[i] == it]
+        twins = [
+            (i, j) for j, channel in enumerate(channels) for i in range(j) if channels[i] == channel
+        ]
         has_terms = objective.additive or objective.splits
         if not (
             has_terms
             or (objective.symmetric and twins)
             or objective.is_range
             or any(
-                declares(objective, it)
-                for it in ("covers", "noise_cover", "estimates", "least_errors")
+                declares(objective, method)
+                for method in ("covers", "noise_cover", "estimates", "least_errors")
             )
         ):
             return

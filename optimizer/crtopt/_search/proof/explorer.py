@@ -20,7 +20,7 @@ from crtopt._search.designs.criteria import Criteria, Verdict
 from crtopt._search.designs.space import MOST_CANDIDATES, Box, Point
 from crtopt._search.designs.tables import Tables, tau_count
 from crtopt._search.designs.taus import least_tau, most_tau, spread_like
-from crtopt._search.designs.timing import Timing
+from crtopt._search.designs.timing import SearchTiming
 from crtopt._search.designs.trimming import needs_small_boxes, trimmed
 from crtopt._search.guesses.recipes import Recipe, proposals
 from crtopt._search.sweeps.screen import Screen
@@ -52,7 +52,7 @@ class Job(NamedTuple):
     most_seconds: float = math.inf  # by the clock, where estimates may be far off
 
 
-class Outcome(NamedTuple):
+class TrialOutcome(NamedTuple):
     found: tuple[Entry, ...]
     left: tuple[Box, ...]
     evaluated: int
@@ -63,19 +63,19 @@ class Outcome(NamedTuple):
     seconds: float = 0.0  # by the clock
 
 
-def is_sweepable(timing: Timing, box: Box, seconds: float) -> bool:
+def is_sweepable(timing: SearchTiming, box: Box, seconds: float) -> bool:
     widest = max(map(box.width, range(len(box.low) // 2)))
     is_least = math.prod(map(box.width, range(len(box.low) // 2))) <= _LEAST_SWEPT
     return is_least or (widest <= MOST_CANDIDATES and timing.box(box) <= seconds)
 
 
-def explore(criteria: Criteria, job: Job, stopped: Callable[[], bool]) -> Outcome:
+def explore(criteria: Criteria, job: Job, stopped: Callable[[], bool]) -> TrialOutcome:
     started = time.perf_counter()
     if job.points:
         verdicts = tuple(criteria.guessed(at, job.rivals) for at in job.points if not stopped())
         found = tuple(verdict.entry for verdict in verdicts if verdict.entry)
         seconds = time.perf_counter() - started
-        return Outcome(found, (), 0, 0.0, None, len(verdicts), verdicts, seconds)
+        return TrialOutcome(found, (), 0, 0.0, None, len(verdicts), verdicts, seconds)
     archive = Archive(criteria.study.search.keep, job.known)
     explorer = _Explorer(criteria, archive, stopped, started + job.most_seconds)
     expected = explorer.try_family(job.recipe) if job.recipe else None
@@ -83,7 +83,9 @@ def explore(criteria: Criteria, job: Job, stopped: Callable[[], bool]) -> Outcom
     known = {entry.point for entry in job.known}
     found = tuple(entry for entry in explorer.archive.entries if entry.point not in known)
     seconds = time.perf_counter() - started
-    return Outcome(found, tuple(left), explorer.evaluated, explorer.work, expected, seconds=seconds)
+    return TrialOutcome(
+        found, tuple(left), explorer.evaluated, explorer.work, expected, seconds=seconds
+    )
 
 
 class _Explorer:
@@ -91,7 +93,7 @@ class _Explorer:
         self, criteria: Criteria, archive: Archive, stopped: Callable[[], bool], deadline: float
     ) -> None:
         self.criteria, self.space, self.archive = criteria, criteria.space, archive
-        self.timing, self._is_called_off, self._deadline = Timing(criteria), stopped, deadline
+        self.timing, self._is_called_off, self._deadline = SearchTiming(criteria), stopped, deadline
         self.evaluated, self.work = 0, 0.0
 
     def stopped(self) -> bool:

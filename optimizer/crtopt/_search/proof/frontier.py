@@ -10,7 +10,7 @@ from crtopt._rational import Value
 from crtopt._search.designs.archive import Scores, beaten
 from crtopt._search.designs.criteria import Criteria
 from crtopt._search.designs.space import Box, Point
-from crtopt._search.designs.timing import Timing
+from crtopt._search.designs.timing import SearchTiming
 from crtopt._search.designs.trimming import trimmed
 from crtopt._search.proof.explorer import is_sweepable
 
@@ -24,7 +24,7 @@ class Frontier:
 
     def __init__(self, criteria: Criteria, boxes: Iterable[Box]) -> None:
         self._criteria, self._space = criteria, criteria.space
-        self._timing = Timing(criteria)
+        self._timing = SearchTiming(criteria)
         # On a front, cheap designs go first: their ranges are floors for all dearer ones.
         self._lead = min(
             range(len(criteria.goals)),

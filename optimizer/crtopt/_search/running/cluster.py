@@ -17,7 +17,7 @@ from crtopt._plugins.registry import registry
 from crtopt._plugins.selection import named_engine
 from crtopt._search.designs.criteria import Criteria
 from crtopt._search.designs.space import Box
-from crtopt._search.proof.explorer import Job, Outcome, explore
+from crtopt._search.proof.explorer import Job, TrialOutcome, explore
 from crtopt._version import VERSION
 
 _CONNECT_SECONDS = 10
@@ -53,7 +53,7 @@ class DaskPool:
         self._criteria = criteria
         self._client: Any = None
         self._helper = ThreadPoolExecutor(1, thread_name_prefix="crtopt")
-        self._pending: dict[Future[Outcome], Any] = {}
+        self._pending: dict[Future[TrialOutcome], Any] = {}
         self._closed = threading.Event()
         self.workers = 1
         needs = [("engine", criteria.engine.name), *(("objective", n) for n in criteria.objectives)]
@@ -101,16 +101,16 @@ class DaskPool:
             client.submit(
                 _get_ready,
                 pickle.dumps(self._order),
-                workers=[it],
+                workers=[address],
                 allow_other_workers=True,
                 pure=False,
             )
-            for it in client.nthreads()
+            for address in client.nthreads()
         ]
         client.gather(checks)
 
-    def submit(self, job: Job) -> Future[Outcome]:
-        local: Future[Outcome] = Future()
+    def submit(self, job: Job) -> Future[TrialOutcome]:
+        local: Future[TrialOutcome] = Future()
         space, ledger = self._criteria.space, self._criteria.ledger
         boxes = [*job.boxes, *(Box(point, point) for point in job.points)]
         if job.recipe:
@@ -132,7 +132,7 @@ class DaskPool:
                     with contextlib.suppress(InvalidStateError):
                         self._relay(None if is_lost else remote, local)
 
-    def _relay(self, remote: Any, local: Future[Outcome]) -> None:
+    def _relay(self, remote: Any, local: Future[TrialOutcome]) -> None:
         try:
             if remote is None:
                 raise ConnectionError("the scheduler is gone")
@@ -181,7 +181,8 @@ def _sources(needs: list[tuple[str, str]]) -> dict[tuple[str, str], str]:
     }
     modules["package", "crtopt"] = "crtopt"
     digests = {
-        top: package_digest(top) for top in {it.partition(".")[0] for it in modules.values()}
+        top: package_digest(top)
+        for top in {module.partition(".")[0] for module in modules.values()}
     }
     return {key: digests[module.partition(".")[0]] for key, module in modules.items()}
 

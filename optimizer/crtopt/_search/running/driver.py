@@ -18,13 +18,13 @@ from crtopt._search.designs.archive import Archive
 from crtopt._search.designs.criteria import Criteria, Verdict
 from crtopt._search.designs.ledger import SLOW_SECONDS
 from crtopt._search.designs.space import Box, Point
-from crtopt._search.designs.timing import Timing
+from crtopt._search.designs.timing import SearchTiming
 from crtopt._search.designs.trimming import trimmed
 from crtopt._search.guesses.draws import Draw
 from crtopt._search.guesses.guesser import SAMPLER, Guess, Guesser
 from crtopt._search.guesses.recipes import recipes, scope_of, wants_range
 from crtopt._search.proof.audit import doubts
-from crtopt._search.proof.explorer import Job, Outcome, explore
+from crtopt._search.proof.explorer import Job, TrialOutcome, explore
 from crtopt._search.proof.frontier import Frontier
 from crtopt._search.running.planner import PROOF, Planner
 from crtopt._search.running.pools import Pool
@@ -51,7 +51,7 @@ _LEAST_CHARGE = 0.01  # seconds for any guess, which keeps the journal of a quic
 class _Flight(NamedTuple):
     part: str  # PROOF, or a source of guesses
     charged: float  # seconds, ahead of the outcome
-    outcome: Future[Outcome]
+    outcome: Future[TrialOutcome]
     boxes: tuple[Box, ...] = ()
     promise: Value = -math.inf  # no design of the boxes scores more
     drawn: Draw | None = None
@@ -74,7 +74,7 @@ class Search:
         self._flights: list[_Flight] = []
         self._is_front = len(criteria.goals) > 1
         self._origin = time.monotonic() - state.seconds
-        self._timing = Timing(criteria)
+        self._timing = SearchTiming(criteria)
         self._forecast = Forecast(state, self._frontier, self._settings.seconds)
         self._planner = Planner(criteria, state, self._frontier, sampler is not None)
         # A resumed run must not draw the same designs again.
@@ -272,9 +272,9 @@ class Search:
                 break
         known = {entry.point for entry in self.archive.entries}
         found = tuple(entry for entry in archive.entries if entry.point not in known)
-        done: Future[Outcome] = Future()
+        done: Future[TrialOutcome] = Future()
         took = time.perf_counter() - started
-        done.set_result(Outcome(found, (), 0, 0.0, None, guessed, tuple(best), took))
+        done.set_result(TrialOutcome(found, (), 0, 0.0, None, guessed, tuple(best), took))
         self._fly(_Flight(source, took, done))
 
     def _fly(self, flight: _Flight) -> None:

@@ -9,7 +9,7 @@ from crtopt._search.designs.archive import Scores
 from crtopt._search.designs.criteria import Criteria
 from crtopt._search.designs.space import Box, Point
 from crtopt._search.designs.taus import least_tau
-from crtopt._search.designs.timing import Timing
+from crtopt._search.designs.timing import SearchTiming
 from crtopt._search.designs.trimming import trimmed
 from crtopt._search.guesses.draws import Draw, draw, share_of, target_moduli
 from crtopt._search.guesses.guesser import POLISH, ROAM, SAMPLER
@@ -36,7 +36,7 @@ _PROOF_WITH_TRAITS = 12.0  # an engine sweeps thousands of designs in the time o
 _UNTRIED = 0.1  # the pay of a part that is unlikely to pay, until it does
 
 
-class Plan(NamedTuple):
+class TrialPlan(NamedTuple):
     boxes: list[Box]
     seconds: float
     drawn: Draw | None = None
@@ -50,7 +50,7 @@ class Planner:
         """`has_sampler` says that the caller brought one, and so expects it to be used."""
         self._criteria, self._state, self._frontier = criteria, state, frontier
         self._space, self._settings = criteria.space, criteria.study.search
-        self._timing, self._has_sampler = Timing(criteria), has_sampler
+        self._timing, self._has_sampler = SearchTiming(criteria), has_sampler
         self._is_small = self._timing.box(self._space.whole) < _SMALL_SECONDS
         self.shares = Shares()
         self._horizon = _COUNTED_SIGHT if self._settings.trials else _SIGHT * self._settings.seconds
@@ -83,14 +83,16 @@ class Planner:
             del weights[SAMPLER]
         return shares.next(weights)
 
-    def plan(self, number: int, leaders: Sequence[Scores], seconds: float) -> Plan:
+    def plan(self, number: int, leaders: Sequence[Scores], seconds: float) -> TrialPlan:
         """A trial of the proof. It may be empty."""
         if self._is_drawn(number, leaders):
             is_vast = self._is_vast(leaders)
             plan = self._drawn(number, leaders, seconds * (_LONGER_WHEN_DRAWN if is_vast else 1))
             if plan.boxes or plan.recipe:
                 return plan
-        return Plan(self._frontier.take_best(leaders, seconds / self._state.swept_share), seconds)
+        return TrialPlan(
+            self._frontier.take_best(leaders, seconds / self._state.swept_share), seconds
+        )
 
     def learn(self, drawn: Draw | None, score: Value | None, has_gained: bool) -> None:
         """From a trial of the proof, and the score of its best design."""
@@ -145,7 +147,7 @@ class Planner:
             self._trimmed = leaders, trimmed(self._criteria, whole, leaders) or whole
         return self._trimmed[1]
 
-    def _drawn(self, number: int, leaders: Sequence[Scores], seconds: float) -> Plan:
+    def _drawn(self, number: int, leaders: Sequence[Scores], seconds: float) -> TrialPlan:
         criteria, within, size = self._criteria, self._viable(leaders), self._space.size
         generator = random.Random(f"{self._settings.seed} {number}")
         # Families and single τ only pay where no proof is in sight: a proof must sweep all anyway.
@@ -162,12 +164,12 @@ class Planner:
                 recipe = next((other for other in own if other.family == recipe.family), recipe)
             seed = generator.getrandbits(32)
             scope = recipe.scope._replace(depth=drawn.depth, seed=seed, seconds=seconds)
-            return Plan([], seconds, drawn, recipe._replace(scope=scope))
+            return TrialPlan([], seconds, drawn, recipe._replace(scope=scope))
         target = self._space.sorted(target_moduli(generator, self._space, within, drawn.depth))
         if chooses_tau:
             target += self._tau(drawn, target, within)
         boxes = self._frontier.take_near(target, leaders, seconds / self._state.swept_share)
-        return Plan(boxes, seconds, drawn)
+        return TrialPlan(boxes, seconds, drawn)
 
     def _tau(self, drawn: Draw, moduli: Point, within: Box) -> Point:
         """The places of the drawn allocation."""

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from crtopt._plugins.blame import blamed
 from crtopt._search.designs.criteria import Criteria
-from crtopt._search.proof.explorer import Job, Outcome, explore
+from crtopt._search.proof.explorer import Job, TrialOutcome, explore
 
 
 class Pool(Protocol):
@@ -16,7 +16,7 @@ class Pool(Protocol):
     def prepare(self, notify: Callable[[str], None]) -> Future[None]:
         """Get the engine ready wherever jobs will run."""
 
-    def submit(self, job: Job) -> Future[Outcome]: ...
+    def submit(self, job: Job) -> Future[TrialOutcome]: ...
 
     def close(self) -> None:
         """Drop the waiting jobs and ask the running ones to return, without waiting for them."""
@@ -36,7 +36,7 @@ class ThreadPool:
 
         return self._threads.submit(prepare)
 
-    def submit(self, job: Job) -> Future[Outcome]:
+    def submit(self, job: Job) -> Future[TrialOutcome]:
         return self._threads.submit(explore, self._criteria, job, self._closed.is_set)
 
     def close(self) -> None:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from crtopt._search.designs.archive import Archive, Entry
 from crtopt._search.designs.criteria import Criteria
 from crtopt._search.designs.space import Box
-from crtopt._search.designs.timing import Timing
-from crtopt._search.proof.explorer import Outcome
+from crtopt._search.designs.timing import SearchTiming
+from crtopt._search.proof.explorer import TrialOutcome
 
 _MOST_MOMENTS = 400
 _LEAST_SWEPT_SHARE, _LEARNING_RATE = 0.02, 0.2
@@ -27,7 +27,7 @@ class Moment(NamedTuple):
 class Trial(NamedTuple):
     kind: str  # BY_BOUND, DRAWN, a family with its factor, or a source of guesses
     boxes: tuple[Box, ...]
-    outcome: Outcome
+    outcome: TrialOutcome
     seconds: float  # on the run's clock, when it ended
 
 
@@ -59,7 +59,7 @@ class State:
         self.seconds = trial.seconds
         self.work += outcome.work
         if trial.boxes:
-            estimate = max(sum(map(Timing(criteria).box, trial.boxes)), 1e-9)
+            estimate = max(sum(map(SearchTiming(criteria).box, trial.boxes)), 1e-9)
             share = min(max(outcome.work / estimate, _LEAST_SWEPT_SHARE), 1)
             self.swept_share += _LEARNING_RATE * (share - self.swept_share)
         return has_gained

@@ -22,7 +22,7 @@ from crtopt._rational import Value, ratio, rough
 from crtopt._search.designs.aim import Aim, aim_at
 from crtopt._search.designs.archive import Archive, Scores, beaten
 from crtopt._search.designs.tables import Tables
-from crtopt._search.designs.timing import Timing
+from crtopt._search.designs.timing import SearchTiming
 
 _FLOAT_ERROR = 2e-9  # of an estimate, as a share of it
 _TINY = 1e-290  # below this, floats lose digits
@@ -47,7 +47,7 @@ class Screen:
     def __init__(
         self,
         tables: Tables,
-        timing: Timing,
+        timing: SearchTiming,
         archive: Archive,
         best_case: Scores,
         stopped: Callable[[], bool],
@@ -101,7 +101,7 @@ class Screen:
 
         def keep(rows: Rows) -> None:
             nonlocal batch, picks, bounds
-            batch, picks, bounds = batch[rows], picks[rows], [it.of(rows) for it in bounds]
+            batch, picks, bounds = batch[rows], picks[rows], [bound.of(rows) for bound in bounds]
 
         if self._criteria.study.distinct:
             keep((np.diff(np.sort(batch.moduli, axis=1), axis=1) != 0).all(axis=1))
@@ -114,7 +114,7 @@ class Screen:
             for name in self._estimated(is_dear, len(picks)):
                 if len(picks) and (found := self._criteria.call(name, "estimates", batch)):
                     keep(self._judge(name, found, bounds))
-        keep(np.lexsort([-it.floats for it in bounds[::-1]]))
+        keep(np.lexsort([-bound.floats for bound in bounds[::-1]]))
         done, stride, changes = 0, _WORTH_RANKING, self._archive.changes
         while done < len(picks) and not (self._stopped() or self.has_overrun):
             self._evaluate_bounded(batch, picks, bounds, done)
@@ -133,7 +133,7 @@ class Screen:
             objective = criteria.objectives[name]
             if not (maximize and objective.ranges_per_value > 1 and declares(objective, "covers")):
                 continue
-            rivals = sorted(self._archive.rivals(), key=lambda it: it[index], reverse=True)
+            rivals = sorted(self._archive.rivals(), key=lambda rival: rival[index], reverse=True)
             waiting = kept.copy()
             for rival in rivals[:: 1 + len(rivals) // _RIVALS_AT_ONCE]:
                 others = (i for i in range(len(bounds)) if i != index)
@@ -157,8 +157,12 @@ class Screen:
         return [
             name
             for name in dict.fromkeys(names)
-            if bool((it := criteria.objectives[name]).ranges_per_value) == is_dear
-            and (count >= _WORTH_RANKING or it.ranges_per_value <= 1 or not declares(it, "covers"))
+            if bool((objective := criteria.objectives[name]).ranges_per_value) == is_dear
+            and (
+                count >= _WORTH_RANKING
+                or objective.ranges_per_value <= 1
+                or not declares(objective, "covers")
+            )
         ]
 
     def _judge(self, name: str, found: Estimates, bounds: list[_Bound]) -> Rows:
@@ -185,16 +189,16 @@ class Screen:
         if self._rivals is None or self._rivals[0] != self._archive.changes:
             rivals = self._archive.rivals()
             table = [
-                [-_above(-score) for score in it]
-                for it in rivals[:: 1 + len(rivals) // _MOST_RIVALS]
+                [-_above(-score) for score in rival]
+                for rival in rivals[:: 1 + len(rivals) // _MOST_RIVALS]
             ]
             self._rivals = self._archive.changes, np.array(table).reshape(-1, len(bounds))
         left, step = np.arange(len(bounds[0].floats)), 1 + len(self._rivals[1]) // _RIVALS_AT_ONCE
         # Each round compares with rivals from all over the front, so that few rows see them all.
         for some in (self._rivals[1][first::step] for first in range(step)):
             losses = (
-                it.floats[left] <= theirs[:, None]
-                for it, theirs in zip(bounds, some.T, strict=True)
+                bound.floats[left] <= theirs[:, None]
+                for bound, theirs in zip(bounds, some.T, strict=True)
             )
             left = left[~functools.reduce(np.logical_and, losses).any(axis=0)]
         kept = np.zeros(len(bounds[0].floats), dtype=bool)

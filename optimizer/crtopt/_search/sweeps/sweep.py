@@ -22,7 +22,7 @@ from crtopt._rational import Number, rough
 from crtopt._search.designs.aim import Aim
 from crtopt._search.designs.tables import Tables
 from crtopt._search.designs.taus import least_errors
-from crtopt._search.designs.timing import Timing, has_own_sweep
+from crtopt._search.designs.timing import SearchTiming, has_own_sweep
 from crtopt._search.sweeps.blocks import Sweepable, exact_block, noise_block, rounded_block
 from crtopt._search.sweeps.budgets import Budgets
 
@@ -43,7 +43,7 @@ class Part(NamedTuple):
 
 class Sweep:
     def __init__(
-        self, tables: Tables, timing: Timing, aim: Callable[[], Aim], best: Number | None
+        self, tables: Tables, timing: SearchTiming, aim: Callable[[], Aim], best: Number | None
     ) -> None:
         """`best` is the longest range so far, if that is the only goal."""
         self._tables, self._timing, self._aim = tables, timing, aim
@@ -99,25 +99,31 @@ class Sweep:
         self._aimed, self._demand.budgets = aim, self._budgets.allowed(aim)
         if lead := self._lead:
             alike = [
-                it
-                for it in self._whole_covers()
-                if it.factor == lead.cover.factor and lead.is_exact
+                cover
+                for cover in self._whole_covers()
+                if cover.factor == lead.cover.factor and lead.is_exact
             ]
-            self._demand.floor = max(lead.floor(self._criteria, it) for it in (lead.cover, *alike))
+            self._demand.floor = max(
+                lead.floor(self._criteria, cover) for cover in (lead.cover, *alike)
+            )
 
     def _whole_covers(self) -> list[Cover]:
-        return [it for it in self._aim().covers if it.channels is None and it.length is not None]
+        return [
+            cover
+            for cover in self._aim().covers
+            if cover.channels is None and cover.length is not None
+        ]
 
     def _subset_covers(self) -> list[Cover]:
         study = self._criteria.study
         if study.circular and not study.circle:  # the circle depends on every channel
             return []
-        return [it for it in self._aim().covers if it.channels is not None]
+        return [cover for cover in self._aim().covers if cover.channels is not None]
 
     def _demand_of(self, cover: Cover) -> float:
         """The logarithm of the volume that a cover needs, by the packing bound."""
         length, factor = (
-            math.log(max(rough(it or 0), 1e-300)) for it in (cover.length, cover.factor)
+            math.log(max(rough(size or 0), 1e-300)) for size in (cover.length, cover.factor)
         )
         return length + max(1, self._space.size - 1) * factor
 
@@ -140,7 +146,7 @@ class Sweep:
     def _sweepable(self) -> Sweepable | None:
         criteria, study, cover = self._criteria, self._criteria.study, self._lead_cover()
         goals = [criteria.objectives[name] for name, maximize in criteria.goals if maximize]
-        if cover is None and any(it.is_range for it in goals):
+        if cover is None and any(goal.is_range for goal in goals):
             cover = Cover(0)
         if cover is None or self._subset_covers() or (study.circular and self._space.size == 1):
             return None
@@ -152,8 +158,8 @@ class Sweep:
             errors = least_errors(criteria, self._box, self._aim().ceilings)
             if errors and (lead := rounded_block(criteria, self._box, self._layout, cover, errors)):
                 return lead
-        is_goal = any(declares(it, "covers") for it in goals) and len(criteria.goals) == 1
-        will_tighten = study.scale and any(it.is_range for it in goals)
+        is_goal = any(declares(goal, "covers") for goal in goals) and len(criteria.goals) == 1
+        will_tighten = study.scale and any(goal.is_range for goal in goals)
         if not (is_goal and (will_tighten or cover.factor != 1)) and self._passes_many(cover):
             return None
         return (exact_block if study.scale else rounded_block)(

@@ -85,7 +85,7 @@ def _one_by_one(
 class _BigRows:
     """The sieve past 64 bits: big integers reduce the row's basis, and the kernel does the rest."""
 
-    def __init__(self, grid: kernels.Grid, wrap: bool, shift: int) -> None:
+    def __init__(self, grid: kernels.SweepArrays, wrap: bool, shift: int) -> None:
         self._grid, self._wrap, self._shift = grid, wrap, shift
 
     def survivors(self, floor: int) -> tuple[int, list[int]]:
@@ -137,7 +137,7 @@ def _phase_tables(candidates: int, size: int, limbs: int) -> dict[str, Rows]:
     }
 
 
-def _grid(block: Block, shift: int) -> kernels.Grid:
+def _grid(block: Block, shift: int) -> kernels.SweepArrays:
     def table(parts: Sequence[Sequence[int]]) -> Rows:
         rows = np.zeros((size, max(sizes)), dtype=np.int64)
         for row, part in zip(rows, parts, strict=True):
@@ -152,7 +152,7 @@ def _grid(block: Block, shift: int) -> kernels.Grid:
     layout, size = block.layout, len(block.moduli)
     sizes = [len(part) for part in block.moduli]
     budgets, candidates = len(layout.costs), sizes[-1]
-    grid = kernels.Grid(
+    grid = kernels.SweepArrays(
         moduli=table(block.moduli),
         widths=2 * table(block.tau),
         sizes=np.array(sizes, dtype=np.int64),

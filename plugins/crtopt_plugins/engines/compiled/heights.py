@@ -17,7 +17,7 @@ _FAR = 2**61  # beyond every shift
 _STEPS_PER_CALL = 2**23  # so that Ctrl-C gets its turn
 
 
-class Tally(NamedTuple):
+class HeightArrays(NamedTuple):
     """One design, with widths 2τ, and the state of its count."""
 
     moduli: Rows
@@ -38,20 +38,26 @@ def count_regions(regions: Regions, steps_each: int) -> list[int]:
     counts = np.array(regions.counts)[order]
     tables = [np.ascontiguousarray(part[:, order], dtype=np.int64) for part in regions[:3]]
     lengths, found = regions.length.astype(np.int64), np.zeros(len(tables[0]), dtype=np.int64)
-    scratch = {name: np.zeros(len(order) + 1, dtype=np.int64) for name in Tally._fields}
+    scratch = {name: np.zeros(len(order) + 1, dtype=np.int64) for name in HeightArrays._fields}
     scratch |= {"counts": counts, "heights": np.zeros(counts[:-1].prod(), dtype=np.int64)}
     chunk = max(1, _STEPS_PER_CALL // steps_each)
     for start in range(0, len(found), chunk):
         moduli, least, step, length, out = (
             part[start : start + chunk] for part in (*tables, lengths, found)
         )
-        count_rows(Tally(**scratch), moduli, least, step, length, regions.wrap, out)
+        count_rows(HeightArrays(**scratch), moduli, least, step, length, regions.wrap, out)
     return list(found.tolist())
 
 
 @kernel
 def count_rows(
-    tally: Tally, moduli: Rows, least: Rows, step: Rows, lengths: Rows, wrap: bool, found: Rows
+    tally: HeightArrays,
+    moduli: Rows,
+    least: Rows,
+    step: Rows,
+    lengths: Rows,
+    wrap: bool,
+    found: Rows,
 ) -> None:
     size = moduli.shape[1]
     top = size - 1
@@ -78,7 +84,7 @@ def count_rows(
 
 
 @inner_kernel
-def _mark_collisions(tally: Tally, size: int, length: int, wrap: bool) -> None:
+def _mark_collisions(tally: HeightArrays, size: int, length: int, wrap: bool) -> None:
     """Depth first through the multiples whose windows meet at the cap, one of each ±k."""
     reach = length - 1 if wrap else _FAR
     tally.first[0], tally.last[0] = -reach, reach
@@ -102,7 +108,7 @@ def _mark_collisions(tally: Tally, size: int, length: int, wrap: bool) -> None:
 
 
 @inner_kernel
-def _lower_heights(tally: Tally, size: int, reach: int) -> None:
+def _lower_heights(tally: HeightArrays, size: int, reach: int) -> None:
     folds = False
     for i in range(size):
         folds |= tally.multiples[i] != 0

@@ -38,7 +38,7 @@ _LISTING_RADIUS = 0.85  # the ellipsoid's rim holds few windows, and a drop need
 _RADIUS_OF_THREE = 0.7  # their listing is so quick that its lines, not its windows, cost the time
 
 
-class Grid(NamedTuple):
+class SweepArrays(NamedTuple):
     """A block as arrays, and the state of its sweep."""
 
     moduli: Rows  # by channel and candidate
@@ -64,7 +64,7 @@ class Grid(NamedTuple):
 
 
 @kernel
-def fill_tables(grid: Grid, shift: int) -> None:
+def fill_tables(grid: SweepArrays, shift: int) -> None:
     last = len(grid.sizes) - 1
     for candidate in range(len(grid.candidates)):
         modulus = grid.moduli[last, candidate]
@@ -81,7 +81,9 @@ def fill_tables(grid: Grid, shift: int) -> None:
 
 
 @inner_kernel
-def list_candidates(space: Workspace, grid: Grid, wrap: bool, floor: float) -> tuple[int, int, int]:
+def list_candidates(
+    space: Workspace, grid: SweepArrays, wrap: bool, floor: float
+) -> tuple[int, int, int]:
     """Load the row, and list its designs that meet the budgets and the packing bound.
 
     Returns their count, how many of the first ones the sieve can judge, and those ones' lag.
@@ -149,7 +151,13 @@ def list_candidates(space: Workspace, grid: Grid, wrap: bool, floor: float) -> t
 
 @inner_kernel
 def sieve(
-    space: Workspace, grid: Grid, quietest: int, reach: int, shift: int, count: int, sieved: int
+    space: Workspace,
+    grid: SweepArrays,
+    quietest: int,
+    reach: int,
+    shift: int,
+    count: int,
+    sieved: int,
 ) -> int:
     """Drop the candidates that collide within `reach`, given the row's reduced basis."""
     size, limbs = (len(grid.sizes) - 1) & FEW, grid.turns.shape[1]
@@ -173,7 +181,7 @@ def sieve(
 @inlined_kernel
 def _drop_hit(
     space: Workspace,
-    grid: Grid,
+    grid: SweepArrays,
     size: int,
     limbs: int,
     quietest: int,
@@ -231,7 +239,7 @@ def next_row(picks: Rows, sizes: Rows) -> bool:
 @kernel
 def sweep_rows(
     space: Workspace,
-    grid: Grid,
+    grid: SweepArrays,
     wrap: bool,
     floor: int,
     promise: int,
@@ -275,13 +283,19 @@ def sweep_rows(
 
 # Past 64 bits, Python takes the steps of a row by itself. Only then do these two get compiled.
 @kernel
-def load_row(space: Workspace, grid: Grid, wrap: bool, floor: float) -> tuple[int, int, int]:
+def load_row(space: Workspace, grid: SweepArrays, wrap: bool, floor: float) -> tuple[int, int, int]:
     return list_candidates(space, grid, wrap, floor)
 
 
 @kernel
 def sieve_row(
-    space: Workspace, grid: Grid, quietest: int, reach: int, shift: int, count: int, sieved: int
+    space: Workspace,
+    grid: SweepArrays,
+    quietest: int,
+    reach: int,
+    shift: int,
+    count: int,
+    sieved: int,
 ) -> int:
     """As `sieve`, for a basis that was reduced elsewhere."""
     size = len(grid.sizes) - 1
