@@ -1,5 +1,6 @@
 """The decoders."""
 
+import math
 import subprocess
 import sys
 import tempfile
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import crtopt
+import scene
 from measure import command, in_turns, main, timed
 
 MODULI, TAU = np.array([65, 120, 162]), np.array([1, 2, 1])
@@ -70,6 +72,55 @@ def nearest() -> None:
     print(f"bounded {bounded:.3f} s, nearest {likeliest:.3f} s, ratio {likeliest / bounded:.2f}")
 
 
+def known() -> None:
+    """A megapixel scene with noise factors and with neighbours, over the plain nearest decoder."""
+    scan, decoder = scene.scan(1000), scene.decoder()
+    # The plain decoder has one σ, which must hold for the noisiest pixels.
+    plain = scene.decoder(scene.LEAST_SIGMA * max(scene.FACTORS))
+    works = (
+        partial(plain.decode, scan.turns),
+        partial(decoder.decode, scan.turns),
+        partial(decoder.decode, scan.turns, noise=scan.noise),
+        partial(decoder.decode, scan.turns, noise=scan.noise, neighbours=True),
+    )
+    noisy, quiet, weighed, voted = in_turns(*(partial(timed, work) for work in works))
+    for name, seconds in (("noise factors", weighed), ("neighbours too", voted)):
+        print(f"{name}: {seconds:.3f} s, ratio {seconds / noisy:.2f} to the largest σ,", end=" ")
+        print(f"{seconds / quiet:.2f} to the least")
+    with tempfile.TemporaryDirectory() as folder:
+        turns, noise, out = (Path(folder, f"{name}.npy") for name in ("turns", "noise", "out"))
+        np.save(turns, scan.turns)
+        np.save(noise, scan.noise)
+        design = "--count 70,64,59 --constant 1920 --circular --unit turn --nearest --sigma 0.3%"
+        run = command("decode", turns, *design.split(), "--noise", noise, "--neighbours", "-o", out)
+        print(f"the whole command with both: {run.seconds:.1f} s, {run.megabytes:.0f} MB")
+
+
+def odd_readings() -> None:
+    """A megapixel of each odd kind of reading in radians, over one of ordinary readings."""
+    periods = [Fraction(1824, count) for count in (16, 1)]
+    values = np.random.default_rng(0).uniform(0, math.tau, (1000, 1000, 1))
+    frames = {"ordinary": values * (16, 1) % math.tau}
+    odd = {
+        "zero": 0,
+        "1e-9": 1e-9,
+        "1e-310": 1e-310,
+        "seam": math.tau,
+        "half": math.pi,
+        "NaN": math.nan,
+    }
+    frames |= {name: np.full((1000, 1000, 2), float(reading)) for name, reading in odd.items()}
+    for kind, error in ((crtopt.Decoder, "2.9%"), (crtopt.NearestDecoder, "1%")):
+        decoder = kind(periods, error, circular=True, unit="rad")
+        usual, *others = in_turns(
+            *(partial(timed, partial(decoder.decode, own)) for own in frames.values())
+        )
+        ratios = (
+            f"{name} {seconds / usual:.2f}" for name, seconds in zip(odd, others, strict=True)
+        )
+        print(f"{kind.__name__}: {usual:.3f} s; {', '.join(ratios)}")
+
+
 def files() -> None:
     """The whole `decode` command from CSV to CSV, against pandas reading and writing the input."""
     kinds = {
@@ -101,4 +152,4 @@ def files() -> None:
 
 
 if __name__ == "__main__":
-    main(frames, nearest, files)
+    main(frames, nearest, known, odd_readings, files)

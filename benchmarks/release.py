@@ -6,6 +6,9 @@ import subprocess
 import sys
 import tempfile
 from functools import partial
+from pathlib import Path
+
+import numpy as np
 
 from measure import command, in_turns, main, reference, study
 
@@ -40,6 +43,7 @@ def commands() -> None:
         "region": ["region", "-m", "65415,65499,65063,64876", "-D", 10**12, "--json"],
     }
     proved = reference("optima") + [row for row in reference("targets") if row["optimum"]]
+    proved = [row for row in proved if "nearest_failure" not in study(row["study"]).read_text()]
     for name in [*(row["study"] for row in proved), "four-10bit"]:
         lines[name] = ["optimize", study(name), "--json"]
     for name, line in lines.items():
@@ -57,6 +61,26 @@ def calls() -> None:
 
     for call in CALLS:
         _report(call, *in_turns(*(partial(seconds, python, call) for python in PYTHONS), rounds=3))
+
+
+def tables() -> None:
+    """Seconds and megabytes for `decode` on a million rows of CSV."""
+    values = np.random.default_rng(0).uniform(0, 10_000, (10**6, 1))
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, "in.csv"), Path(folder, "out.csv")
+        np.savetxt(source, values % (65, 120, 162), "%.4f", ",", header="a,b,c", comments="")
+        line = ["decode", source, "-m", "65,120,162", "-t", "1,2,1", "--wrap", "-o", target]
+        _report(
+            "seconds",
+            *in_turns(*(partial(_seconds, python, *line) for python in PYTHONS), rounds=7),
+        )
+
+        def megabytes(python: str) -> float:
+            return command(*line, python=python).megabytes
+
+        _report(
+            "megabytes", *in_turns(*(partial(megabytes, python) for python in PYTHONS), rounds=3)
+        )
 
 
 def first_search() -> None:
@@ -89,4 +113,4 @@ def records() -> None:
 if __name__ == "__main__":
     if not PYTHONS[1]:
         sys.exit(__doc__)
-    main(commands, calls, first_search, records)
+    main(commands, calls, tables, first_search, records)

@@ -71,7 +71,7 @@ def _least_with_ends(apart: Rows, shares: Rows, error: Rows) -> Rows:
     signs = np.concatenate(_small_sums(len(apart)))
     weights = np.maximum(1 - np.abs(signs @ shares) - _FLOAT_ERROR * np.abs(shares).sum(axis=0), 0)
     total = (weights * 2 * upper_tails((_distances(signs, apart) + error) / 2)).sum(axis=0)
-    return np.minimum(total * _KEPT_SHARE, 1)
+    return np.asarray(np.minimum(total * _KEPT_SHARE, 1))
 
 
 def _reduce(basis: Rows, coordinates: int) -> None:
