@@ -1,6 +1,7 @@
 """Runs the manual. Blocks marked `console` and `pycon` must print what they show.
 
 A block whose first line is `# NAME.EXT` is saved under that name. `...` stands for any output.
+A block of C must print what its comment shows.
 """
 
 import doctest
@@ -34,6 +35,7 @@ def total(numbers):
 
 def run(line):
     line = re.sub(r"\b(crtopt|pytest) ", lambda m: f"{shlex.quote(sys.executable)} -m {m[0]}", line)
+    line = re.sub(r"^python ", lambda _: f"{shlex.quote(sys.executable)} ", line)
     done = subprocess.run(line, shell=True, capture_output=True, encoding="utf-8", timeout=240)
     remarks = re.findall(r"^(?:warning|error): .*\n", done.stderr, re.MULTILINE)
     assert "Traceback" not in done.stderr
@@ -51,7 +53,7 @@ def test_examples(page, tmp_path, monkeypatch, own_registry):
     monkeypatch.chdir(tmp_path)
     names = {"crtopt": crtopt}
     for kind, text in BLOCK.findall(page.read_text("utf-8")):
-        if named := re.match(r"# ([\w-]+\.\w+)\n", text):
+        if named := re.match(r"# ([\w.-]+\.\w+)\n", text):
             (tmp_path / named[1]).write_text(text, "utf-8")
         elif kind == "console":
             for example in re.split(r"^\$ ", text, flags=re.MULTILINE)[1:]:
@@ -64,6 +66,10 @@ def test_examples(page, tmp_path, monkeypatch, own_registry):
                     VARYING.sub("", shown), VARYING.sub("", printed), FLAGS
                 )
                 assert matches, f"{line}\n{printed}"
+        elif kind == "c" and shutil.which("gcc"):
+            (tmp_path / "main.c").write_text(text)
+            status, printed = run("gcc -Wall -Werror main.c -o main && ./main")
+            assert status == 0 and f"/* {printed.strip()} */" in text
         elif kind == "pycon":
             test = doctest.DocTestParser().get_doctest(text, names, page.name, str(page), 0)
             assert not doctest.DocTestRunner(optionflags=FLAGS).run(test, clear_globs=False).failed

@@ -48,7 +48,7 @@ class NearestDecoder(BaseDecoder[Fits]):
         min_confidence: A folding that is less likely than this makes a reading `ambiguous`.
 
     Example:
-        >>> decoder = crtopt.NearestDecoder((65, 120, 162), (0.3, 0.6, 0.3), 10000)
+        >>> decoder = crtopt.NearestDecoder((65, 120, 162), (1, 2, 1), 10000)
         >>> found = decoder.decode([61, 82, 139])
         >>> found.status.item(), found.value.round(2).item()
         ('ok', 5000.22)

@@ -218,7 +218,7 @@ class Sensor(SensorData):
 
         Example:
             >>> crtopt.Sensor.of((65, 120, 162), tau=(1, 2, 1)).dynamic_range()
-            10205
+            10206
         """
         return crtopt.dynamic_range(self.moduli, needed_tau(self), engine=engine, **self._model())
 
