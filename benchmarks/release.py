@@ -17,8 +17,8 @@ SETUP = """
 import crtopt, numpy, timeit
 draw, moduli = numpy.random.default_rng(0), [65, 120, 162]
 designs = draw.integers(128, 256, (10**6, 4))
-whole, real = (it(0, 10204, (10**6, 1)) % moduli for it in (draw.integers, draw.uniform))
-plain, wrapped = (crtopt.Decoder(moduli, (1, 2, 1), wrap=it) for it in (False, True))
+whole, real = (pick(0, 10204, (10**6, 1)) % moduli for pick in (draw.integers, draw.uniform))
+plain, wrapped = (crtopt.Decoder(moduli, (1, 2, 1), wrap=wrap) for wrap in (False, True))
 """
 CALLS = (
     "crtopt.dynamic_ranges(designs, [1, 2, 3, 5])",

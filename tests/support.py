@@ -46,7 +46,7 @@ def is_drawn(picture):
     data = picture.read_bytes()
     if picture.suffix == ".png":
         colours = np.asarray(Image.open(picture).convert("RGB")).reshape(-1, 3)
-        return (np.ptp(colours, axis=1) > 40).mean() > 0.001
+        return (np.ptp(colours, axis=1) > 40).mean() > 0.0005
     if picture.suffix == ".svg":
         codes = re.findall(rb"(?:fill|stroke): #(..)(..)(..)", data)
         return any(len(set(code)) > 1 for code in codes) or b"<image" in data

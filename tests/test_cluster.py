@@ -148,7 +148,7 @@ def test_a_slow_objective_is_valued_once_on_a_cluster(address, tmp_path):
     command = ["optimize", DATA / "run-format-3" / "study.toml", "--plugin", plugin, "--out run"]
     with worker(address, "first", **options), worker(address, "second", **options):
         wait_for_workers(address, 2)
-        assert not cli_json(*command, "--trials 3 --scheduler", address, cwd=tmp_path)["proved"]
+        assert not cli_json(*command, "--trials 1 --scheduler", address, cwd=tmp_path)["proved"]
         assert cli_json(*command, "--trials 9999 --scheduler", address, cwd=tmp_path)["proved"]
     asked = (tmp_path / "asked.txt").read_text().splitlines()
     assert len(asked) == len(set(asked)) == 12 * 12

@@ -195,3 +195,9 @@ def test_a_budget_keeps_to_multiples_of_its_step():
     with pytest.warns(crtopt.CrtoptWarning, match="starts at 2"):
         found = crtopt.allocate((65, 120, 162), 500, weights=1, tau=1, resolution=2)
     assert all(tau >= 2 and tau % 2 == 0 for tau in found.tau + found.equal_tau)
+
+
+def test_a_table_may_mix_shares_and_amounts():
+    channel = {"modulus": {"min": 10, "max": 12}, "sigma": [[10, "1%"], [12, 0.3]]}
+    study = crtopt.Study.from_dict({"minimize": "precision", "channel": [channel] * 2})
+    assert study.channels[0].sigma.between(10, 12) == (Fraction(1, 10), Fraction(3, 10))

@@ -55,7 +55,7 @@ class TestObjectives(ObjectiveConformance):
         return registry().objectives[request.param]
 
     @pytest.fixture(params=["whole", "shares", "circle"])
-    def study(self, request):
+    def study(self, request, objective):
         channel = {"modulus": {"max": 30}, "tau": {"max": 2}, "sigma": "4%", "price": 2}
         if request.param != "whole":
             del channel["modulus"]
@@ -66,6 +66,10 @@ class TestObjectives(ObjectiveConformance):
             }
         channels = [channel, channel, channel | {"price": 1, "weight": 3}]
         model = {"circular": True, "length": 90} if request.param == "circle" else {"wrap": False}
+        if objective.name == "nearest_failure":
+            model["wrap"] = True
+        if objective.name == "blind_share":
+            model["objective"] = {"blind_share": {"zone": 2, "need": 2}}
         return crtopt.Study.from_dict(
             {"maximize": "range", "length": 40, "channel": channels} | model
         )

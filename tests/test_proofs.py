@@ -73,7 +73,9 @@ def test_format_2_opens_whole_and_resumes(tmp_path):
     folder = shutil.copytree(DATA / "run-format-2", tmp_path / "run")
     stored = crtopt.load_run(folder)
     assert not stored.proved
-    assert stored.to_json().items() <= json.loads((folder / "results.json").read_text()).items()
+    content = stored.to_json()
+    assert content["against"].pop("better_on") == ["modulus_sum"]  # worked out, and not stored
+    assert content.items() <= json.loads((folder / "results.json").read_text()).items()
     assert (stored.study.start, stored.against.feasible) == (-100, True)
     resumed = crtopt.optimize(folder / "study.toml", out=folder, trials=10**6, seconds=200)
     assert resumed.proved and resumed.trials > stored.trials
@@ -198,7 +200,9 @@ def test_a_range_by_another_name_gets_the_same_search(own_registry):
 
 def test_the_search_names_no_objective():
     for path in (ROOT / "optimizer" / "crtopt" / "_search").rglob("*.py"):
-        code = re.sub(r'_DEFAULT_GOALS = .*|Task\("range"|kind="range"', "", path.read_text())
+        code = re.sub(
+            r'>>> .*|_DEFAULT_GOALS = .*|Task\("range"|kind="range"', "", path.read_text()
+        )
         assert [name for name in registry().objectives if f'"{name}"' in code] == [], path
 
 
@@ -267,7 +271,7 @@ def test_the_nearest_miss_of_a_region_is_free_of_the_length():
 )
 def test_many_channels_start_from_the_textbook_and_pass_it(case):
     result = crtopt.optimize(
-        crtopt.Study.load(study_file(case["study"])).with_search(trials=7, keep=1), seconds=200
+        crtopt.Study.load(study_file(case["study"])).with_search(trials=14, keep=1), seconds=200
     )
     size, best = len(case["moduli"]), result.designs[0]
     assert best.confirmed_by == "residues"

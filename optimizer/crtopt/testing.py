@@ -141,29 +141,29 @@ class ObjectiveConformance:
             yield Box(low, high), space.design(inside)
 
     def test_bounds_hold(self, objective: type[Objective], study: Study) -> None:
-        it, space = self._setup(objective, study)
+        built, space = self._setup(objective, study)
         for box, design in self._samples(space):
-            value, corners = it.value(design), space.corners(box)
-            _require(value == it.value(design), f"{design}: the value is NaN, or changes")
-            _require(value is not None or not it.never_none, f"{design}: gives None")
-            least, most = it.lower_bound(*corners), it.upper_bound(*corners)
+            value, corners = built.value(design), space.corners(box)
+            _require(value == built.value(design), f"{design}: the value is NaN, or changes")
+            _require(value is not None or not built.never_none, f"{design}: gives None")
+            least, most = built.lower_bound(*corners), built.upper_bound(*corners)
             is_inside = not exceeds(least, value) and not exceeds(value, most)
             _require(is_inside, f"{design}: {value} is outside [{least}, {most}]")
         # `covers`, `estimates`, `least_errors` and `is_range` are bounds too.
-        criteria = Criteria(replace(study, goals=(), limits=()), it.engine)
-        criteria.objectives[it.name] = it
-        contradiction = Audit(criteria, it.name).of_shortcuts(random.Random(0), _SAMPLES)
-        _require(not contradiction, f"{it.name} {contradiction}")
+        criteria = Criteria(replace(study, goals=(), limits=()), built.engine)
+        criteria.objectives[built.name] = built
+        contradiction = Audit(criteria, built.name).of_shortcuts(random.Random(0), _SAMPLES)
+        _require(not contradiction, f"{built.name} {contradiction}")
 
     def test_trends_hold(self, objective: type[Objective], study: Study) -> None:
-        it, space = self._setup(objective, study)
+        built, space = self._setup(objective, study)
         for box, design in self._samples(space):
             top = space.design(box.high)
             for trend, higher in (
-                (it.with_moduli, design._replace(moduli=top.moduli)),
-                (it.with_tau, design._replace(tau=top.tau)),
+                (built.with_moduli, design._replace(moduli=top.moduli)),
+                (built.with_tau, design._replace(tau=top.tau)),
             ):
-                before, after = it.value(design), it.value(higher)
+                before, after = built.value(design), built.value(higher)
                 is_contradicted = {
                     Trend.RISES: exceeds(before, after),
                     Trend.FALLS: exceeds(after, before),
@@ -174,27 +174,29 @@ class ObjectiveConformance:
                 )
 
     def test_terms_add_up(self, objective: type[Objective], study: Study) -> None:
-        it, space = self._setup(objective, study)
-        for _, design in self._samples(space) if it.additive or it.splits else ():
-            if (value := it.value(design)) is None:
+        built, space = self._setup(objective, study)
+        for _, design in self._samples(space) if built.additive or built.splits else ():
+            if (value := built.value(design)) is None:
                 continue
             total: Value = sum(
-                it.term(i, *pair) for i, pair in enumerate(zip(*design, strict=True))
+                built.term(i, *pair) for i, pair in enumerate(zip(*design, strict=True))
             )
-            wanted = it.term_sum(value)
+            wanted = built.term_sum(value)
             total = float(total) if isinstance(value, float) else total
             _require(not differ(total, wanted), f"{design}: the terms add up to {total}")
 
     def test_symmetry_holds(self, objective: type[Objective], study: Study) -> None:
-        it, space = self._setup(objective, study)
+        built, space = self._setup(objective, study)
         alike = [pair for pair in enumerate(Space(study, True).follows) if pair[1] >= 0]
-        _require(alike or not it.symmetric, "to check symmetry, the study needs two alike channels")
+        _require(
+            alike or not built.symmetric, "to check symmetry, the study needs two alike channels"
+        )
         for (i, j), (_, design) in itertools.product(
-            alike if it.symmetric else [], self._samples(space)
+            alike if built.symmetric else [], self._samples(space)
         ):
             order = [{i: j, j: i}.get(k, k) for k in range(space.size)]
             swapped = Candidate(*(tuple(part[k] for k in order) for part in design))
             _require(
-                not differ(it.value(swapped), it.value(design)),
+                not differ(built.value(swapped), built.value(design)),
                 f"{design}: swapping changes the value",
             )

@@ -26,8 +26,10 @@ class SigmaTable:
         """Bounds on σ for the moduli from `low` to `high`."""
         first, last = sorted(map(self._setting, (low, high)))
         knots = [first, last, *(own for own in self.settings if first < own < last)]
-        shares, plains = zip(*map(self._parts, knots), strict=True)
-        return tidy(min(shares) * low + min(plains)), tidy(max(shares) * high + max(plains))
+        # Between two knots, σ is a weighted mean of what each of them gives for the modulus.
+        parts = list(map(self._parts, knots))
+        least = min(share * low + plain for share, plain in parts)
+        return tidy(least), tidy(max(share * high + plain for share, plain in parts))
 
     @property
     def size(self) -> Number:
