@@ -37,7 +37,7 @@ def test_an_equal_budget_never_beats_the_best():
     found = crtopt.allocate((999, 1007, 1023), 100, weights=1)
     assert found.equal_tau == found.tau == (500, 504, 512)
     for sigma in ("0.5%", (0.05, 0.15, 1.5)):
-        found = crtopt.allocate("1920/70,1920/64,1920/59", 1900, sigma=sigma, wrap=True)
+        found = crtopt.allocate("1920/70,1920/64,1920/59", 1900, sigma=sigma, wrap=True, seconds=3)
         assert found.values["failure"] <= found.equal_values["failure"]
 
 

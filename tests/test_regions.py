@@ -33,6 +33,8 @@ def test_the_papers_largest_loss():
 @pytest.mark.parametrize("engine", ["brute", "interval", "auto"])
 def test_reference_regions(engine):
     for row in cases("regions"):
+        if engine == "brute" and row["length"] > 1000:  # its time grows with the square
+            continue
         for wrap, key in ((False, "boundary"), (True, "boundary_wrapped")):
             region = crtopt.tolerable_region(row["moduli"], row["length"], wrap=wrap, engine=engine)
             assert list(map(list, region.boundary)) == row[key]

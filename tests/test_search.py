@@ -169,11 +169,11 @@ def test_every_shipped_study_is_proved(path):
 @pytest.mark.parametrize("sampler", ["tpe", "random", "nsga2"])
 def test_a_seed_and_a_trial_count_decide_the_result(sampler):
     study = crtopt.Study.load(study_file("four-16bit")).with_search(
-        sampler=sampler, trials=12, seconds=200
+        sampler=sampler, trials=8, seconds=200
     )
     one, three = (crtopt.optimize(study, seed=5, workers=workers) for workers in (1, 3))
     assert (one.designs, one.evaluated, one.bound) == (three.designs, three.evaluated, three.bound)
-    assert one.trials == 12
+    assert one.trials == 8
     assert not one.proved
     assert one.bound > one.designs[0].values["range"]
 

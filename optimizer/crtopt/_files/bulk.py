@@ -95,8 +95,8 @@ def read_bulk(
             csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )
         columns = [column.combine_chunks() for column in table.columns]
-        if has_quotes and any(_holds(column, "\n") for column in columns):
-            return None  # a stray quote may have swallowed rows
+        if has_quotes and any(_may_hold_rows(column, separator) for column in columns):
+            return None
         if " " in text:
             if has_quotes and '" ' in text:
                 return None
@@ -137,6 +137,11 @@ def _between(before: str, cells: Any, after: str) -> Any:
 
 def _holds(cells: Any, part: str) -> bool:
     return bool(pc.any(pc.match_substring(cells, part)).as_py())
+
+
+def _may_hold_rows(cells: Any, separator: str) -> bool:
+    """As a cell does whose opening quote was a stray one."""
+    return _holds(cells.filter(pc.match_substring(cells, "\n")), separator)
 
 
 def _floats(cells: Any, decimal: str | None) -> Rows:

@@ -53,7 +53,8 @@ class Lines:
         while not text and not self.has_ended:
             text = self._unfinished + self._decode(self._gather())
             end = len(text) if self.has_ended and not self._is_stopped else text.rfind("\n") + 1
-            if len(text) - end > _LONGEST_LINE or text.find("\n") > _LONGEST_LINE:
+            first_line = text.find("\n") if "\n" in text else len(text)
+            if max(first_line, len(text) - end) > _LONGEST_LINE:
                 raise InputError(
                     f"{self.name}: a line may hold at most {_LONGEST_LINE:,} characters, and one "
                     "has more. Put each reading on a line of its own."

@@ -18,6 +18,7 @@ from crtopt._words import counted
 _SAMPLES = (600, 6_000, 120_000)  # lines that are searched for the data, until they are found
 _FIRST_ROWS = 400  # decide which columns hold numbers
 _LEAST_LIVE_ROWS = 20  # after so many, a pipe that has shown no data is not waited for
+_MOST_NAMED = 20  # columns in a message
 _TAIL_LINES = 16  # at the end of a file, where totals and padding stand
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
@@ -241,7 +242,8 @@ class Table:
         if len(set(chosen)) < len(chosen):
             raise InputError(f"{self.name}, {option}: names a column twice. Name each once.")
         if len(chosen) != count:
-            found = ", ".join(self.label(i) for i in chosen) or "none"
+            found = ", ".join(map(self.label, chosen[:_MOST_NAMED])) or "none"
+            found += ", ..." if chosen[_MOST_NAMED:] else ""
             raise InputError(
                 f"{self.name}: needs {counted(count, 'column')} of numbers, got {len(chosen)} "
                 f"({found}). Choose them with {option}, by name or by position from 1."
