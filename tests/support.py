@@ -10,6 +10,7 @@ import numpy as np
 from PIL import Image
 
 import crtopt
+import in_process
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -26,12 +27,18 @@ def study_file(name):
 
 
 def cli(*arguments, status=0, **options):
-    """Run the command line. A string is split at spaces; paths stay whole."""
+    """Run the command line. A string is split at spaces; paths stay whole.
+
+    With an `env`, a plugin or a cluster, it gets a process of its own.
+    """
     words = [w for a in arguments for w in (a.split() if isinstance(a, str) else [str(a)])]
     options.setdefault("input", "")
-    done = subprocess.run(
-        [*COMMAND, *words], capture_output=True, encoding="utf-8", timeout=240, **options
-    )
+    if options.keys() <= {"input", "cwd"} and not {"--plugin", "--scheduler"} & set(words):
+        done = in_process.run(words, **options)
+    else:
+        done = subprocess.run(
+            [*COMMAND, *words], capture_output=True, encoding="utf-8", timeout=240, **options
+        )
     assert "Traceback" not in done.stderr
     assert done.returncode == status, done.stderr
     return done

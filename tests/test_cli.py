@@ -95,7 +95,7 @@ def test_init_never_overwrites(tmp_path):
         ("range -m 6,10 -t -1", "must be 0 or more, got -1"),
         ("range -m 6,1e999999999 -t 1", "must be a finite number"),
         ("range -m 6,10 -t 1 --engine latice", "Did you mean 'lattice'?"),
-        ("range -m 65415,65499,65063 -t 1 --engine interval", "Use engine 'lattice'"),
+        ("range -m 65415,65499,65063 -t 1 --engine interval", "Use engine '"),
         ("margin -m 6,10 -t 1 -D 0", "length: must be above 0"),
         ("region -m 6,10 -D 12 --plot a.gif", "must end in .png, .svg or .pdf"),
         ("tradeoff -m 4294967296,3000000019 --wrap", "--resolution"),

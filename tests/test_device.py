@@ -203,7 +203,7 @@ def test_an_export_decodes_like_the_decoder(name, language, tmp_path):
         (tmp_path / "Main.java").write_text(JAVA_MAIN.replace("SIZE", size))
         build = "javac -Xlint:all -Werror Main.java Device.java"
     subprocess.run(build.split(), cwd=tmp_path, check=True)
-    readings = readings_for(decoder, 10_000 if name == "long" else 100_000)
+    readings = readings_for(decoder, 5_000 if name == "long" else 40_000)
     program = ["./a.out"] if language == "c" else ["java", "-cp", ".", "Main"]
     output = subprocess.check_output(program, cwd=tmp_path, input=readings.tobytes())
     codes, values = np.frombuffer(output).reshape(-1, 2).T

@@ -16,6 +16,7 @@ import numpy as np
 import pytest
 
 import crtopt
+import in_process
 from crtopt import toolkit
 from support import ROOT
 
@@ -34,9 +35,12 @@ def total(numbers):
 
 
 def run(line):
-    line = re.sub(r"\b(crtopt|pytest) ", lambda m: f"{shlex.quote(sys.executable)} -m {m[0]}", line)
-    line = re.sub(r"^python ", lambda _: f"{shlex.quote(sys.executable)} ", line)
-    done = subprocess.run(line, shell=True, capture_output=True, encoding="utf-8", timeout=240)
+    if line.startswith("crtopt ") and "--plugin" not in line:
+        done = in_process.run(shlex.split(line)[1:], input="")
+    else:
+        line = re.sub(r"^(crtopt|pytest) ", r"python -m \1 ", line)
+        line = re.sub(r"^python", lambda _: shlex.quote(sys.executable), line)
+        done = subprocess.run(line, shell=True, capture_output=True, encoding="utf-8", timeout=240)
     remarks = re.findall(r"^(?:warning|error): .*\n", done.stderr, re.MULTILINE)
     assert "Traceback" not in done.stderr
     return done.returncode, "".join(remarks) + done.stdout
@@ -127,3 +131,10 @@ def test_every_public_name_is_in_the_manual():
     assert [
         name for name in crtopt.__all__ + toolkit.__all__ if not re.search(rf"[`.]{name}\b", manual)
     ] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_commands_need_no_unix_shell(page):
+    for line in re.findall(r"^\$ (.*)", page.read_text("utf-8"), re.MULTILINE):
+        assert line.split()[0] in ("crtopt", "python", "pytest")
+        assert not re.search(r"['$\\]|,,", re.sub(r'"[^"]*"', "", line)), line

@@ -63,9 +63,9 @@ def test_the_wheel_and_the_example_plugin(tmp_path):
     )["designs"][0]
     assert best["values"]["gear_cost"] <= 20
     assert sorted(best["moduli"]) == [31, 33]
-    first = run("optimize", ROOT / "studies" / "three-channels.toml")
-    assert "Compiling" in first.stderr
-    assert "2639358" in first.stdout
+    nearest = run("decode", "-m", "21,19", "--nearest", "--sigma", "0.1", "-r", "13,12")
+    assert "ok: 202 " in nearest.stdout
+    assert list(tmp_path.glob("crtopt-*/**/*.nbc"))
     run("init", "radar")
     assert "Proved optimal" in run("optimize", "radar.toml", "--out", "run").stdout
     run("report", "run")

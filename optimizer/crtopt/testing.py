@@ -6,6 +6,7 @@ class TestMine(EngineConformance):
         return MyEngine()
 """
 
+import functools
 import itertools
 import math
 import random
@@ -36,6 +37,7 @@ def _require(condition: object, message: str) -> None:
         raise AssertionError(message)
 
 
+@functools.cache
 def _true_range(problem: Problem) -> int:
     return named_engine("brute").first_collision(problem).high
 

@@ -145,8 +145,7 @@ def _run() -> None:
 
 def main() -> None:
     lose_no_text()
-    # Figures only go to files, so the user's choice of window does not matter, nor whether it
-    # works.
+    # Figures only go to files, so a broken choice of window must not matter.
     os.environ.pop("MPLBACKEND", None)
     # The kernels bring their own threads; idle BLAS ones only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
