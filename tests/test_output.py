@@ -60,6 +60,11 @@ def test_a_browser_shows_the_report(folder, tmp_path):
     )
 
 
+def test_a_report_says_nothing_of_a_tau_that_the_study_left_out():
+    page = report_page(crtopt.optimize(ROOT / "studies" / "sensors" / "fringe.toml"))
+    assert "70, 65, 61" in page and "Headroom" not in page and page.count("<img") == 1
+
+
 def test_a_front_and_a_failure_have_reports():
     assert report_page(crtopt.optimize(study_file("range-or-size"))).count("<img") == 4
     study = {"maximize": "range", "length": 999, "channel": [{"modulus": {"max": 9}, "tau": 1}]}

@@ -161,11 +161,12 @@ def are_frames(files: list[Path], table: TableFlags, frames: FrameFlags) -> bool
     from crtopt._files.arrays import is_array_file
 
     is_frames = bool(files) and all(map(is_array_file, files))
-    refuse_unless(
-        is_frames,
-        "needs frames, in arrays or images",
-        {"more than one file": files[1:] or None} | as_options(frames),
-    )
+    if files[1:] and not is_frames:
+        raise InputError(
+            f"files: only frames can come in several files, got {len(files)} that are not all "
+            "arrays or images. Give one table at a time."
+        )
+    refuse_unless(is_frames, "needs frames, in arrays or images", as_options(frames))
     refuse_unless(not is_frames, "is for tables of text", as_options(table))
     return is_frames
 

@@ -30,6 +30,7 @@ from crtopt._version import VERSION
 _MOST_LEVELS = 200  # of the staircase of a noiseless design
 _MOST_NOISE = 4  # times the design's own
 _STEPS_TO_TAU = 20
+_REGION_SPANS = (2, 5, 12)  # times the design's τ; the first that shows an edge is drawn
 
 
 def _embedded(figure: Figure) -> str:
@@ -55,15 +56,12 @@ def _region(best: RangeReport, length: Number, unit: str, names: list[str]) -> F
     step = best.step
     if max(best.tau) > 2 * _STEPS_TO_TAU * step:
         step = max(step, power_of_ten_below(Fraction(max(best.tau), _STEPS_TO_TAU)))
-    cap = [tidy(2 * tau + 3 * step) for tau in best.tau]
-    region = tolerable_region(
-        best.moduli,
-        length,
-        wrap=best.wrap,
-        cap=cap,
-        resolution=step,
-        circular=length == best.circle,
-    )
+    model: dict[str, Any] = {"wrap": best.wrap, "circular": length == best.circle}
+    for times in _REGION_SPANS:
+        cap = [tidy(times * tau + 3 * step) for tau in best.tau]
+        region = tolerable_region(best.moduli, length, cap=cap, resolution=step, **model)
+        if region.boundary:
+            break
     return region_figure(region, unit, names, best.tau)
 
 
@@ -84,7 +82,7 @@ def _about_best(result: Result) -> dict[str, Any]:
         "region": lambda: _region(drawn, length, study.unit, drawn_names),
     }
     figures = {}
-    for key, draw in drawings.items() if best.range else ():
+    for key, draw in drawings.items() if best.range and study.has_tau else ():
         try:
             figures[key] = _embedded(draw())
         except OutOfReachError:
