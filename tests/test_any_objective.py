@@ -208,7 +208,7 @@ def test_a_design_in_use_that_cannot_be_built(own_registry):
     register(own_registry, objective("mine", lambda design: design.moduli[0] % 7 or None))
     study = large_study(channel=[{"modulus": {"max": 20}, "tau": 0}], length=2)
     result = crtopt.optimize(study, against=[14])
-    assert result.against.broken == ("mine says that it cannot be built",)
+    assert result.against.broken == ("the objective mine says that the design cannot be built",)
     assert json.dumps(result.to_json())
 
 
@@ -248,3 +248,17 @@ def test_format_3_opens_whole_and_resumes(tmp_path):
     asked = (tmp_path / "asked.txt").read_text().splitlines()
     assert known and sorted(asked + known) == sorted({*asked, *known})
     assert len(asked + known) == 12 * 12
+
+
+def test_mistakes_in_a_plugin_are_named_with_their_place(own_registry):
+    register(
+        own_registry,
+        objective("mine", distance, with_moduli="rises"),
+        objective("odd", lambda design: 1 / 0),
+    )
+    with pytest.raises(
+        crtopt.PluginError, match=r"with_moduli: must be a crtopt\.Trend, got 'rises'"
+    ):
+        crtopt.optimize(large_study())
+    with pytest.raises(crtopt.PluginError, match=r"zero \(test_any_objective\.py, line \d+, in "):
+        crtopt.optimize(large_study(minimize="odd"))

@@ -362,3 +362,14 @@ def test_an_export_keeps_its_guarantee_or_is_refused(tmp_path, moduli, tau, circ
 )
 def test_an_export_refuses_what_it_cannot_honour(option):
     assert "cannot honour" in cli("export --language c -m 7,9,11 -t 0", option, status=2).stderr
+
+
+def test_a_search_that_is_run_again_keeps_the_calibration(tmp_path):
+    file = tmp_path / "turret.sensor.toml"
+    crtopt.Sensor.of((40, 44), tau=0.3, wrap=True, reads=4096, offset=(7, 9)).save(file)
+    before = file.read_text()
+    assert (
+        "stays as" in cli("optimize", ROOT / "studies/sensors/encoder.toml", "--save", file).stderr
+    )
+    assert file.read_text() == before
+    assert "is a sensor file" in cli("optimize", file, status=2).stderr

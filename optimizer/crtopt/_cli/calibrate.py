@@ -205,7 +205,7 @@ def _describe(calibration: "Calibration") -> None:
     say(
         f"An offset is the reading at value 0, in the readings' unit{units and f' ({units})'}: "
         "subtract it from a reading. σ and τ are in the unit of the moduli.",
-        f"The log covers {calibration.coverage:.0%} of the range. τ is a tenth above the largest "
+        f"The log covers {calibration.coverage:.0%} of the range. τ is 10% above the largest "
         "error that is no outlier.",
         f"Where the log was taken, at most {float(share):.3g} of a channel's readings exceed τ, "
         f"with 95% confidence.{gaussian if is_gaussian else ''}",

@@ -61,4 +61,5 @@ def say(*sentences: str | None) -> None:
 
 def remark(message: str) -> None:
     with contextlib.suppress(OSError):  # a remark is never worth the answer
-        print(printable(message), file=sys.stderr, flush=True)
+        # In one piece, since two threads may have something to say.
+        print(f"{printable(message)}\n", end="", file=sys.stderr, flush=True)

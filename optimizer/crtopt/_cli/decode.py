@@ -95,7 +95,10 @@ def decode(
     }
     refuse_unless(nearest, "goes with --nearest", for_nearest | for_frames)
     if (reading is None) == (not files) and (reading is not None or sys.stdin.isatty()):
-        raise InputError("decode: needs either readings (-r 12,7,40) or a file of them.")
+        raise InputError(
+            "decode: needs either readings, with commas and no spaces (-r 12,7,40), "
+            "or a file of them."
+        )
     is_frames, writes_arrays = are_frames(files, table, frames), kind in ARRAY_OUTPUTS
     for_frames |= {"--plot": plot, "output as .npy, .npz or TIFF": writes_arrays or None}
     refuse_unless(is_frames, "needs frames, in arrays or images", for_frames)

@@ -103,8 +103,7 @@ def optimize(
         )
         present(result, brief=bool(caught))
     if save and result.designs:
-        result.sensor().save(save)
-        remark(f"Wrote the first design to {save}.")
+        _save(result.sensor(), save)
     if not result.proved and not result.doubts and not as_json:
         say(
             "Run the same command to go on."
@@ -187,6 +186,22 @@ def _progress() -> Iterator[tuple[Callable[["Status"], None], float, Callable[[]
         console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False
     ) as live:
         yield lambda status: live.update(Text(_status_line(status)), refresh=True), 0.5, live.stop
+
+
+def _save(sensor: "crtopt.Sensor", path: Path) -> None:
+    """A calibration is worth more than a fresh copy of the same design."""
+    with contextlib.suppress(InputError):  # `save` says what is wrong with the file
+        earlier = crtopt.Sensor.load(path) if path.is_file() else sensor
+        if earlier.moduli == sensor.moduli and any(
+            channel.offset is not None for channel in earlier.channels
+        ):
+            remark(
+                f"warning: {path} already holds these moduli with a calibration, so it stays as "
+                "it is. To start afresh, delete it or choose another name."
+            )
+            return
+    sensor.save(path)
+    remark(f"Wrote the first design to {path}.")
 
 
 def _print_result(result: "crtopt.Result", as_json: bool, brief: bool) -> None:

@@ -76,6 +76,7 @@ def dynamic_range(
     if report.circle not in (None, report.range):
         return  # headroom on a circle that is not safe would mislead
     say(words.equal_noise(report, channels), "")
+    say("How far each channel's τ can grow, if the others stay as they are:")
     print(words.headroom(report, channels))
     if len(report.headroom) < len(report.tau) and not headroom:
         say("Add --headroom to work out the rest.")

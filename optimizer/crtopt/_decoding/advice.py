@@ -46,11 +46,10 @@ def short_range(design: Scaled, safe: Number) -> str:
     quarters = last_true(lambda n: covers(4, [n] * len(moduli)), 0, 2 * max(moduli))
     parts = last_true(lambda n: covers(_SHARE_STEPS, [n * m for m in moduli]), 0, _SHARE_STEPS // 2)
     share = rounded_down(Fraction(parts, _SHARE_STEPS), 3)
-    ends = " (less 2τ, unless it is a circle)" if wrap else ""
+    ends = " On a range with ends, 2τ of it are lost." if wrap else ""
     return (
         f"the safe length {show(safe)} is no longer than the largest modulus, so a value beyond it "
         f"decodes as a wrong one. A τ below {show(ratio(quarters + 1, 4 * design.scale))} on every "
-        f"channel, or up to {show(share)} turn ({show(100 * share)}% of each period), would buy "
-        "the "
-        f"whole period of {show(design.back(period))}{ends}."
+        f"channel, or up to {show(share)} turn ({show(100 * share)}% of each period), would make "
+        f"the whole period of {show(design.back(period))} safe.{ends}"
     )

@@ -22,7 +22,7 @@ def outside_unit(sensor: SensorData, rows: Rows, gaps: Rows | None = None) -> st
         if channel.reads != SAME and size > _FAR * channel.span:
             return (
                 f"channel {number} reads {size:.6g}, far outside one period, which spans "
-                f"{float(channel.span):.6g} in the unit {channel.reads!r}. Check --unit."
+                f"{float(channel.span):.6g}. It is reduced modulo that. Check --unit."
             )
     return None
 

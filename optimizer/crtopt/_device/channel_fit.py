@@ -81,7 +81,8 @@ def fit_channel(
     if _agreement(phases) < _LEAST_AGREEMENT:
         raise InputError(
             f"{channel.name}: its readings do not follow the true value: they scatter over the "
-            "whole period. Check the moduli, --unit and --columns; with --at, that nothing moved."
+            "whole period. Check the moduli, --unit, --columns and --truth. With --at, check "
+            "that nothing moved."
         )
     centre, is_outlier = _centre(phases)
     spread = max(float(_wrapped(phases - centre)[~is_outlier].std(ddof=1)), _FINEST)

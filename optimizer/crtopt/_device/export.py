@@ -20,6 +20,7 @@ from crtopt._maths.tube import RADIUS_SQUARED
 from crtopt._model.sensor import SAME, SensorData
 from crtopt._rational import Number, plain, spell
 from crtopt._version import VERSION
+from crtopt._words import counted
 
 _LANGUAGES = ("c", "java")
 _BY_SUFFIX = dict.fromkeys((".h", ".c", ".hpp", ".cpp", ".ino"), "c") | {".java": "java"}
@@ -194,13 +195,14 @@ def _header(
         f"If a double cannot hold the value, rounding adds up to {2 ** math.frexp(error)[1]:.1e}."
         if error
         else "",
-        "Errors may wrap around the modulus."
+        "Errors may wrap around the modulus. A reading beyond one period is reduced modulo the "
+        f"period, so pass a fault code of the sensor as {gap}."
         if sensor.wrap
         else "Errors do not wrap: a reading lies from 0 up to its modulus.",
         "" if sensor.circular else "A value outside that range can read like one inside it.",
         f"Up to {sensor.lose} readings may be {gap}."
         if sensor.lose
         else f"A reading that is {gap} makes the status missing.",
-        f"A call tries at most {most_points:,} foldings, and allocates nothing.",
+        f"A call tries at most {counted(most_points, 'folding')}, and allocates nothing.",
     ]
     return [*lines, "", *textwrap.wrap(" ".join(filter(None, sentences)), _WIDTH)]

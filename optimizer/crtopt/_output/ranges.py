@@ -76,7 +76,7 @@ def first_collision(report: RangeReport) -> str | None:
     if report.range == report.circle:
         return None
     if report.witness is None:
-        return f"Noise costs nothing here: the readings repeat every {show(report.range)} anyway."
+        return f"These errors cost no range: the readings repeat every {show(report.range)} anyway."
     low, high, reading = report.witness
     if low == high:
         return f"The reading ({show_all(reading)}) fits the value 0 in two ways."
@@ -118,10 +118,13 @@ def brittleness(report: RangeReport, channels: Sequence[SensorChannel]) -> str |
         return None
     left, i, last = min(falls)
     name, error = channels[i].name, safe_error_text(channels[i], last)
-    return f"Brittle: the last safe τ of {name} is {error}. Beyond it the range is {show(left)}."
+    return (
+        f"There is little to spare: if {name} errs by more than {error}, the range falls to "
+        f"{show(left)}."
+    )
 
 
 def confirmation(engine: str, second: str | None) -> str:
     if second:
-        return f"Range by the {engine} engine, confirmed by {second}."
-    return f"Range by the {engine} engine; no second method is quick at this size."
+        return f"Two independent methods agree on the range: the engines {engine} and {second}."
+    return f"The {engine} engine worked out the range. No second method is quick at this size."

@@ -1,8 +1,10 @@
 """Turns a plugin's exception into an error that names the plugin."""
 
 import contextlib
+import os
 import traceback
 from collections.abc import Iterator
+from pathlib import Path
 
 from crtopt._errors import CrtoptError, PluginError
 from crtopt._plugins.engine import Engine
@@ -18,7 +20,23 @@ def blame(kind: str, name: str, error: Exception) -> CrtoptError:
     for frame, _ in traceback.walk_tb(error.__traceback__) if kind != "engine" else ():
         if isinstance(engine := frame.f_locals.get("self"), Engine):
             return blame("engine", engine.name, error)
-    return PluginError(f"{described(kind, name)} failed: {type(error).__name__}: {error}")
+    return PluginError(
+        f"{described(kind, name)} failed: {type(error).__name__}: {error}{_place(error)}"
+    )
+
+
+def _place(error: Exception) -> str:
+    """The last line that ran in the first file that is not crtopt's own."""
+    ours = str(Path(__file__).parents[1]) + os.sep
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not frame.filename.startswith(ours) and not frame.filename.endswith("contextlib.py")
+    ]
+    if not frames:
+        return ""
+    last = [frame for frame in frames if frame.filename == frames[0].filename][-1]
+    return f" ({Path(last.filename).name}, line {last.lineno}, in {last.name})"
 
 
 def described(kind: str, name: str) -> str:

@@ -191,7 +191,8 @@ def _search(
             # The journal already holds every finished trial.
             with contextlib.suppress(CrtoptError):
                 result = replace(result_of(search), proved=False)  # it has not been audited
-                watcher.rescue(result)
+                if result.designs:
+                    watcher.rescue(result)
                 if folder:
                     files.save_result(folder, result, final=False)
             raise

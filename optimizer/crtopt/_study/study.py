@@ -102,6 +102,12 @@ class Study(Question):
             files[stored] = data
             return stored, data
 
+        keys = {str(key).lower() for key in content} if isinstance(content, dict) else set()
+        if "format" in keys and not keys & {"maximize", "minimize"}:
+            raise InputError(
+                f"{name}: is a sensor file, and a search needs a study. `crtopt init` writes one, "
+                "and --against takes the sensor file."
+            )
         fields = Fields(content, name, TOP_KEYS)
         goals, limits = _read_goals(fields), _read_limits(fields)
         tables = fields.get("channel", [])

@@ -86,7 +86,7 @@ def judge_against(
     unbuilt = [name for name, value in values.items() if value is None]
     scores = tuple((values[name] or 0) * (1 if up else -1) for name, up in study.goals)
     design = Describer(criteria)(Entry(() if unbuilt else scores, reach, point))
-    broken = [f"{name} says that it cannot be built" for name in unbuilt]
+    broken = [f"the objective {name} says that the design cannot be built" for name in unbuilt]
     broken += [
         f"{label} must be {miss.needs} {show(miss.wanted)}, but "
         f"{'it is' if label == limit.name else f'its {limit.name} is'} {show(miss.reached, 4)}"

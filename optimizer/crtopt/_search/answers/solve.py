@@ -113,7 +113,8 @@ def while_compiling(
     def compile_later() -> None:
         if not is_done.wait(_HEAD_START_SECONDS):
             notify(
-                f"Compiling the {criteria.engine.name} engine behind the search. This happens once."
+                f"Compiling the faster {criteria.engine.name} engine meanwhile. It is kept for "
+                "later searches, unless this one ends first."
             )
             criteria.engine.compile_aside(lambda: not is_done.is_set())
 

@@ -76,7 +76,14 @@ def make_objective(name: str, study: Study, engine: Engine) -> Objective:
             raise unknown_name(f"objective, {name}", "key", key, valid) from None
         raise InputError(f"objective, {name}: {error}. See [objective.{name}].") from None
     with blamed("objective", name):
-        return kind(study, engine, **parameters)
+        objective = kind(study, engine, **parameters)
+    for trait in ("with_moduli", "with_tau"):
+        if not isinstance(trend := getattr(objective, trait), Trend):
+            raise PluginError(
+                f"objective {name!r}, {trait}: must be a crtopt.Trend, got {trend!r}. Write, for "
+                "example, crtopt.Trend.RISES."
+            )
+    return objective
 
 
 def range_name(study: Study) -> str:
