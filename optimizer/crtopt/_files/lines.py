@@ -17,7 +17,7 @@ from typing import IO
 from crtopt._errors import InputError
 from crtopt._files.text import OTHER_CODE_PAGE, SAMPLE_BYTES, encoding_of, unreadable
 
-_BLOCK = 1 << 20  # bytes
+_BLOCK = 7 << 17  # bytes; larger blocks take more memory, and gain no speed
 _LONGEST_LINE = 1 << 20  # characters
 _PATIENCE = 0.25  # seconds that lines from a pipe wait for more of them
 _MOST_QUEUED = 256  # reads of a pipe
