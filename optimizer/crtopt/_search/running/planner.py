@@ -22,8 +22,9 @@ PROOF = "proof"
 
 _SMALL_SECONDS = 2.0  # a study that is proved in this time gains nothing from guesses
 _VAST = 10**12  # sets of moduli in a box that takes hours to sweep, or more
+_BOTTOMLESS = 10**15  # of so many, a sweep from the top down only ever sees the crowded ones
 _LONGER_WHEN_DRAWN = 3
-_TURNS_WHEN_LEADING = 8  # all but one of so many trials are drawn, while draws lead a vast search
+_TURNS_WHEN_LEADING = 8  # all but one of so many trials are drawn, while they lead in such a space
 _EARLY_DRAWS, _TRIALS_PER_DRAW = 4, 8  # where a proof is in sight, they only raise the floor
 
 _SIGHT_SAMPLES = 12  # of the open boxes, each time that the spent time has grown by half
@@ -86,8 +87,8 @@ class Planner:
     def plan(self, number: int, leaders: Sequence[Scores], seconds: float) -> TrialPlan:
         """A trial of the proof. It may be empty."""
         if self._is_drawn(number, leaders):
-            is_vast = self._is_vast(leaders)
-            plan = self._drawn(number, leaders, seconds * (_LONGER_WHEN_DRAWN if is_vast else 1))
+            times = _LONGER_WHEN_DRAWN if self._is_vast(leaders, _BOTTOMLESS) else 1
+            plan = self._drawn(number, leaders, seconds * times)
             if plan.boxes or plan.recipe:
                 return plan
         return TrialPlan(
@@ -128,13 +129,14 @@ class Planner:
         if self._is_small and self._state.work < _SMALL_SECONDS:
             return False
         if self._is_vast(leaders):
-            is_ahead = self._draws_lead or self._offers(leaders)
+            is_bottomless = self._is_vast(leaders, _BOTTOMLESS)
+            is_ahead = is_bottomless and (self._draws_lead or self._offers(leaders))
             return (number + 1) % (_TURNS_WHEN_LEADING if is_ahead else 2) != 0
         is_often = self._draws_lead or number < 2 * _EARLY_DRAWS
         return number % (2 if is_often else _TRIALS_PER_DRAW) == 1
 
-    def _is_vast(self, leaders: Sequence[Scores]) -> bool:
-        return bool(leaders) and self._space.moduli_count(self._viable(leaders)) > _VAST
+    def _is_vast(self, leaders: Sequence[Scores], sets: int = _VAST) -> bool:
+        return bool(leaders) and self._space.moduli_count(self._viable(leaders)) > sets
 
     def _offers(self, leaders: Sequence[Scores]) -> list[Recipe]:
         scope = scope_of(self._criteria, self._viable(leaders), leaders)
