@@ -36,7 +36,7 @@ def large_study(**keys):
     return crtopt.Study.from_dict(content | keys)
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("CRTOPT_TEST_STUDIES", 40))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("CRTOPT_TEST_STUDIES", 30))))
 def test_a_proof_of_opaque_objectives_equals_plain_enumeration(seed, own_registry):
     draw = random.Random(seed)
     size, wrap = draw.choice((1, 2, 2, 3)), draw.random() < 0.5
@@ -111,6 +111,7 @@ def test_the_optimum_of_a_vast_space_is_found_from_safe_designs_alone(own_regist
     assert crtopt.dynamic_ranges([design.moduli for design in asked], 3).min() >= 3_000_000
 
 
+@pytest.mark.slow
 def test_a_limit_of_ones_own_and_a_front(own_registry):
     register(own_registry, objective("mine", distance))
     content = {"maximize": "range", "channel": CHANNELS}

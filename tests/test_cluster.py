@@ -61,6 +61,7 @@ def address(scheduler, tmp_path):
     return json.loads((tmp_path / "scheduler.json").read_text())["address"]
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_result_even_if_a_worker_dies(address, tmp_path):
     def answer(found):
         return {key: found[key] for key in ("designs", "proved", "bound", "evaluated", "trials")}
@@ -105,6 +106,7 @@ def test_an_unfit_worker_is_named(address, tmp_path):
             assert "worker old has crtopt 0.0.1" in cli(*arguments, status=2).stderr
 
 
+@pytest.mark.slow
 def test_short_runs_neither_hang_nor_come_back_empty(address):
     study = {"maximize": "range", "channel": [{"modulus": {"max": 30}, "tau": 1}] * 2}
     local = crtopt.optimize(crtopt.Study.from_dict(study)).designs[0]

@@ -101,6 +101,7 @@ def test_amounts_have_the_same_spellings_everywhere():
 
 
 @pytest.mark.parametrize("separator", [",", ";"])
+@pytest.mark.slow
 def test_long_files_read_like_short_ones(tmp_path, separator):
     generator = random.Random(5)
     notes = ["plain", "=1+1", '"a, b; c"', '"two\nlines"', "-3", "007", "größe", ""]
@@ -248,6 +249,7 @@ def test_a_full_disk_and_a_closed_pipe(tmp_path, arguments):
     assert run.returncode == 0
 
 
+@pytest.mark.slow
 def test_a_hostile_environment(tmp_path):
     cli(
         "region -m 6,10 -D 12 --plot",

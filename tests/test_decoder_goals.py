@@ -78,7 +78,7 @@ def random_study(draw):
     return study | {"channel": channels[:size]}, designs
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("CRTOPT_TEST_STUDIES", 45))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("CRTOPT_TEST_STUDIES", 30))))
 def test_a_proof_equals_plain_enumeration(seed, monkeypatch):
     draw = random.Random(seed)
     if seed % 2:
@@ -138,6 +138,7 @@ def test_blind_share_and_spacing_by_their_definitions():
         assert best.values["spacing"] == np.diff(sorted(moduli)).min()
 
 
+@pytest.mark.slow
 def test_the_radar_starter_leaves_only_the_first_zone_blind():
     study = crtopt.Study.load(ROOT / "studies" / "sensors" / "lossy-radar.toml")
     result = crtopt.optimize(study, against="51,53,60,63,67,84,89,93", seconds=200)

@@ -229,6 +229,7 @@ def test_a_sensors_proof_equals_plain_enumeration(seed, monkeypatch):
 @pytest.mark.parametrize(
     "case", [case for case in cases("targets") if case["optimum"]], ids=lambda case: case["study"]
 )
+@pytest.mark.slow
 def test_known_sensor_optima_are_proved(case):
     result = crtopt.optimize(study_file(case["study"]), seconds=200)
     best = result.designs[0]

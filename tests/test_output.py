@@ -94,12 +94,14 @@ def test_empty_axes_are_no_plot(tmp_path, kind):
     assert not is_drawn(tmp_path / f"empty.{kind}")
 
 
+@pytest.mark.slow
 def test_the_papers_examples_and_figures(tmp_path):
     subprocess.run([sys.executable, ROOT / "studies" / "paper.py", tmp_path], check=True)
     assert len(list(tmp_path.glob("*.png"))) == 6
     assert all(map(is_drawn, tmp_path.glob("*.png")))
 
 
+@pytest.mark.slow
 def test_a_script_draws_every_picture_of_the_manual(tmp_path):
     subprocess.run([sys.executable, ROOT / "benchmarks" / "pictures.py", tmp_path], check=True)
     names = sorted(path.name for path in tmp_path.iterdir() if is_drawn(path))

@@ -127,6 +127,7 @@ def test_compare_finds_the_smallest_disagreement(tmp_path):
     assert sum(found["disagreement"]["moduli"]) < 20
 
 
+@pytest.mark.slow
 def test_compare_outlasts_stuck_and_failing_engines(tmp_path):
     paths = [plugin(tmp_path, "stuck", "time.sleep(9999)"), plugin(tmp_path, "=fails", "1 / 0")]
     flags = [part for path in paths for part in ("--plugin", path)]

@@ -208,6 +208,7 @@ def test_the_search_names_no_objective():
 
 @pytest.mark.filterwarnings("ignore::crtopt.CrtoptWarning")
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_a_change_of_unit_scales_the_answer(seed):
     generator = random.Random(seed)
     moduli = [Fraction(generator.randrange(1001, 4000, 2), 10**5) for _ in range(2)]
@@ -269,6 +270,7 @@ def test_the_nearest_miss_of_a_region_is_free_of_the_length():
     [case for case in cases("targets") if case["goal"] == "range" and not case["optimum"]],
     ids=lambda case: case["study"],
 )
+@pytest.mark.slow
 def test_many_channels_start_from_the_textbook_and_pass_it(case):
     result = crtopt.optimize(
         crtopt.Study.load(study_file(case["study"])).with_search(trials=14, keep=1), seconds=200
@@ -308,6 +310,7 @@ def test_the_residue_engine_equals_brute_force():
         ("radar", "moduli 79, 85 do better"),
     ],
 )
+@pytest.mark.slow
 def test_a_starter_judges_its_design_in_use(kind, verdict, tmp_path):
     cli("init", kind, cwd=tmp_path)
     command = re.search(r"crtopt (optimize .*)", (tmp_path / f"{kind}.toml").read_text())[1]

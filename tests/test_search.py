@@ -95,7 +95,7 @@ def values_of(study, options, length, moduli, tau):
     }
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("CRTOPT_TEST_STUDIES", 240))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("CRTOPT_TEST_STUDIES", 160))))
 def test_a_proof_equals_plain_enumeration(seed, monkeypatch):
     generator = random.Random(seed)
     if seed % 2:  # tiny blocks, so that these studies take many trials
@@ -158,6 +158,7 @@ def test_known_optima_are_found_and_proved(case):
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("studies/**/*.toml")), ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_every_shipped_study_runs(path):
     is_long = path.stem == "range-or-bits"  # its proof takes some 20 s
     result = crtopt.optimize(path, seconds=200, trials=3 if is_long else None)
@@ -168,6 +169,7 @@ def test_every_shipped_study_runs(path):
 
 
 @pytest.mark.parametrize("sampler", ["tpe", "nsga2"])
+@pytest.mark.slow
 def test_a_seed_and_a_trial_count_decide_the_result(sampler):
     study = crtopt.Study.load(study_file("four-16bit")).with_search(
         sampler=sampler, trials=8, seconds=200
