@@ -95,7 +95,6 @@ def test_init_never_overwrites(tmp_path):
         ("range -m 6,10 -t -1", "must be 0 or more, got -1"),
         ("range -m 6,1e999999999 -t 1", "must be a finite number"),
         ("range -m 6,10 -t 1 --engine latice", "Did you mean 'lattice'?"),
-        ("range -m 65415,65499,65063 -t 1 --engine interval", "Use engine '"),
         ("margin -m 6,10 -t 1 -D 0", "length: must be above 0"),
         ("region -m 6,10 -D 12 --plot a.gif", "must end in .png, .svg or .pdf"),
         ("tradeoff -m 4294967296,3000000019 --wrap", "--resolution"),
@@ -115,3 +114,9 @@ def test_bad_input_is_explained(arguments, message):
 
 def test_a_study_and_flags_contradict():
     assert "not both" in cli("optimize", study_file("paper-four"), "--wrap", status=2).stderr
+
+
+def test_an_engine_that_declines_names_another():
+    # In a process of its own, since the advice depends on which engines are loaded.
+    done = cli("range -m 65415,65499,65063 -t 1 --engine interval", status=2, env=None)
+    assert "Use engine 'lattice'" in done.stderr

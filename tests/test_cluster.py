@@ -112,7 +112,7 @@ def test_short_runs_neither_hang_nor_come_back_empty(address):
     local = crtopt.optimize(crtopt.Study.from_dict(study)).designs[0]
     with worker(address, "only"):
         wait_for_workers(address, 1)
-        for _ in range(20):
+        for _ in range(50):
             found = crtopt.optimize(crtopt.Study.from_dict(study), scheduler=address, seconds=60)
             assert (found.proved, found.designs[0]) == (True, local)
 

@@ -12,7 +12,7 @@ from crtopt._plugins.selection import named_engine
 from crtopt._search.answers import solve
 from crtopt._search.proof import explorer
 from crtopt._search.running import driver
-from support import ROOT, cases, cli_json, study_file
+from support import ROOT, cases, cli, cli_json, study_file
 
 # Random studies are often odd enough to draw advice.
 pytestmark = pytest.mark.filterwarnings("ignore::crtopt.CrtoptWarning")
@@ -159,24 +159,23 @@ def test_known_optima_are_found_and_proved(case):
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("studies/**/*.toml")), ids=lambda path: path.stem)
 @pytest.mark.slow
-def test_every_shipped_study_runs(path):
-    is_long = path.stem == "range-or-bits"  # its proof takes some 20 s
-    result = crtopt.optimize(path, seconds=200, trials=3 if is_long else None)
-    assert result.proved or is_long
+def test_every_shipped_study_is_proved(path):
+    result = crtopt.optimize(path, seconds=200)
+    assert result.proved
     assert result.table()["range"].iloc[0] == pytest.approx(
         float(result.designs[0].values["range"])
     )
 
 
-@pytest.mark.parametrize("sampler", ["tpe", "nsga2"])
+@pytest.mark.parametrize("sampler", ["tpe", "random", "nsga2"])
 @pytest.mark.slow
 def test_a_seed_and_a_trial_count_decide_the_result(sampler):
     study = crtopt.Study.load(study_file("four-16bit")).with_search(
-        sampler=sampler, trials=8, seconds=200
+        sampler=sampler, trials=12, seconds=200
     )
     one, three = (crtopt.optimize(study, seed=5, workers=workers) for workers in (1, 3))
     assert (one.designs, one.evaluated, one.bound) == (three.designs, three.evaluated, three.bound)
-    assert one.trials == 8
+    assert one.trials == 12
     assert not one.proved
     assert one.bound > one.designs[0].values["range"]
 
@@ -240,6 +239,14 @@ def test_a_small_study_does_not_wait_for_the_compiler(tmp_path):
     found = cli_json("optimize", ROOT / "studies" / "sensors" / "fringe.toml", env=cold)
     assert (found["proved"], found["engine"]) == (True, "lattice")
     assert not list(tmp_path.rglob("*sweep_rows*"))
+
+
+@pytest.mark.slow
+def test_a_first_search_compiles_and_proves(tmp_path):
+    cold = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first = cli("optimize", ROOT / "studies" / "three-channels.toml", env=cold)
+    assert "Compiling" in first.stderr
+    assert "2639358" in first.stdout
 
 
 def test_a_search_goes_on_where_its_stand_in_stopped(monkeypatch, tmp_path):
