@@ -4,7 +4,7 @@ import numbers
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
 from crtopt._analysis.inputs import (
     check_channel_count,
@@ -15,7 +15,8 @@ from crtopt._analysis.inputs import (
     read_moduli,
 )
 from crtopt._errors import CrtoptWarning, InputError, unknown_name
-from crtopt._model.sensor import SAME, SensorChannel, SensorData
+from crtopt._model.drift import read_drift
+from crtopt._model.sensor import SAME, Data, SensorChannel, SensorData, with_drift
 from crtopt._rational import (
     FULL_TURN,
     Number,
@@ -31,9 +32,8 @@ from crtopt._rational import (
 
 Flags: TypeAlias = bool | Sequence[bool]
 Units: TypeAlias = str | int | Sequence[str | int] | None
-Data = TypeVar("Data", bound=SensorData)
 
-_PER_CHANNEL = ("names", "tau", "sigma", "reads", "offset", "reverse")
+_PER_CHANNEL = ("names", "tau", "sigma", "drift", "reads", "offset", "reverse")
 _KEYS = (*_PER_CHANNEL, "length", "start", "wrap", "circular", "continuous", "lose", "wrong")
 
 
@@ -102,7 +102,7 @@ def changed(sensor: Data, **changes: Any) -> Data:
     new = replace(sensor, channels=tuple(channels), **given)
     if new.circular:
         read_circle(new.moduli, new.length)
-    return new
+    return with_drift(new)
 
 
 def with_setting(channel: SensorChannel, key: str, value: object, place: str) -> SensorChannel:
@@ -110,6 +110,8 @@ def with_setting(channel: SensorChannel, key: str, value: object, place: str) ->
         return channel.with_tau(amount(value, place))
     if key == "sigma":
         return channel.with_sigma(amount(value, place))
+    if key == "drift":
+        return replace(channel, drift=read_drift(place, value))
     if key == "reads":
         moved = replace(
             channel, reads=_read_unit(value, place.replace("reads, channel", "unit, channel"))

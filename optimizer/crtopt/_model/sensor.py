@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Self, TypeVar
 
+from crtopt._errors import InputError
+from crtopt._model.drift import farthest_value, root_above
 from crtopt._rational import FULL_TURN, Amount, Number, common_period, common_scale, ratio, tidy
 
 SAME = "same"  # readings come in the unit of the moduli
@@ -11,20 +13,27 @@ SAME = "same"  # readings come in the unit of the moduli
 
 @dataclass(frozen=True)
 class SensorChannel:
-    """Its remainder is reading·gain − shift. Sizes are in the unit of the moduli."""
+    """Its remainder is reading·gain − shift. Sizes are in the unit of the moduli.
+
+    `tau` and `sigma` are what the channel really has, with its drift: see `with_drift`.
+    """
 
     name: str
     modulus: Number
     tau: Number | None = None
     sigma: Number | None = None
-    reads: str = SAME  # or "turn", "deg", "rad", or the raw counts of one period, such as "4096"
+    reads: str = SAME  # or "turn", "deg", "rad", or the raw counts of one modulus, such as "4096"
     offset: Number | None = None  # the reading at value 0; None until it is calibrated
     reverse: bool = False
-    # How the user spelled the numbers. That changes no answer.
+    # How the user spelled the numbers, with τ and σ before drift.
     set_by: str = field(default="modulus", compare=False)
     constant: Number | None = field(default=None, compare=False)
     tau_as_given: Amount | None = field(default=None, compare=False)
     sigma_as_given: Amount | None = field(default=None, compare=False)
+    drift: Number = 0  # the share by which the modulus may be off
+    # A record of how the channel is built. σ already allows for the effort.
+    effort: Number = 1
+    parts: tuple[tuple[str, str], ...] = ()  # each slot, with the name of its part
 
     @property
     def setting(self) -> Number:
@@ -33,7 +42,7 @@ class SensorChannel:
 
     @property
     def span(self) -> Number:
-        """One period, as the readings count it."""
+        """One modulus, as the readings count it."""
         if self.reads == SAME:
             return self.modulus
         return FULL_TURN[self.reads] if self.reads in FULL_TURN else int(self.reads)
@@ -52,13 +61,27 @@ class SensorChannel:
     def with_sigma(self, sigma: Amount) -> Self:
         return replace(self, sigma=sigma.of(self.modulus), sigma_as_given=sigma)
 
+    def drifted_to(self, farthest: Number) -> Self:
+        """The channel with the τ and σ that it has for values as far from 0 as `farthest`."""
+        error = self.drift * farthest
+        channel = self
+        if self.tau is not None:
+            given = self.tau_as_given or Amount(self.tau)
+            tau = tidy(given.of(self.modulus) + error)
+            channel = replace(channel, tau=tau, tau_as_given=given)
+        if self.sigma is not None:
+            given = self.sigma_as_given or Amount(self.sigma)
+            sigma = root_above(given.of(self.modulus) ** 2 + error**2)
+            channel = replace(channel, sigma=sigma, sigma_as_given=given)
+        return channel
+
 
 @dataclass(frozen=True)
 class SensorData:
     """The data of a `Sensor`, which adds the things to do with one."""
 
     channels: tuple[SensorChannel, ...]
-    length: Number | None = None  # None: the safe range, or the period of a circle
+    length: Number | None = None  # None: the safe range, or the common period on a circle
     start: Number = 0
     wrap: bool = False
     circular: bool = False
@@ -87,6 +110,10 @@ class SensorData:
         return _of_all([channel.sigma for channel in self.channels])
 
     @property
+    def drift(self) -> tuple[Number, ...]:
+        return tuple(channel.drift for channel in self.channels)
+
+    @property
     def circle(self) -> Number | None:
         return (self.length or common_period(self.moduli)) if self.circular else None
 
@@ -105,6 +132,25 @@ class SensorData:
     def only(self, channels: Sequence[int]) -> Self:
         """The sensor without its other channels."""
         return replace(self, channels=tuple(self.channels[i] for i in channels), lose=0, wrong=0)
+
+
+Data = TypeVar("Data", bound=SensorData)
+
+
+def with_drift(sensor: Data) -> Data:
+    """The sensor with its τ and σ worked out afresh, from those given and the drift.
+
+    Drift times the farthest value is added to τ, and in quadrature to σ.
+    """
+    length = sensor.circle or sensor.length
+    if length is None and any(sensor.drift):
+        raise InputError(
+            "drift: needs a length, since its error grows with the value. Give -D (--length). "
+            "`crtopt range --drift` finds the longest that is safe."
+        )
+    farthest = farthest_value(sensor.start, length or 0)
+    channels = tuple(channel.drifted_to(farthest) for channel in sensor.channels)
+    return replace(sensor, channels=channels)
 
 
 def _of_all(sizes: list[Number | None]) -> tuple[Number, ...] | None:
