@@ -19,12 +19,12 @@ if TYPE_CHECKING:
     )
     from crtopt._analysis.region import tolerable_region as tolerable_region
     from crtopt._analysis.tradeoff import tradeoff as tradeoff
+    from crtopt._api.sensor import Sensor as Sensor
+    from crtopt._api.simulate import simulate as simulate
     from crtopt._compare.report import compare as compare
     from crtopt._decoding.decoder import Decoder as Decoder
     from crtopt._decoding.nearest import NearestDecoder as NearestDecoder
     from crtopt._decoding.reference import ReferenceDecoder as ReferenceDecoder
-    from crtopt._decoding.simulate import simulate as simulate
-    from crtopt._device.sensor import Sensor as Sensor
     from crtopt._errors import (
         CrtoptError as CrtoptError,
         CrtoptWarning as CrtoptWarning,

@@ -14,7 +14,7 @@ from crtopt._rational import plain, show
 from crtopt._words import counted
 
 if TYPE_CHECKING:
-    from crtopt._decoding.simulate import Outcome, Simulation
+    from crtopt._api.simulate import Outcome, Simulation
 
 
 def simulate(

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from crtopt._analysis.region import TolerableRegion
 from crtopt._analysis.tradeoff import Staircase
-from crtopt._decoding.simulate import Simulation
+from crtopt._api.simulate import Simulation
 from crtopt._output.canvas import BLUE, GREEN, ORANGE, RED, SKY, labelled, literal, panels
 from crtopt._output.figures import brief
 from crtopt._rational import Number, rough, show, show_all

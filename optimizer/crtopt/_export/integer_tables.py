@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from crtopt._decoding.exact import grid_scale, searched_length
 from crtopt._decoding.plan import mounting_scale
-from crtopt._device.tables import LARGEST_SUM, Array, channel_sets, check_steps, too_large
 from crtopt._errors import InputError
+from crtopt._export.tables import LARGEST_SUM, Array, channel_sets, check_steps, too_large
 from crtopt._maths.tube import Tube
 from crtopt._model.sensor import SAME, SensorData
 from crtopt._rational import magnitude

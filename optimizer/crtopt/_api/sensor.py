@@ -8,19 +8,20 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-import crtopt
+from crtopt._analysis.explain import RangeReport, explain_range
 from crtopt._analysis.inputs import Numerics, read_design, read_length, untrusted
+from crtopt._analysis.ranges import Admissibility, dynamic_range, judge, survivors
 from crtopt._analysis.sensors import Flags, Units, changed, needed_tau, read_channels
 from crtopt._errors import CrtoptWarning
 from crtopt._model.sensor import SensorData
 from crtopt._rational import Number, Numeric, show_all
 
 if TYPE_CHECKING:
-    from crtopt._analysis.explain import RangeReport
-    from crtopt._analysis.ranges import Admissibility
     from crtopt._analysis.region import TolerableRegion
     from crtopt._analysis.tradeoff import Staircase
-    from crtopt._decoding.simulate import Simulation
+    from crtopt._api.simulate import Simulation
+    from crtopt._decoding.decoder import Decoder
+    from crtopt._decoding.nearest import NearestDecoder
     from crtopt._device.calibration import Calibration
     from crtopt._search.answers.allocate import Allocation
 
@@ -84,8 +85,12 @@ class Sensor(SensorData):
             >>> crtopt.Sensor.load("gears.sensor.toml").moduli
             (21, 19)
         """
-        from crtopt._device.sensor_file import load
+        from crtopt._sensor_file.document import load
 
+        if Path(path).is_dir():
+            from crtopt._runs.folder import load_run
+
+            return cls(**vars(load_run(path).sensor(rank)))
         data, text = load(Path(path), rank)
         return replace(cls(**vars(data)), _text=text)
 
@@ -98,7 +103,7 @@ class Sensor(SensorData):
         Example:
             >>> crtopt.Sensor.of((21, 19), tau=0.2).save("gears.sensor.toml")
         """
-        from crtopt._device.sensor_file import save
+        from crtopt._sensor_file.document import save
 
         save(self, Path(path), self._text)
 
@@ -124,7 +129,7 @@ class Sensor(SensorData):
             parts.append("not calibrated")
         return f"<Sensor {', '.join(parts)}>"
 
-    def decoder(self) -> crtopt.Decoder:
+    def decoder(self) -> Decoder:
         """The decoder that goes by τ, and gives an interval that holds the true value.
 
         Example:
@@ -135,7 +140,7 @@ class Sensor(SensorData):
 
         return decoder_for(self)
 
-    def nearest_decoder(self, min_confidence: Numeric | None = None) -> crtopt.NearestDecoder:
+    def nearest_decoder(self, min_confidence: Numeric | None = None) -> NearestDecoder:
         """The decoder that goes by σ, and gives the likeliest value.
 
         Args:
@@ -205,7 +210,7 @@ class Sensor(SensorData):
             >>> "crtopt_decode" in crtopt.Sensor.of((21, 19), tau=0).export("gears.h")
             True
         """
-        from crtopt._device.export import export, read_target
+        from crtopt._export.export import export, read_target
 
         target = read_target(None if path is None else Path(path), language, name, package, integer)
         return export(self, target, made_by)
@@ -220,7 +225,7 @@ class Sensor(SensorData):
             >>> crtopt.Sensor.of((65, 120, 162), tau=(1, 2, 1)).dynamic_range()
             10206
         """
-        return crtopt.dynamic_range(self.moduli, needed_tau(self), engine=engine, **self._model())
+        return dynamic_range(self.moduli, needed_tau(self), engine=engine, **self._model())
 
     def explain_range(self, **options: Any) -> RangeReport:
         """The safe range, with what limits it.
@@ -232,7 +237,7 @@ class Sensor(SensorData):
             >>> crtopt.Sensor.of((6, 10), tau=0).explain_range().period
             30
         """
-        return crtopt.explain_range(self.moduli, needed_tau(self), **self._model(), **options)
+        return explain_range(self.moduli, needed_tau(self), **self._model(), **options)
 
     def margin(self, engine: str = "auto") -> Admissibility:
         """Whether the length is safe (`admissible`), and the `margin` if errors do not wrap.
@@ -244,8 +249,6 @@ class Sensor(SensorData):
             >>> crtopt.Sensor.of((6, 10), tau=0, length=30).margin().admissible
             True
         """
-        from crtopt._analysis.ranges import judge, survivors
-
         length = read_length(self.moduli, self.length, self.circular)
         design = read_design(self.moduli, needed_tau(self), self.wrap, self.circular, length)
         parts = survivors(design, untrusted(self.lose, self.wrong, len(self.channels)))
@@ -262,9 +265,11 @@ class Sensor(SensorData):
             >>> (1, 2, 1) in crtopt.Sensor.of((65, 120, 162), length=5000).tolerable_region()
             True
         """
+        from crtopt._analysis.region import tolerable_region
+
         self._warn_of_faults()
         model: dict[str, Any] = {"wrap": self.wrap, "circular": self.circular} | options
-        return crtopt.tolerable_region(self.moduli, self.length, **model)
+        return tolerable_region(self.moduli, self.length, **model)
 
     def tradeoff(self, ratio: Numerics | None = None, **options: Any) -> Staircase:
         """The safe range at every level of noise.
@@ -277,6 +282,8 @@ class Sensor(SensorData):
             >>> crtopt.Sensor.of((6, 10)).tradeoff().steps[0].range
             30
         """
+        from crtopt._analysis.tradeoff import tradeoff
+
         self._warn_of_faults()
         if ratio is None:
             ratio = self.tau if self.tau and any(self.tau) else 1
@@ -285,7 +292,7 @@ class Sensor(SensorData):
             "circular": self.circular,
             "length": self.circle,
         } | options
-        return crtopt.tradeoff(self.moduli, ratio, **model)
+        return tradeoff(self.moduli, ratio, **model)
 
     def allocate(self, **options: Any) -> Allocation:
         """The best error budget for the length. By default it is the one that fails least for σ.
@@ -297,12 +304,14 @@ class Sensor(SensorData):
             >>> crtopt.Sensor.of((65, 120, 162), sigma=0.5, length=5000).allocate().proved
             True
         """
+        from crtopt._search.answers.allocate import allocate
+
         model: dict[str, Any] = self._model() | {"length": self.length, "lose": self.lose or None}
         if all(options.get(key) is None for key in ("sigma", "weights", "price")):
             options["sigma"] = self.sigma
         given = {key: value for key, value in options.items() if value is not None}
         model["continuous"] = self.continuous
-        return crtopt.allocate(self.moduli, **model | given)
+        return allocate(self.moduli, **model | given)
 
     def simulate(self, length: Numerics | None = None, **options: Any) -> Simulation:
         """Decode random values, under Gaussian noise if the sensor has a σ.
@@ -315,12 +324,14 @@ class Sensor(SensorData):
             >>> crtopt.Sensor.of((65, 120, 162), tau=1).simulate(trials=100).outcomes[0].success
             1.0
         """
+        from crtopt._api.simulate import simulate
+
         model: dict[str, Any] = self._model() | {
             "length": self.length if length is None else length
         }
         model |= {"sigma": self.sigma, "continuous": self.continuous}
         tau = self.tau if options.get("nearest") else needed_tau(self)
-        return crtopt.simulate(self.moduli, tau, **model, **options)
+        return simulate(self.moduli, tau, **model, **options)
 
     def _model(self) -> dict[str, Any]:
         keys = ("wrap", "circular", "lose", "wrong")

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import jinja2
 
 from crtopt._decoding.decoder import Decoder, decoder_for
-from crtopt._device.integer_tables import integer_tables
-from crtopt._device.tables import device_tables
 from crtopt._errors import InputError, unknown_name
+from crtopt._export.integer_tables import integer_tables
+from crtopt._export.tables import device_tables
 from crtopt._files.text import read_bytes
 from crtopt._files.writing import write_text
 from crtopt._maths.tube import RADIUS_SQUARED

@@ -5,7 +5,6 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import crtopt
 from crtopt._analysis.inputs import check_channel_count
 from crtopt._analysis.sensors import changed, read_channels, warn_of_phases, with_setting
 from crtopt._errors import CrtoptWarning, InputError
@@ -24,8 +23,6 @@ _CHANNEL_KEYS = ("name", *_KINDS, "constant", "tau", "sigma", "reads", "offset",
 
 def load(path: Path, rank: int) -> tuple[SensorData, str]:
     """The sensor, and the text of its file if that is a sensor file."""
-    if path.is_dir():
-        return crtopt.load_run(path).sensor(rank), ""
     text = decode_text(read_bytes(path, _LARGEST_FILE), str(path))
     if text.lstrip().startswith("{") or path.suffix.lower() == ".json":
         return _from_result(text, path, rank), ""

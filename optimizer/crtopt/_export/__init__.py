@@ -1,0 +1,1 @@
+"""A decoder as source code, in C or Java."""

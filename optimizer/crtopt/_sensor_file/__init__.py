@@ -1,0 +1,1 @@
+"""The sensor file, which docs/sensor-file.md describes."""
