@@ -14,7 +14,7 @@ from crtopt._plugins.registry import registry
 from crtopt._plugins.selection import named_engine
 from crtopt._search.proof import explorer
 from crtopt._search.running import driver
-from support import DATA, ROOT, cli, cli_json, study_file
+from support import DATA, cli, cli_json, study_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::crtopt.CrtoptWarning")
 
@@ -139,8 +139,8 @@ def test_blind_share_and_spacing_by_their_definitions():
 
 
 @pytest.mark.slow
-def test_the_radar_starter_leaves_only_the_first_zone_blind():
-    study = crtopt.Study.load(ROOT / "studies" / "sensors" / "lossy-radar.toml")
+def test_a_radar_without_doppler_leaves_only_the_first_zone_blind():
+    study = crtopt.Study.load(study_file("blind-range"))
     result = crtopt.optimize(study, against="51,53,60,63,67,84,89,93", seconds=200)
     shares = [design.values["blind_share"] for design in (result.designs[0], result.against.design)]
     assert result.proved and shares == [Fraction(14, 1000), Fraction(30, 1000)]

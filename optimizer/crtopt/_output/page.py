@@ -19,6 +19,7 @@ from crtopt._output import ranges, results
 from crtopt._output.canvas import render
 from crtopt._output.design_plots import region_figure, staircase_figure
 from crtopt._output.figures import with_unit
+from crtopt._output.objective_plots import pictures, pictures_figure
 from crtopt._output.options import design_options
 from crtopt._output.question import question
 from crtopt._output.search_plots import front_figure, progress_figure
@@ -81,7 +82,10 @@ def _about_best(result: Result) -> dict[str, Any]:
         "staircase": lambda: _staircase(drawn, study.unit),
         "region": lambda: _region(drawn, length, study.unit, drawn_names),
     }
-    figures = {}
+    figures: dict[str, Any] = {}
+    if shown := pictures(result):
+        figure, figures["captions"] = pictures_figure(shown)
+        figures["pictures"] = _embedded(figure)
     for key, draw in drawings.items() if best.range and study.has_tau else ():
         try:
             figures[key] = _embedded(draw())

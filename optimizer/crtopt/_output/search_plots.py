@@ -2,12 +2,14 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from crtopt._compare.report import Comparison
 from crtopt._output.canvas import BLUE, MARKERS, ORANGE, PALETTE, labelled, literal, panels
+from crtopt._output.objective_plots import Picture, pictures, pictures_figure
 from crtopt._output.question import unit_of
 from crtopt._rational import rough
 from crtopt._search.answers.result import Result
@@ -51,10 +53,12 @@ def progress_figure(result: Result) -> Figure:
     return figure
 
 
-def front_figure(result: Result) -> Figure:
+def front_figure(result: Result, beside: Sequence[Picture] = ()) -> Figure:
     pairs = list(itertools.combinations([goal.name for goal in result.study.goals], 2))
-    figure, axes = panels(len(pairs), 3, 3.8, 3.6)
-    for axis, (upright, across) in zip(axes, pairs, strict=True):
+    figure, axes = panels(len(pairs) + len(beside), 3, 5.2 if beside else 3.8, 3.6)
+    for axis, picture in zip(axes[len(pairs) :], beside, strict=True):
+        picture.draw(axis)
+    for axis, (upright, across) in zip(axes, pairs, strict=False):
         xs, ys = (
             [rough(design.values[name]) for design in result.designs] for name in (across, upright)
         )
@@ -66,7 +70,13 @@ def front_figure(result: Result) -> Figure:
 
 
 def result_figure(result: Result) -> Figure:
-    return front_figure(result) if len(result.study.goals) > 1 else progress_figure(result)
+    shown = pictures(result)
+    if len(result.study.goals) > 1:
+        return front_figure(result, shown)
+    if not shown:
+        return progress_figure(result)
+    figure, _ = pictures_figure(shown)
+    return figure
 
 
 def comparison_figure(comparison: Comparison) -> Figure:

@@ -17,6 +17,8 @@ from crtopt._plugins.problem import Cover
 from crtopt._rational import Number, Value
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from crtopt._maths.arrays import Rows
     from crtopt._plugins.batch import Batch
 
@@ -71,7 +73,7 @@ _NEARLY = 0.82  # difflib's likeness: one or two letters wrong in a trait's name
 # A subclass with a value of its own does not inherit these: they restate its parent's value.
 _TIED_TO_VALUE = (
     *("lower_bound", "upper_bound", "estimates", "covers", "least_errors", "noise_cover"),
-    *("additive", "splits", "is_range", "never_none", "always_shown"),
+    *("additive", "splits", "is_range", "never_none", "always_shown", "plot_design"),
 )
 
 
@@ -178,6 +180,10 @@ class Objective(ABC):
 
     def assumes(self) -> str | None:
         """A sentence for the result, if the value rests on something that a user should know."""
+        return None
+
+    def plot_design(self, axes: Axes, design: Candidate) -> str | None:
+        """Draw a design on Matplotlib's axes, for `--plot` and the report. Give a caption."""
         return None
 
     @classmethod
