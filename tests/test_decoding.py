@@ -9,7 +9,7 @@ import pytest
 
 import crtopt
 from crtopt._compare.cases import small_problems
-from crtopt._decoding import decoder as decoder_module
+from crtopt._decoding.bounded import decoder as decoder_module
 
 pytestmark = pytest.mark.filterwarnings("ignore:the (safe )?length")
 

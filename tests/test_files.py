@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import crtopt
-from crtopt._decoding.stream import Wanted, open_readings
+from crtopt._files.stream import Wanted, open_readings
 from support import cli, cli_json
 
 STUDY = """maximize = "range"

@@ -14,8 +14,7 @@ import tifffile
 from PIL import Image
 
 import crtopt
-from crtopt._decoding import stream
-from crtopt._files import lines
+from crtopt._files import lines, stream
 from crtopt._files.arrays import read_array
 from crtopt._files.table import Dialect
 from crtopt._output.text import command_line

@@ -12,7 +12,7 @@ import pytest
 
 import crtopt
 import scene
-from crtopt._decoding import decoder as decoder_module
+from crtopt._decoding.bounded import decoder as decoder_module
 from support import cli, cli_json
 
 pytestmark = pytest.mark.filterwarnings("ignore::crtopt.CrtoptWarning")

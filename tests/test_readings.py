@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import crtopt
-from crtopt._decoding import decoder as decoder_module
 from crtopt._decoding.base import Group
+from crtopt._decoding.bounded import decoder as decoder_module
 from support import cli, cli_json
 
 pytestmark = pytest.mark.filterwarnings("ignore:the (safe )?length")

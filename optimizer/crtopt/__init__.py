@@ -22,9 +22,9 @@ if TYPE_CHECKING:
     from crtopt._api.sensor import Sensor as Sensor
     from crtopt._api.simulate import simulate as simulate
     from crtopt._compare.report import compare as compare
-    from crtopt._decoding.decoder import Decoder as Decoder
-    from crtopt._decoding.nearest import NearestDecoder as NearestDecoder
-    from crtopt._decoding.reference import ReferenceDecoder as ReferenceDecoder
+    from crtopt._decoding.bounded.decoder import Decoder as Decoder
+    from crtopt._decoding.bounded.reference import ReferenceDecoder as ReferenceDecoder
+    from crtopt._decoding.nearest.decoder import NearestDecoder as NearestDecoder
     from crtopt._errors import (
         CrtoptError as CrtoptError,
         CrtoptWarning as CrtoptWarning,

@@ -66,7 +66,10 @@ def cache_folder(package: Path) -> Path | None:
     Numba's own check misses an edit to a callee in another file; the digest does not.
     """
     digest = hashlib.sha256(f"{package}{sys.version}".encode())
-    for source in [*sorted(package.glob("*.py")), Path(__file__)]:
+    sources = sorted(package.glob("*.py"))
+    if (package.parent / "__init__.py").exists():  # subpackages may share a callee from there
+        sources += sorted(package.parent.glob("*.py"))
+    for source in [*sources, Path(__file__)]:
         digest.update(source.read_bytes())
     for root in _cache_roots():
         folder = root / digest.hexdigest()[:16]

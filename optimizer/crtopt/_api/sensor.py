@@ -20,9 +20,9 @@ if TYPE_CHECKING:
     from crtopt._analysis.region import TolerableRegion
     from crtopt._analysis.tradeoff import Staircase
     from crtopt._api.simulate import Simulation
-    from crtopt._decoding.decoder import Decoder
-    from crtopt._decoding.nearest import NearestDecoder
-    from crtopt._device.calibration import Calibration
+    from crtopt._calibration.calibration import Calibration
+    from crtopt._decoding.bounded.decoder import Decoder
+    from crtopt._decoding.nearest.decoder import NearestDecoder
     from crtopt._search.answers.allocate import Allocation
 
 
@@ -136,7 +136,7 @@ class Sensor(SensorData):
             >>> crtopt.Sensor.of((21, 19), tau=0).decoder().decode([13, 12]).value.item()
             202.0
         """
-        from crtopt._decoding.decoder import decoder_for
+        from crtopt._decoding.bounded.decoder import decoder_for
 
         return decoder_for(self)
 
@@ -150,7 +150,7 @@ class Sensor(SensorData):
             >>> crtopt.Sensor.of((21, 19), sigma=0.1).nearest_decoder().decode([13, 12]).ok.item()
             True
         """
-        from crtopt._decoding.nearest import nearest_decoder_for
+        from crtopt._decoding.nearest.decoder import nearest_decoder_for
 
         return nearest_decoder_for(self, min_confidence)
 
@@ -163,7 +163,7 @@ class Sensor(SensorData):
         unit: Units = None,
         reverse: Flags | None = None,
         start: Numeric | None = None,
-    ) -> Calibration:
+    ) -> Calibration[Self]:
         """Each channel's offset, direction and noise, from readings at known values.
 
         Args:
@@ -181,7 +181,7 @@ class Sensor(SensorData):
             >>> [channel.reverse for channel in fit.sensor.channels]
             [False, True]
         """
-        from crtopt._device.calibration import calibrate
+        from crtopt._calibration.calibration import calibrate
 
         mounted = self.replace(wrap=True, reads=unit, reverse=reverse, start=start)
         return calibrate(mounted, readings, truth, at, reverse is not None, start is not None)

@@ -20,10 +20,10 @@ from crtopt._analysis.inputs import (
     read_sizes,
 )
 from crtopt._analysis.ranges import worst_loss
+from crtopt._decoding.bounded.decoder import Decoder
+from crtopt._decoding.bounded.reference import ReferenceDecoder
 from crtopt._decoding.decoded import AMBIGUOUS, NONE
-from crtopt._decoding.decoder import Decoder
-from crtopt._decoding.nearest import NearestDecoder
-from crtopt._decoding.reference import ReferenceDecoder
+from crtopt._decoding.nearest.decoder import NearestDecoder
 from crtopt._errors import CrtoptWarning, InputError, OutOfReachError
 from crtopt._maths.arrays import Rows
 from crtopt._maths.ends import lost_at_ends

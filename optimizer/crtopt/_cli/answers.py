@@ -12,9 +12,9 @@ import numpy as np
 
 from crtopt._cli.console import data_output
 from crtopt._cli.tally import Tally
+from crtopt._decoding.bounded.decoder import Decoder
 from crtopt._decoding.decoded import AMBIGUOUS, NO_FOLD, STATUSES, Decoded, Likeliest
-from crtopt._decoding.decoder import Decoder
-from crtopt._decoding.stream import Chunk, ReadingSource, numbered
+from crtopt._files.stream import Chunk, ReadingSource, numbered
 from crtopt._files.writing import Draft
 from crtopt._maths.arrays import Rows
 from crtopt._rational import plain, show, spell

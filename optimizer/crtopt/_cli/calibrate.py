@@ -26,7 +26,7 @@ from crtopt._output.text import Grid, command_line
 from crtopt._rational import plain, show, spell
 
 if TYPE_CHECKING:
-    from crtopt._device.calibration import Calibration
+    from crtopt._calibration.calibration import Calibration
     from crtopt._maths.arrays import Rows
 
 _MOST_SIGMAS = 30  # beyond so many, a Gaussian tail is not worth stating
@@ -111,8 +111,8 @@ def calibrate(
 def _read_frames(
     files: list[Path], flags: FrameFlags, sensor: "crtopt.Sensor", truth: str | None
 ) -> tuple["Rows", "Rows | None"]:
-    from crtopt._decoding.frames import per_pixel
     from crtopt._files.arrays import is_array_file
+    from crtopt._files.frames import per_pixel
 
     if truth and not is_array_file(Path(truth)):
         raise InputError(
@@ -131,8 +131,8 @@ def _read_table(
     """The readings, the truth, and the options that make `decode` read the same columns."""
     import numpy as np
 
-    from crtopt._decoding.readings import as_floats
-    from crtopt._device.calibration import check_rows
+    from crtopt._calibration.calibration import check_rows
+    from crtopt._maths.floats import as_floats
 
     size, count = len(sensor.channels), 0
     readings, values = [np.empty((0, size))], [np.empty((0, 1))]
@@ -162,7 +162,7 @@ def _as_words(*groups: object) -> list[str]:
     return words
 
 
-def _as_json(calibration: "Calibration", options: str) -> dict[str, Any]:
+def _as_json(calibration: "Calibration[crtopt.Sensor]", options: str) -> dict[str, Any]:
     fits = calibration.channels
     return {
         "offset": [plain(fit.offset) for fit in fits],
@@ -178,8 +178,8 @@ def _as_json(calibration: "Calibration", options: str) -> dict[str, Any]:
     }
 
 
-def _describe(calibration: "Calibration") -> None:
-    from crtopt._device.channel_fit import rounded_up
+def _describe(calibration: "Calibration[crtopt.Sensor]") -> None:
+    from crtopt._calibration.channel_fit import rounded_up
 
     fits, channels = calibration.channels, calibration.sensor.channels
     rows = [

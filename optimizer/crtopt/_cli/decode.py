@@ -156,8 +156,8 @@ def _decode_given(
     import numpy as np
 
     from crtopt._cli import answers
-    from crtopt._decoding.stream import Chunk
     from crtopt._files.cells import BLANKS
+    from crtopt._files.stream import Chunk
 
     size, rows = len(tally.sensor.channels), []
     for reading in readings:

@@ -11,10 +11,10 @@ from crtopt._cli import answers
 from crtopt._cli.console import remark
 from crtopt._cli.tally import Tally
 from crtopt._decoding.decoded import DEVICE_CODES, Decoded, Likeliest
-from crtopt._decoding.frames import Frames, frame_source
-from crtopt._decoding.stream import Chunk
 from crtopt._errors import InputError, unknown_name
 from crtopt._files.arrays import ARRAY_OUTPUTS, TIFF, output_paths, write_arrays
+from crtopt._files.frames import Frames, frame_source
+from crtopt._files.stream import Chunk
 from crtopt._files.writing import check_output
 from crtopt._maths.arrays import Rows
 from crtopt._words import counted

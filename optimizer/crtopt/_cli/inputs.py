@@ -18,9 +18,9 @@ from crtopt._rational import exact, rough
 from crtopt._words import counted
 
 if TYPE_CHECKING:
-    from crtopt._decoding.frames import Frames
-    from crtopt._decoding.stream import ReadingSource
+    from crtopt._files.frames import Frames
     from crtopt._files.lines import Lines
+    from crtopt._files.stream import ReadingSource
     from crtopt._maths.arrays import Rows
 
 _TABLES, _FRAMES = "Tables", "Frames"
@@ -95,7 +95,7 @@ class TableFlags:
         complain: Complaints,
         in_bulk: bool = True,
     ) -> Iterator["ReadingSource"]:
-        from crtopt._decoding.stream import Wanted, open_readings
+        from crtopt._files.stream import Wanted, open_readings
         from crtopt._files.table import Dialect
 
         dialect = Dialect(self.decimal, self.header, self.skip, self.separator)
@@ -141,7 +141,7 @@ class FrameFlags:
         self, files: list[Path], channels: int, needs_amplitude: bool = False
     ) -> tuple["Frames", "Rows | None"]:
         """The frames without their unlit pixels, and their amplitude."""
-        from crtopt._decoding.frames import read_amplitude, read_frames, without_unlit
+        from crtopt._files.frames import read_amplitude, read_frames, without_unlit
 
         frames = read_frames(files, channels, self.channel_axis)
         amplitude = read_amplitude(frames, self.amplitude or (), self.channel_axis)

@@ -10,7 +10,7 @@ from crtopt._errors import InputError
 from crtopt._rational import exact, positive, rough
 
 if TYPE_CHECKING:
-    from crtopt._decoding.stream import Chunk
+    from crtopt._files.stream import Chunk
     from crtopt._maths.arrays import Rows
 
 NEAREST_TOPIC, _ROUGH = "The likeliest value", "A rough value"
@@ -93,7 +93,7 @@ class KnownFlags:
     ) -> dict[str, Any]:
         import numpy as np
 
-        from crtopt._decoding.frames import noise_by_amplitude, per_pixel
+        from crtopt._files.frames import noise_by_amplitude, per_pixel
 
         known, files, _ = self.sources(is_table=False)
         known |= {key: per_pixel([path], shape, axis, "value") for key, path in files.items()}
@@ -132,9 +132,9 @@ def with_known(
 def _read_rows(path: Path) -> "Rows":
     import numpy as np
 
-    from crtopt._decoding.readings import as_floats
-    from crtopt._decoding.stream import Wanted, open_readings
     from crtopt._files.arrays import is_array_file, read_array
+    from crtopt._files.stream import Wanted, open_readings
+    from crtopt._maths.floats import as_floats
 
     def refuse(error: InputError) -> None:
         raise error

@@ -10,13 +10,14 @@ import numpy as np
 import crtopt
 from crtopt._cli.console import remark
 from crtopt._cli.inputs import Complaints, state_origins
+from crtopt._decoding.bounded.decoder import Decoder
 from crtopt._decoding.decoded import MISSING, NONE, OK, STATUSES, Decoded, Likeliest
-from crtopt._decoding.decoder import Decoder
-from crtopt._decoding.nearest import NearestDecoder
-from crtopt._decoding.readings import as_floats, as_readings
-from crtopt._decoding.stream import Chunk
+from crtopt._decoding.nearest.decoder import NearestDecoder
+from crtopt._decoding.readings import as_readings
 from crtopt._decoding.units import other_unit
+from crtopt._files.stream import Chunk
 from crtopt._maths.arrays import Rows
+from crtopt._maths.floats import as_floats
 from crtopt._rational import show
 from crtopt._words import counted
 

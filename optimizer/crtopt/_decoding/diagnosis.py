@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from crtopt._analysis.sensors import changed
-from crtopt._decoding.decoder import Decoder
-from crtopt._decoding.nearest import NearestDecoder
+from crtopt._decoding.bounded.decoder import Decoder
+from crtopt._decoding.nearest.decoder import NearestDecoder
 from crtopt._errors import CrtoptError, CrtoptWarning
 from crtopt._maths.arrays import Rows
 from crtopt._model.sensor import SAME, SensorData

@@ -8,11 +8,11 @@ import numpy as np
 
 from crtopt._errors import InputError
 from crtopt._maths.arrays import Rows
+from crtopt._maths.floats import as_floats, is_absent
 from crtopt._model.sensor import SensorData
-from crtopt._rational import Number, exact, rough, tidy
+from crtopt._rational import Number, exact, tidy
 
 _EXACT_IN_FLOAT = 2**53
-_NO_READING = frozenset(("", "nan", "inf", "-inf", "+inf", "<na>", "none", "--"))
 
 
 class Readings(NamedTuple):
@@ -46,7 +46,7 @@ def as_readings(given: Any, sensor: SensorData) -> Readings:
         raise InputError(f"readings: must be numbers, got type {table.dtype}.")
     if table.dtype.kind in "OU":
         table = table.astype(object)
-        blank = np.frompyfunc(_is_absent, 1, 1)(table).astype(bool)
+        blank = np.frompyfunc(is_absent, 1, 1)(table).astype(bool)
         absent = blank if absent is None else absent | blank
         table = _narrowed(np.where(absent, 0, table))
     elif table.dtype == np.float16:
@@ -93,12 +93,6 @@ def _unmasked(given: Any) -> tuple[Rows, Rows | None]:
     return table, None
 
 
-def _is_absent(cell: Any) -> bool:
-    if isinstance(cell, float | np.floating):
-        return not math.isfinite(cell)
-    return not isinstance(cell, int) and str(cell).strip().lower() in _NO_READING
-
-
 def _narrowed(table: Rows) -> Rows:
     """Plain numbers go back to a type that the kernels take, if that changes none of them."""
     kinds = set(map(type, table.flat))
@@ -121,19 +115,6 @@ def exact_reading(cells: Rows, row: int) -> list[Number] | None:
 def as_printed(number: float | np.floating[Any]) -> Number:
     """The decimal that a finite float prints as, however small or large."""
     return tidy(Fraction(str(number)))
-
-
-def as_floats(cells: Rows, gaps: Rows | None = None) -> Rows:
-    """With NaN for no reading. Python's integers may lie beyond any float."""
-    floats = np.frompyfunc(_as_float, 1, 1)(cells) if cells.dtype == object else cells
-    floats = np.asarray(floats, dtype=float)
-    return floats if gaps is None else np.where(gaps, np.nan, floats)
-
-
-def _as_float(cell: Any) -> float:
-    if cell is None or _is_absent(cell):
-        return math.nan
-    return rough(cell if isinstance(cell, Number | float) else exact(cell, "readings"))
 
 
 def _broadcast(values: Any, shape: tuple[int, ...], name: str, rule: str) -> Rows:

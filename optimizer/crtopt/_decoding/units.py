@@ -5,8 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from crtopt._decoding.readings import as_floats
 from crtopt._maths.arrays import Rows
+from crtopt._maths.floats import as_floats
 from crtopt._model.sensor import SAME, SensorData
 from crtopt._rational import FULL_TURN, show
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import jinja2
 
-from crtopt._decoding.decoder import Decoder, decoder_for
+from crtopt._decoding.bounded.decoder import Decoder, decoder_for
 from crtopt._errors import InputError, unknown_name
 from crtopt._export.integer_tables import integer_tables
 from crtopt._export.tables import device_tables

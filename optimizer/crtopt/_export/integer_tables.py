@@ -9,8 +9,8 @@ import math
 from fractions import Fraction
 from typing import NamedTuple
 
-from crtopt._decoding.exact import grid_scale, searched_length
-from crtopt._decoding.plan import mounting_scale
+from crtopt._decoding.bounded.exact import grid_scale, searched_length
+from crtopt._decoding.bounded.plan import mounting_scale
 from crtopt._errors import InputError
 from crtopt._export.tables import LARGEST_SUM, Array, channel_sets, check_steps, too_large
 from crtopt._maths.tube import Tube

@@ -9,8 +9,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
-from crtopt._decoding.exact import grid_scale, searched_length
-from crtopt._decoding.plan import lattice_of, mounting_scale
+from crtopt._decoding.bounded.exact import grid_scale, searched_length
+from crtopt._decoding.bounded.plan import lattice_of, mounting_scale
 from crtopt._errors import OutOfReachError
 from crtopt._model.sensor import SensorData
 from crtopt._rational import Number, magnitude, rough, show

@@ -15,6 +15,7 @@ from typing import Any
 from flint import fmpz_mat
 
 from crtopt._limits import Effort
+from crtopt._maths.centring import centre_on
 
 RADIUS_SQUARED = 1.001
 # Shortening a Gram–Schmidt vector only adds points, and keeps rounding errors small.
@@ -89,14 +90,8 @@ class Tube:
     def points_near(self, target: Sequence[int | Fraction], effort: Effort) -> Iterator[list[int]]:
         """Every c with c − target in the tube, among others; nearer ones tend to come first."""
         size = len(self.basis)
-        top, bottom = self.inverse
         projections, _ = self.orthogonal
-        point, rest = [0] * size, []
-        for j, row in enumerate(self.basis):
-            coordinate = Fraction(sum(t * top[i][j] for i, t in enumerate(target)), bottom)
-            nearest = round(coordinate)
-            point = [p + nearest * b for p, b in zip(point, row, strict=True)]
-            rest.append(float(coordinate - nearest))
+        point, rest = centre_on(target, self.basis, *self.inverse)
         centres = [
             rest[j] + sum(projections[i][j] * rest[i] for i in range(j + 1, size))
             for j in range(size)

@@ -8,8 +8,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from crtopt._calibration.channel_fit import ChannelFit
 from crtopt._decoding.decoded import OK, STATUSES
-from crtopt._device.channel_fit import ChannelFit
 from crtopt._maths.arrays import Rows
 from crtopt._output.canvas import BLUE, ORANGE, RED, literal, panels
 

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crtopt._decoding.exact import grid_scale, searched_length
+from crtopt._decoding.bounded.exact import grid_scale, searched_length
 from crtopt._decoding.readings import as_printed
 from crtopt._maths.arrays import Rows
+from crtopt._maths.centring import LARGEST_COEFFICIENT, centre_on
 from crtopt._maths.tube import Tube
 from crtopt._model.sensor import SensorChannel, SensorData
 from crtopt._rational import Number, common_period, common_scale, magnitude
 
 _EXACT_IN_FLOATS = 2**51
 _MOST_DIGITS = 10**15  # a decimal of so few digits survives the trip through a float
-LARGEST_COEFFICIENT = 1e9  # keeps the walk's rounding far inside its spare radius
 _PERIODS = 4  # readings further out go to the exact path
 BINARY_STEPS = 1024  # multiples of 1/1024 are taken as exact, in binary and in decimal alike
 _FINEST_GRID = 2**32  # a larger denominator stands for radians, which no grid holds
@@ -91,18 +91,10 @@ def lattice_of(moduli: list[int], widths: list[int], start: int, length: int) ->
     inverse = [[entry / bottom for entry in row] for row in top]
     if (np.array(moduli, dtype=float) @ np.abs(inverse)).max() > LARGEST_COEFFICIENT:
         return None
-    middle = [
-        Fraction((start + length // 2) * sum(column), bottom) for column in zip(*top, strict=True)
-    ]
-    origin = [
-        sum(round(z) * entry for z, entry in zip(middle, column, strict=True))
-        for column in zip(*tube.basis, strict=True)
-    ]
+    centre = centre_on([start + length // 2] * len(moduli), tube.basis, top, bottom)
     projections, lengths = tube.orthogonal
     square = [row + [0.0] * (len(moduli) - len(row)) for row in projections]
-    return Lattice(
-        origin, tube.basis, [float(z - round(z)) for z in middle], inverse, square, lengths
-    )
+    return Lattice(centre.origin, tube.basis, centre.rest, inverse, square, lengths)
 
 
 def make_plan(

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpz_mat
 
-from crtopt._decoding.plan import LARGEST_COEFFICIENT
 from crtopt._errors import OutOfReachError
 from crtopt._maths.arrays import Rows
+from crtopt._maths.centring import LARGEST_COEFFICIENT, centre_on
 from crtopt._model.sensor import SensorData
 from crtopt._rational import Number, common_period, magnitude, show
 
@@ -91,13 +91,7 @@ def make_nearest_plan(sensor: SensorData) -> NearestPlan:
         _check_work(lengths[1:], NEGLIGIBLE + size, inverse)
     else:
         _check_work(lengths, NEGLIGIBLE + size + pull, inverse)
-    centre = [
-        sum(middle / m * row[j] for m, row in zip(moduli, inverse, strict=True))
-        for j in range(size)
-    ]
-    origin = [
-        sum(round(z) * row[i] for z, row in zip(centre, basis, strict=True)) for i in range(size)
-    ]
+    centre = centre_on([middle / modulus for modulus in moduli], basis, inverse)
 
     def in_turns(parts: list[Number]) -> Rows:
         return np.array([float(Fraction(part) / m) for part, m in zip(parts, moduli, strict=True)])
@@ -116,9 +110,9 @@ def make_nearest_plan(sensor: SensorData) -> NearestPlan:
         period=float(period),
         copies=sensor.length // period,
         folds=np.array([period // m for m in moduli], dtype=np.int64),
-        origin=np.array([n % 2**64 for n in origin], dtype=np.uint64),
+        origin=np.array([n % 2**64 for n in centre.origin], dtype=np.uint64),
         basis=np.array([[n % 2**64 for n in row] for row in basis], dtype=np.uint64),
-        rest=np.array([float(z - round(z)) for z in centre]),
+        rest=np.array(centre.rest),
         inverse=np.array(inverse, dtype=float),
         projections=projections,
         lengths=lengths,

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from crtopt._decoding.readings import as_floats
 from crtopt._errors import CrtoptWarning, InputError
 from crtopt._files.cells import angle_unit, summary_label
 from crtopt._files.columns import channel_columns, settle_first_row
@@ -20,6 +19,7 @@ from crtopt._files.records import Record
 from crtopt._files.table import Dialect, Table
 from crtopt._files.text import as_cell
 from crtopt._maths.arrays import Rows
+from crtopt._maths.floats import as_floats
 from crtopt._rational import Number, unit_key
 from crtopt._words import counted
 

@@ -12,7 +12,6 @@ import numpy as np
 from crtopt._analysis.inputs import Numerics, read_design, untrusted
 from crtopt._analysis.ranges import worst_loss
 from crtopt._analysis.sensors import Flags, Units, changed, needed_tau, read_channels
-from crtopt._decoding.advice import overreach, short_range
 from crtopt._decoding.base import (
     MOST_CANDIDATES,
     BaseDecoder,
@@ -21,10 +20,11 @@ from crtopt._decoding.base import (
     kernel_input,
     shared_keywords,
 )
+from crtopt._decoding.bounded.advice import overreach, short_range
+from crtopt._decoding.bounded.exact import ExactDecoder
+from crtopt._decoding.bounded.faults import merged, onto_circle
+from crtopt._decoding.bounded.plan import BINARY_STEPS, Answers, Plan, make_plan, windows_on_grid
 from crtopt._decoding.decoded import AMBIGUOUS, MISSING, NO_FOLD, NONE, OK, Decoded, Rounding
-from crtopt._decoding.exact import ExactDecoder
-from crtopt._decoding.faults import merged, onto_circle
-from crtopt._decoding.plan import BINARY_STEPS, Answers, Plan, make_plan, windows_on_grid
 from crtopt._decoding.readings import as_printed, exact_reading
 from crtopt._errors import CrtoptWarning, InputError, OutOfReachError
 from crtopt._jit import can_compile
@@ -264,7 +264,9 @@ class Decoder(BaseDecoder[Answers]):
         return length, size
 
     def _plan_for(self, group: Group, reach: tuple[Fraction, Fraction] | None) -> Plan | None:
-        least = _WORTH_CALLING if "crtopt._decoding.kernel" in sys.modules else _WORTH_COMPILING
+        least = (
+            _WORTH_CALLING if "crtopt._decoding.bounded.kernel" in sys.modules else _WORTH_COMPILING
+        )
         kind = group.rows.dtype
         is_plain = kind.kind != "O" and kind.itemsize <= 8 and self.has_int64_foldings
         if not (is_plain and len(group.rows) >= least and can_compile()):
@@ -276,7 +278,8 @@ class Decoder(BaseDecoder[Answers]):
 
     def _decode_compiled(self, plan: Plan, group: Group, found: Answers) -> Rows:
         """Fill the arrays, and return the rows that are left for the exact path."""
-        from crtopt._decoding.kernel import UNSURE, decode_rows, new_walk
+        from crtopt._decoding.bounded.kernel import UNSURE, decode_rows
+        from crtopt._decoding.walk import new_walk
 
         windows = np.empty((0, 3), dtype=np.int64)
         if group.near is not None:

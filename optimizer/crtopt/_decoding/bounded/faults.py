@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from crtopt._decoding.bounded.plan import Answers
 from crtopt._decoding.decoded import AMBIGUOUS, NONE, OK
-from crtopt._decoding.plan import Answers
 from crtopt._maths.arrays import Rows
 from crtopt._model.sensor import SensorData
 from crtopt._rational import Number, magnitude

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crtopt._decoding.stream import CHUNK_ROWS, Chunk, ReadingSource, numbered
 from crtopt._errors import InputError
 from crtopt._files.arrays import read_array
+from crtopt._files.stream import CHUNK_ROWS, Chunk, ReadingSource, numbered
 from crtopt._maths.arrays import Rows
 
 

@@ -6,16 +6,19 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 
-import crtopt
-from crtopt._decoding.readings import as_floats, as_readings, per_reading
+from crtopt._analysis.ranges import dynamic_range
+from crtopt._analysis.sensors import changed, needed_tau
+from crtopt._calibration.channel_fit import ChannelFit, covered_share, fit_channel
+from crtopt._decoding.readings import as_readings, per_reading
 from crtopt._decoding.units import other_unit, outside_unit
-from crtopt._device.channel_fit import ChannelFit, covered_share, fit_channel
 from crtopt._errors import InputError, OutOfReachError
 from crtopt._maths.arrays import Rows
+from crtopt._maths.floats import as_floats
+from crtopt._model.sensor import Data, SensorData
 from crtopt._rational import Number, Numeric, exact, power_of_ten_below, rough, show, tidy
 from crtopt._words import counted
 
@@ -31,10 +34,10 @@ _CAUSES = {
 
 
 @dataclass(frozen=True, repr=False)
-class Calibration:
+class Calibration(Generic[Data]):
     """What `Sensor.calibrate` found."""
 
-    sensor: crtopt.Sensor
+    sensor: Data
     channels: tuple[ChannelFit, ...]
     truth: Rows  # for each row of the log
     coverage: float  # the share of the range that the log visits
@@ -46,13 +49,13 @@ class Calibration:
 
 
 def calibrate(
-    sensor: crtopt.Sensor,
+    sensor: Data,
     readings: Any,
     truth: Any,
     at: Numeric | None,
     has_directions: bool,
     has_start: bool,
-) -> Calibration:
+) -> Calibration[Data]:
     if (at is None) == (truth is None):
         raise InputError(
             "calibrate: needs either --at, the one known value, or --truth, the value of each row."
@@ -66,14 +69,15 @@ def calibrate(
         fit_channel(channel, column, values, has_directions)
         for channel, column in zip(sensor.channels, table.T, strict=True)
     )
-    found = sensor.replace(
+    found = changed(
+        sensor,
         tau=[fit.tau for fit in fits],
         sigma=[f"{fit.sigma:.3g}" for fit in fits],
         offset=[fit.offset for fit in fits],
         reverse=[fit.reverse for fit in fits],
     )
     seen = values[np.isfinite(values) & np.isfinite(table).any(axis=1)]
-    least, most, safe = Fraction(seen.min()), Fraction(seen.max()), found.dynamic_range()
+    least, most, safe = Fraction(seen.min()), Fraction(seen.max()), _safe_range(found)
     findings = list(_findings(found, fits, at is None))
     is_free = not (has_start or found.start or found.length or found.circular)
     if is_free and not 0 <= least <= most < safe:
@@ -98,15 +102,25 @@ def check_rows(count: int) -> None:
         )
 
 
+def _safe_range(sensor: SensorData) -> Number:
+    return dynamic_range(
+        sensor.moduli,
+        needed_tau(sensor),
+        wrap=sensor.wrap,
+        circular=sensor.circular,
+        length=sensor.circle,
+        lose=sensor.lose,
+        wrong=sensor.wrong,
+    )
+
+
 def _centred_start(least: Fraction, most: Fraction, safe: Number, tau: Number) -> Number:
     """A round one."""
     step = power_of_ten_below(max(safe - (most - least), Fraction(tau)) / Fraction(2))
     return tidy(math.floor((least + most - safe) / 2 / step + Fraction(1, 2)) * step)
 
 
-def _findings(
-    sensor: crtopt.Sensor, fits: tuple[ChannelFit, ...], has_truth: bool
-) -> Iterator[str]:
+def _findings(sensor: SensorData, fits: tuple[ChannelFit, ...], has_truth: bool) -> Iterator[str]:
     for name, fit in zip(sensor.names, fits, strict=True):
         if not fit.knows_direction:
             remedy = "log more places along the travel" if has_truth else "that needs --truth"
@@ -140,7 +154,7 @@ def _little_coverage(coverage: float, fits: tuple[ChannelFit, ...]) -> str | Non
     )
 
 
-def _shortfall(sensor: crtopt.Sensor, safe: Number, least: Fraction, most: Fraction) -> str | None:
+def _shortfall(sensor: SensorData, safe: Number, least: Fraction, most: Fraction) -> str | None:
     """A warning if the sensor does not safely cover its length and the log."""
     length, start = sensor.circle or sensor.length, sensor.start
     is_short = length is not None and safe < length

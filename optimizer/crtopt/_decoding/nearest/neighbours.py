@@ -11,7 +11,7 @@ import numpy as np
 
 from crtopt._decoding.base import in_parallel
 from crtopt._decoding.decoded import AMBIGUOUS, NO_FOLD, OK
-from crtopt._decoding.nearest_plan import Fits
+from crtopt._decoding.nearest.plan import Fits
 from crtopt._decoding.readings import Readings
 from crtopt._jit import kernel
 from crtopt._maths.arrays import Rows

@@ -22,7 +22,7 @@ from crtopt._decoding.base import (
     shared_keywords,
 )
 from crtopt._decoding.decoded import AMBIGUOUS, MISSING, NO_FOLD, NONE, OK, Likeliest
-from crtopt._decoding.nearest_plan import FINEST, Fits, NearestPlan, make_nearest_plan
+from crtopt._decoding.nearest.plan import FINEST, Fits, NearestPlan, make_nearest_plan
 from crtopt._decoding.readings import Readings, exact_reading, noise_factors
 from crtopt._errors import CrtoptWarning, InputError, OutOfReachError
 from crtopt._maths.arrays import Rows
@@ -127,7 +127,7 @@ class NearestDecoder(BaseDecoder[Fits]):
         found = self._decode_all(given, near, within, factors, MOST_CANDIDATES if neighbours else 0)
         changes = 0
         if neighbours:
-            from crtopt._decoding.neighbours import vote
+            from crtopt._decoding.nearest.neighbours import vote
 
             changes = vote(found, given, factors, self._sensor)
             has_choice = (found.codes == OK) | (found.codes == AMBIGUOUS)
@@ -251,8 +251,8 @@ class NearestDecoder(BaseDecoder[Fits]):
             np.minimum(found.value, math.nextafter(start + length, -math.inf), out=found.value)
 
     def _fit(self, plan: NearestPlan, rows: Rows, frames: Rows, noise: Rows, found: Fits) -> None:
-        from crtopt._decoding.kernel import new_walk
-        from crtopt._decoding.nearest_kernel import fit_rows
+        from crtopt._decoding.nearest.kernel import fit_rows
+        from crtopt._decoding.walk import new_walk
 
         worst = absurd_misfit(max(rows.shape[1] - 1, 1))
 

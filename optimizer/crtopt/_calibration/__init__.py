@@ -1,0 +1,1 @@
+"""A sensor's mounting and errors, from a log of readings at known values."""

@@ -1,1 +1,0 @@
-"""From a design to its device: calibration, and decoders as source files."""
