@@ -78,7 +78,7 @@ def random_study(draw):
     return study | {"channel": channels[:size]}, designs
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("CRTOPT_TEST_STUDIES", 30))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("CRTOPT_TEST_STUDIES", 70))))
 def test_a_proof_equals_plain_enumeration(seed, monkeypatch):
     draw = random.Random(seed)
     if seed % 2:

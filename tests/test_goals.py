@@ -169,7 +169,7 @@ def random_sensor(generator):
     return study, [crtopt.Candidate(*zip(*choice, strict=True)) for choice in choices]
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("CRTOPT_TEST_STUDIES", 80))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("CRTOPT_TEST_STUDIES", 120))))
 def test_a_sensors_proof_equals_plain_enumeration(seed, monkeypatch):
     generator = random.Random(seed)
     if seed % 2:

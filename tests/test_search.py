@@ -95,7 +95,7 @@ def values_of(study, options, length, moduli, tau):
     }
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("CRTOPT_TEST_STUDIES", 160))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("CRTOPT_TEST_STUDIES", 240))))
 def test_a_proof_equals_plain_enumeration(seed, monkeypatch):
     generator = random.Random(seed)
     if seed % 2:  # tiny blocks, so that these studies take many trials
