@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     )
     from crtopt._analysis.region import tolerable_region as tolerable_region
     from crtopt._analysis.tradeoff import tradeoff as tradeoff
+    from crtopt._api.allocate import allocate as allocate
     from crtopt._api.sensor import Sensor as Sensor
     from crtopt._api.simulate import simulate as simulate
     from crtopt._compare.report import compare as compare
@@ -57,7 +58,6 @@ if TYPE_CHECKING:
     from crtopt._plugins.registry import load_plugin as load_plugin, plugins as plugins
     from crtopt._runs.folder import load_run as load_run
     from crtopt._runs.optimize import optimize as optimize
-    from crtopt._search.answers.allocate import allocate as allocate
     from crtopt._search.answers.result import Result as Result
     from crtopt._study.study import Study as Study
 else:

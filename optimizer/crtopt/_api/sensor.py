@@ -19,11 +19,11 @@ from crtopt._rational import Number, Numeric, show_all
 if TYPE_CHECKING:
     from crtopt._analysis.region import TolerableRegion
     from crtopt._analysis.tradeoff import Staircase
+    from crtopt._api.allocate import Allocation
     from crtopt._api.simulate import Simulation
     from crtopt._calibration.calibration import Calibration
     from crtopt._decoding.bounded.decoder import Decoder
     from crtopt._decoding.nearest.decoder import NearestDecoder
-    from crtopt._search.answers.allocate import Allocation
 
 
 @dataclass(frozen=True, repr=False)
@@ -304,7 +304,7 @@ class Sensor(SensorData):
             >>> crtopt.Sensor.of((65, 120, 162), sigma=0.5, length=5000).allocate().proved
             True
         """
-        from crtopt._search.answers.allocate import allocate
+        from crtopt._api.allocate import allocate
 
         model: dict[str, Any] = self._model() | {"length": self.length, "lose": self.lose or None}
         if all(options.get(key) is None for key in ("sigma", "weights", "price")):

@@ -18,7 +18,7 @@ from crtopt._words import counted
 
 if TYPE_CHECKING:
     from crtopt._analysis.region import TolerableRegion
-    from crtopt._search.answers.allocate import Allocation
+    from crtopt._api.allocate import Allocation
 
 _MOST_SHOWN = 40
 
