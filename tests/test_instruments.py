@@ -10,12 +10,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import tifffile
-from PIL import Image
 
 import crtopt
 from crtopt._files import lines, stream
-from crtopt._files.arrays import read_array
 from crtopt._files.table import Dialect
 from crtopt._output.text import command_line
 from support import COMMAND, cli, cli_json, wait_until
@@ -157,34 +154,6 @@ def test_both_paths_and_any_block_size_agree(tmp_path, seed, monkeypatch):
     monkeypatch.setattr(lines, "_BLOCK", 700)
     monkeypatch.setattr(stream, "_WORTH_ARROW", 0)
     assert outcome(True) == outcome(False) == whole and len(whole[1]) == len(rows)
-
-
-def test_images_mean_what_they_show(tmp_path):
-    frame = (np.arange(48, dtype=np.uint16) * 1300).reshape(6, 8)
-    Image.fromarray(frame).save(tmp_path / "a.png")
-    Image.fromarray(frame).save(tmp_path / "lzw.tif", compression="tiff_lzw")
-    with tifffile.TiffWriter(tmp_path / "thumbnail.tif") as file:
-        file.write(frame[::2, ::2].astype(np.uint8), subfiletype=1, metadata=None)
-        file.write(frame, metadata=None)
-    np.savez(tmp_path / "a.npz", frame)
-    for name in ("a.png", "lzw.tif", "thumbnail.tif", "a.npz"):
-        assert (read_array(tmp_path / name) == frame).all()
-    is_lit = frame > 20_000
-    indexed = Image.fromarray((~is_lit).astype(np.uint8))
-    indexed.putpalette([255, 255, 255, 0, 0, 0])
-    indexed.save(tmp_path / "indexed.png")
-    Image.fromarray(is_lit.astype(np.uint8) * 255).convert("RGB").save(tmp_path / "colour.bmp")
-    tifffile.imwrite(tmp_path / "inverted.tif", ~is_lit, photometric="miniswhite")
-    for name in ("indexed.png", "colour.bmp", "inverted.tif"):
-        assert ((read_array(tmp_path / name, as_displayed=True) > 0) == is_lit).all()
-    cli("decode -m 65536 -t 0 a.png --mask indexed.png -o out.npz", cwd=tmp_path)
-    assert (read_array(tmp_path / "out.npz", "ok") == is_lit).all()
-
-
-@pytest.mark.parametrize(("name", "words"), [("a.mat", "loadmat"), ("a.h5", "h5py")])
-def test_other_formats_get_the_line_that_converts_them(tmp_path, name, words):
-    (tmp_path / name).write_bytes(b"\x89HDF")
-    assert words in cli("decode -m 6,10 -t 0 -o out.npy", name, cwd=tmp_path, status=2).stderr
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from crtopt._errors import CrtoptError, InputError, unknown_name
-from crtopt._files.images import check_size, read_image, read_tiff
+from crtopt._files.images import check_size, read_image
 from crtopt._files.text import unreadable
 from crtopt._files.writing import replacing
 from crtopt._maths.arrays import Rows
@@ -43,6 +43,8 @@ def read_array(path: Path, usual: str | None = None, as_displayed: bool = False)
         if kind in _CONVERTED:
             raise _needs_converting(path)
         if kind in TIFF:
+            from crtopt._files.tiff import read_tiff  # tifffile is slow to import
+
             array = read_tiff(path, as_displayed)
         elif kind in (*_IMAGES, ".jpg", ".jpeg"):
             array = read_image(path, as_displayed)
