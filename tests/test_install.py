@@ -74,9 +74,10 @@ def test_the_wheel_and_the_example_plugin(tmp_path):
 
 
 def test_the_public_names():
-    assert sorted(crtopt._HOME_OF) == crtopt.__all__
     assert all(getattr(crtopt, name) for name in crtopt.__all__)
-    assert sorted(toolkit._HOME_OF) == sorted(toolkit.__all__)
     assert all(getattr(toolkit, name) for name in toolkit.__all__)
+    assert "Sensor" in dir(crtopt)
+    assert not any(hasattr(crtopt, name) for name in toolkit.__all__)
+    assert not hasattr(toolkit, "Sensor")
     modules = {path.stem for path in Path(crtopt.__file__).parent.iterdir()}
     assert {name for name in modules if not name.startswith("_")} == {"testing", "toolkit", "py"}
