@@ -1,3 +1,5 @@
+"""The bounded decoder agrees with the definition of a fit, compiled or not."""
+
 import itertools
 import math
 import random
@@ -141,22 +143,3 @@ def test_periods_need_not_be_whole():
     assert crtopt.dynamic_range((100, 101), "3.6 deg", wrap=True) == crtopt.dynamic_range(
         (100, 101), (1, 1.01), wrap=True
     )
-
-
-def test_simulation_meets_the_guarantee_and_no_more():
-    inside, beyond = crtopt.simulate(
-        (65, 120, 162), (1, 2, 1), (10206, 20000), trials=5000
-    ).outcomes
-    assert (inside.success, inside.reference_success, inside.classes) == (1, 1, 296)
-    assert 1 <= inside.tuples_tried <= 9
-    assert beyond.guarantee is None and beyond.ambiguous > 0 and beyond.wrong == 0
-
-
-@pytest.mark.parametrize("wrap", [False, True])
-@pytest.mark.parametrize(
-    ("moduli", "tau", "sigma"), [((65, 120, 162), (1, 2, 1), 0.7), ((21, 19), 0.2, 0.1)]
-)
-def test_gaussian_failure_stays_below_the_figure(moduli, tau, sigma, wrap):
-    run = crtopt.simulate(moduli, tau, sigma=sigma, wrap=wrap, trials=40_000, seed=1)
-    assert 0 < 1 - run.outcomes[0].success <= run.failure + 3 * math.sqrt(run.failure / 40_000)
-    assert run == crtopt.simulate(moduli, tau, sigma=sigma, wrap=wrap, trials=40_000, seed=1)

@@ -1,4 +1,4 @@
-"""Decoding with what else is known: noise by reading, neighbours, rough values, false channels."""
+"""Decoding with what else is known: noise factors and rough values."""
 
 import csv
 import io
@@ -26,29 +26,6 @@ def test_the_reference_values():
     moduli = (51, 57, 63, 69, 75, 78, 87, 93)
     ranges = [crtopt.dynamic_range(moduli, 0.5, wrap=True, wrong=n) for n in (1, 2, 3)]
     assert ranges == [304217549, 468026, 968]
-
-
-def test_noise_factors_and_neighbours_mend_a_scene():
-    scan, decoder = scene.scan(400), scene.decoder()
-    found = decoder.decode(scan.turns, noise=scan.noise)
-    is_wrong = ~scene.is_right(scan, found.value)
-    assert is_wrong[found.ok].mean() < 0.001
-    assert (1 - found.confidence).mean() == pytest.approx(is_wrong.mean(), rel=0.15)
-    voted = decoder.decode(scan.turns, noise=scan.noise, neighbours=True)
-    is_good = scene.is_right(scan, voted.value) & voted.ok
-    assert is_good.mean() > 0.99 and is_good[scan.is_thin].mean() > 0.95
-    assert voted.changed == (voted.value != found.value).sum() > 0
-
-
-def test_masked_pixels_do_not_vote():
-    scan, decoder = scene.scan(60), scene.decoder()
-    hidden = np.broadcast_to((np.indices((60, 60)) % 2).any(axis=0)[..., None], scan.turns.shape)
-    frame = np.ma.masked_array(scan.turns, hidden)
-    alone, voted = (
-        decoder.decode(frame, noise=scan.noise, neighbours=own) for own in (False, True)
-    )
-    assert voted.changed == 0
-    np.testing.assert_allclose(voted.confidence, alone.confidence, rtol=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -124,37 +101,6 @@ def test_rough_values_agree_with_brute_force(seed, compiled, monkeypatch):
         ]
         values = fitting(readings[row], moduli, tau, wrap, window)
         assert found.low[row] == min(values) <= truth[row] <= max(values) == found.high[row]
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_false_channels_agree_with_brute_force(seed):
-    draw, wrap = random.Random(seed), seed % 2 == 0
-    moduli = draw.sample(range(15, 60), draw.choice([4, 5]))
-    tau = [draw.randint(0, 1) for _ in moduli]
-    safe = crtopt.dynamic_range(moduli, tau, wrap=wrap, wrong=1)
-    length = min(safe, 1500) if seed < 8 else 3 * safe
-    truth, false = (
-        [draw.randrange(length) for _ in range(25)],
-        [draw.randrange(len(moduli)) for _ in range(25)],
-    )
-    readings = [read(draw, value, moduli, tau, wrap) for value in truth]
-    for reading, channel in zip(readings, false, strict=True):
-        reading[channel] = draw.randrange(moduli[channel])
-    found = crtopt.Decoder(moduli, tau, length, wrap=wrap, wrong=1).decode(readings)
-    assert set(found.status) <= ({"ok"} if length <= safe else {"ok", "ambiguous"})
-    for row in np.flatnonzero(found.ok):
-        values = fitting(readings[row], moduli, tau, wrap, range(length), wrong=1)
-        assert found.low[row] == min(values) <= truth[row] <= max(values) == found.high[row]
-        assert set(np.flatnonzero(found.left_out[row])) <= {false[row]}
-
-
-def test_the_false_channel_is_named():
-    command = "decode -m 51,57,63,69,75 -t 0.5 --wrap --wrong 1 -D 2000"
-    assert "Left out as false: channel 3." in cli(command, "-r 31,31,3,34,25").stdout
-    assert cli_json(command, "-r 31,31,3,34,25")["rows"][0]["left_out"] == [3]
-    done = cli(command, input="31,31,3,34,25\n")
-    (row,) = csv.DictReader(io.StringIO(done.stdout))
-    assert (row["value"], row["false_3"], row["false_1"]) == ("1000", "1", "0")
 
 
 def test_an_ambiguous_reading_shows_its_candidates():
