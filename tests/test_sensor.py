@@ -144,7 +144,7 @@ def test_the_first_format_opens_whole():
         ("offset", "ofset", "unknown key 'ofset'. Did you mean 'offset'"),
         ('"turn"', '"trun"', "unknown unit 'trun'"),
         ("reverse = true", 'reverse = "yes"', "reverse: must be true or false"),
-        ("format = 1", "format = 2", "Upgrade"),
+        ("format = 1", "format = 3", "Upgrade"),
         ("format = 1", 'maximize = "range"', "is a study"),
     ],
 )

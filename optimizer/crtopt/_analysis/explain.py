@@ -54,6 +54,7 @@ class RangeReport:
     confirmed_by: str | None
     circle: Number | None = None
     kept: tuple[int, ...] | None = None  # after the worst loss: the witness's channels, from 0
+    continuous: bool = False
 
     @property
     def loss(self) -> Number:
@@ -72,19 +73,21 @@ def explain_range(
     length: Numeric | None = None,
     lose: int = 0,
     wrong: int = 0,
+    continuous: bool = False,
 ) -> RangeReport:
     """The safe range, with the first collision and each channel's room for more error.
 
     Args:
-        moduli: Each channel's period.
+        moduli: Each channel's modulus.
         tau: The largest error: one for all channels, or one for each.
         wrap: Errors wrap around the modulus, as those of phases and angles do.
         engine: The name of an engine. "auto" takes the one that answers soonest.
         headroom_seconds: The time for working out that room.
         circular: The two ends of the range are one place. Errors then wrap.
-        length: The circle, if `circular`. By default it is the period.
+        length: The circle, if `circular`. By default it is the common period.
         lose: So many channels may have no reading.
         wrong: So many channels may report anything at all.
+        continuous: Values and errors need not be whole, even if the moduli and τ are.
 
     Example:
         >>> report = crtopt.explain_range((65, 120, 162), (1, 2, 1))
@@ -107,7 +110,8 @@ def explain_range(
             )
         noisiest = [max(design.problem.tau)] * len(design.problem.tau)
         equal = _least_range(design.with_tau(noisiest), subsets, chosen)
-        fine, safe = _refined(design), design.back(worst.closed(high))
+        fine = _refined(design) if continuous or design.scale > 1 else design
+        safe = design.back(worst.closed(high))
         deadline = time.monotonic() + headroom_seconds
         headroom = _headroom(fine, subsets, fine.steps(safe), chosen, deadline)
     period = math.lcm(*problem.moduli)
@@ -127,6 +131,7 @@ def explain_range(
         confirmed_by=confirm(problem, high, chosen, patience=0.02),
         circle=None if design.circle is None else design.back(design.circle),
         kept=kept if len(subsets) > 1 else None,
+        continuous=bool(continuous),
     )
 
 
@@ -139,7 +144,7 @@ def _refined(design: Scaled) -> Scaled:
     """Errors that need not be whole get a finer grid."""
     moduli, tau, _ = design.problem
     finer = 1
-    while design.scale > 1 and finer * min(filter(None, tau + moduli)) < _STEPS_TO_TAU:
+    while finer * min(filter(None, tau + moduli)) < _STEPS_TO_TAU:
         finer *= 10
     return design.finer(finer)
 

@@ -22,7 +22,7 @@ from crtopt._rational import (
 
 Numerics: TypeAlias = Numeric | Iterable[Numeric]
 
-_MOST_STEPS = 1000  # to the shortest period, within a factor of ten
+_MOST_STEPS = 1000  # to the least modulus, within a factor of ten
 
 
 def listed(values: object) -> list[object]:
@@ -75,7 +75,7 @@ def read_steps(resolution: object, moduli: Sequence[Number]) -> tuple[Number, ..
 
 
 def read_circle(moduli: Sequence[Number], length: object) -> Number:
-    """The circle that the quantity lives on: `length`, or else the period of the moduli."""
+    """The circle that the quantity lives on: `length`, or else the common period of the moduli."""
     period = common_period(moduli)
     circle = period if length is None else positive(length, "length")
     for number, modulus in enumerate(moduli, 1):
@@ -83,7 +83,7 @@ def read_circle(moduli: Sequence[Number], length: object) -> Number:
             raise InputError(
                 f"moduli, channel {number}: must divide the circle of {show(circle)}, got "
                 f"{show(modulus)}, which fits {show(ratio(circle, modulus))} times. Use a whole "
-                "count of periods (--count), or --wrap if the travel has ends."
+                "count (--count), or --wrap if the travel has ends."
             )
     return circle
 
@@ -93,6 +93,11 @@ def read_length(moduli: Sequence[Number], length: object, circular: bool) -> Num
     if length is None and not circular:
         raise InputError("length: is needed, unless the quantity is circular. Give -D (--length).")
     return read_circle(moduli, length) if circular else positive(length, "length")
+
+
+def longest(lengths: object) -> Number:
+    """Of one length or several."""
+    return max(positive(item, "length") for item in listed(lengths))
 
 
 def read_loss(lose: object, channels: int) -> int:

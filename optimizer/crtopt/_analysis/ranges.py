@@ -5,13 +5,14 @@ from __future__ import annotations
 import itertools
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from crtopt._analysis.drift import drifted, longest_safe_length, read_drifts
 from crtopt._analysis.inputs import Numerics, check_channel_count, read_design, read_loss, untrusted
 from crtopt._errors import InputError, OutOfReachError
 from crtopt._plugins.blame import blamed
 from crtopt._plugins.grid import Scaled
 from crtopt._plugins.problem import Problem, Task
 from crtopt._plugins.selection import able_engines, choose_engine, solve
-from crtopt._rational import Number, Numeric, positive
+from crtopt._rational import Number, Numeric, exact, positive
 
 if TYPE_CHECKING:
     from crtopt._maths.arrays import Rows
@@ -59,29 +60,51 @@ def dynamic_range(
     length: Numeric | None = None,
     lose: int = 0,
     wrong: int = 0,
+    drift: Numerics = 0,
+    start: Numeric = 0,
 ) -> Number:
     """The exact safe range D(τ): no two values below it can give the same reading.
 
-    A design that is safe all the way round a circle has that circle as its range.
+    A design that is safe all the way round a circle has that circle as its range. With drift, the
+    range is the longest length that is safe with its own drift, rounded down to a step of 1 or
+    less.
 
     Args:
-        moduli: Each channel's period.
+        moduli: Each channel's modulus.
         tau: The largest error: one for all channels, or one for each.
         wrap: Errors wrap around the modulus, as those of phases and angles do.
         engine: The name of an engine. "auto" takes the one that answers soonest.
         circular: The two ends of the range are one place. Errors then wrap.
-        length: The circle, if `circular`. By default it is the period.
+        length: The circle, if `circular`. By default it is the common period.
         lose: So many channels may have no reading.
         wrong: So many channels may report anything at all.
+        drift: How far each modulus may be off, such as "20 ppm".
+        start: The lowest value. It matters only for drift, whose error grows with the value.
 
     Example:
         >>> crtopt.dynamic_range((65, 120, 162), (1, 2, 1))
         10206
+        >>> crtopt.dynamic_range((157, 153, 161), (1, 2, 1), wrap=True, drift="10 ppm")
+        24999
     """
     check_circle(circular, length)
     design = read_design(moduli, tau, wrap, circular, length)
     lose = untrusted(lose, wrong, len(design.problem.moduli))
-    return design.back(worst_loss(design, lose, engine)[0])
+    checked = design.back_all(design.problem.moduli)
+    bounds = design.back_all(design.problem.tau)
+    shares = read_drifts(drift, len(checked))
+    lowest = exact(start, "start")
+
+    def range_at(span: Number) -> Number:
+        errors = drifted(bounds, shares, lowest, span)
+        worn = read_design(checked, errors, wrap, circular, length)
+        return worn.back(worst_loss(worn, lose, engine)[0])
+
+    if not any(shares):
+        return design.back(worst_loss(design, lose, engine)[0])
+    if design.circle is not None:
+        return range_at(design.back(design.circle))
+    return longest_safe_length(checked, range_at)
 
 
 def dynamic_ranges(
@@ -100,12 +123,12 @@ def dynamic_ranges(
     The array is int64 if every range is whole and fits. Otherwise it holds ints and Fractions.
 
     Args:
-        moduli: A row of periods for each design.
+        moduli: A row of moduli for each design.
         tau: One value, one for each channel, or a row for each design.
         wrap: Errors wrap around the modulus, as those of phases and angles do.
         engine: The name of an engine. "auto" takes the one that answers soonest.
         circular: The two ends of the range are one place. Errors then wrap.
-        length: The circle, if `circular`. By default it is the period.
+        length: The circle, if `circular`. By default it is the common period.
         lose: So many channels may have no reading.
         wrong: So many channels may report anything at all.
 
@@ -212,7 +235,7 @@ def margin(
     It is math.inf if no channel folds within the length. Errors do not wrap.
 
     Args:
-        moduli: Each channel's period.
+        moduli: Each channel's modulus.
         tau: The largest error: one for all channels, or one for each.
         length: The values run from 0 up to this.
         engine: The name of an engine. "auto" takes the one that answers soonest.
@@ -224,7 +247,7 @@ def margin(
     verdict = judge(read_design(moduli, tau, False), positive(length, "length"), engine)
     if verdict.margin is None:
         raise OutOfReachError(
-            f"the length is {'' if verdict.admissible else 'not '}admissible, but the margin's "
+            f"the length is {'' if verdict.admissible else 'not '}safe, but the margin's "
             "value is out of reach. Compare the length with dynamic_range instead."
         )
     return verdict.margin

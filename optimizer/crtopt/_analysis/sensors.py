@@ -134,13 +134,16 @@ def _read_unit(name: object, place: str) -> str:
         return str(whole(key, place))
     if key != SAME and key not in FULL_TURN:
         error = unknown_name(place, "unit", name, [*FULL_TURN, SAME])
-        raise InputError(f"{error} For raw counts, give how many make a period, such as 4096.")
+        raise InputError(f"{error} For raw counts, give how many make one modulus, such as 4096.")
     return key
 
 
-def needed_tau(sensor: SensorData) -> tuple[Number, ...]:
+def needed_tau(
+    sensor: SensorData, by_sigma: str = "go by σ alone with --nearest"
+) -> tuple[Number, ...]:
+    """`by_sigma` is the advice for a sensor that has only σ."""
     if sensor.tau is None:
-        other = "go by σ alone with --nearest" if sensor.sigma else "calibrate the sensor"
+        other = by_sigma if sensor.sigma else "calibrate the sensor"
         raise InputError(
             f"tau: is needed, the largest error of each channel. Give -t (--tau), or {other}."
         )
@@ -150,10 +153,22 @@ def needed_tau(sensor: SensorData) -> tuple[Number, ...]:
 def warn_of_phases(sensor: SensorData, errors: Iterable[object], remedy: str) -> None:
     """`errors` are sizes of error as the user wrote them."""
     kinds = [channel.set_by for channel in sensor.channels if channel.set_by != "modulus"]
-    if not sensor.wrap and (kinds or any(map(is_phase, errors))):
-        cause = f"channels set by {kinds[0]}" if kinds else "errors given as angles"
-        warnings.warn(
-            f"{cause} are phases, whose errors wrap. Without {remedy}, the answer is too hopeful.",
-            CrtoptWarning,
-            stacklevel=2,
-        )
+    if sensor.wrap:
+        return
+    if kinds:
+        _warn(f"channels set by {kinds[0]} are phases, whose errors wrap", remedy)
+    elif any(map(is_phase, errors)):
+        _warn("errors given as angles are phases, whose errors wrap", remedy)
+    elif any(sensor.drift):
+        warn_of_drift(remedy)
+
+
+def warn_of_drift(remedy: str) -> None:
+    """For drift with errors that do not wrap."""
+    _warn("drift moves the values at which a channel starts again, so its errors wrap", remedy)
+
+
+def _warn(cause: str, remedy: str) -> None:
+    warnings.warn(
+        f"{cause}. Without {remedy}, the answer is too hopeful.", CrtoptWarning, stacklevel=3
+    )

@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crtopt._analysis.drift import drifted, read_drifts
 from crtopt._analysis.inputs import (
     Numerics,
     default_step,
     listed,
     read_circle,
+    read_length,
     read_moduli,
     read_sizes,
 )
@@ -26,6 +28,7 @@ from crtopt._rational import (
     Numeric,
     about,
     amount,
+    exact,
     positive,
     tidy,
 )
@@ -64,6 +67,8 @@ def tradeoff(
     max_tau: Numeric | None = None,
     circular: bool = False,
     length: Numeric | None = None,
+    drift: Numerics = 0,
+    start: Numeric = 0,
 ) -> Staircase:
     """The exact safe range at every level of noise.
 
@@ -77,20 +82,29 @@ def tradeoff(
         max_tau: The highest level, which may be a share too.
         circular: The two ends of the range are one place. Errors then wrap.
         length: The circle, if `circular`. By default it is the period.
+        drift: How far each modulus may be off, such as "20 ppm". It needs a `length`: the drift
+            over that length comes on top of every τ, and no range goes beyond it.
+        start: The lowest value, which matters for drift.
 
     Example:
         >>> [step.range for step in crtopt.tradeoff((6, 10)).steps]
         [30, 10, 6]
     """
-    check_circle(circular, length)
     checked, wrap = read_moduli(moduli), bool(wrap or circular)
     circle = read_circle(checked, length) if circular else None
+    shares = read_drifts(drift, len(checked))
+    span: Number = 0
+    if any(shares):
+        span = read_length(checked, length, circular)
+    else:
+        check_circle(circular, length)
+    errors = drifted([0] * len(checked), shares, exact(start, "start"), span)
     weights = read_sizes(ratio, checked, "ratio")
     if not any(weights):
         raise InputError("ratio: needs a value above 0 for some channel, got only zeros.")
     if resolution is None:
-        shares = any(amount(item, "ratio").is_share for item in listed(ratio))
-        resolution = Fraction(1, 10) if shares else default_step(checked)
+        is_share = any(amount(item, "ratio").is_share for item in listed(ratio))
+        resolution = Fraction(1, 10) if is_share else default_step(checked)
 
     def level(given: object, place: str) -> Number:
         size = amount(given, place)
@@ -99,31 +113,35 @@ def tradeoff(
         return min(levels) if size.is_share else size.size
 
     step = positive(level(resolution, "resolution"), "resolution")
-    design = scaled(checked, [step * weight for weight in weights], wrap, (), circular, circle)
+    design = scaled(
+        checked, [step * weight for weight in weights], wrap, (*errors, span), circular, circle
+    )
     # From here on the range stays: one channel has gone blind if errors wrap, else all have.
     blind = (min if wrap else max)(
         -(-modulus // (2 * rise)) for modulus, rise in zip(*design.problem[:2], strict=True) if rise
     )
     last = blind if max_tau is None else min(blind, level(max_tau, "max_tau") // step)
-    ranges = _ranges_by_level(design, last, engine)
+    ranges = _ranges_by_level(design, list(map(design.steps, errors)), last, engine)
+    if span:
+        ranges = {level: min(high, design.steps(span)) for level, high in ranges.items()}
     starts = [next(run) for _, run in itertools.groupby(sorted(ranges), key=ranges.__getitem__)]
-    ends = [tidy((start - 1) * step) for start in starts[1:]]
+    ends = [tidy((first - 1) * step) for first in starts[1:]]
     final = None if last == blind else tidy(last * step)
     steps = tuple(
-        Step(tidy(start * step), end, design.back(ranges[start]))
-        for start, end in zip(starts, [*ends, final], strict=True)
+        Step(tidy(first * step), end, design.back(ranges[first]))
+        for first, end in zip(starts, [*ends, final], strict=True)
     )
     return Staircase(checked, weights, wrap, step, steps, circle)
 
 
-def _ranges_by_level(design: Scaled, last: int, engine: str) -> dict[int, int]:
+def _ranges_by_level(design: Scaled, drift: list[int], last: int, engine: str) -> dict[int, int]:
     """The range at enough levels to place every drop: it is constant between equal values."""
     unit = design.problem
     expected = last + 1 if unit.wrap else min(last + 1, 2 * last.bit_length() ** 2 + 2)
     task = Task("range", unit._replace(tau=(0,) * len(unit.tau)), designs=expected)
     chosen = choose_engine(engine, task)
     each = min(chosen.seconds(task) / expected, 0.01)
-    size, largest = len(unit.tau), max(*unit.moduli, last * max(unit.tau))
+    size, largest = len(unit.tau), max(*unit.moduli, last * max(unit.tau) + max(drift))
     ranges: dict[int, int] = {}
     levels = sorted({0, last})
     while levels:
@@ -133,7 +151,9 @@ def _ranges_by_level(design: Scaled, last: int, engine: str) -> dict[int, int]:
                 f"the staircase needs {about(work)} levels or more, which is too many. "
                 "Give a coarser --resolution or a lower --max-tau."
             )
-        tau = as_rows([[level * rise for rise in unit.tau] for level in levels], size, largest)
+        rises = list(zip(unit.tau, drift, strict=True))
+        rows = [[level * rise + error for rise, error in rises] for level in levels]
+        tau = as_rows(rows, size, largest)
         moduli = np.broadcast_to(as_rows([unit.moduli], size, largest), tau.shape)
         found = ranges_of(moduli, tau, unit.wrap, chosen.name)
         ranges.update(zip(levels, map(design.closed, found.tolist()), strict=True))

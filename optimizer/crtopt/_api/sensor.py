@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from crtopt._analysis.explain import RangeReport, explain_range
-from crtopt._analysis.inputs import Numerics, read_design, read_length, untrusted
+from crtopt._analysis.inputs import Numerics, longest, read_design, read_length, untrusted
 from crtopt._analysis.ranges import Admissibility, dynamic_range, judge, survivors
 from crtopt._analysis.sensors import Flags, Units, changed, needed_tau, read_channels
 from crtopt._errors import CrtoptWarning
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from crtopt._analysis.region import TolerableRegion
     from crtopt._analysis.tradeoff import Staircase
     from crtopt._api.allocate import Allocation
+    from crtopt._api.forecasts import NoiseReport
     from crtopt._api.simulate import Simulation
     from crtopt._calibration.calibration import Calibration
     from crtopt._decoding.bounded.decoder import Decoder
@@ -34,8 +35,10 @@ class Sensor(SensorData):
     changes: `replace` and `calibrate` give new ones.
 
     Attributes:
-        channels: Each has a `name`, `modulus`, `tau`, `sigma`, `reads`, `offset` and `reverse`.
-        moduli: One for each channel, and so are `names`, `tau` and `sigma`.
+        channels: Each has a `name`, `modulus`, `tau`, `sigma`, `drift`, `reads`, `offset` and
+            `reverse`, and a record of its `effort` and `parts`. τ and σ include the drift.
+        moduli: One for each channel, and so are `names`, `tau`, `sigma` and `drift`.
+        drift_errors: How much of each τ is drift.
         length: As in `Sensor.of`, and so are `start`, `wrap`, `circular` and its other settings.
 
     Example:
@@ -59,12 +62,12 @@ class Sensor(SensorData):
         """A sensor from its numbers.
 
         Args:
-            moduli: Each channel's period.
+            moduli: Each channel's modulus.
             frequency: In place of `moduli`, and so is `count`. A modulus is `constant` over it.
             constant: Such as 360 degrees, or 1920 pixels.
-            **settings: Keys of a sensor file. `names`, `tau`, `sigma`, `reads`, `offset` and
-                `reverse` take one value or one for each channel. The others are `length`, `start`,
-                `wrap`, `circular`, `continuous`, `lose`, `wrong`, `unit` and `title`.
+            **settings: Keys of a sensor file. `names`, `tau`, `sigma`, `drift`, `reads`, `offset`
+                and `reverse` take one value or one for each channel. The others are `length`,
+                `start`, `wrap`, `circular`, `continuous`, `lose`, `wrong`, `unit` and `title`.
 
         Example:
             >>> crtopt.Sensor.of(count=(8, 9), constant=360, tau="1%", circular=True)
@@ -85,7 +88,7 @@ class Sensor(SensorData):
             >>> crtopt.Sensor.load("gears.sensor.toml").moduli
             (21, 19)
         """
-        from crtopt._sensor_file.document import load
+        from crtopt._sensor_file.loading import load
 
         if Path(path).is_dir():
             from crtopt._runs.folder import load_run
@@ -94,18 +97,19 @@ class Sensor(SensorData):
         data, text = load(Path(path), rank)
         return replace(cls(**vars(data)), _text=text)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the sensor file. An earlier one keeps its comments; any other file is refused.
 
         Args:
             path: By custom its name ends in .sensor.toml.
+            overwrite: Replace the file even if that loses a channel's calibration.
 
         Example:
             >>> crtopt.Sensor.of((21, 19), tau=0.2).save("gears.sensor.toml")
         """
-        from crtopt._sensor_file.document import save
+        from crtopt._sensor_file.saving import save
 
-        save(self, Path(path), self._text)
+        save(self, Path(path), self._text, overwrite)
 
     def replace(self, **settings: Any) -> Self:
         """The same sensor with other settings.
@@ -170,7 +174,7 @@ class Sensor(SensorData):
             readings: An array whose last axis runs over the channels.
             truth: The true value of each reading. NaN means that it is not known.
             at: In place of `truth`: the one value at which all readings were taken.
-            unit: Of the readings: "turn", "deg", "rad", or the raw counts of one period.
+            unit: Of the readings: "turn", "deg", "rad", or the raw counts of one modulus.
             reverse: A flag for each channel, if you know the directions.
             start: The lowest value. With neither a start nor a length, the log sets it.
 
@@ -216,7 +220,10 @@ class Sensor(SensorData):
         return export(self, target, made_by)
 
     def dynamic_range(self, engine: str = "auto") -> Number:
-        """The safe range, after any loss that the sensor allows for.
+        """The safe range with the sensor's τ, after any loss that it allows for.
+
+        That τ holds the drift of the sensor's own length. For the longest length that is safe with
+        its own drift, see `crtopt.dynamic_range`.
 
         Args:
             engine: As for `crtopt.dynamic_range`.
@@ -225,7 +232,7 @@ class Sensor(SensorData):
             >>> crtopt.Sensor.of((65, 120, 162), tau=(1, 2, 1)).dynamic_range()
             10206
         """
-        return dynamic_range(self.moduli, needed_tau(self), engine=engine, **self._model())
+        return dynamic_range(self.moduli, self._tau(), engine=engine, **self._model())
 
     def explain_range(self, **options: Any) -> RangeReport:
         """The safe range, with what limits it.
@@ -237,7 +244,20 @@ class Sensor(SensorData):
             >>> crtopt.Sensor.of((6, 10), tau=0).explain_range().period
             30
         """
-        return explain_range(self.moduli, needed_tau(self), **self._model(), **options)
+        model: dict[str, Any] = self._model() | {"continuous": bool(self.continuous)}
+        return explain_range(self.moduli, self._tau(), **model | options)
+
+    def explain_noise(self) -> NoiseReport:
+        """The `range` without noise, and the `precision` and `failure` rate of least squares.
+
+        Example:
+            >>> report = crtopt.Sensor.of((6, 10), sigma=0.3, circular=True).explain_noise()
+            >>> report.range, round(report.precision, 3), round(report.failure, 3)
+            (30, 0.212, 0.018)
+        """
+        from crtopt._api.forecasts import explain_noise
+
+        return explain_noise(self)
 
     def margin(self, engine: str = "auto") -> Admissibility:
         """Whether the length is safe (`admissible`), and the `margin` if errors do not wrap.
@@ -250,7 +270,7 @@ class Sensor(SensorData):
             True
         """
         length = read_length(self.moduli, self.length, self.circular)
-        design = read_design(self.moduli, needed_tau(self), self.wrap, self.circular, length)
+        design = read_design(self.moduli, self._tau(), self.wrap, self.circular, length)
         parts = survivors(design, untrusted(self.lose, self.wrong, len(self.channels)))
         verdicts = [judge(design.only(kept), length, engine) for kept in parts]
         return min(verdicts, key=lambda verdict: (verdict.admissible, verdict.margin or 0))
@@ -286,13 +306,16 @@ class Sensor(SensorData):
 
         self._warn_of_faults()
         if ratio is None:
-            ratio = self.tau if self.tau and any(self.tau) else 1
+            tau = self.tau_before_drift
+            ratio = tau if tau and any(tau) else 1
         model: dict[str, Any] = {
             "wrap": self.wrap,
             "circular": self.circular,
             "length": self.circle,
-        } | options
-        return tradeoff(self.moduli, ratio, **model)
+        }
+        if any(self.drift):
+            model |= {"drift": self.drift, "start": self.start, "length": self.length}
+        return tradeoff(self.moduli, ratio, **model | options)
 
     def allocate(self, **options: Any) -> Allocation:
         """The best error budget for the length. By default it is the one that fails least for σ.
@@ -317,7 +340,7 @@ class Sensor(SensorData):
         """Decode random values, under Gaussian noise if the sensor has a σ.
 
         Args:
-            length: One or several, in place of the sensor's own.
+            length: One or several, in place of the sensor's own. The drift is that of the longest.
             **options: `trials`, `seed` and `nearest`, as for `crtopt.simulate`.
 
         Example:
@@ -329,9 +352,15 @@ class Sensor(SensorData):
         model: dict[str, Any] = self._model() | {
             "length": self.length if length is None else length
         }
-        model |= {"sigma": self.sigma, "continuous": self.continuous}
-        tau = self.tau if options.get("nearest") else needed_tau(self)
+        sensor = self
+        if length is not None and any(self.drift):
+            sensor = self.replace(length=longest(length))
+        model |= {"sigma": sensor.sigma, "continuous": self.continuous}
+        tau = sensor.tau if options.get("nearest") else needed_tau(sensor)
         return simulate(self.moduli, tau, **model, **options)
+
+    def _tau(self) -> tuple[Number, ...]:
+        return needed_tau(self, "see what σ alone gives with `crtopt range` (explain_noise)")
 
     def _model(self) -> dict[str, Any]:
         keys = ("wrap", "circular", "lose", "wrong")

@@ -20,6 +20,7 @@ from crtopt._analysis.inputs import (
     read_sizes,
 )
 from crtopt._analysis.ranges import worst_loss
+from crtopt._api.forecasts import nearest_failure, objective_value
 from crtopt._decoding.bounded.decoder import Decoder
 from crtopt._decoding.bounded.reference import ReferenceDecoder
 from crtopt._decoding.decoded import AMBIGUOUS, NONE
@@ -28,10 +29,7 @@ from crtopt._errors import CrtoptWarning, InputError, OutOfReachError
 from crtopt._maths.arrays import Rows
 from crtopt._maths.ends import lost_at_ends
 from crtopt._plugins.grid import Scaled, scaled
-from crtopt._plugins.objective import Candidate
 from crtopt._rational import Number, positive, whole
-from crtopt._search.answers.solve import criteria_for
-from crtopt._study.study import Study
 
 _CHUNK = 200_000
 _MOST_DRAWS, _MOST_BIG_DRAWS = 10**9, 200_000
@@ -149,10 +147,12 @@ def simulate(
         )
     failure, lost = 0.0, None
     if spreads is not None and tau is not None:
-        failure = _chance("failure", checked, bounds, spreads, is_whole)
+        failure = objective_value("failure", checked, bounds, spreads, continuous=not is_whole)
         with contextlib.suppress(OutOfReachError):
             if wrap and not lose and not wrong:
-                lost = _chance("decode_failure", checked, bounds, spreads, is_whole)
+                lost = objective_value(
+                    "decode_failure", checked, bounds, spreads, continuous=not is_whole
+                )
     noise = _NoiseSource(design, spreads, is_big, whole(seed, "seed", 0), lose, wrong)
     outcomes = tuple(
         _run(noise, item, draws, is_whole, tau is not None, nearest)._replace(
@@ -166,37 +166,13 @@ def simulate(
             outcome._replace(lost_at_ends=end) for outcome, end in zip(outcomes, ends, strict=True)
         )
     if spreads and nearest and not lose:
-        outcomes = tuple(_with_nearest_failure(own, checked, spreads, circular) for own in outcomes)
-    return Simulation(checked, bounds, spreads, bool(wrap), safe, failure, outcomes, lost)
-
-
-def _with_nearest_failure(
-    outcome: Outcome, moduli: tuple[Number, ...], sigma: tuple[Number, ...], circular: bool
-) -> Outcome:
-    model = {"wrap": True, "circular": bool(circular), "length": outcome.length}
-    with contextlib.suppress(OutOfReachError):
-        chance = _chance("nearest_failure", moduli, (0,) * len(moduli), sigma, False, **model)
-        return outcome._replace(nearest_failure=chance)
-    return outcome
-
-
-def _chance(
-    name: str,
-    moduli: tuple[Number, ...],
-    tau: tuple[Number, ...],
-    sigma: tuple[Number, ...],
-    is_whole: bool,
-    **model: object,
-) -> float:
-    channels = [
-        {"modulus": m, "tau": t, "sigma": s} for m, t, s in zip(moduli, tau, sigma, strict=True)
-    ]
-    criteria = criteria_for(
-        Study.from_dict(
-            {"minimize": name, "continuous": not is_whole, "channel": channels, **model}
+        outcomes = tuple(
+            own._replace(
+                nearest_failure=nearest_failure(checked, spreads, own.length, bool(circular))
+            )
+            for own in outcomes
         )
-    )
-    return float(criteria.ask(name, "value", Candidate(moduli, tau)))
+    return Simulation(checked, bounds, spreads, bool(wrap), safe, failure, outcomes, lost)
 
 
 class _NoiseSource:

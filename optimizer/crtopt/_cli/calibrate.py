@@ -19,7 +19,7 @@ from crtopt._cli.inputs import (
     end_live_input_on_signal,
     state_origins,
 )
-from crtopt._cli.sensor_flags import DESIGN, FAULTS, SensorFlags
+from crtopt._cli.sensor_flags import DESIGN, FAULTS, SensorFlags, note_drift
 from crtopt._errors import InputError
 from crtopt._output.options import mounting_options, period_options
 from crtopt._output.text import Grid, command_line
@@ -50,7 +50,7 @@ def calibrate(
             "--truth", help="The true values: a column, or for frames a file.", metavar="SOURCE"
         ),
     ] = None,
-    flags: Annotated[SensorFlags, f"{DESIGN} {FAULTS} length continuous start unit reverse"],
+    flags: Annotated[SensorFlags, f"{DESIGN} {FAULTS} drift length continuous start unit reverse"],
     table: TableFlags,
     frames: FrameFlags,
     save: opt.Save = None,
@@ -98,6 +98,7 @@ def calibrate(
         say("In a study, with wrap = true:")
         for name, own in zip(sensor.names, fit.channels, strict=True):
             say(f"  # {name}", f"  tau = {spell(own.tau)}", f"  sigma = {own.sigma:.3g}")
+    note_drift(fit.sensor)
     for doubt in (*(fit.findings if as_json else ()), *fit.warnings):
         remark(f"warning: {doubt}")
     if plot:

@@ -20,7 +20,7 @@ from crtopt._cli.inputs import (
     refuse_unless,
 )
 from crtopt._cli.known import NEAREST_TOPIC, KnownFlags, with_known
-from crtopt._cli.sensor_flags import SensorFlags, note_missing_calibration
+from crtopt._cli.sensor_flags import SensorFlags, note_drift, note_missing_calibration
 from crtopt._errors import InputError
 from crtopt._rational import exact
 
@@ -146,6 +146,7 @@ def _tally(
                 "ignore", ".*(beyond the (safe length|period)|is no longer than)"
             )
         tally = Tally(sensor, make, known.within)
+    note_drift(sensor)
     note_missing_calibration(sensor)
     return tally
 

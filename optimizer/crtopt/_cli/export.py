@@ -8,7 +8,14 @@ from typer import Option
 
 from crtopt._cli import options as opt
 from crtopt._cli.console import data_output, remark
-from crtopt._cli.sensor_flags import DESIGN, FAULTS, MOUNTING, SensorFlags, note_missing_calibration
+from crtopt._cli.sensor_flags import (
+    DESIGN,
+    FAULTS,
+    MOUNTING,
+    SensorFlags,
+    note_drift,
+    note_missing_calibration,
+)
 from crtopt._errors import InputError
 from crtopt._output.text import command_line
 from crtopt._rational import show
@@ -34,7 +41,7 @@ def export(
     integer: Annotated[
         bool, opt.switch("--integer", "C with no floating point, for readings in raw counts.")
     ] = False,
-    flags: Annotated[SensorFlags, f"{DESIGN} {FAULTS} {MOUNTING} tau length continuous"],
+    flags: Annotated[SensorFlags, f"{DESIGN} {FAULTS} {MOUNTING} tau drift length continuous"],
     unhonoured: Annotated[list[str] | None, Option(*_UNHONOURED.split(), hidden=True)] = None,
     nearest: Annotated[bool, Option("--nearest", "--neighbours", hidden=True)] = False,
 ) -> None:
@@ -57,6 +64,7 @@ def export(
     if not output:
         with data_output(None) as out:
             out.write(text.encode())
+    note_drift(sensor)
     note_missing_calibration(sensor)
     length = sensor.circle or sensor.length or sensor.dynamic_range()
     ends = f"from {show(sensor.start)} up to {show(sensor.start + length)}"

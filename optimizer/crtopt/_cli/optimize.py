@@ -190,18 +190,19 @@ def _progress() -> Iterator[tuple[Callable[["Status"], None], float, Callable[[]
 
 def _save(sensor: "crtopt.Sensor", path: Path) -> None:
     """A calibration is worth more than a fresh copy of the same design."""
-    with contextlib.suppress(InputError):  # `save` says what is wrong with the file
-        earlier = crtopt.Sensor.load(path) if path.is_file() else sensor
-        if earlier.moduli == sensor.moduli and any(
-            channel.offset is not None for channel in earlier.channels
-        ):
-            remark(
-                f"warning: {path} already holds these moduli with a calibration, so it stays as "
-                "it is. To start afresh, delete it or choose another name."
-            )
-            return
-    sensor.save(path)
-    remark(f"Wrote the first design to {path}.")
+    from crtopt._sensor_file.saving import CalibrationAtStakeError
+
+    try:
+        sensor.save(path)
+    except CalibrationAtStakeError:
+        if crtopt.Sensor.load(path).moduli != sensor.moduli:
+            raise
+        remark(
+            f"warning: {path} already holds these moduli with a calibration, so it stays as "
+            "it is. To start afresh, delete it or choose another name."
+        )
+    else:
+        remark(f"Wrote the first design to {path}.")
 
 
 def _print_result(result: "crtopt.Result", as_json: bool, brief: bool) -> None:

@@ -1,25 +1,31 @@
 """`range`, `margin` and `tradeoff`."""
 
 import math
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+import crtopt
 from crtopt._cli import options as opt
 from crtopt._cli.console import print_json, say
 from crtopt._cli.sensor_flags import DESIGN, FAULTS, SensorFlags
 from crtopt._errors import InputError
-from crtopt._output.figures import periods_text, share_text, step_note
+from crtopt._output import sensors as sensor_words
+from crtopt._output.figures import periods_text, share_text, step_note, with_unit
 from crtopt._output.text import Grid
-from crtopt._rational import Number, json_value, plain, show
+from crtopt._rational import Number, Value, common_period, json_value, plain, show
 
 if TYPE_CHECKING:
+    from crtopt._analysis.explain import RangeReport
     from crtopt._analysis.tradeoff import Staircase, Step
+
+_HEADROOM_SECONDS = 0.5  # unless all of it is asked for
+_ERRORS = "tau drift length start continuous"
 
 
 def dynamic_range(
     *,
-    flags: Annotated[SensorFlags, f"{DESIGN} {FAULTS} tau length"],
+    flags: Annotated[SensorFlags, f"{DESIGN} {FAULTS} {_ERRORS} sigma"],
     engine: opt.EngineName = "auto",
     as_json: opt.Json = False,
     headroom: Annotated[
@@ -27,96 +33,226 @@ def dynamic_range(
     ] = False,
     plugin: opt.Plugins = None,
 ) -> None:
-    """Give the exact safe range of a design, and what limits it."""
-    from crtopt._output import ranges as words
+    """Give the exact safe range of a design, and what limits it.
 
-    seconds = math.inf if headroom else 0 if as_json else 0.5
-    sensor = flags.sensor()
+    Example:
+    crtopt range -m 65,120,162 -t 1,2,1
+    crtopt range -m 157,153,161 -t 1,2,1 --wrap --drift 10ppm
+    crtopt range --frequency 80,16,120 --constant 149.896229 --sigma 3% --circular
+    """
+    sensor = flags.sensor_before_drift()
+    if flags.drift and sensor.tau and not (sensor.circle or sensor.length):
+        _print_longest_length(sensor, flags.drift, engine, as_json)
+        return
+    sensor = sensor.replace(drift=flags.drift)
+    if sensor.sigma and sensor.tau is None:
+        _print_noise(sensor, as_json)
+        return
+    seconds = math.inf if headroom else 0 if as_json else _HEADROOM_SECONDS
     report = sensor.explain_range(engine=engine, headroom_seconds=seconds)
-    channels, span, factor = sensor.channels, sensor.circle or sensor.length, None
-    if span:
+    factor = None
+    if length := sensor.circle or sensor.length:
         from crtopt._analysis.safety import least_safety_factor
 
-        factor = least_safety_factor(report, span, sensor.lose + 2 * sensor.wrong)
+        factor = least_safety_factor(report, length, sensor.lose + 2 * sensor.wrong)
+    longest = None
+    if any(sensor.drift) and not sensor.circular:
+        longest = _longest_length(sensor, sensor.drift, engine)
+    noise = sensor.explain_noise() if flags.sigma else None
     if as_json:
-        witness = report.witness and {
-            "low": plain(report.witness.low),
-            "high": plain(report.witness.high),
-            "observation": list(map(plain, report.witness.observation)),
-        }
-        rooms = [
-            {k: None if v is None else plain(v) for k, v in room._asdict().items()}
-            for room in report.headroom
-        ]
-        numbers = {
-            name: plain(getattr(report, name))
-            for name in ("range", "period", "equal_range", "loss")
-        }
-        evidence = {
-            "witness": witness,
-            "engine": report.engine,
-            "confirmed_by": report.confirmed_by,
-        }
         extras = {
-            "headroom": rooms if headroom else None,
-            "moduli": list(map(plain, report.moduli)),
-            "settings": [plain(channel.setting) for channel in channels],
-            "circle": report.circle and plain(report.circle),
+            "headroom": [_plain_fields(room) for room in report.headroom] if headroom else None,
             "safety_factor": None if factor is None else json_value(factor),
-            "worst_subset": report.kept and [channel + 1 for channel in report.kept],
+            "longest_length": None if longest is None else plain(longest),
+            "precision": noise and noise.precision,
+            "nearest_failure": noise and noise.failure,
         }
-        print_json(
-            numbers | evidence | {key: own for key, own in extras.items() if own is not None}
-        )
+        print_json(_report_json(report) | _design_json(sensor) | _given(extras))
         return
-    say(f"Range {show(report.range)}, of a period of {show(report.period)}.")
-    say(words.worst_loss(report), words.safe_values(report), words.first_collision(report))
-    if span and factor is not None:
-        say(words.safety(report, channels, span, factor))
-    if report.circle not in (None, report.range):
-        return  # headroom on a circle that is not safe would mislead
-    say(words.equal_noise(report, channels), "")
+    _print_report(sensor, report, factor, longest)
+    if report.circle in (None, report.range):  # on a circle that is not safe it would mislead
+        _print_headroom(sensor, report, headroom, factor is None)
+    if noise:
+        say("", *sensor_words.noise(sensor, noise))
+
+
+def _longest_length(sensor: "crtopt.Sensor", drift: Any, engine: str) -> Number:
+    return crtopt.dynamic_range(
+        sensor.moduli,
+        sensor.tau_before_drift or 0,
+        wrap=sensor.wrap,
+        engine=engine,
+        lose=sensor.lose,
+        wrong=sensor.wrong,
+        drift=drift,
+        start=sensor.start,
+    )
+
+
+def _print_longest_length(sensor: "crtopt.Sensor", drift: str, engine: str, as_json: bool) -> None:
+    """For a sensor that has no length, and so does not hold its drift yet."""
+    longest = _longest_length(sensor, drift, engine)
+    without = sensor.dynamic_range(engine)
+    period = common_period(sensor.moduli)
+    if longest:
+        sensor = sensor.replace(drift=drift, length=longest)
+    if as_json:
+        figures = {
+            "range": longest,
+            "longest_length": longest,
+            "range_without_drift": without,
+            "period": period,
+        }
+        print_json({key: plain(value) for key, value in figures.items()} | _design_json(sensor))
+        return
+    say(
+        f"Range {show(longest)}, of a common period of {show(period)}.",
+        sensor_words.longest_with_drift(sensor, longest),
+        sensor_words.drift_share(sensor),
+        f"Without drift the range would be {show(without)}.",
+    )
+
+
+def _print_noise(sensor: "crtopt.Sensor", as_json: bool) -> None:
+    report = sensor.explain_noise()
+    if as_json:
+        figures = {
+            "range": plain(report.range),
+            "period": plain(common_period(sensor.moduli)),
+            "length": plain(report.length),
+            "precision": report.precision,
+            "nearest_failure": report.failure,
+        }
+        print_json(figures | _design_json(sensor))
+        return
+    loss = ", after the worst loss" if sensor.lose or sensor.wrong else ""
+    say(
+        f"Range {with_unit(report.range, sensor.unit)} without noise{loss}.",
+        *sensor_words.noise(sensor, report),
+        sensor_words.drift_share(sensor),
+        "The sensor has no τ, so no range is guaranteed. For a safe range, give -t.",
+    )
+
+
+def _print_report(
+    sensor: "crtopt.Sensor", report: "RangeReport", factor: Value | None, longest: Number | None
+) -> None:
+    from crtopt._output import ranges as words
+
+    length = sensor.circle or sensor.length
+    say(f"Range {show(report.range)}, of a common period of {show(report.period)}.")
+    say(sensor_words.drift_share(sensor), words.worst_loss(report))
+    if longest is None:
+        say(words.safe_values(report))
+    else:  # the range would not hold further out, where the drift is larger
+        say("That range goes by these τ. " + sensor_words.longest_with_drift(sensor, longest))
+    say(words.first_collision(report))
+    if length and factor is not None:
+        say(words.safety(report, sensor.channels, length, factor))
+        if report.range < length:
+            say(sensor_words.ends_alike(sensor))
+
+
+def _print_headroom(
+    sensor: "crtopt.Sensor", report: "RangeReport", is_complete: bool, with_brittleness: bool
+) -> None:
+    from crtopt._output import ranges as words
+
+    say(words.equal_noise(report, sensor.channels), "")
     say("How far each channel's τ can grow, if the others stay as they are:")
-    print(words.headroom(report, channels))
-    if len(report.headroom) < len(report.tau) and not headroom:
+    print(words.headroom(report, sensor.channels))
+    if len(report.headroom) < len(report.tau) and not is_complete:
         say("Add --headroom to work out the rest.")
-    say(words.brittleness(report, channels) if factor is None else None)
+    if with_brittleness:
+        say(words.brittleness(report, sensor.channels))
+
+
+def _report_json(report: "RangeReport") -> dict[str, Any]:
+    witness = report.witness and {
+        "low": plain(report.witness.low),
+        "high": plain(report.witness.high),
+        "observation": list(map(plain, report.witness.observation)),
+    }
+    return {
+        "range": plain(report.range),
+        "period": plain(report.period),
+        "equal_range": plain(report.equal_range),
+        "loss": plain(report.loss),
+        "witness": witness,
+        "engine": report.engine,
+        "confirmed_by": report.confirmed_by,
+        **_given({"worst_subset": report.kept and [channel + 1 for channel in report.kept]}),
+    }
+
+
+def _design_json(sensor: "crtopt.Sensor") -> dict[str, Any]:
+    return {
+        "moduli": list(map(plain, sensor.moduli)),
+        "settings": [plain(channel.setting) for channel in sensor.channels],
+        **_given({"circle": sensor.circle and plain(sensor.circle)}),
+        **_drift_json(sensor),
+    }
+
+
+def _drift_json(sensor: "crtopt.Sensor") -> dict[str, Any]:
+    if not any(sensor.drift):
+        return {}
+    lists = {
+        "drift": sensor.drift,
+        "drift_errors": sensor.drift_errors,
+        "tau": sensor.tau,
+        "sigma": sensor.sigma,
+    }
+    return {key: list(map(plain, sizes)) for key, sizes in lists.items() if sizes}
+
+
+def _given(content: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in content.items() if value is not None}
+
+
+def _plain_fields(record: Any) -> dict[str, int | float | None]:
+    """Of a named tuple of numbers."""
+    return {key: None if own is None else plain(own) for key, own in record._asdict().items()}
 
 
 def margin(
     *,
-    flags: Annotated[SensorFlags, f"{DESIGN} {FAULTS} tau length"],
+    flags: Annotated[SensorFlags, f"{DESIGN} {FAULTS} {_ERRORS}"],
     engine: opt.EngineName = "auto",
     as_json: opt.Json = False,
     plugin: opt.Plugins = None,
 ) -> None:
-    """Say whether a length is safe, and by what margin."""
+    """Say whether a length is safe, and by what margin.
+
+    Example:
+    crtopt margin -m 65,120,162 -t 1,2,1 -D 10000
+    """
     sensor = flags.sensor()
-    (admissible, gap), span = sensor.margin(engine), sensor.circle or sensor.length or 0
+    is_safe, gap = sensor.margin(engine)
     if as_json:
-        print_json({"admissible": admissible, "margin": None if gap is None else json_value(gap)})
+        verdict = {"admissible": is_safe, "margin": None if gap is None else json_value(gap)}
+        print_json(verdict | _drift_json(sensor))
         return
-    if admissible:
-        say(f"Admissible: a length of {show(span)} is safe.")
+    length = show(sensor.circle or sensor.length or 0)
+    if is_safe:
+        say(f"Safe: no two values within a length of {length} can give the same reading.")
     else:
-        say(
-            f"Not admissible: two values within a length of {show(span)} can give the same reading."
-        )
-    if gap is None:
-        say(
-            "With wrapping there is only the verdict."
-            if sensor.wrap
-            else "The margin's value is out of reach."
-        )
+        say(f"Not safe: two values within a length of {length} can give the same reading.")
+        say(sensor_words.ends_alike(sensor))
+    say(sensor_words.drift_share(sensor))
+    if gap is None and sensor.wrap:
+        say("With wrapping there is only the verdict.")
+    elif gap is None:
+        say("The margin's value is out of reach.")
     elif gap == math.inf:
-        say("Margin Δ = inf: no channel folds within this length.")
+        say("Margin Δ = inf: this length holds only one folding.")
     else:
         say(f"Margin Δ = {show(gap)}; a length is safe exactly when Δ is above 0.")
 
 
 def tradeoff(
     *,
-    flags: Annotated[SensorFlags, f"{DESIGN} length"],
+    flags: Annotated[SensorFlags, f"{DESIGN} drift length start"],
     ratio: Annotated[
         str | None,
         opt.text(
@@ -135,40 +271,51 @@ def tradeoff(
     plot: opt.Plot = None,
     plugin: opt.Plugins = None,
 ) -> None:
-    """Show how the safe range falls as the noise grows."""
+    """Show how the safe range falls as the noise grows.
+
+    Example:
+    crtopt tradeoff -m 65,120,162 --ratio 1,2,1
+    """
     sensor = flags.sensor(ratio)
-    if flags.length and not sensor.circular:
+    if flags.length and not sensor.circular and not any(sensor.drift):
         raise InputError(
-            "-D: sets the circle here, so it goes with --circular. Add that, or leave -D out."
+            "-D: goes with --circular or --drift here. Add one of those, or leave -D out."
         )
     sensor = sensor.replace(tau=ratio)
     stairs = sensor.tradeoff(ratio, engine=engine, resolution=resolution, max_tau=max_tau)
     if as_json:
-        steps = [
-            {k: None if v is None else plain(v) for k, v in step._asdict().items()}
-            for step in stairs.steps
-        ]
-        print_json(
-            {
-                "steps": steps,
-                "ratio": list(map(plain, stairs.ratio)),
-                "resolution": plain(stairs.resolution),
-            }
-        )
+        content = {
+            "steps": list(map(_plain_fields, stairs.steps)),
+            "ratio": list(map(plain, stairs.ratio)),
+            "resolution": plain(stairs.resolution),
+        }
+        if any(sensor.drift):
+            content["drift_errors"] = list(map(plain, sensor.drift_errors))
+        print_json(content)
     else:
-        is_equal = set(stairs.ratio) == {1}
-        shown = ", ".join(map(share_text, sensor.channels, stairs.ratio))
-        say(
-            (periods := periods_text(sensor.channels)) and f"Periods: {periods}.",
-            "τ on every channel:" if is_equal else f"At noise level t, τ = t × ({shown}):",
-        )
-        print(Grid(["τ" if is_equal else "t", "range"], [_row(run) for run in _slopes(stairs)]))
-        leaves_nothing = resolution is None and (stairs.wrap or not stairs.steps[0].tau_max)
-        say(step_note([stairs.resolution], leaves_nothing, "τ" if is_equal else "t"))
+        _print_staircase(sensor, stairs, resolution is None)
     if plot:
         from crtopt._output import canvas, design_plots
 
         canvas.save(design_plots.staircase_figure(stairs), plot)
+
+
+def _print_staircase(sensor: "crtopt.Sensor", stairs: "Staircase", is_default_step: bool) -> None:
+    if moduli := periods_text(sensor.channels):
+        say(f"Moduli: {moduli}.")
+    if any(sensor.drift):
+        say(sensor_words.drift_errors(sensor))
+        say("It comes on top of each τ below, and no range is shown beyond the length.")
+    if set(stairs.ratio) == {1}:
+        level = "τ"
+        say("τ on every channel:")
+    else:
+        level = "t"
+        shown = ", ".join(map(share_text, sensor.channels, stairs.ratio))
+        say(f"At noise level t, τ = t × ({shown}):")
+    print(Grid([level, "range"], [_row(run) for run in _slopes(stairs)]))
+    leaves_nothing = is_default_step and (stairs.wrap or not stairs.steps[0].tau_max)
+    say(step_note([stairs.resolution], leaves_nothing, level))
 
 
 def _slopes(stairs: "Staircase") -> list[list["Step"]]:
@@ -184,7 +331,8 @@ def _slopes(stairs: "Staircase") -> list[list["Step"]]:
 
 
 def _row(run: list["Step"]) -> list[str]:
-    first, last = run[0], run[-1]
+    first = run[0]
+    last = run[-1]
     levels = show(first.tau)
     if last.tau_max != first.tau:
         levels += " and above" if last.tau_max is None else f" to {show(last.tau_max)}"

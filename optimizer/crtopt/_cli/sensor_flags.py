@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import crtopt
 from crtopt._cli.console import remark
 from crtopt._cli.options import gathered, switch, text
 from crtopt._errors import InputError, unknown_name
+from crtopt._output.sensors import drift_share
 from crtopt._rational import common_period, show, whole
 
 # The fields that a command takes, as `as_command` reads them.
@@ -49,19 +50,19 @@ class SensorFlags:
     ] = 1
     moduli: Annotated[
         str | None,
-        text("-m", "--moduli", help="Periods, such as 65,120,162 or 20.1,1920/13.", topic=_DESIGN),
+        text("-m", "--moduli", help="Such as 65,120,162 or 20.1,1920/13.", topic=_DESIGN),
     ] = None
     frequency: Annotated[
         str | None,
         text(
             "--frequency",
-            help="In place of -m: each period is --constant / frequency.",
+            help="In place of -m: each modulus is --constant / frequency.",
             topic=_DESIGN,
         ),
     ] = None
     count: Annotated[
         str | None,
-        text("--count", help="In place of -m: each period is --constant / count.", topic=_DESIGN),
+        text("--count", help="In place of -m: each modulus is --constant / count.", topic=_DESIGN),
     ] = None
     constant: Annotated[
         str | None,
@@ -75,6 +76,14 @@ class SensorFlags:
     tau: Tau = None
     sigma: Annotated[
         str | None, text("--sigma", help="Gaussian noise per channel.", topic=_MODEL)
+    ] = None
+    drift: Annotated[
+        str | None,
+        text(
+            "--drift",
+            help="How far each modulus may be off, such as 20ppm. It adds to τ and σ.",
+            topic=_MODEL,
+        ),
     ] = None
     length: Annotated[
         str | None,
@@ -107,7 +116,7 @@ class SensorFlags:
         str | None,
         text(
             "--unit",
-            help="Of readings and offsets: turn, deg, rad, or counts per period.",
+            help="Of readings and offsets: turn, deg, rad, or counts per modulus.",
             topic=_MOUNTING,
         ),
     ] = None
@@ -129,36 +138,56 @@ class SensorFlags:
 
     def sensor(self, *errors: str | None, wraps: bool = False) -> "crtopt.Sensor":
         """`errors` are further sizes of error as given. `wraps` says that errors always do."""
-        from crtopt._analysis.sensors import warn_of_phases
+        return self.sensor_before_drift(*errors, wraps=wraps).replace(drift=self.drift)
 
+    def sensor_before_drift(self, *errors: str | None, wraps: bool = False) -> "crtopt.Sensor":
+        """Without --drift, which needs a length."""
+        from crtopt._analysis.sensors import warn_of_drift, warn_of_phases
+
+        design = self._design()
+        sensor = design.replace(
+            tau=self.tau,
+            sigma=self.sigma,
+            length=self.length,
+            start=self.start,
+            wrap=self.wrap or None,
+            circular=self.circular or None,
+            continuous=self.continuous or None,
+            lose=self.lose,
+            wrong=self.wrong,
+            reads=self.unit,
+            offset=self.offset,
+            reverse=self.directions(design),
+        )
+        if not wraps and not sensor.wrap and self.drift:
+            warn_of_drift("--wrap or --circular")
+        elif not wraps and not self.source:
+            given = filter(None, (self.tau, self.sigma, *errors))
+            warn_of_phases(sensor, given, "--wrap or --circular")
+        if not self.source:
+            _warn_of_short_circle(sensor)
+        return sensor
+
+    def _design(self) -> "crtopt.Sensor":
         if self.source and self.has_periods:
             raise InputError("--from and --moduli contradict each other. Keep one.")
         if self.source:
-            sensor = crtopt.Sensor.load(self.source, self.rank)
-        elif self.has_periods:
-            terms = {key: getattr(self, key) for key in ("frequency", "count", "constant")}
-            sensor = crtopt.Sensor.of(self.moduli, **terms)
-        else:
-            raise InputError(
-                "needs a design: -m, as in -m 65,120,162, or --from with a sensor file or a result "
-                "of `optimize`."
+            return crtopt.Sensor.load(self.source, self.rank)
+        if self.has_periods:
+            return crtopt.Sensor.of(
+                self.moduli, frequency=self.frequency, count=self.count, constant=self.constant
             )
-        keys = ("tau", "sigma", "length", "lose", "wrong", "start", "offset")
-        changes: dict[str, Any] = {key: getattr(self, key) for key in keys}
-        changes |= {key: getattr(self, key) or None for key in ("wrap", "circular", "continuous")}
-        sensor = sensor.replace(**changes, reads=self.unit, reverse=self.directions(sensor))
-        if not self.source:
-            if not wraps:
-                given = filter(None, (self.tau, self.sigma, *errors))
-                warn_of_phases(sensor, given, "--wrap or --circular")
-            _warn_of_short_circle(sensor)
-        return sensor
+        raise InputError(
+            "needs a design: -m, as in -m 65,120,162, or --from with a sensor file or a result "
+            "of `optimize`."
+        )
 
     def directions(self, sensor: "crtopt.Sensor") -> list[bool] | None:
         """Channels by their number, or by their name in a file."""
         if self.reverse is None:
             return None
-        size, names = len(sensor.channels), [name.casefold() for name in sensor.names]
+        size = len(sensor.channels)
+        names = [name.casefold() for name in sensor.names]
         backwards = []
         for item in map(str.strip, filter(None, gathered(self.reverse) or ())):
             if item.casefold() in names and not item.isdecimal():
@@ -179,6 +208,12 @@ def _warn_of_short_circle(sensor: "crtopt.Sensor") -> None:
             f"warning: these counts repeat every {show(period)}, so that is taken as the circle. "
             f"For a circle of {show(constants[0])}, add -D {show(constants[0])}."
         )
+
+
+def note_drift(sensor: "crtopt.Sensor") -> None:
+    """For a command whose output is data."""
+    if share := drift_share(sensor):
+        remark(f"note: {share}")
 
 
 def note_missing_calibration(sensor: "crtopt.Sensor") -> None:

@@ -8,9 +8,9 @@ from typer import Option
 import crtopt
 from crtopt._cli import options as opt
 from crtopt._cli.console import print_json, say
-from crtopt._cli.sensor_flags import DESIGN, FAULTS, SensorFlags
+from crtopt._cli.sensor_flags import DESIGN, FAULTS, SensorFlags, note_drift
 from crtopt._output.text import Grid
-from crtopt._rational import plain, show
+from crtopt._rational import plain, show, spell
 from crtopt._words import counted
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def simulate(
     *,
-    flags: Annotated[SensorFlags, f"{DESIGN} {FAULTS} tau sigma continuous"],
+    flags: Annotated[SensorFlags, f"{DESIGN} {FAULTS} tau sigma drift start continuous"],
     length: Annotated[
         str | None,
         opt.text("-D", "--length", help="One length or several.  [default: the safe range]"),
@@ -33,9 +33,10 @@ def simulate(
     plot: opt.Plot = None,
 ) -> None:
     """Measure the success rate under bounded or Gaussian noise."""
-    sensor = replace(
-        flags, length=length if flags.circular and "," not in (length or ",") else None
-    ).sensor()
+    from crtopt._analysis.inputs import longest
+
+    sensor = replace(flags, length=length and spell(longest(length))).sensor()
+    note_drift(sensor)
     run = sensor.simulate(length, trials=trials, seed=seed, nearest=nearest)
     if as_json:
         rows = [outcome._asdict() | {"length": plain(outcome.length)} for outcome in run.outcomes]

@@ -114,6 +114,19 @@ class SensorData:
         return tuple(channel.drift for channel in self.channels)
 
     @property
+    def drift_errors(self) -> tuple[Number, ...]:
+        """How much of each τ is drift."""
+        farthest = farthest_value(self.start, self.circle or self.length or 0)
+        return tuple(tidy(share * farthest) for share in self.drift)
+
+    @property
+    def tau_before_drift(self) -> tuple[Number, ...] | None:
+        if self.tau is None:
+            return None
+        pairs = zip(self.tau, self.drift_errors, strict=True)
+        return tuple(tidy(tau - error) for tau, error in pairs)
+
+    @property
     def circle(self) -> Number | None:
         return (self.length or common_period(self.moduli)) if self.circular else None
 

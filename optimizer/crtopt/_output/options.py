@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
+from crtopt._model.drift import spell_drift
 from crtopt._model.sensor import SAME, SensorChannel, SensorData
 from crtopt._rational import Number, spell, spell_amount
 
@@ -28,7 +29,13 @@ def design_options(channels: Sequence[SensorChannel]) -> list[str]:
         spell_amount(own.tau_as_given).replace(" ", "") if own.tau_as_given else spell(own.tau or 0)
         for own in channels
     ]
-    return [*period_options(channels), "-t", ",".join(errors)]
+    return [*period_options(channels), "-t", ",".join(errors), *_drift_options(channels)]
+
+
+def _drift_options(channels: Sequence[SensorChannel]) -> list[str]:
+    if not any(channel.drift for channel in channels):
+        return []
+    return ["--drift", _one_or_each([spell_drift(own.drift).replace(" ", "") for own in channels])]
 
 
 def mounting_options(sensor: SensorData) -> list[str]:
@@ -46,7 +53,8 @@ def mounting_options(sensor: SensorData) -> list[str]:
     }
     words = [
         "-t",
-        _joined(own.tau for own in channels),
+        _joined(sensor.tau_before_drift or [0]),
+        *_drift_options(channels),
         "--circular" if sensor.circular else "--wrap",
     ]
     words += [word for flag, value in values.items() if value for word in (flag, str(value))]

@@ -25,7 +25,7 @@ _BRITTLE = 20  # a design is brittle if one part in so many more error halves it
 def safe_values(report: RangeReport, unit: str = "") -> str:
     length = with_unit(report.range, unit)
     if not report.range:
-        return "No value is safe: an error of half a modulus or more cannot be told from a fold."
+        return "No value is safe: an error of half a modulus or more cannot be told from a folding."
     if report.range == report.circle:
         return f"The whole circle of {length} is safe."
     if report.circle:
@@ -35,7 +35,7 @@ def safe_values(report: RangeReport, unit: str = "") -> str:
         )
     if report.wrap:
         return f"Any span of values shorter than {length} is safe, wherever it starts."
-    if report.step == 1:
+    if report.step == 1 and not report.continuous:
         return f"Every whole value from 0 to {with_unit(report.range - 1, unit)} is safe."
     return f"Every value from 0 up to, but not including, {length} is safe."
 
@@ -61,7 +61,7 @@ def safety(
         )
     parts = zip(channels, report.tau, strict=True)
     limits = [
-        f"{spell(share)} of the period"
+        f"{spell(share)} of the modulus"
         if gave_share(channel)
         and (share := ratio(factor * tau, channel.modulus)).denominator < _SIMPLE
         else safe_error_text(channel, factor * tau)

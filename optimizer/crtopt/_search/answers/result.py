@@ -17,7 +17,6 @@ from crtopt._plugins.registry import registry
 from crtopt._rational import (
     Number,
     Value,
-    common_scale,
     json_value,
     plain,
     relative_gap,
@@ -256,9 +255,9 @@ class Result:
             "circular": self.study.circular,
             "lose": self.lose,
             "tau_left_out": not self.study.has_tau,
-            # Where a design's own numbers would say otherwise.
-            "continuous": self.study.continuous
-            and any(common_scale(design.moduli + design.tau) == 1 for design in self.designs),
+            "continuous": self.study.continuous,
+            "unit": self.study.unit,
+            "title": self.study.title,
         }
         if mine := self.against:
             is_optimal = self.proved and mine.feasible and not self.better_than(mine.design)
