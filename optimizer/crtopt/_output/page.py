@@ -8,7 +8,7 @@ from importlib import resources
 from typing import Any
 
 import jinja2
-import tomli_w
+import tomlkit
 from matplotlib.figure import Figure
 
 from crtopt._analysis.explain import RangeReport
@@ -134,6 +134,6 @@ def report_page(result: Result) -> str:
         proof=results.proof(result),
         misses=results.misses(result),
         best=_about_best(result) if result.designs else None,
-        study_text=tomli_w.dumps(result.study._content),
+        study_text=tomlkit.dumps(result.study._content),
         version=VERSION,
     )
