@@ -4,6 +4,7 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
+from crtopt._analysis.drift import read_drifts
 from crtopt._analysis.inputs import (
     Numerics,
     per_channel,
@@ -13,8 +14,10 @@ from crtopt._analysis.inputs import (
     read_steps,
     untrusted,
 )
+from crtopt._analysis.sensors import changed, read_channels
 from crtopt._errors import CrtoptWarning, InputError, unknown_name
 from crtopt._maths.bisection import last_true
+from crtopt._model.sensor import SensorData
 from crtopt._plugins.objective import Candidate, Trend
 from crtopt._plugins.registry import registry
 from crtopt._rational import Number, Numeric, Value, non_negative, show, tidy
@@ -61,6 +64,8 @@ def allocate(
     lose: int | None = None,
     wrong: int = 0,
     continuous: bool | None = None,
+    drift: Numerics = 0,
+    start: Numeric = 0,
 ) -> Allocation:
     """The best error budget for given moduli and a length.
 
@@ -83,17 +88,25 @@ def allocate(
         lose: So many channels may have no reading.
         wrong: So many channels may report anything at all.
         continuous: Values need not be whole, even if the moduli and τ are.
+        drift: How far each modulus may be off, such as "20 ppm". Every τ then includes the drift
+            at the farthest value, which comes on top of the least τ, and adds to σ in quadrature.
+        start: The lowest value, which matters for drift.
 
     Example:
         >>> crtopt.allocate((999, 1007, 1023), 200_000, sigma=(0.6, 1.7, 1.1)).tau
         (2, 6, 8)
     """
     checked = read_moduli(moduli)
+    span = read_length(checked, length, circular)
+    if any(read_drifts(drift, len(checked))):
+        errors = {"tau": 0 if tau is None else tau, "sigma": sigma, "drift": drift}
+        sensor = changed(SensorData(read_channels(checked)), **errors, length=span, start=start)
+        tau = sensor.tau
+        sigma = sensor.sigma
     given = {"sigma": sigma, "weights": weights, "price": price}
     given = {key: values for key, values in given.items() if values is not None}
     goal = _read_goal(goal, list(given))
     channels = _channels(checked, given, tau, cap)
-    span = read_length(checked, length, circular)
     if lose is not None or wrong:
         lose = untrusted(lose or 0, wrong, len(checked))
     content = {

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -14,7 +15,7 @@ from crtopt._analysis.ranges import Admissibility, dynamic_range, judge, survivo
 from crtopt._analysis.sensors import Flags, Units, changed, needed_tau, read_channels
 from crtopt._errors import CrtoptWarning
 from crtopt._model.sensor import SensorData
-from crtopt._rational import Number, Numeric, show_all
+from crtopt._rational import Number, Numeric, common_scale, show_all
 
 if TYPE_CHECKING:
     from crtopt._analysis.region import TolerableRegion
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
     from crtopt._calibration.calibration import Calibration
     from crtopt._decoding.bounded.decoder import Decoder
     from crtopt._decoding.nearest.decoder import NearestDecoder
+
+_FINER_STEP = Fraction(1, 10)  # each further digit makes the lists many times as long
 
 
 @dataclass(frozen=True, repr=False)
@@ -276,7 +279,7 @@ class Sensor(SensorData):
         return min(verdicts, key=lambda verdict: (verdict.admissible, verdict.margin or 0))
 
     def tolerable_region(self, **options: Any) -> TolerableRegion:
-        """All error bounds under which the length is safe.
+        """All error bounds under which the length is safe. Like `tau`, they include any drift.
 
         Args:
             **options: `cap`, `resolution` and `engine`, as for `crtopt.tolerable_region`.
@@ -289,6 +292,8 @@ class Sensor(SensorData):
 
         self._warn_of_faults()
         model: dict[str, Any] = {"wrap": self.wrap, "circular": self.circular} | options
+        if model.get("resolution") is None:
+            model["resolution"] = self._finer_step()
         return tolerable_region(self.moduli, self.length, **model)
 
     def tradeoff(self, ratio: Numerics | None = None, **options: Any) -> Staircase:
@@ -315,6 +320,8 @@ class Sensor(SensorData):
         }
         if any(self.drift):
             model |= {"drift": self.drift, "start": self.start, "length": self.length}
+        if options.get("resolution") is None:
+            options["resolution"] = self._finer_step()
         return tradeoff(self.moduli, ratio, **model | options)
 
     def allocate(self, **options: Any) -> Allocation:
@@ -331,9 +338,9 @@ class Sensor(SensorData):
 
         model: dict[str, Any] = self._model() | {"length": self.length, "lose": self.lose or None}
         if all(options.get(key) is None for key in ("sigma", "weights", "price")):
-            options["sigma"] = self.sigma
+            options["sigma"] = self.sigma_before_drift
         given = {key: value for key, value in options.items() if value is not None}
-        model["continuous"] = self.continuous
+        model |= {"continuous": self.continuous, "drift": self.drift, "start": self.start}
         return allocate(self.moduli, **model | given)
 
     def simulate(self, length: Numerics | None = None, **options: Any) -> Simulation:
@@ -361,6 +368,12 @@ class Sensor(SensorData):
 
     def _tau(self) -> tuple[Number, ...]:
         return needed_tau(self, "see what σ alone gives with `crtopt range` (explain_noise)")
+
+    def _finer_step(self) -> Number | None:
+        """A step for τ where the default is a whole one, though errors need not be whole."""
+        is_fractional = self.continuous or any(self.drift)
+        is_whole = common_scale([*self.moduli, self.length or 1]) == 1
+        return _FINER_STEP if is_fractional and is_whole else None
 
     def _model(self) -> dict[str, Any]:
         keys = ("wrap", "circular", "lose", "wrong")

@@ -12,6 +12,7 @@ from crtopt._cli.console import print_json, remark, say
 from crtopt._cli.sensor_flags import DESIGN, FAULTS, SensorFlags
 from crtopt._errors import OutOfReachError
 from crtopt._output.figures import error_text, gave_share, periods_text, step_note
+from crtopt._output.sensors import drift_in_budget
 from crtopt._output.text import Grid
 from crtopt._rational import Amount, Value, json_value, plain, show, spell
 from crtopt._words import counted
@@ -25,7 +26,7 @@ _MOST_SHOWN = 40
 
 def region(
     *,
-    flags: Annotated[SensorFlags, f"{DESIGN} length"],
+    flags: Annotated[SensorFlags, f"{DESIGN} length drift start continuous"],
     cap: opt.Cap = None,
     tau: Annotated[
         str | None, opt.text("-t", "--tau", help="Error bounds to test for membership.")
@@ -39,8 +40,9 @@ def region(
     """List the error bounds that given moduli tolerate over a length."""
     sensor = flags.sensor(tau, cap)
     found = sensor.tolerable_region(engine=engine, cap=cap, resolution=resolution)
-    if tau is None and sensor.tau:
-        tau = ",".join(map(spell, sensor.tau))
+    if tau is None or any(sensor.drift):
+        bounds = sensor.replace(tau=tau).tau  # with the drift
+        tau = ",".join(map(spell, bounds)) if bounds else None
     tolerable = None if tau is None else tau in found
     if not found.is_listable:
         raise _too_many(found)
@@ -62,7 +64,7 @@ def region(
             }
         )
     else:
-        say(_periods(sensor))
+        say(_periods(sensor), drift_in_budget(sensor))
         _describe(found, largest, resolution is None)
         if inside is not None:
             say(f"Tolerable vectors inside the cap: {inside}.")
@@ -119,7 +121,7 @@ def _list(title: str, vectors: Sequence[Sequence[Value]]) -> None:
 
 def allocate(
     *,
-    flags: Annotated[SensorFlags, f"{DESIGN} {FAULTS} length sigma continuous"],
+    flags: Annotated[SensorFlags, f"{DESIGN} {FAULTS} length sigma drift start continuous"],
     weights: Annotated[str | None, opt.text("--weights", help="Maximise Σ weight·τ.")] = None,
     price: Annotated[str | None, opt.text("--price", help="Minimise Σ price/(τ + 1).")] = None,
     goal: Annotated[
@@ -208,6 +210,7 @@ def _print_allocation(
         f"{direction} {best.goal}, safe {span}{_after_loss(lose)}; "
         f"{error_model(study.wrap, study.circular)}.",
         _periods(sensor),
+        drift_in_budget(sensor),
     )
     names = list(best.equal_values)
     cells = [

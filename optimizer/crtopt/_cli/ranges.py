@@ -252,7 +252,7 @@ def margin(
 
 def tradeoff(
     *,
-    flags: Annotated[SensorFlags, f"{DESIGN} drift length start"],
+    flags: Annotated[SensorFlags, f"{DESIGN} drift length start continuous"],
     ratio: Annotated[
         str | None,
         opt.text(

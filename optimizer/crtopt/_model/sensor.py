@@ -127,6 +127,15 @@ class SensorData:
         return tuple(tidy(tau - error) for tau, error in pairs)
 
     @property
+    def sigma_before_drift(self) -> tuple[Number, ...] | None:
+        return _of_all(
+            [
+                own.sigma_as_given.of(own.modulus) if own.sigma_as_given else own.sigma
+                for own in self.channels
+            ]
+        )
+
+    @property
     def circle(self) -> Number | None:
         return (self.length or common_period(self.moduli)) if self.circular else None
 

@@ -31,6 +31,12 @@ def drift_share(sensor: SensorData) -> str | None:
     return text
 
 
+def drift_in_budget(sensor: SensorData) -> str | None:
+    if not any(sensor.drift):
+        return None
+    return f"{drift_errors(sensor)} Each τ below must cover it, and other errors may take the rest."
+
+
 def longest_with_drift(sensor: SensorData, length: Number) -> str:
     if not length:
         return "No length is safe with its own drift."
