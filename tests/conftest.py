@@ -1,7 +1,11 @@
+import os
+
 import pytest
 from hypothesis import settings
 
 from crtopt._plugins.registry import registry
+
+os.environ["CRTOPT_FINISH_COMPILING"] = "0"  # no compiler outlives the tests
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -3,6 +3,8 @@
 import contextlib
 import functools
 import hashlib
+import importlib.util
+import itertools
 import os
 import pickletools
 import stat
@@ -17,6 +19,18 @@ Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 # Numba does not document these. They only add speed, so one that it lacks is left out.
 _SHORTCUTS = {"_nrt": False, "no_cfunc_wrapper": True}  # no reference counts, no unused wrapper
 _INNER_SHORTCUTS = {"no_cpython_wrapper": True}
+
+_TARGET_VARIABLES = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX")
+_PROCESSOR_FIELDS = (
+    "vendor_id",
+    "cpu family",
+    "model",
+    "stepping",
+    "flags",
+    "Features",
+    "CPU",
+    "isa",
+)
 
 
 def cores() -> int:
@@ -59,18 +73,49 @@ def _cache_roots() -> Iterator[Path]:
                 yield private
 
 
+def _processor() -> str:
+    """The processor's model and features. Linux tells them much sooner than LLVM loads."""
+    with contextlib.suppress(OSError, UnicodeError), Path("/proc/cpuinfo").open() as description:
+        first_core = itertools.takewhile(str.strip, description)
+        if lines := [line for line in first_core if line.startswith(_PROCESSOR_FIELDS)]:
+            return "".join(lines)
+    from llvmlite import binding
+
+    features = ""
+    with contextlib.suppress(RuntimeError):  # LLVM does not know them on every system
+        features = binding.get_host_cpu_features().flatten()
+    return f"{binding.get_host_cpu_name()} {features}"
+
+
+@functools.cache
+def _target() -> str:
+    """All that Numba's key holds besides the source, found without the wait of importing Numba."""
+    parts = [sys.version, sys.platform, _processor()]
+    parts += [repr(os.environ.get(variable)) for variable in _TARGET_VARIABLES]
+    for library in ("numba", "llvmlite"):
+        spec = importlib.util.find_spec(library)
+        if spec and spec.origin:
+            with contextlib.suppress(OSError):
+                parts.append(Path(spec.origin).with_name("_version.py").read_text())
+    return "\n".join(parts)
+
+
 @functools.cache
 def cache_folder(package: Path) -> Path | None:
-    """A writable folder named after the package's source, or None if there is none.
+    """A writable folder named after the package's source and the target, or None if there is none.
 
-    Numba's own check misses an edit to a callee in another file; the digest does not.
+    Numba's own check misses an edit to a callee in another file; the digest does not. Whatever
+    else would make Numba reject a file changes the digest too, so each file in the folder serves.
     """
-    digest = hashlib.sha256(f"{package}{sys.version}".encode())
-    sources = sorted(package.glob("*.py"))
+    digest = hashlib.sha256(f"{package}{_target()}".encode())
+    own_sources = sorted(package.glob("*.py"))
+    shared_sources = [Path(__file__)]
     if (package.parent / "__init__.py").exists():  # subpackages may share a callee from there
-        sources += sorted(package.parent.glob("*.py"))
-    for source in [*sources, Path(__file__)]:
+        shared_sources += sorted(package.parent.glob("*.py"))
+    for source in own_sources + shared_sources:
         digest.update(source.read_bytes())
+    for source in own_sources:  # older versions of Numba go by the time of the kernel's file
+        digest.update(str(source.stat().st_mtime).encode())
     for root in _cache_roots():
         folder = root / digest.hexdigest()[:16]
         with contextlib.suppress(OSError):
@@ -85,14 +130,16 @@ def _drop_damaged(folder: Path) -> None:
     """Numba fails for good on a torn cache file, but compiles again if it is gone."""
     for file in folder.glob("*/*.nb[ic]"):
         with contextlib.suppress(FileNotFoundError):
-            status, seal = file.stat(), file.with_name(f"{file.name}.whole")
+            status = file.stat()
             state = f"{status.st_size} {status.st_mtime_ns}".encode()
+            seal = file.with_name(f"{file.name}.whole")
             if seal.exists() and seal.read_bytes() == state:
                 continue
-            if _is_whole(file):
-                seal.write_bytes(state)
-            else:
+            if not _is_whole(file):
                 file.unlink()
+                continue
+            with contextlib.suppress(OSError):  # the seal only saves the next check
+                seal.write_bytes(state)
 
 
 def _is_whole(file: Path) -> bool:
@@ -120,7 +167,10 @@ def is_cached(package: Path, name: str) -> bool:
         False
     """
     folder = cache_folder(package)
-    return folder is not None and any(folder.glob(f"*/*.{name}-*.nbc"))
+    if folder is None:
+        return False
+    # Numba finds the code (.nbc) only through its index (.nbi).
+    return all(any(folder.glob(f"*/*.{name}-*.{ending}")) for ending in ("nbi", "nbc"))
 
 
 def kernel(function: Kernel) -> Kernel:
@@ -169,6 +219,7 @@ def inlined_kernel(function: Kernel) -> Kernel:
 
 
 def supported(options: dict[str, bool]) -> dict[str, bool]:
+    """Those of the options that this version of Numba knows."""
     try:
         from numba.core.cpu import CPUTargetOptions
     except ImportError:
@@ -186,8 +237,29 @@ def _compiled(function: Kernel, shortcuts: dict[str, bool]) -> Kernel:
     numba.config.CACHE_DIR = str(folder or "")
     # Cached code imports its module by name, and `--plugin` loads a file under another one.
     function.__qualname__ = f"{function.__module__}.{function.__qualname__}"
+    options = {"nogil": True, "error_model": "numpy", **supported(shortcuts)}
     try:
-        options = {"nogil": True, "error_model": "numpy", **supported(shortcuts)}
-        return cast(Kernel, numba.njit(cache=folder is not None, **options)(function))
+        dispatcher = numba.njit(cache=folder is not None, **options)(function)
+    except RuntimeError:  # Numba found no place that it can write to
+        dispatcher = numba.njit(**options)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
+    _forgive_cache_errors(dispatcher)
+    return cast(Kernel, dispatcher)
+
+
+def _forgive_cache_errors(dispatcher: Any) -> None:
+    """Numba hands a full disk's error to the kernel's caller, and has no setting against that."""
+
+    def forgiving(method: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            with contextlib.suppress(OSError):
+                return method(*arguments)
+            return None
+
+        return call
+
+    cache = getattr(dispatcher, "_cache", None)
+    for name in ("load_overload", "save_overload"):
+        if hasattr(cache, name):
+            setattr(cache, name, forgiving(getattr(cache, name)))

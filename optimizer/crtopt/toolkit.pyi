@@ -1,5 +1,6 @@
 # The one list of the public names: type checkers read it, and so does `lazy_loader`.
 
+from ._compiler import Compiler as Compiler
 from ._jit import (
     can_compile as can_compile,
     cores as cores,

@@ -69,7 +69,7 @@ class Engine(ABC):
         return 0.0
 
     def compile_aside(self, is_wanted: Callable[[], bool]) -> None:
-        """Compile without holding up other threads, and give up once it is no longer wanted."""
+        """Compile without holding up other threads, and return once it is no longer wanted."""
         return
 
     def prepare(self, notify: Callable[[str], None]) -> None:

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import contextlib
 import itertools
 import math
-import os
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
 
 from crtopt import Block, Collision, Demand, Problem, Regions, Swept, Task
-from crtopt.toolkit import can_compile, is_cached, lag, range_ceiling
+from crtopt.toolkit import Compiler, can_compile, is_cached, lag, range_ceiling
 from crtopt_plugins.engines.compiled.words import WORD, fits
 from crtopt_plugins.engines.lattice import LatticeEngine
 
@@ -24,7 +21,7 @@ if TYPE_CHECKING:
 
 # Times for `seconds`, fitted to benchmarks/engines.py. Only their ratios matter.
 _RANGE_SECONDS, _GROWTH_PER_CHANNEL = 2.5e-7, 1.9
-_COMPILE_SECONDS, _POLL_SECONDS = 12.0, 0.02
+_COMPILE_SECONDS = 12.0
 _HEAVY_NOISE_SLOWDOWN = 3  # too noisy for the sieve, and rich in near-collisions
 _WINDOW_SECONDS, _CANDIDATE_SECONDS, _PHASE_SECONDS = 8e-9, 8e-9, 5e-11
 _WINDOWS_LISTED = 0.7  # of those that the volume promises
@@ -33,6 +30,9 @@ _STEPS_PER_MULTIPLE = 20
 _MOST_TABLE_STEPS = 20_000_000  # per design; beyond it, walking the boundary is faster
 _MOST_HEIGHTS = 2**20
 _MOST_COLUMNS = 50_000  # weighted by the root of their height
+
+_COMPILER = Compiler(Path(__file__).parent, f"{__package__}.blocks")
+_SEARCH_KERNELS = ("collide_rows", "fill_tables", "sweep_rows")  # those that `warm_up` calls
 
 
 class NumbaEngine(LatticeEngine):
@@ -73,37 +73,25 @@ class NumbaEngine(LatticeEngine):
         return f"{__package__}.calls" in sys.modules
 
     def compile_seconds(self) -> float:
-        is_done = self._ready or not can_compile() or is_cached(Path(__file__).parent, "sweep_rows")
+        if self._ready or not can_compile():
+            return 0.0
+        is_done = all(is_cached(_COMPILER.package, name) for name in _SEARCH_KERNELS)
         return 0.0 if is_done else _COMPILE_SECONDS
 
     def compile_aside(self, is_wanted: Callable[[], bool]) -> None:
         """In another process, which fills the cache. The compiler would hold the GIL here."""
-        import subprocess
-
-        if getattr(sys, "frozen", False):  # then `sys.executable` is no Python
-            return
-        code = f"from {__package__} import blocks; blocks.warm_up()"
-        path = {"PYTHONPATH": os.pathsep.join(sys.path)}
-        silent = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-        with (
-            contextlib.suppress(OSError),  # `prepare` will do the work
-            subprocess.Popen(
-                [sys.executable, "-P", "-c", code], env=os.environ | path, **silent
-            ) as run,  # type: ignore[call-overload]
-        ):
-            while run.poll() is None and is_wanted():
-                time.sleep(_POLL_SECONDS)
-            run.kill()
+        _COMPILER.run_aside(is_wanted)
 
     def prepare(self, notify: Callable[[str], None]) -> None:
         with self._preparing:
-            if not self._ready and can_compile():
-                if self.compile_seconds():
-                    notify("Compiling the numba engine. This happens once, and takes 10 to 30 s.")
-                from crtopt_plugins.engines.compiled import blocks
-
-                blocks.warm_up()
-                self._ready = True
+            if self._ready or not can_compile():
+                return
+            if self.compile_seconds():
+                notify("Compiling the numba engine. This happens once, and takes 10 to 30 s.")
+                _COMPILER.run_here()
+            else:
+                _blocks().warm_up()
+            self._ready = True
 
     def first_collision(self, problem: Problem) -> Collision:
         found = _calls().first_collision(problem) if _compiles(problem) else None
@@ -117,9 +105,7 @@ class NumbaEngine(LatticeEngine):
 
     def sweep(self, block: Block, demand: Demand) -> Iterator[Swept]:
         if _compiles(block.problem([-1] * len(block.moduli))):
-            from crtopt_plugins.engines.compiled import blocks
-
-            yield from blocks.sweep(block, demand)
+            yield from _blocks().sweep(block, demand)
         else:
             yield from super().sweep(block, demand)
 
@@ -168,6 +154,12 @@ def _table_steps(capped: Problem, length: int, columns: int) -> int:
     return int(
         min(_STEPS_PER_MULTIPLE * multiples + (near / 2 + 1) * (columns + 50), _MOST_TABLE_STEPS)
     )
+
+
+def _blocks() -> ModuleType:
+    from crtopt_plugins.engines.compiled import blocks
+
+    return blocks
 
 
 def _calls() -> ModuleType:
