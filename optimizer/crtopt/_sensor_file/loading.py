@@ -13,7 +13,7 @@ from crtopt._sensor_file.table import sensor_from_table
 from crtopt._study.fields import parse_toml
 
 LARGEST_FILE = 1 << 26  # bytes
-_SHARED_KEYS = ("wrap", "circular", "continuous", "lose", "unit", "title")  # by all designs
+_SHARED_KEYS = ("wrap", "circular", "continuous", "lose", "unit")  # by all designs
 
 
 def load(path: Path, rank: int) -> tuple[SensorData, str]:

@@ -257,7 +257,6 @@ class Result:
             "tau_left_out": not self.study.has_tau,
             "continuous": self.study.continuous,
             "unit": self.study.unit,
-            "title": self.study.title,
         }
         if mine := self.against:
             is_optimal = self.proved and mine.feasible and not self.better_than(mine.design)
