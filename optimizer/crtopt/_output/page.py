@@ -8,13 +8,13 @@ from importlib import resources
 from typing import Any
 
 import jinja2
-import tomlkit
 from matplotlib.figure import Figure
 
 from crtopt._analysis.explain import RangeReport
 from crtopt._analysis.region import tolerable_region
 from crtopt._analysis.tradeoff import tradeoff
 from crtopt._errors import OutOfReachError
+from crtopt._files.toml_text import toml_text
 from crtopt._output import ranges, results
 from crtopt._output.canvas import render
 from crtopt._output.design_plots import region_figure, staircase_figure
@@ -134,6 +134,6 @@ def report_page(result: Result) -> str:
         proof=results.proof(result),
         misses=results.misses(result),
         best=_about_best(result) if result.designs else None,
-        study_text=tomlkit.dumps(result.study._content),
+        study_text=toml_text(result.study._content),
         version=VERSION,
     )

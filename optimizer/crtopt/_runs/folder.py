@@ -147,7 +147,7 @@ def writing(folder: Path, study: Study, plugins: dict[str, str]) -> Iterator[Non
 def _bring_up_to_date(
     folder: Path, study: Study, plugins: dict[str, str], mark: dict[str, Any] | None
 ) -> None:
-    import tomlkit
+    from crtopt._files.toml_text import toml_text
 
     doubt = None
     if mark and mark["format"] == 1:
@@ -181,7 +181,7 @@ def _bring_up_to_date(
             write(folder / RESULTS, json.dumps(stored | withdrawn | {"exact": exact}) + "\n")
         (folder / VALUES).unlink(missing_ok=True)
         write(folder / PROGRESS, json.dumps({"restart": True}))
-    text = (mark or {}).get("study") or tomlkit.dumps(study._content)
+    text = (mark or {}).get("study") or toml_text(study._content)
     content = {"tool": "crtopt", "format": FORMAT, "study": text, "plugins": plugins}
     if mark is None:  # the mark goes first, so that a half-made folder is known as ours
         write(folder / MARK, json.dumps(content) + "\n")
