@@ -11,7 +11,7 @@ from crtopt._cli import options as opt
 from crtopt._cli.console import print_json, remark, say
 from crtopt._cli.sensor_flags import DESIGN, FAULTS, SensorFlags
 from crtopt._errors import OutOfReachError
-from crtopt._output.figures import error_text, gave_share, periods_text, step_note
+from crtopt._output.number_text import error_text, gave_share, periods_text, step_note
 from crtopt._output.sensors import drift_in_budget
 from crtopt._output.text import Grid
 from crtopt._rational import Amount, Value, json_value, plain, show, spell

@@ -11,7 +11,7 @@ from crtopt._cli.console import print_json, say
 from crtopt._cli.sensor_flags import DESIGN, FAULTS, SensorFlags
 from crtopt._errors import InputError
 from crtopt._output import sensors as sensor_words
-from crtopt._output.figures import periods_text, share_text, step_note, with_unit
+from crtopt._output.number_text import periods_text, share_text, step_note, with_unit
 from crtopt._output.text import Grid
 from crtopt._rational import Number, Value, common_period, json_value, plain, show
 

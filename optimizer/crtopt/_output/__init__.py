@@ -1,1 +1,1 @@
-"""Answers as sentences, tables, figures and a page."""
+"""Answers as sentences, tables, plots and a page."""

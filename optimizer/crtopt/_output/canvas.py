@@ -1,4 +1,4 @@
-"""What all figures share: colours that the colour-blind can tell apart, labels and files."""
+"""What all plots share: colours that the colour-blind can tell apart, labels and files."""
 
 import io
 import warnings

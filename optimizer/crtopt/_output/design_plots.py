@@ -13,7 +13,7 @@ from crtopt._analysis.region import TolerableRegion
 from crtopt._analysis.tradeoff import Staircase
 from crtopt._api.simulate import Simulation
 from crtopt._output.canvas import BLUE, GREEN, ORANGE, RED, SKY, labelled, literal, panels
-from crtopt._output.figures import brief
+from crtopt._output.number_text import brief
 from crtopt._rational import Number, rough, show, show_all
 
 

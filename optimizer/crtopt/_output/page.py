@@ -18,7 +18,7 @@ from crtopt._files.toml_text import toml_text
 from crtopt._output import ranges, results
 from crtopt._output.canvas import render
 from crtopt._output.design_plots import region_figure, staircase_figure
-from crtopt._output.figures import with_unit
+from crtopt._output.number_text import with_unit
 from crtopt._output.objective_plots import pictures, pictures_figure
 from crtopt._output.options import design_options
 from crtopt._output.question import question

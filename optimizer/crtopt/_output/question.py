@@ -3,7 +3,7 @@
 from crtopt._model.channel import Channel
 from crtopt._model.question import Limit, Question
 from crtopt._model.sigma_table import SigmaTable
-from crtopt._output.figures import amount_text, each_or_all, with_unit
+from crtopt._output.number_text import amount_text, each_or_all, with_unit
 from crtopt._plugins.registry import registry
 from crtopt._rational import Amount, Number, show
 from crtopt._words import series

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from crtopt._analysis.explain import RangeReport
 from crtopt._model.sensor import SensorChannel
-from crtopt._output.figures import (
+from crtopt._output.number_text import (
     DIGITS,
     each_or_all,
     error_text,

@@ -1,7 +1,7 @@
 """A search's result, in an engineer's words."""
 
 from crtopt._analysis.explain import RangeReport, explain_range
-from crtopt._output.figures import (
+from crtopt._output.number_text import (
     DIGITS,
     LENGTH_DIGITS,
     periods_text,

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from crtopt._model.drift import farthest_value, spell_drift
 from crtopt._model.sensor import SensorData
-from crtopt._output.figures import DIGITS, each_or_all, with_unit
+from crtopt._output.number_text import DIGITS, each_or_all, with_unit
 from crtopt._rational import Number, common_period, show
 
 if TYPE_CHECKING:
