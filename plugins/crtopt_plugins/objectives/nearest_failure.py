@@ -99,5 +99,5 @@ class NearestFailure(NoiseObjective):
         return (
             f"{self.name} adds up the chances of the nearest wrong foldings, for Gaussian noise "
             "that is independent between channels and not rounded. It errs on the safe side: by at "
-            "most 5% where it is below 0.005, and by more above that."
+            "most 5% where it is below 0.005 with up to four channels, and otherwise by more."
         )

@@ -1,0 +1,73 @@
+"""`nearest_failure` never understates the true rate, and overstates it by no more than is said."""
+
+import math
+import random
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from true_failure import true_rate
+
+import crtopt
+
+pytestmark = pytest.mark.filterwarnings("ignore::crtopt.CrtoptWarning")
+
+
+def stated_rate(moduli, sigmas, length, circular=False):
+    sensor = crtopt.Sensor.of(moduli, sigma=sigmas, length=length, wrap=True, circular=circular)
+    return sensor.explain_noise().failure
+
+
+def test_the_integral_gives_the_rate_of_the_real_decoder():
+    """Only noise that pulls the channels over 2σ apart can fail, so none other is drawn."""
+    draw = np.random.default_rng(0)
+    count = 400_000
+    values = draw.uniform(0, 24.2, count)
+    common = draw.normal(size=count)
+    beyond = draw.exponential(0.6, count)
+    weights = 2 * 0.6 * np.exp(beyond / 0.6 - (2 + beyond) ** 2 / 2) / math.sqrt(2 * math.pi)
+    apart = (2 + beyond) * draw.choice((-1, 1), count)
+    noise = np.c_[common + apart, common - apart] * 0.13 / math.sqrt(2)
+    decoder = crtopt.NearestDecoder((20, 21), 0.13, 24.2)
+    decoded = decoder.decode((values[:, None] + noise) % [20, 21]).value
+    measured = (weights * (abs(decoded - values) > 5)).mean()
+    assert measured == pytest.approx(true_rate((20, 21), (0.13, 0.13), 24.2), rel=0.025)
+
+
+def test_a_wrong_value_just_beyond_an_end_counts():
+    truth = true_rate((20, 21), (0.13, 0.13), 24.2)
+    assert truth == pytest.approx(1.0422e-3, rel=1e-4)
+    assert truth <= stated_rate((20, 21), 0.13, 24.2) <= 1.005 * truth
+
+
+def random_length(draw, kind, moduli, error):
+    if kind == "about one standard error":
+        return error * 10 ** draw.uniform(-1.5, 1.5)
+    if kind == "just beyond a wrong value":
+        return draw.choice(moduli) * draw.randint(1, 3) + error * draw.uniform(-4, 60)
+    return draw.uniform(20, 200)
+
+
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("kind", ["about one standard error", "just beyond a wrong value", "any"])
+def test_with_ends_it_is_safe_and_within_five_percent(kind, seed):
+    draw = random.Random(seed)
+    while True:
+        moduli = [draw.randint(50, 300) / 10 for _ in range(draw.choice((1, 2, 2, 3, 3)))]
+        sigmas = [round(modulus * 10 ** draw.uniform(-2.5, -0.8), 3) for modulus in moduli]
+        error = sum(sigma**-2 for sigma in sigmas) ** -0.5
+        length = round(random_length(draw, kind, moduli, error), 4)
+        if length > 0 and 1e-9 < (stated := stated_rate(moduli, sigmas, length)) < 0.005:
+            break
+    assert 1 <= stated / true_rate(moduli, sigmas, length) <= 1.05
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_on_a_circle_it_is_safe_and_within_five_percent(seed):
+    draw = random.Random(seed)
+    while True:
+        moduli = [Fraction(360, count) for count in draw.sample(range(3, 20), draw.choice((2, 3)))]
+        sigmas = [modulus * draw.randint(3, 50) / 1000 for modulus in moduli]
+        if 1e-9 < (stated := stated_rate(moduli, sigmas, 360, circular=True)) < 0.005:
+            break
+    assert 1 - 1e-6 <= stated / true_rate(moduli, sigmas, 360, circular=True) <= 1.05
