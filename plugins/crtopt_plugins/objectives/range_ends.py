@@ -45,4 +45,4 @@ def _density(outside: Rows, length: float) -> Rows:
     """Of the true mean, at so far beyond the nearer end."""
     if length < _AS_A_POINT:
         return np.asarray(np.exp(-((outside + length / 2) ** 2) / 2) / math.sqrt(2 * math.pi))
-    return (upper_tails(outside) - upper_tails(outside + length)) / length
+    return np.asarray((upper_tails(outside) - upper_tails(outside + length)) / length)
