@@ -13,6 +13,7 @@ import numpy as np
 from crtopt._analysis.ranges import dynamic_range
 from crtopt._analysis.sensors import changed, needed_tau
 from crtopt._calibration.channel_fit import ChannelFit, covered_share, fit_channel
+from crtopt._calibration.patterns import Pattern
 from crtopt._decoding.readings import as_readings, per_reading
 from crtopt._decoding.units import other_unit, outside_unit
 from crtopt._errors import InputError, OutOfReachError
@@ -20,15 +21,16 @@ from crtopt._maths.arrays import Rows
 from crtopt._maths.floats import as_floats
 from crtopt._model.sensor import Data, SensorData
 from crtopt._rational import Number, Numeric, exact, power_of_ten_below, rough, show, tidy
-from crtopt._words import counted
+from crtopt._words import counted, series
 
 MOST_ROWS = 5_000_000  # about a gigabyte of working arrays
 _MOST_LISTED = 5
-_ENOUGH_OF_RANGE, _ENOUGH_OF_PERIOD = 0.5, 0.8  # shares that a log should cover
+_ENOUGH_OF_RANGE = 0.5  # the share that a log should cover
+_ENOUGH_OF_MODULUS = 0.8
 _CAUSES = {
     "direction": "depends on the direction of travel, as backlash would cause",
     "position": "depends on the position, as a wrong modulus or an eccentric ring would cause",
-    "phase": "depends on the position within its period, as an off-centre magnet would cause",
+    "phase": "depends on the position within its modulus, as an off-centre magnet would cause",
     "time": "drifts during the log",
 }
 
@@ -77,7 +79,8 @@ def calibrate(
         reverse=[fit.reverse for fit in fits],
     )
     seen = values[np.isfinite(values) & np.isfinite(table).any(axis=1)]
-    least, most, safe = Fraction(seen.min()), Fraction(seen.max()), _safe_range(found)
+    least, most = Fraction(seen.min()), Fraction(seen.max())
+    safe = _safe_range(found)
     findings = list(_findings(found, fits, at is None))
     is_free = not (has_start or found.start or found.length or found.circular)
     if is_free and not 0 <= least <= most < safe:
@@ -90,6 +93,7 @@ def calibrate(
     doubts = (
         outside_unit(sensor, table) or other_unit(sensor, table, ("turn", "rad", "deg")),
         _little_coverage(coverage, fits),
+        _drift(found, fits),
         _shortfall(found, safe, least, most),
     )
     return Calibration(found, fits, values, coverage, tuple(findings), tuple(filter(None, doubts)))
@@ -136,27 +140,56 @@ def _findings(sensor: SensorData, fits: tuple[ChannelFit, ...], has_truth: bool)
                 f"{', '.join(listed)}. They are left out of σ and τ, so such readings may decode "
                 "wrongly."
             )
-        if fit.pattern:
-            yield (
-                f"{name}: the error {_CAUSES[fit.pattern.follows]}, by ±{fit.pattern.size:.2g}. σ "
-                "and τ include that."
-            )
+        for pattern in fit.patterns:
+            yield f"{name}: {_in_words(pattern)}"
+        if fit.noise_wanders and not fit.may_drift:
+            yield f"{name}: neighbouring rows err alike, so a longer log may see larger errors."
+        if fit.has_bursts:
+            yield f"{name}: the outliers come in bursts."
+
+
+def _in_words(pattern: Pattern) -> str:
+    size = f"±{pattern.size:.2g}"
+    if not pattern.rivals:
+        return f"the error {_CAUSES[pattern.follows]}, by {size}. σ and τ include that."
+    causes = ", or it ".join(_CAUSES[cause] for cause in pattern.causes)
+    return (
+        f"the error changes by {size}, and σ and τ include that. Either it {causes}. This log "
+        "cannot tell which: sweep the whole travel out and back several times."
+    )
+
+
+def _drift(sensor: SensorData, fits: tuple[ChannelFit, ...]) -> str | None:
+    names = [name for name, fit in zip(sensor.names, fits, strict=True) if fit.may_drift]
+    if not names:
+        return None
+    is_sure = all(
+        any(pattern.causes == ("time",) for pattern in fit.patterns)
+        for fit in fits
+        if fit.may_drift
+    )
+    return (
+        f"the error of {series(names)} {'drifts' if is_sure else 'may drift'} with time. τ covers "
+        "only what the log saw, and will not hold if a drift goes on. Let the sensor settle, and "
+        "log again."
+    )
 
 
 def _little_coverage(coverage: float, fits: tuple[ChannelFit, ...]) -> str | None:
-    of_period = min(fit.coverage for fit in fits)
-    if coverage >= _ENOUGH_OF_RANGE and of_period >= _ENOUGH_OF_PERIOD:
+    of_modulus = min(fit.coverage for fit in fits)
+    if coverage >= _ENOUGH_OF_RANGE and of_modulus >= _ENOUGH_OF_MODULUS:
         return None
     return (
-        f"the log covers only {coverage:.0%} of the range, and {of_period:.0%} of a channel's "
-        "period. Errors elsewhere may be larger, so the offsets and τ may fail there. Log the "
+        f"the log covers only {coverage:.0%} of the range, and {of_modulus:.0%} of a channel's "
+        "modulus. Errors elsewhere may be larger, so the offsets and τ may fail there. Log the "
         "whole travel, in both directions."
     )
 
 
 def _shortfall(sensor: SensorData, safe: Number, least: Fraction, most: Fraction) -> str | None:
     """A warning if the sensor does not safely cover its length and the log."""
-    length, start = sensor.circle or sensor.length, sensor.start
+    length = sensor.circle or sensor.length
+    start = sensor.start
     is_short = length is not None and safe < length
     if is_short or (not sensor.circular and safe <= most - least):
         loss = f" after losing {counted(sensor.lose, 'channel')}" if sensor.lose else ""

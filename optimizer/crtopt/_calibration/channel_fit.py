@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crtopt._calibration.dependence import come_in_bursts
+from crtopt._calibration.patterns import Pattern, find_patterns
 from crtopt._errors import InputError
 from crtopt._maths.arrays import Rows
 from crtopt._model.sensor import SAME, SensorChannel
@@ -17,27 +19,19 @@ from crtopt._rational import Number, power_of_ten_below, ratio, tidy
 
 _LEAST_ROWS = 5
 _HEADROOM = 1.1  # τ is this much above the largest error, since a longer log would see more
-_LEAST_AGREEMENT = 0.5  # mean resultant length; below it, σ is over a sixth of the period
+_LEAST_AGREEMENT = 0.5  # mean resultant length; below it, σ is over a sixth of the modulus
 _CLEARLY_BETTER = 20  # in log-likelihood, for one direction over the other
-_TIMES_WORSE, _LEAST_LEAD = 3, 0.03  # in scatter; the lead is that of errors of 4% of the period
+_TIMES_WORSE = 3  # in scatter, for the other direction
+_LEAST_LEAD = 0.03  # in scatter too; it is that of errors of 4% of the modulus
 _MODEST = 0.125  # turns; a larger error is a glitch, however often it comes
 _LEAST_REPEATS = 5
-_WIDE_GAP = 0.15  # of a period or the range; errors change little within less
-_FEWEST_COUNTS = 8  # to a period; fewer whole readings are more likely round angles
+_WIDE_GAP = 0.15  # of a modulus or the range; errors change little within less
+_FEWEST_COUNTS = 8  # to a modulus; fewer whole readings are more likely round angles
 _Z = 1.645  # one-sided 95%
 _OUTLIER_CHANCE = 0.01  # that a clean Gaussian log has any row flagged
 _LEAST_OUTLIER = 4.5  # standard deviations
-_BINS, _LEAST_PER_BIN = 16, 8
-_SIGNIFICANT = 4.5  # standard scores, for a pattern in the bins' means
-_LEAST_PATTERN = 0.2  # of σ; a weaker one changes nothing
+_SHORT_LOG = 16  # rows; a log of so many knows its σ so badly that the limit for outliers doubles
 _FINEST = 1e-9  # turns: below this, errors are the rounding of floats
-
-
-class Pattern(NamedTuple):
-    """Errors that are no noise."""
-
-    follows: str  # "direction", "position", "phase" or "time"
-    size: float  # half the spread of its means, in the moduli's unit
 
 
 class ChannelFit(NamedTuple):
@@ -49,8 +43,24 @@ class ChannelFit(NamedTuple):
     rows: Rows  # those with a reading and a truth, from 0
     errors: Rows
     is_outlier: Rows
-    pattern: Pattern | None
-    coverage: float  # the share of the period that the log visits
+    patterns: tuple[Pattern, ...]  # the largest first
+    coverage: float  # the share of the modulus that the log visits
+    noise_wanders: bool  # neighbouring rows err alike
+    has_bursts: bool  # of outliers
+
+    @property
+    def pattern(self) -> Pattern | None:
+        """The largest."""
+        return self.patterns[0] if self.patterns else None
+
+    @property
+    def may_drift(self) -> bool:
+        return any("time" in pattern.causes for pattern in self.patterns)
+
+    @property
+    def has_independent_rows(self) -> bool:
+        """As far as the log shows."""
+        return not (self.may_drift or self.noise_wanders or self.has_bursts)
 
     @property
     def inliers(self) -> int:
@@ -58,7 +68,12 @@ class ChannelFit(NamedTuple):
 
     @property
     def share_beyond_tau(self) -> float:
-        """At most, with 95% confidence, and counting every row: a Poisson bound."""
+        """At most, with 95% confidence, and counting every row: a Poisson bound.
+
+        It is 1, which says nothing, unless the rows seem independent.
+        """
+        if not self.has_independent_rows:
+            return 1.0
         count = int(self.is_outlier.sum()) + 1
         bound = count * (1 - 1 / (9 * count) + _Z / (3 * math.sqrt(count))) ** 3
         return min(1, max(bound, 3) / len(self.rows))
@@ -73,15 +88,17 @@ def fit_channel(
         raise InputError(
             f"{channel.name}: needs at least {_LEAST_ROWS} readings, got {len(rows)}. Log more."
         )
-    span, modulus = channel.span, float(channel.modulus)
-    seen, true = readings[rows] / float(span), truth[rows] / modulus
+    span = channel.span
+    modulus = float(channel.modulus)
+    seen = readings[rows] / float(span)
+    true = truth[rows] / modulus
     shown = channel.reverse if has_direction else _is_reversed(seen, true)
     is_reversed = channel.reverse if shown is None else shown
     phases = seen + true if is_reversed else seen - true
     if _agreement(phases) < _LEAST_AGREEMENT:
         raise InputError(
             f"{channel.name}: its readings do not follow the true value: they scatter over the "
-            "whole period. Check the moduli, --unit, --columns and --truth. With --at, check "
+            "whole modulus. Check the moduli, --unit, --columns and --truth. With --at, check "
             "that nothing moved."
         )
     centre, is_outlier = _centre(phases)
@@ -99,6 +116,7 @@ def fit_channel(
     )
     is_outlier = np.abs(errors) > float(tau)
     kept = ~is_outlier
+    patterns = find_patterns(errors[kept], true[kept], rows[kept])
     return ChannelFit(
         offset=offset,
         reverse=is_reversed,
@@ -108,13 +126,15 @@ def fit_channel(
         rows=rows,
         errors=errors,
         is_outlier=is_outlier,
-        pattern=_pattern(errors[kept], true[kept], rows[kept]),
+        patterns=patterns.found,
         coverage=covered_share(true, True),
+        noise_wanders=patterns.noise_wanders,
+        has_bursts=come_in_bursts(is_outlier),
     )
 
 
 def _grain(channel: SensorChannel, readings: Rows, truth: Rows) -> float:
-    """One count as a share of the period; 0 if the readings are not rounded to counts."""
+    """One count as a share of the modulus; 0 if the readings are not rounded to counts."""
     is_counted = channel.reads.isdecimal()
     if not is_counted and channel.span >= _FEWEST_COUNTS and not (readings % 1).any():
         is_counted = channel.reads != SAME or not np.ptp(truth) or bool((truth % 1).any())
@@ -159,7 +179,7 @@ def _centre(phases: Rows) -> tuple[float, Rows]:
     centre += float(np.median(_wrapped(phases - centre)))
     sizes = np.abs(_wrapped(phases - centre))
     limit = max(_LEAST_OUTLIER, -NormalDist().inv_cdf(_OUTLIER_CHANCE / 2 / len(phases)))
-    limit *= 1 + _BINS / len(phases)  # a short log knows its own σ less well
+    limit *= 1 + _SHORT_LOG / len(phases)
     # Coarse readings can mostly agree exactly, so a higher quantile backs the median up.
     quantiles = (
         float(np.quantile(sizes, q)) / NormalDist().inv_cdf((1 + q) / 2) for q in (0.5, 0.9)
@@ -180,38 +200,9 @@ def _centre(phases: Rows) -> tuple[float, Rows]:
 
 
 def _is_repeated(errors: Rows, is_far: Rows, reach: float) -> Rows:
-    """Modest errors that recur, as backlash does. Glitches fall evenly over the period."""
-    far, is_modest = np.sort(errors[is_far]), np.abs(errors) < _MODEST
+    """Modest errors that recur, as backlash does. Glitches fall evenly over the modulus."""
+    far = np.sort(errors[is_far])
+    is_modest = np.abs(errors) < _MODEST
     by_chance = (is_far & ~is_modest).sum() / (1 - 2 * _MODEST) * 2 * reach
     alike = np.searchsorted(far, errors + reach) - np.searchsorted(far, errors - reach)
     return np.asarray(is_modest & (alike >= _LEAST_REPEATS + 3 * by_chance))
-
-
-def _pattern(errors: Rows, true: Rows, rows: Rows) -> Pattern | None:
-    """The strongest dependence that an analysis of variance finds."""
-    bins = min(_BINS, len(errors) // _LEAST_PER_BIN)
-    orders = {"position": true, "phase": true % 1} if np.ptp(true) > 0 else {}
-    found = []
-    for name, key in (orders | {"time": rows}).items() if bins > 1 and errors.any() else ():
-        groups = np.array_split(errors[np.argsort(key, kind="stable")], bins)
-        means = np.array([group.mean() for group in groups])
-        within = max(float(np.mean([group.var(ddof=1) for group in groups])), 1e-300)
-        excess = float(means.var(ddof=1)) * len(groups[-1]) / within
-        # Wilson and Hilferty: the cube root of such a ratio is nearly Gaussian.
-        score = (excess ** (1 / 3) - 1) / math.sqrt(2 / 9 / (bins - 1))
-        if score > _SIGNIFICANT and means.std() > _LEAST_PATTERN * errors.std():
-            found.append(
-                (
-                    0.0 if name == "time" else float(means.std()),
-                    Pattern(name, float(np.ptp(means)) / 2),
-                )
-            )
-    steps = np.diff(true, prepend=true[0])
-    up, down = errors[steps > 0], errors[steps < 0]
-    if min(len(up), len(down)) >= _LEAST_PER_BIN:
-        lag = abs(float(up.mean() - down.mean()))
-        doubt = math.sqrt(up.var() / len(up) + down.var() / len(down))
-        strength = lag * math.sqrt(len(up) * len(down)) / (len(up) + len(down))
-        if lag > _SIGNIFICANT * doubt and strength > _LEAST_PATTERN * errors.std():
-            found.append((strength, Pattern("direction", lag / 2)))
-    return max(found)[1] if found else None

@@ -1,6 +1,7 @@
 """`calibrate`."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -24,6 +25,7 @@ from crtopt._errors import InputError
 from crtopt._output.options import mounting_options, period_options
 from crtopt._output.text import Grid, command_line
 from crtopt._rational import plain, show, spell
+from crtopt._words import series
 
 if TYPE_CHECKING:
     from crtopt._calibration.calibration import Calibration
@@ -174,15 +176,19 @@ def _as_json(calibration: "Calibration[crtopt.Sensor]", options: str) -> dict[st
         "samples": [fit.inliers for fit in fits],
         "outliers": [(fit.rows[fit.is_outlier] + 1).tolist() for fit in fits],
         "depends_on": [fit.pattern and fit.pattern.follows for fit in fits],
+        "patterns": [
+            [{"causes": pattern.causes, "size": pattern.size} for pattern in fit.patterns]
+            for fit in fits
+        ],
+        "independent_rows": [fit.has_independent_rows for fit in fits],
         "coverage": {"range": calibration.coverage, "periods": [fit.coverage for fit in fits]},
         "options": options,
     }
 
 
 def _describe(calibration: "Calibration[crtopt.Sensor]") -> None:
-    from crtopt._calibration.channel_fit import rounded_up
-
-    fits, channels = calibration.channels, calibration.sensor.channels
+    fits = calibration.channels
+    channels = calibration.sensor.channels
     rows = [
         [
             channel.name,
@@ -195,19 +201,36 @@ def _describe(calibration: "Calibration[crtopt.Sensor]") -> None:
         ]
         for channel, fit in zip(channels, fits, strict=True)
     ]
-    print(Grid(["channel", "offset", "direction", "σ", "τ", "samples", "period covered"], rows))
+    print(Grid(["channel", "offset", "direction", "σ", "τ", "samples", "modulus covered"], rows))
     units = ", ".join(dict.fromkeys(own.reads for own in channels if own.reads != "same"))
-    share = min(1, rounded_up(max(fit.share_beyond_tau for fit in fits)))
-    sigmas = min(float(fit.tau) / fit.sigma for fit in fits)
-    is_gaussian = sigmas < _MOST_SIGMAS and not any(
-        fit.pattern or fit.is_outlier.any() for fit in fits
-    )
-    gaussian = f" If the noise is Gaussian, about {math.erfc(sigmas / 2**0.5):.1g} do."
     say(
         f"An offset is the reading at value 0, in the readings' unit{units and f' ({units})'}: "
         "subtract it from a reading. σ and τ are in the unit of the moduli.",
         f"The log covers {calibration.coverage:.0%} of the range. τ is 10% above the largest "
         "error that is no outlier.",
-        f"Where the log was taken, at most {float(share):.3g} of a channel's readings exceed τ, "
-        f"with 95% confidence.{gaussian if is_gaussian else ''}",
+        *_shares_beyond_tau(calibration),
     )
+
+
+def _shares_beyond_tau(calibration: "Calibration[crtopt.Sensor]") -> Iterator[str]:
+    from crtopt._calibration.channel_fit import rounded_up
+
+    named = list(zip(calibration.sensor.names, calibration.channels, strict=True))
+    dependent = [name for name, fit in named if not fit.has_independent_rows]
+    if dependent:
+        yield (
+            f"The rows of {series(dependent)} are not independent, so the log sets no bound on how "
+            "often their readings exceed τ."
+        )
+    fits = [fit for fit in calibration.channels if fit.has_independent_rows]
+    if not fits:
+        return
+    share = min(1, rounded_up(max(fit.share_beyond_tau for fit in fits)))
+    yield (
+        f"Where the log was taken, at most {float(share):.3g} of "
+        f"{'any other' if dependent else 'a'} channel's readings exceed τ, with 95% confidence. "
+        "That assumes independent rows, so it does not cover rare bursts that the log missed."
+    )
+    sigmas = min(float(fit.tau) / fit.sigma for fit in fits)
+    if sigmas < _MOST_SIGMAS and not any(fit.patterns or fit.is_outlier.any() for fit in fits):
+        yield f"If the noise is Gaussian, about {math.erfc(sigmas / 2**0.5):.1g} exceed τ."
