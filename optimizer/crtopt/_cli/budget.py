@@ -37,7 +37,11 @@ def region(
     plot: opt.Plot = None,
     plugin: opt.Plugins = None,
 ) -> None:
-    """List the error bounds that given moduli tolerate over a length."""
+    """List the error bounds that given moduli tolerate over a length.
+
+    Example:
+    crtopt region -m 17,19,23 -D 720 --wrap --resolution 0.1deg
+    """
     sensor = flags.sensor(tau, cap)
     found = sensor.tolerable_region(engine=engine, cap=cap, resolution=resolution)
     if tau is None or any(sensor.drift):
@@ -135,7 +139,11 @@ def allocate(
     as_json: opt.Json = False,
     plugin: opt.Plugins = None,
 ) -> None:
-    """Find the best error budget for given moduli and a length."""
+    """Find the best error budget for given moduli and a length.
+
+    Example:
+    crtopt allocate -m 999,1007,1023 -D 200000 --sigma 0.6,1.7,1.1
+    """
     sensor = flags.sensor(tau, cap)
     options = {"weights": weights, "price": price, "goal": goal, "tau": tau, "cap": cap}
     best = sensor.allocate(

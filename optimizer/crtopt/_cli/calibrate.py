@@ -59,7 +59,12 @@ def calibrate(
     as_json: opt.Json = False,
     plot: opt.Plot = None,
 ) -> None:
-    """Find offsets, directions and noise from a log at known values."""
+    """Find offsets, directions and noise from a log at known values.
+
+    Example:
+    python -c "for x in range(399): print(x, (x + x*x%11/50) % 21, (x*x%13/50 - x) % 19)" > log.txt
+    crtopt calibrate log.txt -m 21,19 --truth 1 --save gears.sensor.toml
+    """
     if (at is None) == (truth is None):
         raise InputError(
             "calibrate: needs either --at, the one known value, or --truth, a column of them."

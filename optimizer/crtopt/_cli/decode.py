@@ -80,7 +80,12 @@ def decode(
     as_json: opt.Json = False,
     plot: opt.Plot = None,
 ) -> None:
-    """Find the values behind readings."""
+    """Find the values behind readings.
+
+    Example:
+    crtopt decode -m 65,120,162 -t 1,2,1 -r 61,82,139
+    crtopt decode -m 21,19 -t 3deg --wrap --unit deg --offset 0 -r 223,227
+    """
     from crtopt._files.arrays import ARRAY_OUTPUTS
 
     files, kind = files or [], output.suffix.lower() if output else ""

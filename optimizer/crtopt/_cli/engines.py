@@ -31,7 +31,11 @@ def compare(
     plot: opt.Plot = None,
     plugin: opt.Plugins = None,
 ) -> None:
-    """Check that the engines agree, and time them."""
+    """Check that the engines agree, and time them.
+
+    Example:
+    crtopt compare -m 65,120,162 -t 1,2,1
+    """
     if as_json and as_csv:
         raise InputError("compare: --json and --csv contradict each other. Keep one.")
     names = None if engine in (None, "auto") else str(engine).split(",")
@@ -115,7 +119,11 @@ def _verdict(found: "Comparison") -> str:
 
 
 def plugins(as_json: opt.Json = False, plugin: opt.Plugins = None) -> None:
-    """List the engines, objectives and families that are registered."""
+    """List the engines, objectives and families that are registered.
+
+    Example:
+    crtopt plugins
+    """
     found = crtopt.plugins()
     if as_json:
         print_json(found)

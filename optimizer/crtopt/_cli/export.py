@@ -45,7 +45,11 @@ def export(
     unhonoured: Annotated[list[str] | None, Option(*_UNHONOURED.split(), hidden=True)] = None,
     nearest: Annotated[bool, Option("--nearest", "--neighbours", hidden=True)] = False,
 ) -> None:
-    """Write the decoder as one C or Java file, with no dependencies."""
+    """Write the decoder as one C or Java file, with no dependencies.
+
+    Example:
+    crtopt export -m 21,19 -t 3deg --wrap --unit 4096 --offset 0 -o gears.h
+    """
     if unhonoured or nearest:
         given = [
             word

@@ -3,9 +3,11 @@
 import collections
 import errno
 import gc
+import inspect
 import os
 import signal
 import sys
+import textwrap
 import warnings
 from typing import Annotated, Any
 
@@ -26,7 +28,12 @@ class _Program(TyperGroup):
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         for use, commands in _COMMANDS.items():
             with formatter.section(use):
-                formatter.write_dl([(name.ljust(9), own.__doc__) for name, own in commands.items()])
+                rows = [(name.ljust(9), _summary(own)) for name, own in commands.items()]
+                formatter.write_dl(rows)
+
+
+def _summary(command: Any) -> str:
+    return inspect.cleandoc(command.__doc__).partition("\n")[0]
 
 
 # Plain help: the rich one would double the start-up time.
@@ -69,6 +76,14 @@ class _Subcommand(TyperCommand):
                     "takes commas."
                 )
         return super().parse_args(ctx, args)
+
+    def format_help_text(self, ctx: Any, formatter: Any) -> None:
+        """The commands after "Example:" in a docstring are never wrapped, so they can be pasted."""
+        purpose, heading, example = inspect.cleandoc(self.help or "").partition("Example:")
+        formatter.write_paragraph()
+        with formatter.indentation():
+            formatter.write_text(purpose.strip())
+        formatter.write(f"\n{heading}{textwrap.indent(example, '  ')}\n")
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         topics = collections.defaultdict(list)

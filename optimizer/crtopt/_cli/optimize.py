@@ -67,7 +67,13 @@ def optimize(
     plot: opt.Plot = None,
     plugin: opt.Plugins = None,
 ) -> None:
-    """Search for the best moduli, and prove it."""
+    """Search for the best moduli, and prove it.
+
+    Example:
+    crtopt optimize --tau 1,1 --max 30 --against 23,30
+    crtopt init encoder
+    crtopt optimize encoder.toml --save encoder.sensor.toml
+    """
     caught: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(

@@ -17,7 +17,12 @@ def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="A run folder from `optimize --out`.")],
     output: Annotated[Path | None, opt.output("[default: DIR/report.html]")] = None,
 ) -> None:
-    """Write one HTML page about a run, to show a colleague."""
+    """Write one HTML page about a run, to show a colleague.
+
+    Example:
+    crtopt optimize --tau 1,1 --max 30 --against 23,30 --out run
+    crtopt report run
+    """
     result = crtopt.load_run(folder)
     from crtopt._output.page import report_page
 
@@ -43,7 +48,12 @@ def init(
         Path | None, Option("-o", "--output", metavar="FILE", help="[default: KIND.toml]")
     ] = None,
 ) -> None:
-    """Write a commented starter study for a kind of sensor."""
+    """Write a commented starter study for a kind of sensor.
+
+    Example:
+    crtopt init
+    crtopt init encoder -o turret.toml
+    """
     starters = _starters()
     if kind is None:
         for name, path in starters.items():

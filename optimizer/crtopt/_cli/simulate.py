@@ -32,7 +32,12 @@ def simulate(
     as_json: opt.Json = False,
     plot: opt.Plot = None,
 ) -> None:
-    """Measure the success rate under bounded or Gaussian noise."""
+    """Measure the success rate under bounded or Gaussian noise.
+
+    Example:
+    crtopt simulate -m 65,120,162 -t 1,2,1 -D 10206,20000
+    crtopt simulate --count 70,64,59 --constant 1920 --circular --sigma 1.5% --nearest
+    """
     from crtopt._analysis.inputs import longest
 
     sensor = replace(flags, length=length and spell(longest(length))).sensor()
