@@ -5,6 +5,7 @@ import io
 import itertools
 import math
 import random
+import warnings
 from fractions import Fraction
 
 import numpy as np
@@ -16,6 +17,7 @@ from crtopt._decoding.bounded import decoder as decoder_module
 from support import cli, cli_json
 
 pytestmark = pytest.mark.filterwarnings("ignore::crtopt.CrtoptWarning")
+GEARS = "decode -m 21,19 -r 13,12 --near 1010"
 
 
 def test_the_reference_values():
@@ -157,3 +159,71 @@ def test_odd_readings_need_no_slow_path(odd, monkeypatch):
     )
     assert decoder.decode(readings).ok.all() and len(slow) < 3
     assert decoder.decode([odd, 0.01]).ok
+
+
+def test_only_the_window_has_to_be_within_reach():
+    command = "decode -m 333.9092,293.78245,250.7851,223.57505 --unit turn --offset 0 --nearest"
+    command += " --sigma 0.04turn -r 0.28,0.85,0.90,0.23"
+    (row,) = cli_json(command, "--near 1400000 --within 1000")["rows"]
+    assert row["value"] == pytest.approx(1399848.08, abs=0.005)
+    assert "--near" in cli(command, status=2).stderr
+    assert not cli(command.partition(" -r")[0], input="0.28,0.85,0.9,0.23\n", status=2).stdout
+
+
+def test_a_window_is_cut_to_the_length_before_it_is_judged():
+    decoder = crtopt.NearestDecoder((21, 19), 0.1, 300)
+    assert decoder.decode([13, 12], near=5, within=1e30).value == pytest.approx(202)
+
+
+def test_a_length_that_nobody_stated_does_not_cut_the_window():
+    sensor = crtopt.Sensor.of((21, 19), tau=0.2, sigma=0.05, wrap=True)
+    for decoder in (sensor.decoder(), sensor.nearest_decoder()):
+        assert decoder.decode([13, 12], near=1010, within=50).value == pytest.approx(1000)
+
+
+def test_a_window_needs_the_range_with_wrapping():
+    safe = crtopt.dynamic_range((65, 120, 162), (1, 2, 1), wrap=True)
+    done = cli("decode -m 65,120,162 -t 1,2,1 -r 42,75,30 --near 180255 --within 5102")
+    assert done.stdout.startswith("ambiguous")
+    assert f"does not fit in the safe length {safe}" in done.stderr
+    assert "common period 399" in cli(f"{GEARS} --nearest --sigma 0.1 --within 200").stderr
+    assert not cli(f"{GEARS} --nearest --sigma 0.1 --within 199").stderr
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_no_window_is_ambiguous_without_a_warning(seed):
+    draw = random.Random(seed)
+    moduli = draw.sample(range(9, 30), 3)
+    tau = [draw.randint(0, 1) for _ in moduli]
+    model = [{}, {"wrap": True}, {"circular": True}, {"length": 3000}][seed % 4]
+    safe = crtopt.dynamic_range(moduli, tau, wrap=True)
+    truth = [draw.randrange(3000) for _ in range(200)]
+    readings = [read(draw, value, moduli, tau, seed % 4 in (1, 2)) for value in truth]
+    for within in ((safe - 1) // 2, (safe + 1) // 2, safe):
+        near = [value + draw.choice([-within, within]) for value in truth]
+        decoder = crtopt.Decoder(moduli, tau, **model)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            found = decoder.decode(readings, near=near, within=within)
+        assert found.ok.all() or caught
+        assert 2 * within >= safe or not caught
+
+
+@pytest.mark.parametrize("noise", [[20], [0.5], [20, 20, 20], [20, 1, 1], [200, 3, 1], [1, 900, 1]])
+@pytest.mark.parametrize("circular", [False, True])
+def test_a_noise_factor_is_the_same_as_a_larger_sigma(noise, circular):
+    sigma = np.array([5, 0.02, 0.02])
+
+    def decoded(sigma, **known):
+        length = None if circular else 400
+        decoder = crtopt.NearestDecoder((20, 21, 23), sigma, length, circular=circular)
+        return decoder.decode([3, 2.2, 19.5], **known)
+
+    found, expected = decoded(sigma, noise=noise), decoded(sigma * noise)
+    assert found.status == expected.status
+    if expected.confidence > 0.001:  # a lower one is not summed to the end
+        assert found.confidence == pytest.approx(expected.confidence, rel=0.005)
+    else:
+        assert found.confidence <= 0.001
+    assert found.misfit == pytest.approx(expected.misfit, abs=0.005)
+    if noise == [20] and not circular:
+        assert found.confidence == pytest.approx(0.049, abs=5e-4)

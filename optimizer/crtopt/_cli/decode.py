@@ -151,6 +151,8 @@ def _tally(
                 "ignore", ".*(beyond the (safe length|period)|is no longer than)"
             )
         tally = Tally(sensor, make, known.within)
+    if known.near is None:
+        tally.decoder.decode([])  # so that a refusal comes before any output
     note_drift(sensor)
     note_missing_calibration(sensor)
     return tally

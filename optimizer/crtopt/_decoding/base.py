@@ -47,7 +47,8 @@ class BaseDecoder(ABC, Generic[Found]):
         self._has_ends = sensor.length is not None and not sensor.circular
         self._sensor = replace(sensor, length=self.length)
         self._plans: dict[Any, Any] = {}
-        self._has_warned = False
+        self._has_warned_of_unit = False
+        self._has_warned_of_window = False
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the reduced bases, which cannot be pickled and are quickly found again."""
@@ -69,12 +70,16 @@ class BaseDecoder(ABC, Generic[Found]):
     @abstractmethod
     def _decode_group(self, group: Group, candidates: int) -> Found: ...
 
+    @abstractmethod
+    def _window_warning(self, rough: Rows) -> str | None:
+        """If one of these windows is too long to hold only one answer."""
+
     def _read(self, readings: Any) -> Readings:
         given = as_readings(readings, self._sensor)
         is_watched = any(channel.reads != SAME for channel in self._sensor.channels)
-        is_watched &= not self._has_warned
+        is_watched &= not self._has_warned_of_unit
         if is_watched and (advice := outside_unit(self._sensor, given.rows, given.absent)):
-            self._has_warned = True
+            self._has_warned_of_unit = True
             warnings.warn(advice, CrtoptWarning, stacklevel=3)
         return given
 
@@ -82,6 +87,8 @@ class BaseDecoder(ABC, Generic[Found]):
         self, given: Readings, near: Any, within: Any, noise: Rows | None, candidates: int
     ) -> Found:
         rough, size = self._rough_values(given, near, within), len(self.moduli)
+        if rough is not None:
+            self._check_windows(rough[~np.isnan(rough[:, 0])])
         found: Found | None = None
         for channels, has_near, where in self._kinds_of_row(given, rough):
             if where is None:
@@ -100,6 +107,11 @@ class BaseDecoder(ABC, Generic[Found]):
                 whole[where] = own
             found[-1][where[:, None], channels] = part[-1]
         return found or self._blank(len(given.rows), size, candidates)
+
+    def _check_windows(self, rough: Rows) -> None:
+        if len(rough) and not self._has_warned_of_window and (text := self._window_warning(rough)):
+            self._has_warned_of_window = True
+            warnings.warn(text, CrtoptWarning, stacklevel=4)
 
     def _rough_values(self, given: Readings, near: Any, within: Any) -> Rows | None:
         """A row of (near, within) for each reading; NaN where there is none."""

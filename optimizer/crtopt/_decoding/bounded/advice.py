@@ -33,6 +33,15 @@ def overreach(design: Scaled, lose: int, length: Number, safe: Number, is_whole:
     return f"{text}No tolerance is safe there, not even 0: the readings repeat every {period}."
 
 
+def long_window(within: Number, safe: Number, wrap: bool) -> str:
+    remedy = f"Keep --within below {show(ratio(safe, 2))}." if safe else "Lower τ."
+    reason = "" if wrap else " That is the range with wrapping, since a window can start anywhere."
+    return (
+        f"a window of ±{show(within)} around the rough value does not fit in the safe length "
+        f"{show(safe)}, so some readings may be ambiguous.{reason} {remedy}"
+    )
+
+
 def short_range(design: Scaled, safe: Number) -> str:
     """For a safe length that one channel would cover alone."""
     moduli, _, wrap = design.problem

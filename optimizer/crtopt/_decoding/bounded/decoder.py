@@ -5,6 +5,7 @@ import math
 import sys
 import warnings
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from crtopt._decoding.base import (
     kernel_input,
     shared_keywords,
 )
-from crtopt._decoding.bounded.advice import overreach, short_range
+from crtopt._decoding.bounded.advice import long_window, overreach, short_range
 from crtopt._decoding.bounded.exact import ExactDecoder
 from crtopt._decoding.bounded.faults import merged, onto_circle
 from crtopt._decoding.bounded.plan import BINARY_STEPS, Answers, Plan, make_plan, windows_on_grid
@@ -183,6 +184,24 @@ class Decoder(BaseDecoder[Answers]):
             self._plans["wrapped"] = self if self.wrap else twin
         codes = self._plans["wrapped"].decode(readings).codes
         return np.asarray((codes != NONE) & (codes != MISSING))
+
+    @cached_property
+    def _safe_window(self) -> Number:
+        """A window may lie anywhere, so it needs the range that errors which wrap would leave."""
+        if self.wrap and not self.circular:
+            return self.safe_length
+        design = read_design(self.moduli, self.tau, wrap=True)
+        return design.back(worst_loss(design, untrusted(self.lose, self.wrong, len(self.tau)))[0])
+
+    def _window_warning(self, rough: Rows) -> str | None:
+        if (self._has_ends or self.circular) and self.length <= self.safe_length:
+            return None
+        near, within = rough.T
+        if not self.wrap:  # the safe range holds for a window that lies inside it
+            within = within[near + within >= min(self.safe_length, sys.float_info.max)]
+        if not len(within) or 2 * as_printed(within.max()) < self._safe_window:
+            return None
+        return long_window(as_printed(within.max()), self._safe_window, self.wrap)
 
     @property
     def _no_fold(self) -> int | None:

@@ -3,7 +3,7 @@
 import functools
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -22,8 +22,14 @@ from crtopt._decoding.base import (
     shared_keywords,
 )
 from crtopt._decoding.decoded import AMBIGUOUS, MISSING, NO_FOLD, NONE, OK, Likeliest
-from crtopt._decoding.nearest.plan import FINEST, Fits, NearestPlan, make_nearest_plan
-from crtopt._decoding.readings import Readings, exact_reading, noise_factors
+from crtopt._decoding.nearest.plan import (
+    FINEST,
+    Fits,
+    NearestPlan,
+    check_resolution,
+    make_nearest_plan,
+)
+from crtopt._decoding.readings import Readings, as_printed, exact_reading, noise_factors
 from crtopt._errors import CrtoptWarning, InputError, OutOfReachError
 from crtopt._maths.arrays import Rows
 from crtopt._model.sensor import SensorData
@@ -32,6 +38,8 @@ from crtopt._rational import Numeric, common_period, exact, positive, show
 MIN_CONFIDENCE = 0.99
 ABSURD = 1e-6  # noise of the stated σ gives a worse misfit with no more than this chance
 _LEAST_FACTOR = 1e-9  # its square must stay far from the smallest float
+_LARGEST_FACTOR = 1e3  # times the one that makes every σ a modulus; no folding is likely there
+_BLIND = 8  # moduli; a σ so large has no say in the value, and only spreads its own folding
 _MOST_HALVINGS = 20  # by which one channel's factor may lie below another's
 
 
@@ -84,8 +92,8 @@ class NearestDecoder(BaseDecoder[Fits]):
         if not 0 <= level <= 1:
             raise InputError(f"min_confidence: must be from 0 to 1, got {show(level)}. Try 0.99.")
         super().__init__(sensor, period := common_period(sensor.moduli))
-        size = len(self.moduli)
-        self._plan(tuple(range(size)), None, (0,) * size)  # so that a refusal comes at once
+        if self.circular:  # any other range may give way to the windows around rough values
+            check_resolution(self._sensor)
         if self.length > period:
             warnings.warn(
                 f"the length {show(self.length)} is beyond the period {show(period)}, so some "
@@ -163,10 +171,22 @@ class NearestDecoder(BaseDecoder[Fits]):
             given = given._replace(
                 absent=is_lost if given.absent is None else is_lost | given.absent
             )
-        # With a σ of a whole period a channel says nothing, and more would only cost time.
-        blind = np.array([float(m / s) for m, s in zip(self.moduli, self.sigma, strict=True)])
-        most = np.maximum(blind if factors.shape[1] > 1 else blind.min(), 1)
+        most = _LARGEST_FACTOR * self._blind_factors(range(len(self.moduli))).max()
         return given, np.clip(factors, _LEAST_FACTOR, most)
+
+    def _window_warning(self, rough: Rows) -> str | None:
+        period = common_period(self.moduli)
+        within = as_printed(rough[:, 1].max())
+        if 2 * within < period or ((self._has_ends or self.circular) and self.length <= period):
+            return None
+        return (
+            f"a window of ±{show(within)} around the rough value holds the common period "
+            f"{show(period)}, so some readings fit two values equally well. Give a smaller --within."
+        )
+
+    def _blind_factors(self, channels: Sequence[int]) -> Rows:
+        """Those that make each σ a whole modulus."""
+        return np.array([max(float(self.moduli[i] / self.sigma[i]), 1) for i in channels])
 
     def _as_floats(self, rows: Rows) -> Rows:
         """Numbers that a float would round are first reduced by their period, exactly."""
@@ -212,28 +232,45 @@ class NearestDecoder(BaseDecoder[Fits]):
             plan = self._plan(group.channels, window, (0,) * size)
             self._fit(plan, group.rows, frames, noise, found)
         else:
-            for halvings, rows, noise in _by_noise_ratio(group.noise):
+            walked = np.minimum(group.noise, _BLIND * self._blind_factors(group.channels))
+            for halvings, rows, noise in _by_noise_ratio(walked):
                 plan = self._plan(group.channels, window, halvings)
                 part = self._blank(len(rows), size, candidates)
                 self._fit(plan, group.rows[rows], frames[rows] if window else frames, noise, part)
                 for whole, own in zip(found, part, strict=True):
                     whole[rows] = own
+            self._spread_further(found, group.noise / walked)
         if group.near is not None:
             self._leave_windows(found, frames, group.channels)
         return found
 
+    def _spread_further(self, found: Fits, excess: Rows) -> None:
+        """Allow for the noise that the walk left out, to save time: `excess` times what it took.
+
+        A blind channel with twice the σ has twice as many likely foldings. If all are blind, the
+        quietest one stands for the value, which the range limits.
+        """
+        rows = np.flatnonzero((excess > 1).any(axis=1))
+        spread = excess[rows].prod(axis=1) / excess[rows].min(axis=1)
+        found.confidence[rows] /= spread
+        found.chances[rows] /= spread[:, None]
+        is_doubtful = (found.codes[rows] == OK) & (found.confidence[rows] < self.min_confidence)
+        found.codes[rows[is_doubtful]] = AMBIGUOUS
+
     def _windows(self, near: Rows) -> tuple[Fraction, Rows]:
         """A round length that holds every window, and each one's centre and ends from there."""
         centres, halves = near.T
-        if np.abs(near).max(initial=0) > FINEST * float(min(*self.sigma, *self.moduli)):
-            raise OutOfReachError(
-                f"near and within: a float cannot resolve σ = {show(min(self.sigma))} at "
-                f"{np.abs(near).max():g}. Give smaller values, or use the bounded decoder."
-            )
         frames = np.stack([centres, -halves, halves], axis=1)
         if self._has_ends:
             frames[:, 1] = np.maximum(-halves, float(self.start) - centres)
             frames[:, 2] = np.minimum(halves, float(self.start + self.length) - centres)
+            halves = np.minimum(halves, np.abs(frames[:, 1:]).max(axis=1))
+        farthest = max(np.abs(centres).max(initial=0), halves.max(initial=0))
+        if farthest > FINEST * float(min(*self.sigma, *self.moduli)):
+            raise OutOfReachError(
+                f"near and within: a float cannot resolve σ = {show(min(self.sigma))} at "
+                f"{farthest:g}. Give smaller values, or use the bounded decoder."
+            )
         longest = max(2 * float(halves.max(initial=0)), float(min(self.moduli)))
         return Fraction(2) ** math.frexp(longest)[1], frames
 
@@ -301,7 +338,9 @@ def nearest_decoder_for(sensor: SensorData, min_confidence: Numeric | None) -> N
         length = dynamic_range(sensor.moduli, sensor.tau, wrap=sensor.wrap, lose=sensor.lose)
     keywords = shared_keywords(sensor)
     keywords["min_confidence"] = MIN_CONFIDENCE if min_confidence is None else min_confidence
-    return NearestDecoder(sensor.moduli, sensor.sigma, length, **keywords)
+    decoder = NearestDecoder(sensor.moduli, sensor.sigma, length, **keywords)
+    decoder._has_ends &= sensor.length is not None
+    return decoder
 
 
 @functools.cache

@@ -57,16 +57,24 @@ class NearestPlan(NamedTuple):
     lengths: Rows
 
 
-def make_nearest_plan(sensor: SensorData) -> NearestPlan:
+def check_resolution(sensor: SensorData) -> None:
     assert sensor.sigma and sensor.length
-    moduli, sigma, size = sensor.moduli, sensor.sigma, len(sensor.moduli)
-    period = common_period(moduli) if sensor.circular else sensor.length
+    moduli = sensor.moduli
+    sigma = sensor.sigma
     span = magnitude(sensor.start) + sensor.length + max(moduli)
     if span > FINEST * min(*sigma, *moduli) or not 1e-100 < min(sigma) <= span * FINEST < 1e100:
         raise OutOfReachError(
             f"length: the likeliest value is a float, which cannot resolve σ = {show(min(sigma))} "
-            f"over {show(sensor.length)}. Give a shorter length, or use the bounded decoder."
+            f"over {show(sensor.length)}. Give a shorter length or a rough value (--near), or use "
+            "the bounded decoder."
         )
+
+
+def make_nearest_plan(sensor: SensorData) -> NearestPlan:
+    assert sensor.sigma and sensor.length
+    moduli, sigma, size = sensor.moduli, sensor.sigma, len(sensor.moduli)
+    period = common_period(moduli) if sensor.circular else sensor.length
+    check_resolution(sensor)
     weights = [1 / Fraction(spread) ** 2 for spread in sigma]
     shares, error = [weight / sum(weights) for weight in weights], float(sum(weights)) ** -0.5
     # The volume that one folding has to itself, in units of σ, across the diagonal.
@@ -143,7 +151,8 @@ def _check_work(lengths: Rows, radius_squared: float, inverse: list[list[int]]) 
     if math.pi ** (size / 2) / math.gamma(size / 2 + 1) * sides.prod() > _MOST_FOLDINGS:
         raise OutOfReachError(
             f"sigma: over {_MOST_FOLDINGS:,} foldings of this range fit any reading about equally "
-            "well, so none is worth having. Give a shorter length, or check sigma."
+            "well, so none is worth having. Give a shorter length, or a rough value (--near) with a "
+            "small --within; or check sigma."
         )
     if max(sum(map(abs, column)) for column in zip(*inverse, strict=True)) > LARGEST_COEFFICIENT:
         raise OutOfReachError(
