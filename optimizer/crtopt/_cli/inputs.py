@@ -102,6 +102,7 @@ class TableFlags:
         units = [channel.reads for channel in sensor.channels]
         columns = gathered(self.columns)
         wanted = Wanted(sensor.moduli, columns, sensor.names, units, dialect, known, in_bulk)
+        wanted = wanted._replace(files_would_do="truth" not in known)
         with open_readings(path, wanted, complain, remark) as source:
             yield source
 

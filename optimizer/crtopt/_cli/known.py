@@ -83,6 +83,8 @@ class KnownFlags:
                 files[key] = Path(given)
             elif is_table and (key == "noise" or not is_numeric(given)):
                 columns[key] = items
+            elif not all(is_numeric(item) for item in items) and Path(given).suffix[1:].isalpha():
+                raise InputError(f"--{key}: there is no file {given!r}. Check the name.")
             else:
                 values = [rough(exact(item, f"--{key}")) for item in items]
                 numbers[key] = values if values[1:] else values[0]

@@ -21,6 +21,8 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _ANGLE = re.compile(r"(?:^|[\s_/(\[])(°|deg(?:rees?)?|rad(?:ians?)?|turns?)[)\]]?$", re.IGNORECASE)
+_BRACKETED = re.compile(r"[(\[][^()\[\]]*[)\]]$")
+_WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _INDEX = re.compile(
     r"(#|n|no|nr|t|id|idx|index|row|line|frame|sample|step|seq|time|timestamp|unnamed: 0)"
     r"([\s_(\[/].*)?",
@@ -87,7 +89,21 @@ def is_comment(line: str) -> bool:
     return line.lstrip()[:1] in ("#", "%") and not _FAILED.match(line.lstrip())
 
 
+def without_unit(name: str) -> str:
+    """A column's name, such as "A" for "A [turn]", "A (mm)" or "A_deg"."""
+    bare = _BRACKETED.sub("", name.strip())
+    return _ANGLE.sub("", bare).strip() or name.strip()
+
+
+def mentions(cell: str, name: str) -> bool:
+    """Whether a column such as "enc_A" or "encA" has the name as one of its words."""
+    words = _WORD_START.sub(" ", without_unit(cell))
+    whole_word = rf"(?<![^\W_]){re.escape(_WORD_START.sub(' ', name))}(?![^\W_])"
+    return re.search(whole_word, words, re.IGNORECASE) is not None
+
+
 def has_names(cells: Sequence[str], names: Sequence[str]) -> bool:
-    return {name.strip().casefold() for name in names} <= {
-        cell.strip().casefold() for cell in cells
-    }
+    """With or without their units."""
+    found = {cell.strip().casefold() for cell in cells}
+    found |= {without_unit(cell) for cell in found if not cell[-1:].isdigit()}
+    return {name.strip().casefold() for name in names} <= found

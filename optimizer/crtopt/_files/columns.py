@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 
 from crtopt._errors import CrtoptWarning, InputError
-from crtopt._files.cells import is_label, is_numeric, names_an_index
+from crtopt._files.cells import is_label, is_numeric, mentions, names_an_index, without_unit
 from crtopt._files.table import Table
 from crtopt._rational import Number, exact
 
@@ -100,11 +100,23 @@ def channel_columns(
     if between := [i for i in gaps if chosen[0] < i < chosen[-1] and header[i]]:
         raise _doubt(table, f"{table.label(between[0])} is blank, and may be a channel")
     for name, column in itertools.product(names, range(table.width)):
-        if header[column].casefold() == name.casefold() and column != chosen[names.index(name)]:
+        is_named = name.casefold() in (
+            header[column].casefold(),
+            without_unit(header[column]).casefold(),
+        )
+        if is_named and column != chosen[names.index(name)]:
             raise _doubt(
                 table,
                 f"{table.label(column)} is named like a channel, but not all channels have such a "
                 "column",
+            )
+    for own_name, column in zip(names, chosen, strict=False):
+        mentioned = [name for name in names if mentions(header[column], name)]
+        if mentioned and own_name not in mentioned:
+            raise _doubt(
+                table,
+                f"{table.label(column)} is named like the channel {mentioned[0]!r}, but stands in "
+                f"the place of {own_name!r}",
             )
     return chosen
 

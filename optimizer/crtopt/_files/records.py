@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 from crtopt._errors import InputError
 from crtopt._files.cells import LABELLED, count_numbers, is_comment
+from crtopt._files.mishaps import Span, may_hide_a_blank
 
 Record: TypeAlias = tuple[int, list[str]]  # a line's number, and its cells
 
@@ -40,13 +41,17 @@ class Splitter:
     separator: str
     columns: int  # a line with so many numbers looks like a row of data
     labelled_width: int = 0  # of rows that start with text, which may be "#3"; 0 if none do
+    width: int = 0  # of a whole row, if spaces separate the cells
+    places: Sequence[Span] = ()  # of a whole row's cells, likewise
+    shifted: set[int] = field(default_factory=set)  # lines with a blank cell somewhere unknown
     comments: int = 0
     open_quotes: list[int] = field(default_factory=list)  # the lines that have one
     unfinished: int = 0  # the last lines of a call, which belong with those of the next
 
     def records(self, lines: Sequence[str], before: int, is_last: bool = True) -> Iterator[Record]:
         """`before` lines of the file come before these."""
-        self.unfinished, place = 0, 0
+        self.unfinished = 0
+        place = 0
         while place < len(lines):
             line, first = lines[place], place
             place += 1
@@ -66,6 +71,8 @@ class Splitter:
                 else:
                     self.open_quotes.append(before + place)
                     cells = [*cells[:-1], *self.plainly('"' + cells[-1][:-1])]
+            if 0 < len(cells) < self.width and may_hide_a_blank(line, self.places):
+                self.shifted.add(before + first + 1)
             if len(cells) > 1 or (cells and cells[0].strip()):
                 yield before + first + 1, cells
 

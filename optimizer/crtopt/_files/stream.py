@@ -51,6 +51,7 @@ class Wanted(NamedTuple):
     dialect: Dialect = Dialect()
     known: Mapping[str, Sequence[str]] = {}  # further columns, by the option that names them
     in_bulk: bool = True
+    files_would_do: bool = False  # in place of those further columns
 
 
 @dataclass
@@ -81,10 +82,7 @@ def open_readings(
         table = _find_table(lines, wanted)
         if sentence := table.skipped():
             notify(sentence)
-        known = {
-            option: table.choose(names, len(names), f"--{option}")
-            for option, names in wanted.known.items()
-        }
+        known = {option: _known_columns(table, option, wanted) for option in wanted.known}
         taken = [column for columns in known.values() for column in columns]
         chosen = channel_columns(table, count, wanted.columns, wanted.names, taken)
         for option, columns in known.items():
@@ -119,6 +117,17 @@ def _find_table(lines: Lines, wanted: Wanted) -> Table:
         f"{table.name}: needs {counted(len(wanted.moduli), 'column')} of numbers, but is empty "
         "or has no such row. If it is the right file, give --separator."
     )
+
+
+def _known_columns(table: Table, option: str, wanted: Wanted) -> list[int]:
+    names = wanted.known[option]
+    for name in names if wanted.files_would_do else ():
+        if Path(name).suffix[1:].isalpha() and not table.has([name]):
+            raise InputError(
+                f"--{option}: there is no file {name!r}, and {table.name} has no such column. "
+                "Check the name."
+            )
+    return table.choose(names, len(names), f"--{option}")
 
 
 def _report_odd_lines(table: Table, notify: Callable[[str], None]) -> None:
@@ -237,11 +246,12 @@ class _Reader:
     def _carefully(self, line: int, cells: list[str]) -> list[Any]:
         table, width, numbers = self._table, self._table.width, []
         is_too_wide = any(cell.strip() for cell in cells[width:])
-        for column in self._chosen[: 1 if is_too_wide else None]:
+        is_misshapen = is_too_wide or line in table.splitter.shifted
+        for column in self._chosen[: 1 if is_misshapen else None]:
             floats = self._floats(cells[column : column + 1]) if self._floats_suffice else None
             try:
                 numbers.append(
-                    floats[0] if floats and not is_too_wide else table.number(line, cells, column)
+                    floats[0] if floats and not is_misshapen else table.number(line, cells, column)
                 )
             except InputError as error:
                 self._on_bad_cell(error)

@@ -3,13 +3,22 @@
 import itertools
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from crtopt._errors import InputError, unknown_name
-from crtopt._files.cells import BLANKS, FULL_WIDTH, filled, has_names, is_comment, is_numeric
+from crtopt._files.cells import (
+    BLANKS,
+    FULL_WIDTH,
+    filled,
+    has_names,
+    is_comment,
+    is_numeric,
+    without_unit,
+)
 from crtopt._files.layout import TableLayout, find_layout
 from crtopt._files.lines import Lines
+from crtopt._files.mishaps import commented_row, is_json, spans, why_rows_are_wider
 from crtopt._files.records import Record, Splitter, without_labels, without_time_stamps
 from crtopt._files.separator import declared_separator, find_separator, read_separator
 from crtopt._rational import Number, exact
@@ -19,6 +28,7 @@ _SAMPLES = (600, 6_000, 120_000)  # lines that are searched for the data, until 
 _FIRST_ROWS = 400  # decide which columns hold numbers
 _LEAST_LIVE_ROWS = 20  # after so many, a pipe that has shown no data is not waited for
 _MOST_NAMED = 20  # columns in a message
+_LONGEST_SHOWN = 40  # characters of a line in a message
 _TAIL_LINES = 16  # at the end of a file, where totals and padding stand
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
@@ -69,6 +79,8 @@ class Table:
         self._header = self._headers[0] if self._headers else None
         self._data_width = layout.shape.width
         self.first_line = layout.first_line
+        numbered = dict(enumerate(sample, self._before + 1))
+        whole_sample = sample
         sample = sample[self.first_line - self._before - 1 :][:_FIRST_ROWS]
         self._skip(self.first_line - self._before - 1)
         if names and self.has(names):
@@ -76,7 +88,10 @@ class Table:
         width = layout.shape.width if layout.shape.is_labelled else 0
         self.first = list(self._new_splitter(columns, width).records(sample, self._before))
         self.splitter = self._new_splitter(columns, width)
-        self._check_header_width()
+        self._refuse_other_text(whole_sample, columns)
+        self._check_header_width(numbered)
+        if self.separator == " ":
+            self._find_places(numbered)
         self.decimal = dialect.decimal or "."
         self.knows_decimal = dialect.decimal is not None
 
@@ -162,15 +177,49 @@ class Table:
             if not sizes:
                 return layout, sample
 
-    def _check_header_width(self) -> None:
+    def _refuse_other_text(self, sample: list[str], columns: int) -> None:
+        if is_json(sample):
+            raise InputError(
+                f"{self.name}: is JSON, but crtopt reads tables. Save it as CSV, for example with "
+                "pandas: read_json(FILE, lines=True).to_csv('log.csv', index=False)."
+            )
+        if not self.first and (row := commented_row(sample, columns)):
+            raise InputError(
+                f"{self.name}: has no readings, because a line that starts with {row[0]!r} is a "
+                f"comment, as {row[:_LONGEST_SHOWN]!r} is. If those are ids, remove the mark, or "
+                "move them out of the first column."
+            )
+
+    def _check_header_width(self, lines: Mapping[int, str]) -> None:
         widths = {len(cells) for _, cells in self.first}
-        if not self.header or not widths:
+        if not self._header or not widths:
             return
+        header_line, _ = self._header
         if widths == {self.width + 1} and not any(cells[-1].strip() for _, cells in self.first):
             self._has_trailing_separator = self.separator != " "
+        elif min(widths) > self.width and (self.first[1:] or self.lines.has_ended):
+            first_line, _ = self.first[0]
+            extra = min(widths) - self.width
+            if cause := why_rows_are_wider(lines[first_line], self.separator, extra):
+                raise InputError(
+                    f"{self.name}: its rows have {min(widths)} cells, but the header has "
+                    f"{counted(self.width, 'name')}: {cause}. Or pass over the header with --skip "
+                    f"{header_line}, and give the positions of the readings with --columns."
+                )
         elif self.separator == " " and self.width > max(widths):
-            # Names with spaces in them, or a title: either way they would name the wrong columns.
-            self._header, self._headers = None, []
+            # Names that stand wide apart are those of a fixed-width table with a blank column.
+            names = re.split(r" {2,}", lines[header_line].strip())
+            if len(names) <= max(widths):
+                # Names with spaces in them, or a title: they would name the wrong columns.
+                self._header = None
+                self._headers = []
+
+    def _find_places(self, lines: Mapping[int, str]) -> None:
+        """Where the columns stand, so that the splitter can tell a row that has slipped."""
+        rows = [*self.first, *([self._header] if self._header else [])]
+        whole = (spans(lines[line]) for line, _ in rows)
+        self.splitter.places = next((own for own in whole if len(own) == self.width), [])
+        self.splitter.width = self.width
 
     def blocks(self) -> Iterator[TextBlock]:
         """The file's last lines come as a block of their own."""
@@ -262,6 +311,12 @@ class Table:
                 f"{self.name}, line {line}: has {len(cells)} cells, not {self.width}. If commas "
                 "mark decimals, separate the cells by semicolons; else try --skip or --separator."
             )
+        if line in self.splitter.shifted:
+            raise InputError(
+                f"{self.name}, line {line}: has {counted(len(cells), 'cell')}, not {self.width}, "
+                "and spaces do not show which is blank. Write NaN in a blank cell, or separate "
+                "the cells by commas."
+            )
         text = cells[column].strip().translate(FULL_WIDTH) if column < len(cells) else ""
         if text.lower() in BLANKS:
             return math.nan
@@ -280,6 +335,8 @@ class Table:
         name = name.strip()
         if name.isdecimal() and 1 <= int(name) <= self.width:
             return int(name) - 1
+        if name.casefold() not in names:
+            names = list(map(without_unit, names))
         if names.count(name.casefold()) > 1:
             raise InputError(f"{self.name}: several columns are named {name!r}. Give a position.")
         if name.casefold() in names:

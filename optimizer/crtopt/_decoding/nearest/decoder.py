@@ -181,7 +181,8 @@ class NearestDecoder(BaseDecoder[Fits]):
             return None
         return (
             f"a window of ±{show(within)} around the rough value holds the common period "
-            f"{show(period)}, so some readings fit two values equally well. Give a smaller --within."
+            f"{show(period)}, so some readings fit two values equally well. Give a smaller "
+            "--within."
         )
 
     def _blind_factors(self, channels: Sequence[int]) -> Rows:
