@@ -29,3 +29,26 @@ def test_masked_pixels_do_not_vote():
     )
     assert voted.changed == 0
     np.testing.assert_allclose(voted.confidence, alone.confidence, rtol=1e-5)
+
+
+@pytest.mark.parametrize(("around", "middle"), [(1919, 1), (1, 1919)])
+def test_neighbours_across_the_seam_are_near(around, middle):
+    decoder, counts = scene.decoder(), np.array([70, 64, 59])
+    values = np.full((3, 3, 1), float(around))
+    values[1, 1] = middle
+    noise = np.ones((3, 3, 1))
+    noise[1, 1] = 12
+    turns = values * counts / 1920 % 1
+    assert decoder.decode(turns, noise=noise).confidence[1, 1] < 0.9
+    voted = decoder.decode(turns, noise=noise, neighbours=True)
+    assert voted.ok.all() and voted.value[1, 1] == pytest.approx(middle)
+
+
+def test_the_folding_and_the_misfit_are_those_of_the_value_that_won():
+    scan, decoder = scene.scan(120), scene.decoder()
+    moduli, sigma = np.array([decoder.moduli, decoder.sigma], dtype=float)
+    voted = decoder.decode(scan.turns, noise=scan.noise, neighbours=True)
+    assert voted.changed > 20
+    errors = (voted.folding + scan.turns % 1) * moduli - voted.value[..., None]
+    misfit = ((errors / (sigma * scan.noise)) ** 2).sum(axis=-1)
+    np.testing.assert_allclose(voted.misfit, misfit, atol=1e-5)
