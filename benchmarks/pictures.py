@@ -14,6 +14,7 @@ import scene
 from crtopt._output.canvas import BLUE, ORANGE, RED, SKY, panels, save
 from crtopt._output.design_plots import region_figure, staircase_figure
 from crtopt._output.device_plots import calibration_figure
+from crtopt._output.error_unit import ErrorUnit
 
 IN_USE, TAU, LARGEST = (23, 30), 1, 30  # the README's example
 
@@ -74,7 +75,8 @@ def result() -> Figure:
 
 
 def region() -> Figure:
-    return region_figure(crtopt.tolerable_region((999, 1007, 1023), 2_000_000, cap=12))
+    region = crtopt.tolerable_region((999, 1007, 1023), 2_000_000, cap=12)
+    return region_figure(region, ErrorUnit(region.moduli))
 
 
 def staircase() -> Figure:

@@ -35,22 +35,6 @@ def test_margin():
     assert far == {"admissible": False, "margin": None}
 
 
-def test_region_and_its_edges():
-    found = cli_json("region -m 6,10,15 -D 12 --cap 5 -t 1,1,5")
-    assert (len(found["boundary"]), found["uniform"], found["count"]) == (6, 1, 80)
-    assert found["tolerable"] is False
-    assert "Any error is tolerable" in cli("region -m 6,10 -D 6").stdout
-    assert "repeat every 30" in cli("region -m 6,10 -D 31").stdout
-
-
-def test_tradeoff_and_allocate():
-    steps = cli_json("tradeoff -m 6,9,15")["steps"]
-    assert [(step["tau"], step["range"]) for step in steps] == [(0, 90), (1, 18), (2, 6)]
-    found = cli_json("allocate -m 999,1007,1023 -D 200000 --sigma 0.6,1.7,1.1")
-    assert found["values"]["failure"] == pytest.approx(0.00016245941831772936)
-    assert "repeat every 30" in cli("allocate -m 6,10 -D 31 --price 1", status=1).stdout
-
-
 def test_optimize_from_flags_feeds_the_decoder(tmp_path):
     found = cli_json("optimize -t 1,2,1 --max 162")
     assert (found["proved"], found["bound"]) == (True, 120106)
@@ -98,7 +82,7 @@ def test_init_never_overwrites(tmp_path):
         ("margin -m 6,10 -t 1 -D 0", "length: must be above 0"),
         ("region -m 6,10 -D 12 --plot a.gif", "must end in .png, .svg or .pdf"),
         ("tradeoff -m 4294967296,3000000019 --wrap", "--resolution"),
-        ("allocate -m 6,10 -D 12", "exactly one of sigma, weights and price"),
+        ("allocate -m 6,10 -D 12 --sigma 1 --price 1", "at most one of sigma, weights and price"),
         ("optimize", "needs a study file, or both --tau and --max"),
         ("optimize missing.toml", "missing.toml: cannot be read"),
         ("optimize -t 1,1 --max 9 --workers 0", "workers: must be a whole number"),

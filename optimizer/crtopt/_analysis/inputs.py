@@ -69,6 +69,12 @@ def read_sizes(values: object, moduli: Sequence[Number], place: str = "tau") -> 
     )
 
 
+def are_shares(values: object) -> bool:
+    """Whether every size is a pure share of its modulus, such as 2% or 5deg."""
+    sizes = [amount(item, "resolution") for item in listed(values)]
+    return all(size.is_share and not size.plus for size in sizes)
+
+
 def read_steps(resolution: object, moduli: Sequence[Number]) -> tuple[Number, ...]:
     steps = read_sizes(resolution, moduli, "resolution")
     return tuple(positive(step, "resolution") for step in steps)

@@ -1,12 +1,15 @@
-"""T(D): the error bounds that given moduli tolerate over a given length."""
+"""T(D): the error bounds under which given moduli are safe over a given length."""
 
 import math
 from collections.abc import Sequence
 from functools import cached_property
 
+from crtopt._analysis.fairness import safe_limit
 from crtopt._analysis.inputs import (
     Numerics,
+    are_shares,
     default_step,
+    listed,
     read_length,
     read_moduli,
     read_sizes,
@@ -28,9 +31,10 @@ _FINEST_LOOK = 32  # times the region's own step; a finer look would cost nearly
 
 
 class TolerableRegion:
-    """The tolerable τ. Each part is worked out when first asked for.
+    """The safe τ. Each part is worked out when first asked for.
 
-    Channel i's τ goes in `steps[i]`. The `resolution` is the finest of them.
+    Channel i's τ goes in `steps[i]`. The `resolution` is the finest of them. If `by_share`,
+    the steps were given as shares of the moduli.
     """
 
     def __init__(
@@ -42,29 +46,36 @@ class TolerableRegion:
         cap: tuple[Number, ...] | None,
         steps: tuple[Number, ...],
         circular: bool,
+        by_share: bool = False,
     ) -> None:
-        self.moduli, self.length, self.wrap, self.cap = moduli, length, wrap, cap
+        self.moduli = moduli
+        self.length = length
+        self.wrap = wrap
+        self.circular = circular
+        self.cap = cap
+        self.steps = steps
+        self.resolution = min(steps)
+        self.by_share = by_share
         self._engine = engine
-        self.circular, self.steps, self.resolution = circular, steps, min(steps)
         self._design = scaled(moduli, steps, wrap, (), circular, length)
         self._needed = self._design.needed(length)
         self.period: Number = self._design.back(math.lcm(*self._design.problem.moduli))
         self._strides = self._design.problem.tau
-        # From half a period on, more error changes nothing.
+        # From half a modulus on, more error changes nothing.
         self._blind = [-(-m // (2 * step)) for m, step in zip(moduli, steps, strict=True)]
         self._top = self._blind if cap is None else self._in_steps(cap)
         choose_engine(engine, self._task(self._top))
 
     @cached_property
     def boundary(self) -> tuple[tuple[Number, ...], ...]:
-        """The least intolerable τ (inside the cap, if there is one), in lexicographic order."""
+        """The least unsafe τ (inside the cap, if there is one), in lexicographic order."""
         if set(self.steps) == {1}:
             return tuple(as_tuples(self._corners))
         return tuple(map(self._in_units, self._corners.tolist()))
 
     @cached_property
     def maximal(self) -> tuple[tuple[Number | float, ...], ...]:
-        """The largest tolerable τ. math.inf marks a channel that may have any error."""
+        """The largest safe τ. math.inf marks a channel that may have any error."""
         tops = maximal(self._corners, self._top, Effort(REGION_STEPS // 4))
         return tuple(
             tuple(
@@ -93,14 +104,34 @@ class TolerableRegion:
         problem, stride = self._design.problem, min(self._strides)
         blind = -(-max(problem.moduli) // (2 * stride))
 
-        def tolerable(steps: int) -> bool:
+        def is_safe(steps: int) -> bool:
             tau = (steps * stride,) * len(self.moduli)
             return range_of(problem._replace(tau=tau)) >= self._needed
 
-        last = last_true(tolerable, -1, blind)
+        last = last_true(is_safe, -1, blind)
         if last < 0:
             return None
         return math.inf if last == blind else tidy(last * self.resolution)
+
+    @cached_property
+    def safe_below(self) -> tuple[Number | float, ...] | None:
+        """The equal τ below which every τ is safe, on a step or not. None if not even 0 is safe.
+
+        It is an equal share of the moduli if `by_share`.
+        """
+        if self.uniform is None:
+            return None
+        limit = safe_limit(self.moduli, self.length, self.by_share, self.__contains__)
+        return limit or (math.inf,) * len(self.moduli)
+
+    @cached_property
+    def equal_steps(self) -> tuple[Number, ...]:
+        """The largest safe τ with the same number of steps on every channel."""
+
+        def tau(count: int) -> tuple[Number, ...]:
+            return self._in_units([count] * len(self.steps))
+
+        return tau(last_true(lambda count: tau(count) in self, 0, max(self._blind)))
 
     def __contains__(self, tau: Numerics) -> bool:
         circle = self.length if self.circular else None
@@ -110,7 +141,7 @@ class TolerableRegion:
         return found >= self.length
 
     def count(self, cap: Numerics) -> int:
-        """How many tolerable τ have 0 ≤ τ_i ≤ cap_i. One value serves all channels."""
+        """How many safe τ have 0 ≤ τ_i ≤ cap_i. One value serves all channels."""
         top = self._in_steps(read_sizes(cap, self.moduli, "cap"))
         known = "_corners" in vars(self) and (self.cap is None or top == self._top)
         corners = self._corners if known else self._corners_up_to(top)
@@ -160,10 +191,11 @@ def tolerable_region(
 ) -> TolerableRegion:
     """All error bounds under which a length is safe: the paper's region T(D).
 
-    The answer has `boundary`, `maximal`, `uniform` and `count(cap)`, and tests `tau in region`.
+    The answer has `safe_below`, `boundary`, `maximal`, `uniform` and `count(cap)`, and tests
+    `tau in region`.
 
     Args:
-        moduli: Each channel's period.
+        moduli: Each channel's modulus.
         length: The span of values to cover, or the circle.
         wrap: Errors wrap around the modulus, as those of phases and angles do.
         engine: The name of an engine. "auto" takes the one that answers soonest.
@@ -176,15 +208,19 @@ def tolerable_region(
         >>> region = crtopt.tolerable_region((6, 10, 15), 12)
         >>> (1, 1, 3) in region, region.uniform, region.count(5)
         (True, 1, 80)
+        >>> crtopt.tolerable_region((17, 19, 23), 720, wrap=True).safe_below[0]
+        Fraction(1, 4)
     """
     checked = read_moduli(moduli)
     span = read_length(checked, length, circular)
+    steps = listed(default_step([*checked, span]) if resolution is None else resolution)
     return TolerableRegion(
         checked,
         span,
         bool(wrap or circular),
         engine,
         None if cap is None else read_sizes(cap, checked, "cap"),
-        read_steps(default_step([*checked, span]) if resolution is None else resolution, checked),
+        read_steps(steps, checked),
         bool(circular),
+        are_shares(steps),
     )

@@ -73,15 +73,15 @@ def tradeoff(
     """The exact safe range at every level of noise.
 
     Args:
-        moduli: Each channel's period.
+        moduli: Each channel's modulus.
         ratio: At the level t, each channel's τ is t times its entry here.
         wrap: Errors wrap around the modulus, as those of phases and angles do.
         engine: The name of an engine. "auto" takes the one that answers soonest.
-        resolution: The step of the level. A share of the period means the level at which some
+        resolution: The step of the level. A share of the modulus means the level at which some
             channel reaches that share.
         max_tau: The highest level, which may be a share too.
         circular: The two ends of the range are one place. Errors then wrap.
-        length: The circle, if `circular`. By default it is the period.
+        length: The circle, if `circular`. By default it is the common period.
         drift: How far each modulus may be off, such as "20 ppm". It needs a `length`: the drift
             over that length comes on top of every τ, and no range goes beyond it.
         start: The lowest value, which matters for drift.
@@ -90,7 +90,8 @@ def tradeoff(
         >>> [step.range for step in crtopt.tradeoff((6, 10)).steps]
         [30, 10, 6]
     """
-    checked, wrap = read_moduli(moduli), bool(wrap or circular)
+    checked = read_moduli(moduli)
+    wrap = bool(wrap or circular)
     circle = read_circle(checked, length) if circular else None
     shares = read_drifts(drift, len(checked))
     span: Number = 0

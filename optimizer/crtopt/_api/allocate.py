@@ -1,12 +1,17 @@
 """The best τ for fixed moduli and length: a study whose only free axes are the τ."""
 
+import itertools
 import warnings
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from crtopt._analysis.drift import read_drifts
+from crtopt._analysis.fairness import Budget, Ladder, fairest, safe_limit
 from crtopt._analysis.inputs import (
     Numerics,
+    are_shares,
+    listed,
     per_channel,
     read_length,
     read_moduli,
@@ -14,6 +19,7 @@ from crtopt._analysis.inputs import (
     read_steps,
     untrusted,
 )
+from crtopt._analysis.ranges import dynamic_range
 from crtopt._analysis.sensors import changed, read_channels
 from crtopt._errors import CrtoptWarning, InputError, unknown_name
 from crtopt._maths.bisection import last_true
@@ -22,12 +28,12 @@ from crtopt._plugins.objective import Candidate, Trend
 from crtopt._plugins.registry import registry
 from crtopt._rational import Number, Numeric, Value, non_negative, show, tidy
 from crtopt._search.answers.advice import advise, rounds_noise
-from crtopt._search.answers.solve import Describer, result_of, solve_quietly
-from crtopt._search.designs.criteria import Criteria, meets
-from crtopt._search.designs.space import Point
+from crtopt._search.answers.solve import result_of, solve_quietly
 from crtopt._study.study import Study
 
+FAIR = "fair"  # the one goal that is no objective
 _DEFAULT_GOALS = {"sigma": "failure", "weights": "tau_sum", "price": "precision_cost"}
+_FIRST_OF_FAIR = "tau_min"
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,79 @@ class Allocation:
     rounds_noise: bool = False  # `failure` assumes whole values and rounded readings
     steps: tuple[Number, ...] = ()  # of each τ: the proof holds among their multiples
     study: Study | None = None  # the question, as it was searched
+    fair_tau: tuple[Number, ...] | None = None  # the fairest budget, if a goal's best has a zero
+    fair_values: dict[str, Value] | None = None
+    safe_below: tuple[Number, ...] | None = None  # if the steps are too coarse for an equal τ
+    by_share: bool = False  # fair and equal budgets compare τ as shares of the moduli
+
+
+@dataclass(frozen=True)
+class _Budgets:
+    """The budgets that a study offers, and which of them are safe."""
+
+    study: Study
+    lose: int
+    by_share: bool  # channels are compared by τ as a share of their modulus
+    _known: dict[object, Number] = field(default_factory=dict)
+
+    @property
+    def moduli(self) -> tuple[Number, ...]:
+        return tuple(channel.moduli.top for channel in self.study.channels)
+
+    @property
+    def ladders(self) -> list[Ladder]:
+        return [
+            Ladder(own.taus[0], own.taus.top, own.taus.step, own.moduli.top if self.by_share else 1)
+            for own in self.study.channels
+        ]
+
+    @property
+    def least(self) -> Budget:
+        return tuple(ladder.least for ladder in self.ladders)
+
+    def range(self, tau: Budget, lose: int = 0) -> Number:
+        return min(self._ranges(tau, lose))
+
+    def is_safe(self, tau: Budget) -> bool:
+        return all(own >= (self.study.length or 0) for own in self._ranges(tau, self.lose))
+
+    def _ranges(self, tau: Budget, lose: int) -> Iterator[Number]:
+        """Of every set of channels that a loss can leave. Many budgets share such a set."""
+        study = self.study
+        for kept in itertools.combinations(zip(self.moduli, tau, strict=True), len(tau) - lose):
+            if kept not in self._known:
+                self._known[kept] = dynamic_range(
+                    [modulus for modulus, _ in kept],
+                    [bound for _, bound in kept],
+                    wrap=study.wrap,
+                    engine=study.search.engine,
+                    circular=study.circular,
+                    length=study.length if study.circular else None,
+                )
+            yield self._known[kept]
+
+    def largest_equal(self) -> Budget:
+        """The most steps of τ that all channels can take together."""
+        ladders = self.ladders
+        ends = [ladder.most // ladder.step for ladder in ladders]
+        channels = zip(ends, self.study.channels, strict=True)
+        capped = [end for end, channel in channels if channel.tau_is_stated]
+
+        def budget(steps: int) -> Budget:
+            return tuple(tidy(max(own.least, min(steps * own.step, own.most))) for own in ladders)
+
+        most = min(capped) if capped else max(ends)
+        return budget(last_true(lambda steps: self.is_safe(budget(steps)), 0, most))
+
+    def unbounded(self, tau: Budget) -> tuple[int, ...]:
+        """The channels whose τ has reached half the modulus, and could be anything."""
+        found = []
+        for i, (ladder, modulus) in enumerate(zip(self.ladders, self.moduli, strict=True)):
+            is_last = tau[i] == ladder.most and 2 * (tau[i] + ladder.step) > modulus
+            blind = (*tau[:i], max(tau[i], modulus), *tau[i + 1 :])
+            if (is_last or 2 * tau[i] >= modulus) and self.is_safe(blind):
+                found.append(i)
+        return tuple(found)
 
 
 def allocate(
@@ -69,10 +148,12 @@ def allocate(
 ) -> Allocation:
     """The best error budget for given moduli and a length.
 
-    Give exactly one of `sigma`, `weights` and `price`, or name a `goal`.
+    With no goal it is the fairest: its least τ is as large as it can be, then its next least, and
+    so on. If `resolution` is a share, such as "0.1deg", the τ are compared as shares too. For
+    another goal, give one of `sigma`, `weights` and `price`, or name it.
 
     Args:
-        moduli: Each channel's period.
+        moduli: Each channel's modulus.
         length: The span of values that must stay safe, or the circle.
         sigma: Gaussian noise. The best budget is the one that it exceeds least often.
         weights: The best budget has the largest sum of weight × τ.
@@ -83,7 +164,7 @@ def allocate(
         resolution: The step of τ. Only its multiples are searched.
         seconds: The time limit.
         circular: The two ends of the range are one place. Errors then wrap.
-        goal: The name of any objective.
+        goal: The name of any objective, or "fair".
         tau: The least τ.
         lose: So many channels may have no reading.
         wrong: So many channels may report anything at all.
@@ -93,6 +174,8 @@ def allocate(
         start: The lowest value, which matters for drift.
 
     Example:
+        >>> crtopt.allocate((999, 1007, 1023), 200_000).tau
+        (4, 4, 7)
         >>> crtopt.allocate((999, 1007, 1023), 200_000, sigma=(0.6, 1.7, 1.1)).tau
         (2, 6, 8)
     """
@@ -109,67 +192,101 @@ def allocate(
     channels = _channels(checked, given, tau, cap)
     if lose is not None or wrong:
         lose = untrusted(lose or 0, wrong, len(checked))
+    is_fair = goal not in registry().objectives
+    objective = _FIRST_OF_FAIR if is_fair else goal
     content = {
-        "maximize" if _is_maximized(goal) else "minimize": goal,
+        "maximize" if _is_maximized(objective) else "minimize": objective,
         "length": span,
         "wrap": bool(wrap or circular),
         "circular": bool(circular),
         "continuous": continuous or None,
         "channel": channels,
-        **({} if lose is None else _under_loss(goal, lose, span)),
+        **({} if lose is None else _under_loss(objective, lose, span)),
         "search": {"seconds": seconds, "engine": engine, "workers": 1, "keep": 1},
     }
     if resolution is None:  # one step for all, so that the equal budgets are among those searched
         resolution = min(channel.taus.step for channel in Study.from_dict(content).channels)
-    steps = read_steps(resolution, checked)
+    given_steps = listed(resolution)
+    steps = read_steps(given_steps, checked)
     for channel, step in zip(channels, steps, strict=True):
         channel["resolution"] = step
         if "min" in channel["tau"]:
             _start_on_a_step(channel["tau"], step)
-    search = solve_quietly(Study.from_dict(content))
-    criteria, result = search.criteria, result_of(search)
+    budgets = _Budgets(Study.from_dict(content), lose or 0, are_shares(given_steps))
+    found = _fairest(budgets) if is_fair else _best(budgets, goal, tau is not None)
+    found = replace(found, steps=steps, study=budgets.study, by_share=budgets.by_share)
+    if found.tau is None:
+        return found
+    if not all(found.tau) and not any(budgets.largest_equal()):
+        limit = safe_limit(checked, span, budgets.by_share, budgets.is_safe)
+        found = replace(found, safe_below=limit)
+    return replace(found, unbounded=budgets.unbounded(found.tau or ()))
+
+
+def _fairest(budgets: _Budgets) -> Allocation:
+    if not budgets.is_safe(budgets.least):
+        return Allocation(FAIR, None, {}, proved=True)
+
+    def values(tau: Budget) -> dict[str, Value]:
+        after_loss = {"range_after_loss": budgets.range(tau, budgets.lose)} if budgets.lose else {}
+        return {_FIRST_OF_FAIR: min(tau), "range": budgets.range(tau), **after_loss}
+
+    fair = fairest(budgets.ladders, budgets.is_safe, budgets.study.search.seconds)
+    equal = budgets.largest_equal()
+    return Allocation(FAIR, fair.tau, values(fair.tau), fair.proved, equal, values(equal))
+
+
+def _best(budgets: _Budgets, goal: str, has_least: bool) -> Allocation:
+    search = solve_quietly(budgets.study)
+    criteria = search.criteria
+    result = result_of(search)
     advise(result)
     if not result.designs:
-        return Allocation(goal, None, {}, result.proved, steps=steps, study=result.study)
+        return Allocation(goal, None, {}, result.proved)
+
+    def values(tau: Budget) -> dict[str, Value]:
+        design = Candidate(budgets.moduli, tau)
+        every = {name: criteria.value(name, design) for name in (goal, *criteria.objectives)}
+        return {name: value for name, value in every.items() if value is not None}
+
+    tau = result.designs[0].tau
+    best_values = result.designs[0].values
     is_flat = criteria.objectives[goal].with_tau is Trend.FLAT
-    best = result.designs[0]
-    equal = (
-        _largest_equal(criteria)
-        if criteria.may_gain_by_tau or is_flat
-        else criteria.space.whole.low
-    )
+    equal = budgets.largest_equal() if criteria.may_gain_by_tau or is_flat else budgets.least
     if not criteria.may_gain_by_tau:
-        best = Describer(criteria)(entry) if is_flat and (entry := criteria.entry(equal)) else best
-        _warn_of_no_choice(goal, is_flat, tau is not None)
-    even = criteria.space.design(equal)
+        _warn_of_no_choice(goal, is_flat, has_least)
+        if is_flat and goal in values(equal):
+            tau = equal
+            best_values = values(equal)
+    fair_tau = None
+    if not all(tau):
+        fair = fairest(budgets.ladders, budgets.is_safe, budgets.study.search.seconds)
+        fair_tau = fair.tau if fair.proved else None
     return Allocation(
         goal=goal,
-        tau=best.tau,
-        values=best.values,
+        tau=tau,
+        values=best_values,
         proved=result.proved,
-        equal_tau=even.tau,
-        equal_values={
-            name: value
-            for name in (goal, *criteria.objectives)
-            if (value := criteria.value(name, even)) is not None
-        },
-        unbounded=_unbounded(criteria, Candidate(checked, best.tau)),
+        equal_tau=equal,
+        equal_values=values(equal),
         rounds_noise=rounds_noise(result.study),
-        steps=steps,
-        study=result.study,
+        fair_tau=fair_tau,
+        fair_values=values(fair_tau) if fair_tau else None,
     )
 
 
 def _read_goal(goal: str | None, keys: list[str]) -> str:
     known = registry().objectives
-    if goal is None and len(keys) != 1:
+    if goal is None and len(keys) > 1:
         raise InputError(
-            f"allocate: needs exactly one of sigma, weights and price, "
-            f"got {' and '.join(keys) or 'none'}. Each defines a different best; or name a goal."
+            f"allocate: takes at most one of sigma, weights and price, got {' and '.join(keys)}. "
+            "Each defines a different best. Keep one, or name a goal."
         )
-    name = _DEFAULT_GOALS[keys[0]] if goal is None else goal if goal in known else str(goal).lower()
-    if name not in known:
-        raise unknown_name("goal", "objective", name, known)
+    if goal is None:
+        return _DEFAULT_GOALS[keys[0]] if keys else FAIR
+    name = goal if goal in known else str(goal).lower()
+    if name not in known and name != FAIR:
+        raise unknown_name("goal", "objective", name, [FAIR, *known])
     return name
 
 
@@ -234,34 +351,4 @@ def _warn_of_no_choice(goal: str, is_flat: bool, has_least: bool) -> None:
         return
     else:
         advice = f"{goal} is best with no error at all. Give the least τ that you need with -t."
-    warnings.warn(advice, CrtoptWarning, stacklevel=3)
-
-
-def _largest_equal(criteria: Criteria) -> Point:
-    """The most steps of τ that all channels can take together."""
-    channels = criteria.study.channels
-    firsts = [-(-c.taus[0] // c.taus.step) for c in channels]  # no τ goes below its least
-    ends = [first + c.taus.count for first, c in zip(firsts, channels, strict=True)]
-    capped = [end for end, c in zip(ends, channels, strict=True) if c.tau_is_stated]
-    most = min(capped) if capped else max(ends)
-
-    def point(steps: int) -> Point:
-        places = (min(steps, end - 1) - first for first, end in zip(firsts, ends, strict=True))
-        return (0,) * len(channels) + tuple(max(place, 0) for place in places)
-
-    return point(last_true(lambda steps: criteria.bears_tau(point(steps)), 0, most - 1))
-
-
-def _unbounded(criteria: Criteria, design: Candidate) -> tuple[int, ...]:
-    """The channels whose τ has reached half the modulus, and could be anything."""
-    found = []
-    for i, (channel, modulus, tau) in enumerate(zip(criteria.study.channels, *design, strict=True)):
-        blind = design._replace(tau=(*design.tau[:i], max(tau, modulus), *design.tau[i + 1 :]))
-        is_at_half = 2 * (tau + channel.taus.step) > modulus and (
-            2 * tau >= modulus or channel.taus.top == tau
-        )
-        if is_at_half and all(
-            meets(criteria.value(limit.name, blind), limit) for limit in criteria.limits
-        ):
-            found.append(i)
-    return tuple(found)
+    warnings.warn(advice, CrtoptWarning, stacklevel=4)

@@ -325,7 +325,7 @@ class Sensor(SensorData):
         return tradeoff(self.moduli, ratio, **model | options)
 
     def allocate(self, **options: Any) -> Allocation:
-        """The best error budget for the length. By default it is the one that fails least for σ.
+        """The best error budget for the length. By default it fails least for σ, or is fairest.
 
         Args:
             **options: `sigma`, `weights`, `price`, `goal` and so on, as for `crtopt.allocate`.

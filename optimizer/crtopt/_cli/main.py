@@ -113,7 +113,7 @@ _COMMANDS: dict[str, dict[str, Any]] = {
     "Check a design, and allocate its error budget": {
         "range": ranges.dynamic_range,
         "margin": ranges.margin,
-        "tradeoff": ranges.tradeoff,
+        "tradeoff": budget.tradeoff,
         "region": budget.region,
         "allocate": budget.allocate,
         "simulate": simulate.simulate,

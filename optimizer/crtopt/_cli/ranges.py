@@ -1,4 +1,4 @@
-"""`range`, `margin` and `tradeoff`."""
+"""`range` and `margin`."""
 
 import math
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,15 +9,12 @@ import crtopt
 from crtopt._cli import options as opt
 from crtopt._cli.console import print_json, say
 from crtopt._cli.sensor_flags import DESIGN, FAULTS, SensorFlags
-from crtopt._errors import InputError
 from crtopt._output import sensors as sensor_words
-from crtopt._output.number_text import periods_text, share_text, step_note, with_unit
-from crtopt._output.text import Grid
+from crtopt._output.number_text import with_unit
 from crtopt._rational import Number, Value, common_period, json_value, plain, show
 
 if TYPE_CHECKING:
     from crtopt._analysis.explain import RangeReport
-    from crtopt._analysis.tradeoff import Staircase, Step
 
 _HEADROOM_SECONDS = 0.5  # unless all of it is asked for
 _ERRORS = "tau drift length start continuous"
@@ -248,92 +245,3 @@ def margin(
         say("Margin Δ = inf: this length holds only one folding.")
     else:
         say(f"Margin Δ = {show(gap)}; a length is safe exactly when Δ is above 0.")
-
-
-def tradeoff(
-    *,
-    flags: Annotated[SensorFlags, f"{DESIGN} drift length start continuous"],
-    ratio: Annotated[
-        str | None,
-        opt.text(
-            "--ratio",
-            "-t",
-            "--tau",
-            help="Noise ratio between channels: 1,2,1 or 1%. Equal by default.",
-        ),
-    ] = None,
-    resolution: opt.Resolution = None,
-    max_tau: Annotated[
-        str | None, opt.text("--max-tau", help="The highest level.", metavar="NUMBER")
-    ] = None,
-    engine: opt.EngineName = "auto",
-    as_json: opt.Json = False,
-    plot: opt.Plot = None,
-    plugin: opt.Plugins = None,
-) -> None:
-    """Show how the safe range falls as the noise grows.
-
-    Example:
-    crtopt tradeoff -m 65,120,162 --ratio 1,2,1
-    """
-    sensor = flags.sensor(ratio)
-    if flags.length and not sensor.circular and not any(sensor.drift):
-        raise InputError(
-            "-D: goes with --circular or --drift here. Add one of those, or leave -D out."
-        )
-    sensor = sensor.replace(tau=ratio)
-    stairs = sensor.tradeoff(ratio, engine=engine, resolution=resolution, max_tau=max_tau)
-    if as_json:
-        content = {
-            "steps": list(map(_plain_fields, stairs.steps)),
-            "ratio": list(map(plain, stairs.ratio)),
-            "resolution": plain(stairs.resolution),
-        }
-        if any(sensor.drift):
-            content["drift_errors"] = list(map(plain, sensor.drift_errors))
-        print_json(content)
-    else:
-        _print_staircase(sensor, stairs, resolution is None)
-    if plot:
-        from crtopt._output import canvas, design_plots
-
-        canvas.save(design_plots.staircase_figure(stairs), plot)
-
-
-def _print_staircase(sensor: "crtopt.Sensor", stairs: "Staircase", is_default_step: bool) -> None:
-    if moduli := periods_text(sensor.channels):
-        say(f"Moduli: {moduli}.")
-    if any(sensor.drift):
-        say(sensor_words.drift_errors(sensor))
-        say("It comes on top of each τ below, and no range is shown beyond the length.")
-    if set(stairs.ratio) == {1}:
-        level = "τ"
-        say("τ on every channel:")
-    else:
-        level = "t"
-        shown = ", ".join(map(share_text, sensor.channels, stairs.ratio))
-        say(f"At noise level t, τ = t × ({shown}):")
-    print(Grid([level, "range"], [_row(run) for run in _slopes(stairs)]))
-    leaves_nothing = is_default_step and (stairs.wrap or not stairs.steps[0].tau_max)
-    say(step_note([stairs.resolution], leaves_nothing, level))
-
-
-def _slopes(stairs: "Staircase") -> list[list["Step"]]:
-    """With wrapping, the range slides a little at every level. One row shows each slide."""
-    slide: Number = 2 * max(stairs.ratio) * stairs.resolution if stairs.wrap else 0
-    runs: list[list[Step]] = []
-    for step in stairs.steps:
-        if runs and step.range and runs[-1][-1].range - step.range <= slide:
-            runs[-1].append(step)
-        else:
-            runs.append([step])
-    return runs
-
-
-def _row(run: list["Step"]) -> list[str]:
-    first = run[0]
-    last = run[-1]
-    levels = show(first.tau)
-    if last.tau_max != first.tau:
-        levels += " and above" if last.tau_max is None else f" to {show(last.tau_max)}"
-    return [levels, show(first.range) + (f", sliding to {show(last.range)}" if run[1:] else "")]

@@ -1,4 +1,4 @@
-"""Figures about one set of moduli."""
+"""Plots about one set of moduli."""
 
 import itertools
 import math
@@ -13,6 +13,7 @@ from crtopt._analysis.region import TolerableRegion
 from crtopt._analysis.tradeoff import Staircase
 from crtopt._api.simulate import Simulation
 from crtopt._output.canvas import BLUE, GREEN, ORANGE, RED, SKY, labelled, literal, panels
+from crtopt._output.error_unit import ErrorUnit
 from crtopt._output.number_text import brief
 from crtopt._rational import Number, rough, show, show_all
 
@@ -59,75 +60,67 @@ def staircase_figure(
 
 def region_figure(
     region: TolerableRegion,
-    unit: str = "",
+    unit: ErrorUnit,
+    plain_unit: str = "",
     names: Sequence[str] = (),
     design: Sequence[Number] | None = None,
 ) -> Figure:
     """A slice per pair of channels, through the design or else the largest equal bound."""
     size = len(region.moduli)
-    equal = region.uniform if isinstance(region.uniform, int | Fraction) else 0
-    through = tuple(design or [equal] * size)
+    has_equal = isinstance(region.uniform, int | Fraction)
+    through = tuple(design or (region.equal_steps if has_equal else [0] * size))
     pairs = list(
         itertools.combinations(range(size), 2) if size <= 6 else itertools.pairwise(range(size))
     )
     columns = 3 if len(pairs) <= 6 else 5
     figure, axes = panels(max(1, len(pairs)), columns, 3.2, 3.0 if size > 2 else 4.2)
-    held = "this design's τ" if design else f"the equal bound {show(equal)}"
-    layers = [(through, BLUE, f"tolerable with the others at {held}" if size > 2 else "tolerable")]
+    mark = "this design" if design else "largest equal bound"
+    layers = [(through, BLUE, "safe with the others at the star's τ" if size > 2 else "safe")]
     if size > 2 and any(through):
-        layers.insert(0, ((0,) * size, SKY, "tolerable if the other channels are exact"))
-    ticks = 5 if Fraction(1, 500) < region.resolution < 100 else 3  # long labels need room
+        layers.insert(0, ((0,) * size, SKY, "safe if the other channels are exact"))
+    steps = [unit.size(channel, step) for channel, step in enumerate(region.steps)]
+    ticks = 5 if Fraction(1, 500) < min(steps) < 100 else 3  # long labels need room
     for axis, pair in zip(axes, pairs or [(0, 0)], strict=True):
-        slices = [_slice(region, pair, others) for others, _, _ in layers]
-        limits = [
-            _limit(region, i, [corner[k] for corner in slices[-1]], through[i])
-            for k, i in enumerate(pair)
-        ]
+        slices = [_slice(region, unit, pair, others) for others, _, _ in layers]
+        star = [rough(unit.size(i, through[i])) for i in pair]
+        strides = [rough(steps[i]) for i in pair]
+        if region.cap:
+            limits = [rough(unit.size(i, region.cap[i])) for i in pair]
+        else:
+            limits = [_limit([own[k] for own in slices[-1]], star[k], strides[k]) for k in (0, 1)]
         for corners, (_, colour, label) in zip(slices, layers, strict=True):
-            _fill(axis, corners, limits, [rough(region.steps[i]) for i in pair], colour, label)
-        mark = "this design" if design else "largest equal bound"
-        if design or region.uniform == equal:
-            axis.plot(
-                *(rough(through[i]) for i in pair),
-                "*",
-                color=ORANGE,
-                mec="black",
-                markersize=13,
-                label=mark,
-            )
+            _fill(axis, corners, limits, strides, colour, label)
+        if design or has_equal:
+            axis.plot(*star, "*", color=ORANGE, mec="black", markersize=13, label=mark)
         for side, i in zip((axis.xaxis, axis.yaxis), pair, strict=True):
             name = literal(names[i][:18]) if names else f"channel {i + 1}"
-            side.set_label_text(labelled(f"τ, {name}", unit[:10]))
-            side.set_major_locator(MaxNLocator(ticks, integer=region.resolution == 1))
+            side.set_label_text(labelled(f"τ, {name}", unit.name or plain_unit[:10]))
+            side.set_major_locator(MaxNLocator(ticks, integer=min(steps) == 1))
     figure.legend(
         *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
     )
     length = literal(show(region.length))
-    figure.suptitle(f"Tolerable errors over a length of {length}, {_moduli(region.moduli)}")
+    figure.suptitle(f"Safe errors over a length of {length}, {_moduli(region.moduli)}")
     return figure
 
 
 def _slice(
-    region: TolerableRegion, pair: tuple[int, ...], others: Sequence[Number]
+    region: TolerableRegion, unit: ErrorUnit, pair: tuple[int, ...], others: Sequence[Number]
 ) -> list[tuple[float, float]]:
     """The least forbidden corners in two channels, with the rest held at `others`."""
     # A held value between two steps counts as the higher one.
     rest = [(i, held + region.steps[i]) for i, held in enumerate(others) if i not in pair]
-    flat = sorted(
-        {(c[pair[0]], c[pair[1]]) for c in region.boundary if all(c[i] < held for i, held in rest)}
-    )
-    least: list[tuple[float, float]] = []
-    for x, y in flat:
+    across, up = pair
+    flat = {(c[across], c[up]) for c in region.boundary if all(c[i] < held for i, held in rest)}
+    least: list[tuple[Number, Number]] = []
+    for x, y in sorted(flat):
         if not least or y < least[-1][1]:
-            least.append((rough(x), rough(y)))
-    return least
+            least.append((x, y))
+    return [(rough(unit.size(across, x)), rough(unit.size(up, y))) for x, y in least]
 
 
-def _limit(region: TolerableRegion, channel: int, corners: list[float], marked: Number) -> float:
-    step = rough(region.steps[channel])
-    if region.cap:
-        return rough(region.cap[channel])
-    return min(1.3 * max(corners, default=0) + 2 * step, 6 * rough(marked) + 10 * step)
+def _limit(corners: list[float], marked: float, step: float) -> float:
+    return min(1.3 * max(corners, default=0) + 2 * step, 6 * marked + 10 * step)
 
 
 def _fill(
@@ -138,7 +131,7 @@ def _fill(
     colour: str,
     label: str,
 ) -> None:
-    # Each τ is a cell around its value, so that a line of tolerable zeros stays visible.
+    # Each τ is a cell around its value, so that a line of safe zeros stays visible.
     half, tall = (step / 2 for step in steps)
     xs = [-half, *(x - half for x, _ in corners), max([limits[0], *(x for x, _ in corners)]) + half]
     ys = [limits[1] + tall, *(y - tall for _, y in corners)]

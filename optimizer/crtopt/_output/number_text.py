@@ -73,11 +73,3 @@ def each_or_all(texts: Sequence[str]) -> str:
 
 def with_unit(value: Value, unit: str, digits: int = LENGTH_DIGITS + 1) -> str:
     return show(value, digits) + ("" if unit in ("", "°") else " ") + unit
-
-
-def step_note(steps: Sequence[Number], leaves_nothing: bool, name: str = "τ") -> str:
-    """The step, with a pointer to a finer one where this one may hide an answer."""
-    is_whole = set(steps) == {1}
-    size = "whole steps" if is_whole else f"steps of {', '.join(dict.fromkeys(map(brief, steps)))}"
-    pointer = f" For finer ones, add --resolution {brief(rounded_down(ratio(min(steps), 100), 1))}."
-    return f"{name} goes in {size}.{pointer if leaves_nothing else ''}"

@@ -18,6 +18,7 @@ from crtopt._files.toml_text import toml_text
 from crtopt._output import ranges, results
 from crtopt._output.canvas import render
 from crtopt._output.design_plots import region_figure, staircase_figure
+from crtopt._output.error_unit import ErrorUnit
 from crtopt._output.number_text import with_unit
 from crtopt._output.objective_plots import pictures, pictures_figure
 from crtopt._output.options import design_options
@@ -63,7 +64,7 @@ def _region(best: RangeReport, length: Number, unit: str, names: list[str]) -> F
         region = tolerable_region(best.moduli, length, cap=cap, resolution=step, **model)
         if region.boundary:
             break
-    return region_figure(region, unit, names, best.tau)
+    return region_figure(region, ErrorUnit(best.moduli), unit, names, best.tau)
 
 
 def _worst_part(best: RangeReport, names: list[str]) -> tuple[RangeReport, list[str]]:

@@ -118,63 +118,31 @@ def test_periods_on_a_very_fine_grid_have_a_region():
             assert [t - region.resolution * (j == i) for j, t in enumerate(corner)] in region
 
 
-@pytest.mark.parametrize("wrap", [False, True])
-@pytest.mark.parametrize("ratio", [(1, 1, 1), (1, 2, 0)])
-def test_the_staircase_has_every_level(wrap, ratio):
-    steps = crtopt.tradeoff((65, 120, 162), ratio, wrap=wrap).steps
-    for level in range(90):
-        (step,) = [s for s in steps if s.tau <= level and (s.tau_max is None or level <= s.tau_max)]
-        assert step.range == crtopt.dynamic_range(
-            (65, 120, 162), [level * r for r in ratio], wrap=wrap
-        )
-    assert len({step.range for step in steps}) == len(steps)
+def random_question(draw):
+    kind = draw.choice(["plain", "wrap", "wrap", "circular"])
+    moduli = [draw.randint(4, 30) for _ in range(draw.choice((1, 2, 2, 3, 3, 4)))]
+    if kind == "circular":
+        return moduli, math.lcm(*moduli), {"circular": True}
+    length = Fraction(draw.randint(2, 2 * min(math.lcm(*moduli), 200)), 2)
+    return moduli, length, {"wrap": kind == "wrap"}
 
 
-def test_headroom_is_the_last_safe_step():
-    for moduli, tau, wrap in small_problems(60, seed=6):
-        report = crtopt.explain_range(moduli, tau, wrap=wrap, headroom_seconds=math.inf)
-        for i, room in enumerate(report.headroom):
-            bounds = (999, 999) if room.tau is None else (room.tau, room.tau + 1)
-            kept, after = (
-                crtopt.dynamic_range(moduli, [*tau[:i], t, *tau[i + 1 :]], wrap=wrap)
-                for t in bounds
-            )
-            slide = 2 * (room.tau - tau[i]) if wrap and room.tau else 0
-            assert report.range - slide <= kept == (room.holds or report.range)
-            assert room.tau is None or after == room.falls_to < kept
+@pytest.mark.parametrize("seed", range(80))
+def test_all_below_the_real_budget_is_safe_and_nothing_above(seed):
+    draw = random.Random(seed)
+    moduli, length, model = random_question(draw)
+    region = crtopt.tolerable_region(moduli, length, resolution=draw.choice((1, "1%")), **model)
+    limit = region.safe_below
+    units = map(Fraction, moduli) if region.by_share else [Fraction(1)] * len(moduli)
+    assert len({own / unit for own, unit in zip(limit, units, strict=True)}) == 1
+    hair = Fraction(1, 10**12)
 
+    def is_safe(tau):
+        circle = length if region.circular else None
+        return crtopt.dynamic_range(moduli, tau, length=circle, **model) >= length
 
-def test_headroom_looks_past_the_slide():
-    # 9·21 and 10·19 are 1 apart, so they meet when the two τ add up to 0.5.
-    report = crtopt.explain_range((21, 19), (0.1, 0.2), wrap=True)
-    assert report.headroom[0] == tuple(map(Fraction, ("0.299", "398.6", "189.6")))
-
-
-@pytest.mark.parametrize("wrap", [False, True])
-def test_allocations_equal_enumeration(wrap):
-    moduli, length, sigma, weights = (41, 53, 59), 500, (0.5, 1.5, 1), (3, 1, 2)
-    cube = list(itertools.product(range(10), repeat=3))
-    ranges = crtopt.dynamic_ranges([moduli] * len(cube), cube, wrap=wrap)
-    safe = [tau for tau, high in zip(cube, ranges, strict=True) if high >= length]
-
-    def best(**goal):
-        found = crtopt.allocate(moduli, length, wrap=wrap, cap=9, **goal)
-        assert found.proved and found.tau in safe
-        assert found.equal_tau == max(tau for tau in safe if len(set(tau)) == 1)
-        return found.values[found.goal]
-
-    def failure(tau):
-        return 1 - math.prod(
-            math.erf((t + 0.5) / s / 2**0.5) for t, s in zip(tau, sigma, strict=True)
-        )
-
-    assert best(sigma=sigma) == pytest.approx(min(map(failure, safe)))
-    assert best(weights=weights) == max(sum(map(int.__mul__, weights, tau)) for tau in safe)
-    assert best(price=weights) == min(
-        sum(Fraction(p, t + 1) for p, t in zip(weights, tau, strict=True)) for tau in safe
-    )
-
-
-def test_failure_is_accurate_when_tiny():
-    found = crtopt.allocate((10007, 20011), 10, sigma=1, cap=8)
-    assert found.values["failure"] == pytest.approx(2 * math.erfc(8.5 / 2**0.5), rel=1e-12, abs=0)
+    if math.inf in limit:
+        assert is_safe(moduli)
+    else:
+        assert is_safe([own * (1 - hair) for own in limit])
+        assert not is_safe([own * (1 + hair) + hair for own in limit])

@@ -1,0 +1,116 @@
+"""Budgets against plain enumeration."""
+
+import itertools
+import math
+import random
+from fractions import Fraction
+
+import pytest
+
+import crtopt
+from crtopt._analysis.fairness import Ladder, fairest
+
+pytestmark = pytest.mark.filterwarnings("ignore::crtopt.CrtoptWarning")
+
+
+@pytest.mark.parametrize("wrap", [False, True])
+def test_allocations_equal_enumeration(wrap):
+    moduli, length, sigma, weights = (41, 53, 59), 500, (0.5, 1.5, 1), (3, 1, 2)
+    cube = list(itertools.product(range(10), repeat=3))
+    ranges = crtopt.dynamic_ranges([moduli] * len(cube), cube, wrap=wrap)
+    safe = [tau for tau, high in zip(cube, ranges, strict=True) if high >= length]
+
+    def best(**goal):
+        found = crtopt.allocate(moduli, length, wrap=wrap, cap=9, **goal)
+        assert found.proved and found.tau in safe
+        assert found.equal_tau == max(tau for tau in safe if len(set(tau)) == 1)
+        return found.values[found.goal]
+
+    def failure(tau):
+        return 1 - math.prod(
+            math.erf((t + 0.5) / s / 2**0.5) for t, s in zip(tau, sigma, strict=True)
+        )
+
+    assert best(sigma=sigma) == pytest.approx(min(map(failure, safe)))
+    assert best(weights=weights) == max(sum(map(int.__mul__, weights, tau)) for tau in safe)
+    assert best(price=weights) == min(
+        sum(Fraction(p, t + 1) for p, t in zip(weights, tau, strict=True)) for tau in safe
+    )
+
+
+def test_failure_is_accurate_when_tiny():
+    found = crtopt.allocate((10007, 20011), 10, sigma=1, cap=8)
+    assert found.values["failure"] == pytest.approx(2 * math.erfc(8.5 / 2**0.5), rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("seed", range(90))
+def test_the_fairest_budget_equals_enumeration(seed):
+    draw = random.Random(seed)
+    size = draw.choice((2, 3, 3, 4))
+    moduli = draw.sample(range(12, 60), size)
+    kind = draw.choice(["plain", "wrap", "wrap", "circular"])
+    model = {"wrap": kind != "plain", "circular": kind == "circular"}
+    model["lose"] = draw.choice((0, 0, 1)) if size > 2 else 0
+    period = math.lcm(*moduli)
+    length = period if kind == "circular" else draw.randint(40, max(41, min(period, 20 * size**2)))
+    by_share = draw.random() < 0.3
+    if by_share:
+        resolution = "2%"
+        steps = [Fraction(modulus, 50) for modulus in moduli]
+    else:
+        resolution = steps = [Fraction(draw.choice((1, 2, 2, 3)), 2) for _ in moduli]
+    counts = [draw.randint(2, {2: 12, 3: 6, 4: 3}[size]) for _ in moduli]
+    firsts = [int(draw.random() < 0.15) for _ in moduli]
+    ladders = [
+        [step * count for count in range(first, last + 1)]
+        for step, first, last in zip(steps, firsts, counts, strict=True)
+    ]
+    budgets = list(itertools.product(*ladders))
+    circle = period if kind == "circular" else None
+    ranges = crtopt.dynamic_ranges([moduli] * len(budgets), budgets, length=circle, **model)
+    safe = [tau for tau, own in zip(budgets, ranges, strict=True) if own >= length]
+
+    def fairness(tau):
+        return sorted(
+            t / m if by_share else t for t, m in zip(map(Fraction, tau), moduli, strict=True)
+        )
+
+    found = crtopt.allocate(
+        moduli, length, tau=budgets[0], cap=budgets[-1], resolution=resolution, **model
+    )
+    assert found.proved and found.goal == "fair"
+    if safe:
+        assert found.tau in safe and found.equal_tau in safe
+        assert fairness(found.tau) == max(map(fairness, safe))
+    else:
+        assert found.tau is None
+
+
+def below_one_of(*tops):
+    return lambda tau: any(all(map(int.__le__, tau, top)) for top in tops)
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
+def test_every_choice_of_the_channel_that_stays_low_is_followed(order):
+    tops = [[top[i] for i in order] for top in ((1, 3, 4), (3, 1, 9), (9, 2, 1))]
+    found = fairest([Ladder(0, 9, 1)] * 3, below_one_of(*tops), seconds=60)
+    assert found == (tuple(tops[1]), True)
+
+
+def test_a_search_that_runs_out_of_time_gives_a_safe_budget_and_no_proof():
+    is_safe = below_one_of((1, 3, 4), (3, 1, 9), (9, 2, 1))
+    found = fairest([Ladder(0, 9, 1)] * 3, is_safe, seconds=-1)
+    assert is_safe(found.tau) and not found.proved
+
+
+def test_a_best_budget_with_a_zero_has_the_fairest_beside_it():
+    gears = {"moduli": (17, 19, 23), "length": 720, "wrap": True, "resolution": 0.05}
+    found = crtopt.allocate(**gears, weights=(1, 2, 3))
+    assert 0 in found.tau
+    assert found.fair_tau == crtopt.allocate(**gears).tau and all(found.fair_tau)
+    assert crtopt.allocate(**gears, weights=1, tau=0.1).fair_tau is None
+
+
+def test_a_sensor_with_sigma_can_still_ask_for_the_fairest_budget():
+    sensor = crtopt.Sensor.of((999, 1007, 1023), sigma=(0.6, 1.7, 1.1), length=200_000)
+    assert (sensor.allocate().tau, sensor.allocate(goal="fair").tau) == ((2, 6, 8), (4, 4, 7))
