@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from crtopt._maths.arrays import Rows
 
 
-_MANY_DESIGNS = 10**6  # batches tend to come in numbers, so the start-up time does not count
+MANY_DESIGNS = 10**6  # batches tend to come in numbers, so the start-up time does not count
 
 
 def range_of(problem: Problem, engine: str = "auto") -> int:
@@ -202,7 +202,7 @@ def _table(values: Any) -> Rows:
 def ranges_of(moduli: Rows, tau: Rows, wrap: bool, engine: str) -> Rows:
     largest = tuple(int(column.max()) for column in moduli.T)
     quietest = tuple(int(column.min()) for column in tau.T)
-    designs = _MANY_DESIGNS if engine == "auto" else len(moduli)
+    designs = MANY_DESIGNS if engine == "auto" else len(moduli)
     task = Task("range", Problem(largest, quietest, wrap), designs=designs)
     return solve(engine, task, lambda chosen: chosen.ranges(moduli, tau, wrap))
 

@@ -12,11 +12,12 @@ from crtopt._cli.console import print_json, remark, say
 from crtopt._cli.sensor_flags import DESIGN, SensorFlags
 from crtopt._errors import InputError
 from crtopt._files.text import as_cell
-from crtopt._output.text import Grid, duration
-from crtopt._rational import plain, show, show_all
+from crtopt._output import engines as words
+from crtopt._output.text import Grid
+from crtopt._rational import plain
 
 if TYPE_CHECKING:
-    from crtopt._compare.report import Comparison, Timing
+    from crtopt._compare.report import Comparison
 
 
 def compare(
@@ -31,7 +32,9 @@ def compare(
     plot: opt.Plot = None,
     plugin: opt.Plugins = None,
 ) -> None:
-    """Check that the engines agree, and time them.
+    """Check that the engines agree, time them, and say which to use.
+
+    Without a design, they run on a ladder of sizes.
 
     Example:
     crtopt compare -m 65,120,162 -t 1,2,1
@@ -52,31 +55,24 @@ def compare(
         t._asdict() | {"range": None if t.range is None else plain(t.range)} for t in found.timings
     ]
     if as_json:
-        print_json({"agree": found.agree, "rows": rows, "disagreement": _disagreement(found)})
+        content = {
+            "agree": found.agree,
+            "fastest": found.fastest,
+            "choices": [choice._asdict() for choice in found.choices],
+            "rows": rows,
+            "disagreement": _disagreement(found),
+        }
+        print_json(content)
     elif as_csv:
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(rows[0])
         writer.writerows(
             [as_cell(v) if isinstance(v, str) else v for v in row.values()] for row in rows
         )
+    if as_json or as_csv:
+        remark(words.verdict(found))
     else:
-        print(
-            Grid(
-                ["problem", "engine", "per design", "speed-up", "range, or why not"],
-                list(map(_row, found.timings)),
-            )
-        )
-        starts = {
-            t.engine: t.compile_seconds for t in found.timings if (t.compile_seconds or 0) > 0.01
-        }
-        say(
-            "",
-            *(
-                f"{name} first took {duration(took or 0)} to load or compile."
-                for name, took in starts.items()
-            ),
-        )
-    (remark if as_json or as_csv else say)(_verdict(found))
+        say(*words.times(found), words.verdict(found), *words.conclusion(found))
     if plot:
         from crtopt._output import canvas, search_plots
 
@@ -85,37 +81,12 @@ def compare(
         raise Exit(1)
 
 
-def _row(timing: "Timing") -> list[str]:
-    if timing.seconds is None:
-        return [timing.case, timing.engine, timing.status, "", timing.reason]
-    length = "" if timing.range is None else show(timing.range)
-    length = length if len(length) < 60 else f"{length[:20]}… ({len(length)} digits)"
-    speedup = f"{timing.speedup:,.0f}×" if (timing.speedup or 0) >= 10 else f"{timing.speedup:.1f}×"
-    return [timing.case, timing.engine, duration(timing.seconds), speedup, length]
-
-
 def _disagreement(found: "Comparison") -> dict[str, Any] | None:
     if found.disagreement is None:
         return None
     moduli, tau, wrap, ranges = found.disagreement
     vectors = {"moduli": list(map(plain, moduli)), "tau": list(map(plain, tau))}
     return vectors | {"wrap": wrap, "ranges": {name: plain(high) for name, high in ranges.items()}}
-
-
-def _verdict(found: "Comparison") -> str:
-    if found.disagreement is None:
-        answered = {timing.engine for timing in found.timings if timing.status == "ok"}
-        return (
-            "The engines that answered agree."
-            if len(answered) > 1
-            else "Fewer than two engines answered."
-        )
-    moduli, tau, wrap, ranges = found.disagreement
-    answers = ", ".join(f"{name} gives {show(high)}" for name, high in ranges.items())
-    return (
-        f"The engines disagree. Smallest case: moduli {show_all(moduli)}, τ = {show_all(tau)}"
-        f"{', wrapping' if wrap else ''}: {answers}."
-    )
 
 
 def plugins(as_json: opt.Json = False, plugin: opt.Plugins = None) -> None:

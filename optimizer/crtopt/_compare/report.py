@@ -11,13 +11,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from crtopt._analysis.inputs import Numerics, read_design
-from crtopt._analysis.ranges import check_circle
+from crtopt._analysis.ranges import MANY_DESIGNS, check_circle
 from crtopt._compare.cases import Case, ladder
 from crtopt._errors import InputError
 from crtopt._plugins.grid import Scaled
-from crtopt._plugins.problem import Problem
+from crtopt._plugins.problem import Problem, Task
 from crtopt._plugins.registry import registry
-from crtopt._plugins.selection import named_engine
+from crtopt._plugins.selection import able_engines, named_engine
 from crtopt._rational import Number, Numeric, positive, ratio
 
 _START_SECONDS = 45  # to import and compile
@@ -41,10 +41,26 @@ class Disagreement(NamedTuple):
     ranges: dict[str, Number]
 
 
+class Choice(NamedTuple):
+    """The engines for one case. The fastest are None if none took all of it, or any disagree."""
+
+    case: str
+    fastest: str | None  # per design in a batch
+    soonest: str | None  # for a single design, so with its start-up time
+    auto_for_batch: str | None
+    auto_for_one: str | None
+
+
 @dataclass(frozen=True)
 class Comparison:
     timings: tuple[Timing, ...]
     disagreement: Disagreement | None  # the smallest one
+    choices: tuple[Choice, ...] = ()
+
+    @property
+    def fastest(self) -> dict[str, str | None]:
+        """For each case, the engine with the least time per design."""
+        return {choice.case: choice.fastest for choice in self.choices}
 
     @property
     def agree(self) -> bool:
@@ -64,15 +80,17 @@ def compare(
 ) -> Comparison:
     """Check that the engines agree, and time them.
 
+    The answer has `agree`, `fastest`, `choices`, `timings` and `disagreement`.
+
     Args:
-        moduli: One design's periods. Without them, a ladder of sizes is used.
+        moduli: One design's moduli. Without them, a ladder of sizes is used.
         tau: The largest error: one for all channels, or one for each.
         wrap: Errors wrap around the modulus, as those of phases and angles do.
         engines: Their names. By default all run.
         timeout: Seconds for each engine and case.
         notify: Gets a sentence about the progress.
         circular: The two ends of the range are one place. Errors then wrap.
-        length: The circle, if `circular`. By default it is the period.
+        length: The circle, if `circular`. By default it is the common period.
 
     Example:
         >>> crtopt.compare((6, 10), 1, engines=["brute", "lattice"]).agree
@@ -81,18 +99,23 @@ def compare(
     if (moduli is None) != (tau is None):
         raise InputError("compare: needs both moduli and tau, or neither for the built-in ladder.")
     check_circle(circular, length)
-    cases, scale, design = ladder(bool(wrap or circular)), 1, None
+    cases = ladder(bool(wrap or circular))
+    design = None
     if moduli is not None:
         design = read_design(moduli, tau, wrap, circular, length)
-        cases, scale = [Case("your design", (design.problem,))], design.scale
+        cases = [Case("your design", (design.problem,))]
+    scale = design.scale if design else 1
     patience = float(min(positive(timeout, "timeout"), 10**6))
     answers = {}
     for name in [named_engine(name).name for name in engines or registry().engines]:
         notify(f"Running {name}")
         answers[name] = _run_engine(name, cases, patience)
+    disagreement = _smallest_disagreement(cases, answers, scale)
     timings = []
+    choices = []
     for index, case in enumerate(cases):
         found = {name: replies[index] for name, replies in answers.items()}
+        choices.append(_choice(case, {} if disagreement else found))
         slowest = max((reply.get("seconds", 0) for reply in found.values()), default=0)
         for name, reply in found.items():
             is_ok = reply["status"] == "ok"
@@ -109,7 +132,29 @@ def compare(
                     reply.get("reason", ""),
                 )
             )
-    return Comparison(tuple(timings), _smallest_disagreement(cases, answers, scale))
+    return Comparison(tuple(timings), disagreement, tuple(choices))
+
+
+def _choice(case: Case, replies: dict[str, dict[str, Any]]) -> Choice:
+    each = {
+        name: reply["seconds"]
+        for name, reply in replies.items()
+        if reply["status"] == "ok" and None not in reply["ranges"]
+    }
+    return Choice(
+        case.name,
+        fastest=min(each, key=lambda name: each[name], default=None),
+        soonest=min(each, key=lambda name: each[name] + replies[name]["compile"], default=None),
+        auto_for_batch=_auto(case, MANY_DESIGNS),
+        auto_for_one=_auto(case, 1),
+    )
+
+
+def _auto(case: Case, designs: int) -> str | None:
+    """The engine that `auto` takes for most of the case's problems."""
+    able = (able_engines(Task("range", problem, designs=designs)) for problem in case.problems)
+    names = [engines[0].name for engines in able if engines]
+    return max(dict.fromkeys(names), key=names.count, default=None)
 
 
 def _smallest_disagreement(
@@ -157,7 +202,8 @@ def _run_engine(name: str, cases: list[Case], patience: float) -> list[dict[str,
     threading.Thread(target=listen, daemon=True).start()
     try:
         start = ask([], _START_SECONDS)
-        reply, replies = start | {"gone": start["status"] != "ok"}, []
+        reply = start | {"gone": start["status"] != "ok"}
+        replies = []
         for case in cases:
             # Cases grow, so an engine that stalled on one is spared the rest.
             reply = reply if reply.get("gone") else ask(case.problems, patience)
