@@ -18,6 +18,10 @@ from ._maths.bounds import (
     range_ceiling as range_ceiling,
 )
 from ._maths.corners import forbid as forbid, minimal as minimal
+from ._maths.shared_factors import (
+    packing_volumes as packing_volumes,
+    range_ceilings as range_ceilings,
+)
 from ._maths.tube import Tube as Tube
 from ._maths.witness import corner as corner
 from ._model.sigma_table import SigmaTable as SigmaTable

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crtopt.toolkit import MAX_CHANNELS, Rows, inlined_kernel, inner_kernel
+from crtopt_plugins.engines.compiled.head_start import shorten_three
 
 VECTOR_WIDTH = 32  # windows per vector step
 MOST_WINDOWS = 2**17
@@ -102,6 +103,8 @@ def reduce_anew(space: Workspace, size: int, quietest: int, reach: int) -> int:
             for j in range(size):
                 space.basis[i, j] = 0
             space.basis[i, i] = space.moduli[i]
+        if size == 3:
+            shorten_three(space.basis, space.moduli, space.widths, quietest, reach)
         if reduce_basis(space, size, quietest, reach, size < 0):
             return reach
         reach >>= _RETREAT_BITS

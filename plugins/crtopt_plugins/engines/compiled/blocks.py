@@ -1,15 +1,18 @@
 """Takes a block through the sweep kernels, and its largest designs through big integers."""
 
+import functools
+import math
 import random
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from crtopt import Block, Demand, Layout, Swept
-from crtopt.toolkit import Rows
+from crtopt.toolkit import Rows, Tube, packing_volumes
 from crtopt_plugins.engines.compiled import basis, sweep as kernels
 from crtopt_plugins.engines.compiled.calls import first_collision, own_workspace
 from crtopt_plugins.engines.compiled.collision import UNDECIDED
+from crtopt_plugins.engines.compiled.grid import SweepArrays, fill_tables
 from crtopt_plugins.engines.compiled.words import WORD
 from crtopt_plugins.engines.lattice.collision import first_collision as big_collision
 
@@ -19,6 +22,9 @@ _MOST_DESIGNS = 2**22  # per call, likewise
 _WINDOWS_PER_RANGE = 100  # can be listed in the time of one exact range
 _FLOAT_BITS = 52
 _DROPPED_ERROR = 2**26  # see `_load_basis`
+_DIVISOR_BITS = 64  # two moduli rarely share a factor, and no divisor of it below this
+_WORTH_FACTORING = 2**14  # fewer designs are swept in the time that the tables would take
+_KEPT_VOLUMES = 64  # the blocks of one search have few different τ
 _WORTH_SIEVING = 6  # designs that would each need big integers
 
 
@@ -85,7 +91,7 @@ def _one_by_one(
 class _BigRows:
     """The sieve past 64 bits: big integers reduce the row's basis, and the kernel does the rest."""
 
-    def __init__(self, grid: kernels.SweepArrays, wrap: bool, shift: int) -> None:
+    def __init__(self, grid: SweepArrays, wrap: bool, shift: int) -> None:
         self._grid, self._wrap, self._shift = grid, wrap, shift
 
     def survivors(self, floor: int) -> tuple[int, list[int]]:
@@ -93,7 +99,7 @@ class _BigRows:
         if self._grid.turns.shape[1] < (limbs := (floor.bit_length() + 47) // 32):
             tables = _phase_tables(len(self._grid.candidates), len(self._grid.sizes), limbs)
             self._grid = self._grid._replace(**tables)
-            kernels.fill_tables(self._grid, self._shift)
+            fill_tables(self._grid, self._shift)
         space, grid, size = own_workspace(), self._grid, len(self._grid.sizes) - 1
         count, sieved, lag = kernels.load_row(space, grid, self._wrap, float(floor))
         kept = count
@@ -109,8 +115,6 @@ class _BigRows:
 
     def _load_basis(self, space: basis.Workspace, widths: list[int], reach: int) -> int:
         """Store the basis and its limbs. Returns the reach in the stored scale; 0 if it failed."""
-        from crtopt.toolkit import Tube
-
         size, quietest, limbs = len(widths), widths.index(min(widths)), self._grid.turns.shape[1]
         # The walk needs the distances between channels exactly, but s only roughly. Its
         # coefficients stay below 2^22, so the dropped bits move a window by less than 2^26.
@@ -137,7 +141,34 @@ def _phase_tables(candidates: int, size: int, limbs: int) -> dict[str, Rows]:
     }
 
 
-def _grid(block: Block, shift: int) -> kernels.SweepArrays:
+def _shared_factors(block: Block, moduli: Rows) -> tuple[Rows, Rows]:
+    """The `divisors` and `volumes` of a block. No range rises with τ, so the least τ serves."""
+    size = len(moduli)
+    designs = math.prod(map(len, block.moduli))
+    if designs < _WORTH_FACTORING:  # bit 0 alone, whose volume of 0 bounds nothing
+        return np.ones(moduli.shape, dtype=np.uint64), np.zeros((size, size, 1))
+    factor = int(np.gcd.reduce(moduli, axis=None))
+    tried = np.arange(1, min(_DIVISOR_BITS, 2 + designs // moduli.size))
+    bits = np.zeros((*moduli.shape, _DIVISOR_BITS), dtype=bool)
+    bits[:, :, tried] = (moduli // factor)[:, :, None] % tried == 0
+    divisors = np.packbits(bits, axis=2, bitorder="little").view("<u8")[:, :, 0]
+    return divisors.astype(np.uint64), _volumes(tuple(2 * tau[0] for tau in block.tau), factor)
+
+
+@functools.lru_cache(maxsize=_KEPT_VOLUMES)
+def _volumes(widths: tuple[int, ...], factor: int) -> Rows:
+    """The packing bound's V for two channels that share d·factor, where all moduli share `factor`.
+
+    Errors that are multiples of the factor give a second bound: that of the design divided by it.
+    """
+    divisors = [max(1, bit) for bit in range(_DIVISOR_BITS)]
+    whole = packing_volumes(widths, [factor * divisor for divisor in divisors])
+    divided = packing_volumes([width // factor for width in widths], divisors)
+    volumes: Rows = np.maximum(whole, divided * float(factor) ** (len(widths) - 1))
+    return volumes
+
+
+def _grid(block: Block, shift: int) -> SweepArrays:
     def table(parts: Sequence[Sequence[int]]) -> Rows:
         rows = np.zeros((size, max(sizes)), dtype=np.int64)
         for row, part in zip(rows, parts, strict=True):
@@ -152,9 +183,14 @@ def _grid(block: Block, shift: int) -> kernels.SweepArrays:
     layout, size = block.layout, len(block.moduli)
     sizes = [len(part) for part in block.moduli]
     budgets, candidates = len(layout.costs), sizes[-1]
-    grid = kernels.SweepArrays(
-        moduli=table(block.moduli),
-        widths=2 * table(block.tau),
+    moduli = table(block.moduli)
+    widths = 2 * table(block.tau)
+    divisors, volumes = _shared_factors(block, moduli)
+    grid = SweepArrays(
+        moduli=moduli,
+        divisors=divisors,
+        volumes=volumes,
+        widths=widths,
         sizes=np.array(sizes, dtype=np.int64),
         follows=np.array(layout.follows, dtype=np.int64),
         leads=np.array([layout.lead(channel) for channel in range(size)], dtype=np.int64),
@@ -164,6 +200,7 @@ def _grid(block: Block, shift: int) -> kernels.SweepArrays:
         budgets=words(budgets),
         spare=words(budgets),
         has_one_width=np.array([min(block.tau[-1]) == max(block.tau[-1])]),
+        finest=np.maximum.accumulate((moduli[-1] + widths[-1]) / (widths[-1] + 1)),
         picks=np.array(sizes, dtype=np.int64) - 1,
         candidates=words(candidates),
         found=words(candidates),
@@ -173,5 +210,5 @@ def _grid(block: Block, shift: int) -> kernels.SweepArrays:
         open=np.zeros(candidates, dtype=np.uint64),
         **_phase_tables(candidates, size, 2),
     )
-    kernels.fill_tables(grid, shift)
+    fill_tables(grid, shift)
     return grid

@@ -10,7 +10,10 @@ from numba.extending import intrinsic
 
 from crtopt_plugins.engines.compiled.basis import DIGIT_ROW, VECTOR_WIDTH
 
+COARSE_WIDTH = 64  # windows per step of `drop_coarsely`
 _WORD = ir.IntType(32)
+_HALF_WORD = ir.IntType(16)
+_REGISTER_HALVES = 16  # half words in a 256-bit register
 _LINE_WIDTH = 16  # windows that are written at once; few lines have more
 
 
@@ -70,6 +73,70 @@ def _any_hit(_: Any, digits: Any, start: Any, phases: Any, candidate: Any, size:
     return types.boolean(digits, types.int64, phases, types.uint64, types.int64), generate
 
 
+def _drop_coarsely(
+    _: Any, digits: Any, start: Any, unit: Any, phases: Any, candidates: Any, count: Any
+) -> Any:
+    """As `any_hit` for rows of three channels, on 16-bit phases and with one `unit` for all.
+
+    Tests the first `count` of the `candidates`, moves those with no hit to the front, and returns
+    their number. Each has its phases and its slack twice, in both halves of a word.
+    """
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        lanes = _Lanes(context, builder, digits, arguments[0], COARSE_WIDTH)
+        pairs = _Lanes(context, builder, digits, arguments[0], COARSE_WIDTH // 2)
+        halves = ir.VectorType(_HALF_WORD, COARSE_WIDTH)
+        whole = arguments[1].type
+        *coefficients, ends, widths = (lanes.load(whole(row), arguments[1]) for row in range(5))
+        coefficients = [builder.trunc(row, halves) for row in coefficients]
+
+        def as_phase(steps: Any) -> Any:
+            fine = builder.mul(steps, lanes.spread(arguments[2]))
+            return builder.trunc(builder.lshr(fine, lanes.spread(_WORD(16))), halves)
+
+        ends, widths = as_phase(ends), as_phase(widths)
+        table = context.make_array(phases)(context, builder, arguments[3]).data
+        listed = context.make_array(candidates)(context, builder, arguments[4]).data
+        kept = cgutils.alloca_once_value(builder, whole(0))
+        with cgutils.for_range(builder, arguments[5]) as loop:
+            candidate = builder.load(builder.gep(listed, [loop.index]))
+            own = builder.gep(table, [builder.mul(candidate, whole(5))])
+            *own_phases, slack = (
+                builder.bitcast(pairs.spread(builder.load(builder.gep(own, [whole(j)]))), halves)
+                for j in (0, 1, 2, 4)
+            )
+            terms = map(builder.mul, coefficients, own_phases)
+            total = functools.reduce(builder.add, terms, builder.add(ends, slack))
+            is_beyond = builder.icmp_unsigned(">", total, widths)
+            beyond = builder.select(is_beyond, builder.sub(total, widths), halves(None))
+            nearest = _least_lanes(builder, beyond)
+            limit = _first_lanes(builder, builder.add(slack, slack), nearest.type.count)
+            hits = builder.icmp_unsigned("<=", nearest, limit)
+            mask = ir.IntType(nearest.type.count)
+            is_missed = builder.icmp_unsigned("==", builder.bitcast(hits, mask), mask(0))
+            place = builder.load(kept)
+            builder.store(candidate, builder.gep(listed, [place]))
+            builder.store(builder.add(place, builder.zext(is_missed, whole)), kept)
+        return builder.load(kept)
+
+    signature = types.uint64(digits, types.int64, types.int64, phases, candidates, types.uint64)
+    return signature, generate
+
+
+def _first_lanes(builder: Any, vector: Any, count: int, start: int = 0) -> Any:
+    places = ir.VectorType(_WORD, count)(list(range(start, start + count)))
+    return builder.shuffle_vector(vector, vector, places)
+
+
+def _least_lanes(builder: Any, vector: Any) -> Any:
+    """Fold unsigned lanes by their minimum, until one register holds them."""
+    while vector.type.count > _REGISTER_HALVES:
+        half = vector.type.count // 2
+        low, high = (_first_lanes(builder, vector, half, start) for start in (0, half))
+        vector = builder.select(builder.icmp_unsigned("<", low, high), low, high)
+    return vector
+
+
 def _repeat_first(_: Any, digits: Any, row_start: Any, count: Any) -> Any:
     """Fill a row's last vector, beyond its `count` windows, with copies of the first."""
 
@@ -118,6 +185,18 @@ def _write_line(
     return types.void(digits, types.int64, types.int64, three, three, three, three), generate
 
 
+def _highest_bit(_: Any, bits: Any) -> Any:
+    """The place of the highest bit that is set. There must be one."""
+
+    def generate(_context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        zeros = builder.ctlz(arguments[0], cgutils.true_bit)
+        return builder.xor(zeros, zeros.type(63))
+
+    return types.uint64(types.uint64), generate
+
+
+highest_bit = intrinsic(_highest_bit)
 any_hit = intrinsic(_any_hit)
+drop_coarsely = intrinsic(_drop_coarsely)
 repeat_first = intrinsic(_repeat_first)
 write_line = intrinsic(_write_line)
