@@ -227,3 +227,18 @@ def test_a_noise_factor_is_the_same_as_a_larger_sigma(noise, circular):
     assert found.misfit == pytest.approx(expected.misfit, abs=0.005)
     if noise == [20] and not circular:
         assert found.confidence == pytest.approx(0.049, abs=5e-4)
+
+
+@pytest.mark.parametrize("near", [-150, 249, 648])
+def test_a_window_on_a_circle_gives_a_value_on_the_circle(near):
+    sensor = crtopt.Sensor.of((21, 19), tau=0.2, sigma=0.05, circular=True)
+    for decoder in (sensor.decoder(), sensor.nearest_decoder()):
+        found = decoder.decode([250 % 21, 250 % 19], near=near, within=20)
+        assert found.value == pytest.approx(250) and found.folding.tolist() == [11, 13]
+
+
+def test_a_window_outside_the_range_holds_no_value():
+    sensor = crtopt.Sensor.of((21, 19), tau=0.2, sigma=0.05, wrap=True, length=300)
+    for decoder in (sensor.decoder(), sensor.nearest_decoder()):
+        # The reading is that of 330, the window's lower end.
+        assert decoder.decode([330 % 21, 330 % 19], near=340, within=10).status == "none"

@@ -69,3 +69,12 @@ def test_a_doubtful_likeliest_value_is_not_ok():
     assert [row["status"] for row in rows] == ["ok", "ambiguous", "missing"]
     assert list(rows[0]) == ["status", "value", "misfit", "confidence", "folding"]
     assert cli("decode -m 21,19 --nearest --sigma 0.01 -r 1,3.3").stdout.startswith("none")
+
+
+@pytest.mark.parametrize(("moduli", "limit"), [((21, 19), 23.93), ((21, 19, 23), 27.63)])
+def test_a_misfit_is_absurd_beyond_one_chance_in_a_million(moduli, limit):
+    """The limits are the quantiles of χ² with one and two degrees of freedom."""
+    decoder, size = crtopt.NearestDecoder(moduli, 0.01, 15), len(moduli)
+    readings = np.full((2, size), 7.0)
+    readings[:, 0] += 0.01 * np.sqrt(np.array([limit - 0.1, limit + 0.1]) * size / (size - 1))
+    assert decoder.decode(readings).status.tolist() == ["ok", "none"]

@@ -52,3 +52,10 @@ def test_the_folding_and_the_misfit_are_those_of_the_value_that_won():
     errors = (voted.folding + scan.turns % 1) * moduli - voted.value[..., None]
     misfit = ((errors / (sigma * scan.noise)) ** 2).sum(axis=-1)
     np.testing.assert_allclose(voted.misfit, misfit, atol=1e-5)
+
+
+def test_no_vote_makes_an_absurd_reading_ok():
+    turns = np.full((3, 3, 1), 1000.0) * [70, 64, 59] / 1920 % 1
+    turns[1, 1, 0] += 0.01
+    found = scene.decoder(0.0001).decode(turns, neighbours=True)
+    assert found.status[1, 1] == "none" and found.ok.sum() == 8
