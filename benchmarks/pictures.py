@@ -15,6 +15,8 @@ from crtopt._output.canvas import BLUE, ORANGE, RED, SKY, panels, save
 from crtopt._output.design_plots import region_figure, staircase_figure
 from crtopt._output.device_plots import calibration_figure
 from crtopt._output.error_unit import ErrorUnit
+from crtopt._plugins.selection import named_engine
+from crtopt_plugins.objectives import BlindShare
 
 IN_USE, TAU, LARGEST = (23, 30), 1, 30  # the README's example
 
@@ -120,7 +122,18 @@ def frame() -> Figure:
     return figure
 
 
+def blind() -> Figure:
+    study = crtopt.Study.load(Path(__file__).parents[1] / "studies/sensors/lossy-radar.toml")
+    objective = BlindShare(study, named_engine("lattice"), **study.parameters["blind_share"])
+    sets = {"In use": (51, 53, 60, 63, 67, 84, 89, 93), "Found": (56, 59, 62, 67, 69, 76, 81, 87)}
+    figure, axes = panels(len(sets), len(sets), 5, 3.8)
+    for axis, (whose, moduli) in zip(axes, sets.items(), strict=True):
+        objective.plot_design(axis, crtopt.Candidate(moduli, (0,) * len(moduli)))
+        axis.set_title(f"{whose}: {', '.join(map(str, moduli))}\n{axis.get_title()}", fontsize=11)
+    return figure
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[1] / "docs" / "pictures"
-    for draw in (problem, result, region, staircase, calibration, frame):
+    for draw in (problem, result, region, staircase, calibration, frame, blind):
         save(draw(), folder / f"{draw.__name__}.png")

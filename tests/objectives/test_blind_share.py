@@ -77,6 +77,15 @@ def test_the_published_schedule():
     assert "No set can avoid a blind_share of 0.0222153" in objective.assumes()
 
 
+def test_the_starter_turns_its_speeds_into_shifts_and_keeps_the_dwell():
+    study = crtopt.Study.load(STARTER)
+    settings = study.parameters["blind_share"]
+    megahertz_per_speed = 2 * 10e9 / 299_792_458 / 1e6
+    assert float(settings["notch"]) == pytest.approx(17 * megahertz_per_speed, rel=1e-3)
+    assert float(settings["doppler"]) == pytest.approx(1500 * megahertz_per_speed, rel=1e-3)
+    assert ("modulus_sum", None, sum(SCHEDULE)) in study.limits
+
+
 @pytest.mark.parametrize("seed", range(60))
 def test_value_and_estimates_agree_with_a_plain_count(seed):
     rows, length, settings, channels = random_case(random.Random(seed))

@@ -1,0 +1,43 @@
+"""How fast `blind_share` values sets of eight pulse intervals, in range and Doppler together."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+import crtopt
+from crtopt._plugins.selection import named_engine
+from crtopt_plugins.objectives import BlindShare
+from measure import in_turns, main, study
+
+IN_A_BATCH = 50_000
+ONE_BY_ONE = 200
+
+
+def _designs_per_second(count: int, work: Callable[[], object]) -> float:
+    """By the processor time of all threads together, so as if on one core."""
+    started = time.process_time()
+    work()
+    return count / (time.process_time() - started)
+
+
+def batches() -> None:
+    """Random sets from 50 to 100 µs, in designs per second of processor time."""
+    question = crtopt.Study.load(study("blind-radar"))
+    engine = named_engine("lattice")
+    objective = BlindShare(question, engine, **question.parameters["blind_share"])
+    moduli = np.random.default_rng(0).integers(50, 101, (IN_A_BATCH, 8))
+    batch = crtopt.Batch(moduli, 0 * moduli, np.ones(IN_A_BATCH, dtype=int), None, True, engine)
+    designs = [crtopt.Candidate(tuple(row), (0,) * 8) for row in moduli[:ONE_BY_ONE].tolist()]
+    batched, exact = in_turns(
+        partial(_designs_per_second, IN_A_BATCH, lambda: objective.estimates(batch)),
+        partial(_designs_per_second, ONE_BY_ONE, lambda: list(map(objective.value, designs))),
+    )
+    print(
+        f"in a batch {batched:,.0f}, one by one {exact:,.0f}: {batched / exact:.0f} times as fast"
+    )
+
+
+if __name__ == "__main__":
+    main(batches)
