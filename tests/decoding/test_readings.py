@@ -13,6 +13,7 @@ import pytest
 import crtopt
 from crtopt._decoding.base import Group
 from crtopt._decoding.bounded import decoder as decoder_module
+from crtopt._model.known import Known
 
 pytestmark = pytest.mark.filterwarnings("ignore:the (safe )?length")
 
@@ -49,7 +50,7 @@ def test_the_interval_holds_the_truth_at_the_edge_of_tau(seed):
                 ]
             )
     assert (
-        decoder._plan_for(Group(tuple(range(len(moduli))), np.array(rows), None, None), None)
+        decoder._plan_for(Group(tuple(range(len(moduli))), np.array(rows), Known()), None)
         is not None
     )
     for count in (200, 5):

@@ -136,8 +136,12 @@ class Sensor(SensorData):
             parts.append("not calibrated")
         return f"<Sensor {', '.join(parts)}>"
 
-    def decoder(self) -> Decoder:
+    def decoder(self, *, rough_values: bool = False) -> Decoder:
         """The decoder that goes by τ, and gives an interval that holds the true value.
+
+        Args:
+            rough_values: Readings will come with `near`. Their windows then decide what is safe,
+                so the range gets no warning.
 
         Example:
             >>> crtopt.Sensor.of((21, 19), tau=0).decoder().decode([13, 12]).value.item()
@@ -145,13 +149,16 @@ class Sensor(SensorData):
         """
         from crtopt._decoding.bounded.decoder import decoder_for
 
-        return decoder_for(self)
+        return decoder_for(self, rough_values)
 
-    def nearest_decoder(self, min_confidence: Numeric | None = None) -> NearestDecoder:
+    def nearest_decoder(
+        self, min_confidence: Numeric | None = None, *, rough_values: bool = False
+    ) -> NearestDecoder:
         """The decoder that goes by σ, and gives the likeliest value.
 
         Args:
             min_confidence: A folding that is less likely is `ambiguous`. The default is 0.99.
+            rough_values: As for `decoder`.
 
         Example:
             >>> crtopt.Sensor.of((21, 19), sigma=0.1).nearest_decoder().decode([13, 12]).ok.item()
@@ -159,7 +166,7 @@ class Sensor(SensorData):
         """
         from crtopt._decoding.nearest.decoder import nearest_decoder_for
 
-        return nearest_decoder_for(self, min_confidence)
+        return nearest_decoder_for(self, min_confidence, rough_values)
 
     def calibrate(
         self,

@@ -1,7 +1,6 @@
 """`decode`."""
 
 import sys
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -139,18 +138,16 @@ def _tally(
     from crtopt._cli.tally import Tally
 
     def make(sensor: crtopt.Sensor) -> Any:
-        return sensor.nearest_decoder(min_confidence) if nearest else sensor.decoder()
+        rough_values = known.near is not None
+        if nearest:
+            return sensor.nearest_decoder(min_confidence, rough_values=rough_values)
+        return sensor.decoder(rough_values=rough_values)
 
     if nearest and flags.tau:
         remark("warning: --nearest goes by --sigma, so -t is not used.")
         flags = flags if flags.source else replace(flags, tau=None)
     sensor = flags.sensor(wraps=nearest)
-    with warnings.catch_warnings():
-        if known.near is not None:  # the windows decide what is safe, not the range
-            warnings.filterwarnings(
-                "ignore", ".*(beyond the (safe length|period)|is no longer than)"
-            )
-        tally = Tally(sensor, make, known.within)
+    tally = Tally(sensor, make, known.within)
     if known.near is None:
         tally.decoder.decode([])  # so that a refusal comes before any output
     note_drift(sensor)

@@ -1,19 +1,22 @@
 """What both decoders do: read the input, sort its rows by kind, and gather the answers."""
 
+import copy
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from crtopt._decoding.decoded import Answer
 from crtopt._decoding.readings import Readings, as_readings, per_reading
 from crtopt._decoding.units import outside_unit
 from crtopt._errors import CrtoptWarning, InputError
 from crtopt._jit import cores
 from crtopt._maths.arrays import Rows
+from crtopt._model.known import Known
 from crtopt._model.sensor import SAME, SensorData
 from crtopt._rational import Number, show_all
 
@@ -28,40 +31,80 @@ class Group(NamedTuple):
 
     channels: tuple[int, ...]
     rows: Rows  # with these channels alone
-    near: Rows | None  # a rough value and its distance for each row
-    noise: Rows | None  # factors on σ: one column, or one for each channel
+    known: Known[Rows]  # by reading; a second axis has one entry, or one for each channel
+
+    def windows(self) -> Rows | None:
+        """A row of (near, within) for each reading."""
+        if self.known.near is None or self.known.within is None:
+            return None
+        return np.stack([self.known.near, self.known.within], axis=1)
+
+    def part(self, rows: Rows | slice, places: Sequence[int]) -> "Group":
+        """These rows, with the channels at these places."""
+
+        def cut(array: Rows) -> Rows:
+            is_by_channel = array.ndim == 2 and array.shape[1] > len(places)
+            return array[rows][:, places] if is_by_channel else array[rows]
+
+        channels = tuple(self.channels[place] for place in places)
+        return Group(channels, cut(self.rows), self.known.map(cut))
 
     def without(self, places: tuple[int, ...]) -> "Group":
         kept = [place for place in range(len(self.channels)) if place not in places]
-        return self._replace(
-            channels=tuple(self.channels[i] for i in kept), rows=self.rows[:, kept]
-        )
+        return self.part(slice(None), kept)
 
 
 class BaseDecoder(ABC, Generic[Found]):
-    def __init__(self, sensor: SensorData, default_length: Number) -> None:
-        self.moduli, self.start, self.lose = sensor.moduli, sensor.start, sensor.lose
-        self.wrap, self.circular = sensor.wrap, sensor.circular
+    answer_type: ClassVar[type[Answer]]
+    goes_by: ClassVar[str]  # "tau" or "sigma"
+
+    @classmethod
+    def _unset(cls) -> Self:
+        """For a sensor that is already checked, and so needs none of the constructor's keywords."""
+        return cls.__new__(cls)
+
+    @abstractmethod
+    def _set_up(self, sensor: SensorData) -> None: ...
+
+    def _set_range(self, sensor: SensorData, default_length: Number) -> None:
+        self.moduli = sensor.moduli
+        self.start = sensor.start
         self.length = sensor.circle or sensor.length or default_length
+        self.wrap = sensor.wrap
+        self.circular = sensor.circular
+        self.lose = sensor.lose
+        self.sensor = sensor  # as it was given
+        self._sensor = replace(sensor, length=self.length)
         # A rough value may lie beyond a length that nobody stated.
         self._has_ends = sensor.length is not None and not sensor.circular
-        self._sensor = replace(sensor, length=self.length)
         self._plans: dict[Any, Any] = {}
-        self._has_warned_of_unit = False
+        self._has_warned_of_reads = False
         self._has_warned_of_window = False
+
+    @abstractmethod
+    def _range_warning(self) -> str | None:
+        """If the range is too long to hold only one answer, or suspiciously short."""
+
+    def _warn_of_range(self, stacklevel: int) -> None:
+        if text := self._range_warning():
+            warnings.warn(text, CrtoptWarning, stacklevel=stacklevel + 1)
+
+    def for_sensor(self, sensor: SensorData) -> Self:
+        """A decoder like this one, for another sensor. It does not warn of that one's range."""
+        twin = copy.copy(self)
+        twin._set_up(sensor)
+        return twin
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the reduced bases, which cannot be pickled and are quickly found again."""
         return vars(self) | {"_plans": {}}
 
     def __repr__(self) -> str:
-        sizes = {"tau": self._sensor.tau, "sigma": self._sensor.sigma}
-        errors = "".join(f", {key}=({show_all(own)})" for key, own in sizes.items() if own)
+        errors = f"{self.goes_by}=({show_all(getattr(self.sensor, self.goes_by))})"
         model = "circular" if self.circular else "wrap" if self.wrap else "no wrap"
         ends = show_all([self.start, self.start + self.length])
-        return (
-            f"<{type(self).__name__} moduli=({show_all(self.moduli)}){errors}, [{ends}), {model}>"
-        )
+        moduli = f"moduli=({show_all(self.moduli)})"
+        return f"<{type(self).__name__} {moduli}, {errors}, [{ends}), {model}>"
 
     @abstractmethod
     def _blank(self, count: int, channels: int, candidates: int) -> Found:
@@ -71,71 +114,62 @@ class BaseDecoder(ABC, Generic[Found]):
     def _decode_group(self, group: Group, candidates: int) -> Found: ...
 
     @abstractmethod
-    def _window_warning(self, rough: Rows) -> str | None:
+    def _window_warning(self, near: Rows, within: Rows) -> str | None:
         """If one of these windows is too long to hold only one answer."""
 
     def _read(self, readings: Any) -> Readings:
         given = as_readings(readings, self._sensor)
         is_watched = any(channel.reads != SAME for channel in self._sensor.channels)
-        is_watched &= not self._has_warned_of_unit
+        is_watched &= not self._has_warned_of_reads
         if is_watched and (advice := outside_unit(self._sensor, given.rows, given.absent)):
-            self._has_warned_of_unit = True
+            self._has_warned_of_reads = True
             warnings.warn(advice, CrtoptWarning, stacklevel=3)
         return given
 
-    def _decode_all(
-        self, given: Readings, near: Any, within: Any, noise: Rows | None, candidates: int
-    ) -> Found:
-        rough, size = self._rough_values(given, near, within), len(self.moduli)
-        if rough is not None:
-            self._check_windows(rough[~np.isnan(rough[:, 0])])
+    def _decode_all(self, given: Readings, known: Known[Any], candidates: int) -> Found:
+        known = self._with_windows(given, known)
+        size = len(self.moduli)
+        whole = Group(tuple(range(size)), given.rows, known)
         found: Found | None = None
-        for channels, has_near, where in self._kinds_of_row(given, rough):
+        for channels, has_near, where in self._kinds_of_row(given, known.near):
             if where is None:
-                group = Group(channels, given.rows, rough if has_near else None, noise)
-                return self._decode_group(group, candidates)
+                return self._decode_group(whole, candidates)
+            group = whole.part(where, channels)
+            if not has_near:
+                group = group._replace(known=replace(group.known, near=None, within=None))
             found = found or self._blank(len(given.rows), size, candidates)
-            own_noise = None if noise is None else noise[where]
-            if own_noise is not None and own_noise.shape[1] > 1:
-                own_noise = own_noise[:, channels]
-            own_near = rough[where] if has_near and rough is not None else None
-            rows = (
-                given.rows[where] if len(channels) == size else given.rows[where[:, None], channels]
-            )
-            part = self._decode_group(Group(channels, rows, own_near, own_noise), candidates)
-            for whole, own in zip(found[:-1], part[:-1], strict=True):
-                whole[where] = own
-            found[-1][where[:, None], channels] = part[-1]
+            *numbers, folding = found
+            *own_numbers, own_folding = self._decode_group(group, candidates)
+            for array, own in zip(numbers, own_numbers, strict=True):
+                array[where] = own
+            folding[where[:, None], channels] = own_folding
         return found or self._blank(len(given.rows), size, candidates)
 
-    def _check_windows(self, rough: Rows) -> None:
-        if len(rough) and not self._has_warned_of_window and (text := self._window_warning(rough)):
-            self._has_warned_of_window = True
-            warnings.warn(text, CrtoptWarning, stacklevel=4)
-
-    def _rough_values(self, given: Readings, near: Any, within: Any) -> Rows | None:
-        """A row of (near, within) for each reading; NaN where there is none."""
-        if (near is None) != (within is None):
+    def _with_windows(self, given: Readings, known: Known[Any]) -> Known[Rows]:
+        """With `near` and `within` checked, one for each reading. NaN means no rough value."""
+        if (known.near is None) != (known.within is None):
             raise InputError(
                 "near and within: go together. Say how far the true value may lie from the rough "
                 "one, or leave both out."
             )
-        if near is None:
-            return None
-        columns = per_reading(near, given.shape, "near"), per_reading(within, given.shape, "within")
-        if (columns[1] < 0).any():
-            raise InputError(f"within: must be 0 or more, got {np.nanmin(columns[1]):g}.")
-        rough = np.stack(columns, axis=1)
-        is_useless = ~np.isfinite(rough).all(axis=1)
-        if self.circular:  # such a window closes on itself, and rules nothing out
-            is_useless |= 2 * (rough[:, 1] + float(min(self._sensor.tau or [0]))) >= float(
-                self.length
-            )
-        rough[is_useless] = np.nan
-        return rough
+        if known.near is None:
+            return known
+        near = per_reading(known.near, given.shape, "near")
+        within = per_reading(known.within, given.shape, "within")
+        if (within < 0).any():
+            raise InputError(f"within: must be 0 or more, got {np.nanmin(within):g}.")
+        is_useful = np.isfinite(near) & np.isfinite(within)
+        if self.circular:  # a longer window closes on itself, and rules nothing out
+            least_tau = min(self._sensor.tau or [0]) if self.goes_by == "tau" else 0
+            is_useful &= 2 * (within + float(least_tau)) < float(self.length)
+        is_watched = is_useful.any() and not self._has_warned_of_window
+        if is_watched and (text := self._window_warning(near[is_useful], within[is_useful])):
+            self._has_warned_of_window = True
+            warnings.warn(text, CrtoptWarning, stacklevel=4)
+        return replace(known, near=np.where(is_useful, near, np.nan), within=within)
 
     def _kinds_of_row(
-        self, given: Readings, rough: Rows | None
+        self, given: Readings, near: Rows | None
     ) -> Iterator[tuple[tuple[int, ...], bool, Rows | None]]:
         """The channels, whether there is a rough value, and the rows; None stands for all rows.
 
@@ -143,13 +177,14 @@ class BaseDecoder(ABC, Generic[Found]):
         """
         size = len(self.moduli)
         gaps = given.gaps() if self.lose or self._sensor.wrong else given.absent
-        lacks_near = None if rough is None else np.isnan(rough[:, 0])
+        lacks_near = None if near is None else np.isnan(near)
         if (gaps is None or not gaps.any()) and (lacks_near is None or not lacks_near.any()):
-            yield tuple(range(size)), rough is not None, None
+            yield tuple(range(size)), near is not None, None
             return
-        kinds = (
-            np.zeros(len(given.rows), np.int64) if gaps is None else gaps @ (1 << np.arange(size))
-        )
+        # A kind has a bit for each channel that is lacking, and above those one for a rough value.
+        kinds = np.zeros(len(given.rows), np.int64)
+        if gaps is not None:
+            kinds += gaps @ (1 << np.arange(size))
         if lacks_near is not None:
             kinds += ~lacks_near << size
         for kind in np.flatnonzero(np.bincount(kinds)).tolist():
@@ -172,15 +207,3 @@ def in_parallel(work: Callable[[slice], None], count: int, channels: int) -> Non
 def kernel_input(rows: Rows) -> Rows:
     """In the one form that the kernels are compiled for."""
     return np.require(rows, dtype=float, requirements=("C", "W"))
-
-
-def shared_keywords(sensor: SensorData) -> dict[str, Any]:
-    """What both decoders take of a sensor."""
-    return {
-        "start": sensor.start,
-        "circular": sensor.circular,
-        "lose": sensor.lose,
-        "offset": [channel.offset or 0 for channel in sensor.channels],
-        "reverse": [channel.reverse for channel in sensor.channels],
-        "unit": [channel.reads for channel in sensor.channels],
-    }

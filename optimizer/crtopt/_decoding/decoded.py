@@ -1,8 +1,9 @@
 """What the decoders return."""
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -14,11 +15,21 @@ DEVICE_CODES = (0, 2, 1, 3)  # of those statuses, in arrays and in exported deco
 NO_FOLD = -(2**63)
 
 _FLOAT_ERROR = 2.0**-50  # a few roundings, as a share of the numbers involved
-_SHORT_PLACES, _LARGEST_SHORT = 6, 1e9  # decimals that a float holds with a digit to spare
+_SHORT_PLACES = 6  # a float holds so many decimals with a digit to spare,
+_LARGEST_SHORT = 1e9  # up to this size
+
+
+class Column(NamedTuple):
+    values: Rows
+    is_shown: Rows  # elsewhere the cell stays blank
 
 
 @dataclass(frozen=True, repr=False)
-class Statuses:
+class Answer(ABC):
+    """What both kinds have. Each also has a `value` and a `folding`."""
+
+    number_names: ClassVar[tuple[str, ...]]  # of its arrays with one number for each reading
+
     codes: Rows  # each reading's place in STATUSES
 
     @cached_property
@@ -35,6 +46,29 @@ class Statuses:
         parts = [f"{count:,} {name}" for name, count in zip(STATUSES, counts, strict=True) if count]
         return f"<{type(self).__name__} of shape {self.codes.shape}: {', '.join(parts) or 'empty'}>"
 
+    @abstractmethod
+    def number_columns(self) -> list[Column]:
+        """Those of `number_names`, as a table of the readings shows them."""
+
+    def folding_columns(self) -> list[Column]:
+        return [Column(own, self.ok & (own != NO_FOLD)) for own in self.array("folding").T]
+
+    def false_columns(self) -> list[Column]:
+        """If channels may be false: 1 where each is left out, else 0."""
+        return []
+
+    def array(self, name: str) -> Rows:
+        """As it is saved, where no status need stand beside it."""
+        found: Rows = getattr(self, name)
+        return found
+
+    @abstractmethod
+    def part(self, rows: slice) -> Self:
+        """These readings, counted in a line."""
+
+    def _cut(self, array: Rows, rows: slice) -> Rows:
+        return array.reshape(-1, *array.shape[self.codes.ndim :])[rows]
+
 
 class Rounding(NamedTuple):
     """How far floats may have moved the ends of the intervals."""
@@ -46,13 +80,15 @@ class Rounding(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Decoded(Statuses):
+class Decoded(Answer):
     """Arrays shaped like the readings without their last axis; `folding` keeps that axis.
 
     Unless a reading is `ok`, its numbers are NaN and its folding is the lowest int64, as is that of
     a lost or a false channel. Ranges too long for exact floats give arrays of ints and Fractions,
     with None for such a folding instead.
     """
+
+    number_names = ("value", "low", "high", "average")
 
     value: Rows  # the middle of [low, high]
     average: Rows  # the paper's estimate
@@ -95,16 +131,59 @@ class Decoded(Statuses):
         )
         return low, high
 
+    def number_columns(self) -> list[Column]:
+        numbers = self.value, *self.ends_for_text(), self.average
+        return [Column(own, self.ok) for own in numbers]
+
+    def false_columns(self) -> list[Column]:
+        if self._false is None:
+            return []
+        return [Column(own.astype(np.int64), self.ok) for own in self._false.T]
+
+    def part(self, rows: slice) -> Self:
+        low, high = self._ends
+        is_rounded = self._cut(self._rounding.is_rounded, rows)
+        return replace(
+            self,
+            codes=self._cut(self.codes, rows),
+            value=self._cut(self.value, rows),
+            average=self._cut(self.average, rows),
+            folding=self._cut(self.folding, rows),
+            _ends=(self._cut(low, rows), self._cut(high, rows)),
+            _rounding=self._rounding._replace(is_rounded=is_rounded),
+            _false=None if self._false is None else self._cut(self._false, rows),
+        )
+
 
 @dataclass(frozen=True, repr=False)
-class Likeliest(Statuses):
+class Likeliest(Answer):
     """Arrays as in `Decoded`, with no interval. Every reading but a `missing` one has numbers.
 
     Here "none" means an absurd misfit, and "ambiguous" too low a confidence.
     """
+
+    number_names = ("value", "misfit", "confidence")
 
     value: Rows
     folding: Rows
     misfit: Rows  # χ²
     confidence: Rows  # the chance that the folding is the true one
     changed: int = 0  # how many pixels took another folding by the vote of their neighbours
+
+    def number_columns(self) -> list[Column]:
+        is_fitted = ~np.isnan(self.misfit)  # why a row is not ok is worth seeing
+        evidence = [Column(own, is_fitted) for own in (self.misfit, self.confidence)]
+        return [Column(self.value, self.ok), *evidence]
+
+    def array(self, name: str) -> Rows:
+        return np.where(self.ok, self.value, np.nan) if name == "value" else super().array(name)
+
+    def part(self, rows: slice) -> Self:
+        return replace(
+            self,
+            codes=self._cut(self.codes, rows),
+            value=self._cut(self.value, rows),
+            folding=self._cut(self.folding, rows),
+            misfit=self._cut(self.misfit, rows),
+            confidence=self._cut(self.confidence, rows),
+        )

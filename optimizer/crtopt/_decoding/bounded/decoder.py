@@ -3,7 +3,7 @@
 import itertools
 import math
 import sys
-import warnings
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -19,39 +19,46 @@ from crtopt._decoding.base import (
     Group,
     in_parallel,
     kernel_input,
-    shared_keywords,
 )
 from crtopt._decoding.bounded.advice import long_window, overreach, short_range
-from crtopt._decoding.bounded.exact import ExactDecoder
+from crtopt._decoding.bounded.exact import ExactDecoder, Solution
 from crtopt._decoding.bounded.faults import merged, onto_circle
-from crtopt._decoding.bounded.plan import BINARY_STEPS, Answers, Plan, make_plan, windows_on_grid
+from crtopt._decoding.bounded.plan import (
+    BINARY_STEPS,
+    Answers,
+    Plan,
+    Reach,
+    make_plan,
+    windows_on_grid,
+)
 from crtopt._decoding.decoded import AMBIGUOUS, MISSING, NO_FOLD, NONE, OK, Decoded, Rounding
 from crtopt._decoding.readings import as_printed, exact_reading
-from crtopt._errors import CrtoptWarning, InputError, OutOfReachError
+from crtopt._errors import InputError, OutOfReachError
 from crtopt._jit import can_compile
 from crtopt._maths.arrays import Rows
+from crtopt._model.known import Known
 from crtopt._model.sensor import SensorData
 from crtopt._rational import Number, Numeric, common_period, magnitude, rough, show_all
 
 _WORTH_COMPILING = 1500  # readings
 _WORTH_CALLING = 8  # once the kernel is loaded
 _EXACT_IN_FLOATS = 2**51
-_READING_ERROR = {4: 2.0**-22, 8: 2.0**-49}  # by a float's bytes: a share of one period
+_READING_ERROR = {4: 2.0**-22, 8: 2.0**-49}  # by a float's bytes: a share of one modulus
 
 
 class Decoder(BaseDecoder[Answers]):
     """Finds the value behind readings that err by at most τ, with an interval that holds it.
 
     Args:
-        moduli: Each channel's period.
+        moduli: Each channel's modulus.
         tau: The largest error: one for all channels, or one for each.
         length: The values lie from `start` up to `start + length`. By default it is the safe
-            range, or the period if `circular`.
+            range, or the common period if `circular`.
         wrap: Errors wrap around the modulus, as those of phases and angles do.
         start: The lowest value. This and the next three need `wrap`.
         offset: Each channel's reading at value 0.
         reverse: A flag for each channel that counts down as the value rises.
-        unit: Of the readings and offsets: "turn", "deg", "rad", or the raw counts of one period.
+        unit: Of the readings and offsets: "turn", "deg", "rad", or the raw counts of one modulus.
         circular: The two ends of the range are one place.
         lose: So many channels of a reading may be missing.
         wrong: So many channels of a reading may report anything at all.
@@ -62,6 +69,9 @@ class Decoder(BaseDecoder[Answers]):
         >>> found.status.item(), found.value.item()
         ('ok', 5000.0)
     """
+
+    answer_type = Decoded
+    goes_by = "tau"
 
     def __init__(
         self,
@@ -93,11 +103,17 @@ class Decoder(BaseDecoder[Answers]):
             wrong=wrong,
             continuous=continuous,
         )
-        design = read_design(sensor.moduli, tau, sensor.wrap, sensor.circular, sensor.length)
-        self.tau, self.wrong = design.back_all(design.problem.tau), sensor.wrong
-        lost = untrusted(lose, wrong, len(sensor.channels))
-        self.safe_length = design.back(worst_loss(design, lost)[0])
-        if length is None and not self.safe_length:
+        self._set_up(sensor)
+        self._warn_of_range(stacklevel=2)
+
+    def _set_up(self, sensor: SensorData) -> None:
+        self.tau = needed_tau(sensor)
+        self.wrong = sensor.wrong
+        design = read_design(sensor.moduli, self.tau, sensor.wrap, sensor.circular, sensor.length)
+        self._design = design
+        self._untrusted = untrusted(sensor.lose, sensor.wrong, len(sensor.channels))
+        self.safe_length = design.back(worst_loss(design, self._untrusted)[0])
+        if sensor.length is None and not self.safe_length:
             raise InputError(
                 "tau: with wrapping, every 2·tau must be below its modulus, or no length is safe; "
                 f"got tau {show_all(self.tau)} for moduli {show_all(sensor.moduli)}. Lower tau."
@@ -108,19 +124,21 @@ class Decoder(BaseDecoder[Answers]):
                 "start, offset, reverse and unit: need wrapping, because without it the safe "
                 "range depends on where it starts. Add --wrap (wrap=True)."
             )
-        super().__init__(sensor, self.safe_length)
+        self._set_range(sensor, self.safe_length)
         farthest = magnitude(self.start) + self.length
         fits_floats = farthest < _EXACT_IN_FLOATS
         fits_int64 = farthest + 2 * max(self.tau) < 2**62 * min(self.moduli)
         self._value_type = float if fits_floats else object
         self.has_int64_foldings = fits_floats and fits_int64
-        is_short = length is None and self.length <= max(self.moduli) and not sensor.wrong
+
+    def _range_warning(self) -> str | None:
         if self.length > self.safe_length:
-            is_whole = sensor.has_whole_values
-            advice = overreach(design, lost, self.length, self.safe_length, is_whole)
-            warnings.warn(advice, CrtoptWarning, stacklevel=2)
-        elif is_short and self.length < common_period(self.moduli) - 2 * max(self.tau):
-            warnings.warn(short_range(design, self.length), CrtoptWarning, stacklevel=2)
+            is_whole = self.sensor.has_whole_values
+            return overreach(self._design, self._untrusted, self.length, self.safe_length, is_whole)
+        is_short = self.sensor.length is None and self.length <= max(self.moduli) and not self.wrong
+        if is_short and self.length < common_period(self.moduli) - 2 * max(self.tau):
+            return short_range(self._design, self.length)
+        return None
 
     def decode(self, readings: Any, *, near: Any = None, within: Any = None) -> Decoded:
         """Decode an array whose last axis runs over the channels.
@@ -138,17 +156,17 @@ class Decoder(BaseDecoder[Answers]):
             [202.0, 1000.0]
         """
         given = self._read(readings)
-        found = self._decode_all(given, near, within, None, 0)
-        codes, is_rounded, low, high, value, average = (
-            line.reshape(given.shape) for line in found[:6]
-        )
-        folding, false = found.folding.reshape(*given.shape, len(self.moduli)), None
+        found = self._decode_all(given, Known(near=near, within=within), 0)
+        low, high, value, average = (line.reshape(given.shape) for line in found.numbers())
+        folding = found.folding.reshape(*given.shape, len(self.moduli))
+        false = None
         if self.wrong:
             false = (found.folding == self._no_fold) & (found.codes == OK)[:, None]
             gaps = given.gaps()
             false = (false if gaps is None else false & ~gaps).reshape(folding.shape)
         has_ends = not self.circular and (self._has_ends or near is None)
-        rounding = self._rounding(is_rounded, given.rows.dtype, has_ends)
+        rounding = self._rounding(found.is_rounded.reshape(given.shape), given.rows.dtype, has_ends)
+        codes = found.codes.reshape(given.shape)
         return Decoded(codes, value, average, folding, (low, high), rounding, false)
 
     def candidates(self, readings: Any, *, near: Any = None, within: Any = None) -> Rows:
@@ -163,7 +181,9 @@ class Decoder(BaseDecoder[Answers]):
             [7.0, 37.0, nan]
         """
         given = self._read(readings)
-        values = self._decode_all(given, near, within, None, MOST_CANDIDATES).candidates
+        values = self._decode_all(
+            given, Known(near=near, within=within), MOST_CANDIDATES
+        ).candidates
         order = np.argsort(values.astype(float), axis=1)
         return np.take_along_axis(values, order, axis=1).reshape(*given.shape, MOST_CANDIDATES)
 
@@ -178,10 +198,8 @@ class Decoder(BaseDecoder[Answers]):
             [True, False]
         """
         if "wrapped" not in self._plans:
-            faults: dict[str, Any] = {"lose": self.lose, "wrong": self.wrong}
-            with warnings.catch_warnings(action="ignore", category=CrtoptWarning):
-                twin = Decoder(self.moduli, self.tau, self.length, wrap=True, **faults)
-            self._plans["wrapped"] = self if self.wrap else twin
+            wrapped = replace(self._sensor, wrap=True)
+            self._plans["wrapped"] = self if self.wrap else self.for_sensor(wrapped)
         codes = self._plans["wrapped"].decode(readings).codes
         return np.asarray((codes != NONE) & (codes != MISSING))
 
@@ -191,12 +209,11 @@ class Decoder(BaseDecoder[Answers]):
         if self.wrap and not self.circular:
             return self.safe_length
         design = read_design(self.moduli, self.tau, wrap=True)
-        return design.back(worst_loss(design, untrusted(self.lose, self.wrong, len(self.tau)))[0])
+        return design.back(worst_loss(design, self._untrusted)[0])
 
-    def _window_warning(self, rough: Rows) -> str | None:
+    def _window_warning(self, near: Rows, within: Rows) -> str | None:
         if (self._has_ends or self.circular) and self.length <= self.safe_length:
             return None
-        near, within = rough.T
         if not self.wrap:  # the safe range holds for a window that lies inside it
             within = within[near + within >= min(self.safe_length, sys.float_info.max)]
         if not len(within) or 2 * as_printed(within.max()) < self._safe_window:
@@ -209,17 +226,25 @@ class Decoder(BaseDecoder[Answers]):
 
     def _blank(self, count: int, channels: int, candidates: int) -> Answers:
         found = self._unfilled(count, channels, candidates)
-        found.codes[:], found.is_rounded[:], found.folding[:] = MISSING, False, self._no_fold
+        found.codes[:] = MISSING
+        found.is_rounded[:] = False
+        found.folding[:] = self._no_fold
         for array in found.numbers():
             array[:] = math.nan
         return found
 
     def _unfilled(self, count: int, channels: int, candidates: int) -> Answers:
         low, high, value, average = np.empty((4, count), dtype=self._value_type)
-        flags = np.empty(count, dtype=np.uint8), np.empty(count, dtype=bool)
-        others = np.full((count, candidates), math.nan, dtype=self._value_type)
-        folding = np.empty((count, channels), np.int64 if self.has_int64_foldings else object)
-        return Answers(*flags, low, high, value, average, others, folding)
+        return Answers(
+            codes=np.empty(count, dtype=np.uint8),
+            is_rounded=np.empty(count, dtype=bool),
+            low=low,
+            high=high,
+            value=value,
+            average=average,
+            candidates=np.full((count, candidates), math.nan, dtype=self._value_type),
+            folding=np.empty((count, channels), np.int64 if self.has_int64_foldings else object),
+        )
 
     def _rounding(self, is_rounded: Rows, kind: np.dtype[Any], has_ends: bool) -> Rounding:
         lost = 0.0
@@ -244,7 +269,7 @@ class Decoder(BaseDecoder[Answers]):
             found = merged(blank, explanations, self._sensor.only(group.channels), self._no_fold)
         else:
             found = self._decode_trusting(group, candidates)
-        if self.circular and (self.wrong or group.near is not None):
+        if self.circular and (self.wrong or group.known.near is not None):
             onto_circle(found, self._sensor.only(group.channels), self._no_fold)
         if self.circular and self._value_type is float:  # a float may round up onto the end
             last = math.nextafter(float(self.start + self.length), -math.inf)
@@ -253,13 +278,16 @@ class Decoder(BaseDecoder[Answers]):
 
     def _decode_trusting(self, group: Group, candidates: int) -> Answers:
         """With every channel of the group taken as true."""
-        found, rows = self._unfilled(len(group.rows), len(group.channels), candidates), group.rows
-        reach = None if group.near is None else self._reach_of(group.near)
+        rows = group.rows
+        found = self._unfilled(len(rows), len(group.channels), candidates)
+        reach = self._reach_of(group.known)
         left = np.arange(len(rows))
         if plan := self._plan_for(group, reach):
             left = self._decode_compiled(plan, group, found)
-            if group.near is None and len(left) > 1:  # a steady signal repeats its hard readings
-                _, firsts, copies = np.unique(rows[left], True, True, axis=0)
+            if reach is None and len(left) > 1:  # a steady signal repeats its hard readings
+                _, firsts, copies = np.unique(
+                    rows[left], return_index=True, return_inverse=True, axis=0
+                )
                 self._decode_exactly(group, left[firsts], found, None)
                 for array in found:
                     array[left] = array[left[firsts][copies.ravel()]]
@@ -267,10 +295,12 @@ class Decoder(BaseDecoder[Answers]):
         self._decode_exactly(group, left, found, reach)
         return found
 
-    def _reach_of(self, near: Rows) -> tuple[Fraction, Fraction]:
-        """Bounds on the length of the windows and on their size, round so that plans are few."""
-        longest = 2 * float(near[:, 1].max(initial=0))
-        farthest = float(np.abs(near[:, 0]).max(initial=0)) + longest
+    def _reach_of(self, known: Known[Rows]) -> Reach | None:
+        """In powers of two, so that plans are few."""
+        if known.near is None or known.within is None:
+            return None
+        longest = 2 * float(known.within.max(initial=0))
+        farthest = float(np.abs(known.near).max(initial=0)) + longest
         if self._value_type is float and farthest >= _EXACT_IN_FLOATS * min(1, *self.moduli):
             raise OutOfReachError(
                 f"near and within: must stay below 2^51, got {farthest:g}. For larger values, give "
@@ -280,9 +310,9 @@ class Decoder(BaseDecoder[Answers]):
         length, size = (
             Fraction(2) ** math.frexp(max(own, least))[1] for own in (longest, farthest)
         )
-        return length, size
+        return Reach(length, size)
 
-    def _plan_for(self, group: Group, reach: tuple[Fraction, Fraction] | None) -> Plan | None:
+    def _plan_for(self, group: Group, reach: Reach | None) -> Plan | None:
         least = (
             _WORTH_CALLING if "crtopt._decoding.bounded.kernel" in sys.modules else _WORTH_COMPILING
         )
@@ -301,8 +331,8 @@ class Decoder(BaseDecoder[Answers]):
         from crtopt._decoding.walk import new_walk
 
         windows = np.empty((0, 3), dtype=np.int64)
-        if group.near is not None:
-            windows = windows_on_grid(plan, group.near, self._range_ends())
+        if (rough_values := group.windows()) is not None:
+            windows = windows_on_grid(plan, rough_values, self._range_ends())
 
         def decode(part: slice) -> None:
             own = Answers(*(array[part] for array in found))
@@ -318,37 +348,50 @@ class Decoder(BaseDecoder[Answers]):
         return self.start, self.start + self.length
 
     def _decode_exactly(
-        self, group: Group, rows: Rows, found: Answers, reach: tuple[Fraction, Fraction] | None
+        self, group: Group, rows: Rows, found: Answers, reach: Reach | None
     ) -> None:
-        key = ("exact", group.channels, reach and reach[0])
+        longest = reach.length if reach else None
+        key = ("exact", group.channels, longest)
         if len(rows) and key not in self._plans:
-            self._plans[key] = ExactDecoder(self._sensor.only(group.channels), reach and reach[0])
-        least, end = self._range_ends()
+            self._plans[key] = ExactDecoder(self._sensor.only(group.channels), longest)
+        _, end = self._range_ends()
         for row in rows.tolist():
-            solutions, window = [], None
+            solutions = []
             if (reading := exact_reading(group.rows[row], row)) is not None:
-                if group.near is not None:
-                    near, within = map(as_printed, group.near[row])
-                    low = near - within if least is None else max(near - within, least)
-                    window = low, near + within if end is None else min(near + within, end)
-                    is_whole = all(size.denominator == 1 for size in reading)
-                    if end is not None and is_whole and self._sensor.has_whole_values:
-                        window = low, min(window[1], math.ceil(end) - 1)
+                window = self._exact_window(group.known, row, reading)
                 fitting = self._plans[key].solutions(reading, window)
                 fitting = (fit for fit in fitting if not window or end is None or fit.low < end)
                 solutions = list(itertools.islice(fitting, max(2, found.candidates.shape[1])))
             self._store(found, row, reading, solutions)
 
+    def _exact_window(
+        self, known: Known[Rows], row: int, reading: list[Number]
+    ) -> tuple[Number, Number] | None:
+        """The values that a row's rough one may stand for."""
+        if known.near is None or known.within is None:
+            return None
+        near = as_printed(known.near[row])
+        within = as_printed(known.within[row])
+        least, end = self._range_ends()
+        low = near - within if least is None else max(near - within, least)
+        if end is None:
+            return low, near + within
+        is_whole = all(size.denominator == 1 for size in reading) and self._sensor.has_whole_values
+        return low, min(near + within, math.ceil(end) - 1 if is_whole else end)
+
     def _store(
-        self, found: Answers, row: int, reading: list[Number] | None, solutions: list[Any]
+        self, found: Answers, row: int, reading: list[Number] | None, solutions: list[Solution]
     ) -> None:
-        codes = {0: MISSING if reading is None else NONE, 1: OK}
-        found.codes[row], found.is_rounded[row] = codes.get(len(solutions), AMBIGUOUS), False
+        if solutions:
+            found.codes[row] = OK if len(solutions) == 1 else AMBIGUOUS
+        else:
+            found.codes[row] = MISSING if reading is None else NONE
+        found.is_rounded[row] = False
         found.candidates[row] = math.nan
         for place, fit in enumerate(solutions[: found.candidates.shape[1]]):
             found.candidates[row, place] = fit.value
         solution = solutions[0] if len(solutions) == 1 else None
-        numbers = solution[1:] if solution else (math.nan,) * 4
+        numbers = solution.numbers() if solution else (math.nan,) * 4
         for array, number in zip(found.numbers(), numbers, strict=True):
             array[row] = number
         found.folding[row] = solution.folding if solution else self._no_fold
@@ -358,16 +401,13 @@ class Decoder(BaseDecoder[Answers]):
             found.is_rounded[row] = not (is_binary and is_exact)
 
 
-def decoder_for(sensor: SensorData) -> Decoder:
-    return Decoder(
-        sensor.moduli,
-        needed_tau(sensor),
-        sensor.length,
-        wrap=sensor.wrap,
-        wrong=sensor.wrong,
-        continuous=sensor.continuous,
-        **shared_keywords(sensor),
-    )
+def decoder_for(sensor: SensorData, rough_values: bool = False) -> Decoder:
+    """With `rough_values`, their windows decide what is safe, and the range gets no warning."""
+    decoder = Decoder._unset()
+    decoder._set_up(sensor)
+    if not rough_values:
+        decoder._warn_of_range(stacklevel=3)
+    return decoder
 
 
 def _float_beyond(number: Number, sign: int) -> float:

@@ -20,9 +20,13 @@ class Solution(NamedTuple):
     value: Number
     average: Number
 
+    def numbers(self) -> tuple[Number, ...]:
+        """In the order of `Answers.numbers`."""
+        return self.low, self.high, self.value, self.average
+
 
 def searched_length(sensor: SensorData) -> Number:
-    """Two periods are enough to show that a longer length is ambiguous."""
+    """Two common periods are enough to show that a longer length is ambiguous."""
     assert sensor.length
     return min(sensor.length, 2 * common_period(sensor.moduli))
 
@@ -37,10 +41,14 @@ class ExactDecoder:
 
     def __init__(self, sensor: SensorData, window_length: Number | None = None) -> None:
         assert sensor.tau and sensor.length
-        self._sensor, self._moduli, self._tau = sensor, sensor.moduli, sensor.tau
+        self._sensor = sensor
+        self._moduli = sensor.moduli
+        self._tau = sensor.tau
         self._mounting = [(channel.gain, channel.shift) for channel in sensor.channels]
-        self._is_whole, self._scale = sensor.has_whole_values, grid_scale(sensor)
-        self._period, self._searched = common_period(self._moduli), searched_length(sensor)
+        self._is_whole = sensor.has_whole_values
+        self._scale = grid_scale(sensor)
+        self._period = common_period(self._moduli)
+        self._searched = searched_length(sensor)
         reach = self._searched if window_length is None else min(window_length, 2 * self._period)
         moduli, tau = (
             [int(size * self._scale) for size in part] for part in (self._moduli, self._tau)

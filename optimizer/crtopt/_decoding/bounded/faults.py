@@ -31,7 +31,9 @@ def merged(
         _add_candidates(found.candidates, part.candidates, min(sensor.moduli))
         first = np.flatnonzero((part.codes == OK) & (found.codes == NONE))
         later = np.flatnonzero((part.codes == OK) & (found.codes == OK))
-        for whole, own in zip(found[:6], part[:6], strict=True):
+        found.codes[first] = OK
+        found.is_rounded[first] = part.is_rounded[first]
+        for whole, own in zip(found.numbers(), part.numbers(), strict=True):
             whole[first] = own[first]
         if sensor.circle:  # two explanations may lie on either side of the seam
             apart = (part.value[later] - found.value[later]).astype(float) / float(sensor.circle)
@@ -47,7 +49,8 @@ def merged(
     ok = found.codes == OK
     half = Fraction(1, 2) if found.value.dtype == object else 0.5
     found.value[ok] = (found.low[ok] + found.high[ok]) * half
-    found.folding[~ok], found.is_rounded[~ok] = no_fold, False
+    found.folding[~ok] = no_fold
+    found.is_rounded[~ok] = False
     for array in found.numbers():
         array[~ok] = np.nan
     return found
@@ -83,7 +86,7 @@ def _turn_back(
 
 
 def _add_candidates(known: Rows, new: Rows, shortest: Number) -> None:
-    """Those that are not within half a period of a known one, while there is room."""
+    """Those that are not within half a modulus of a known one, while there is room."""
     for values in new.T:
         sizes = known.astype(float)
         is_near = (np.abs(sizes - values.astype(float)[:, None]) < float(shortest) / 2).any(axis=1)

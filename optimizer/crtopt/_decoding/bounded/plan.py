@@ -37,6 +37,13 @@ class Answers(NamedTuple):
         return self.low, self.high, self.value, self.average
 
 
+class Reach(NamedTuple):
+    """Bounds on the windows around rough values."""
+
+    length: Fraction
+    farthest: Fraction  # from 0, of their ends
+
+
 class Lattice(NamedTuple):
     """What a walk over the foldings near a reading needs."""
 
@@ -98,20 +105,20 @@ def lattice_of(moduli: list[int], widths: list[int], start: int, length: int) ->
 
 
 def make_plan(
-    sensor: SensorData, kind: np.dtype[np.generic], windows: tuple[Number, Number] | None = None
+    sensor: SensorData, kind: np.dtype[np.generic], windows: Reach | None = None
 ) -> Plan | None:
-    """The plan for readings of this type, or None if floats and 64 bits are not enough.
-
-    `windows` bounds the length of the windows around rough values, and the size of their ends.
-    """
+    """The plan for readings of this type, or None if floats and 64 bits are not enough."""
     assert sensor.tau
-    channels, mounted = sensor.channels, mounting_scale(sensor)
+    channels = sensor.channels
+    mounted = mounting_scale(sensor)
     base = math.lcm(grid_scale(sensor), mounted or 1)
-    first, length = sensor.start, searched_length(sensor)
+    first = sensor.start
+    length = searched_length(sensor)
     span = magnitude(first) + length
     if windows:
-        length = min(windows[0], 2 * common_period(sensor.moduli))
-        first, span = -Fraction(length, 2), max(span, windows[1] + length)
+        length = min(windows.length, 2 * common_period(sensor.moduli))
+        first = -Fraction(length, 2)
+        span = max(span, windows.farthest + length)
     span += max(magnitude(channel.shift) for channel in channels)
     span += _PERIODS * max(sensor.moduli) + 2 * max(sensor.tau)
     gains = [int(channel.gain * base) if mounted else base for channel in channels]
@@ -127,7 +134,8 @@ def make_plan(
     ]
     if not fitting:
         return None
-    digits, is_single = fitting[-1], kind == np.float32
+    digits = fitting[-1]
+    is_single = kind == np.float32
     scale = base * digits
     slack = 0 if is_exact else 2 * max(map(abs, gains)) + 1
     if is_single:

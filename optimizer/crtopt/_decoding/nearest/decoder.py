@@ -2,7 +2,6 @@
 
 import functools
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -19,7 +18,6 @@ from crtopt._decoding.base import (
     Group,
     in_parallel,
     kernel_input,
-    shared_keywords,
 )
 from crtopt._decoding.decoded import AMBIGUOUS, MISSING, NO_FOLD, NONE, OK, Likeliest
 from crtopt._decoding.nearest.plan import (
@@ -30,10 +28,11 @@ from crtopt._decoding.nearest.plan import (
     make_nearest_plan,
 )
 from crtopt._decoding.readings import Readings, as_printed, exact_reading, noise_factors
-from crtopt._errors import CrtoptWarning, InputError, OutOfReachError
+from crtopt._errors import InputError, OutOfReachError
 from crtopt._maths.arrays import Rows
+from crtopt._model.known import Known
 from crtopt._model.sensor import SensorData
-from crtopt._rational import Numeric, common_period, exact, positive, show
+from crtopt._rational import Number, Numeric, common_period, exact, positive, show
 
 MIN_CONFIDENCE = 0.99
 ABSURD = 1e-6  # noise of the stated σ gives a worse misfit with no more than this chance
@@ -49,9 +48,10 @@ class NearestDecoder(BaseDecoder[Fits]):
     A reading is `ok` unless its misfit is absurd for `sigma`, or its confidence is too low.
 
     Args:
-        moduli: Each channel's period.
+        moduli: Each channel's modulus.
         sigma: The standard deviation of the noise: one for all channels, or one for each.
-        length: The values lie from `start` up to `start + length`. By default it is the period.
+        length: The values lie from `start` up to `start + length`. By default it is the
+            common period.
         circular: As for `Decoder`, and so are `start`, `offset`, `reverse`, `unit` and `lose`.
         min_confidence: A folding that is less likely than this makes a reading `ambiguous`.
 
@@ -61,6 +61,9 @@ class NearestDecoder(BaseDecoder[Fits]):
         >>> found.status.item(), found.value.round(2).item()
         ('ok', 5000.22)
     """
+
+    answer_type = Likeliest
+    goes_by = "sigma"
 
     def __init__(
         self,
@@ -87,20 +90,35 @@ class NearestDecoder(BaseDecoder[Fits]):
             circular=circular,
             lose=lose,
         )
-        self.sigma = tuple(positive(size, "sigma") for size in sensor.sigma or [sigma])
-        self.min_confidence = float(level := exact(min_confidence, "min_confidence"))
-        if not 0 <= level <= 1:
-            raise InputError(f"min_confidence: must be from 0 to 1, got {show(level)}. Try 0.99.")
-        super().__init__(sensor, period := common_period(sensor.moduli))
+        self.min_confidence = _read_confidence(min_confidence)
+        self._set_up(sensor)
+        self._warn_of_range(stacklevel=2)
+
+    def _set_up(self, sensor: SensorData) -> None:
+        if sensor.sigma is None:
+            raise InputError(
+                "sigma: is needed for the likeliest value, as each channel's noise. Add, for "
+                "example, --sigma 1%, or calibrate the sensor."
+            )
+        if sensor.wrong:
+            raise InputError(
+                "wrong: least squares cannot leave a false channel out. Use the bounded decoder, "
+                "without --nearest; or give --wrong 0."
+            )
+        self.sigma = tuple(positive(size, "sigma") for size in sensor.sigma)
+        self._set_range(replace(sensor, wrap=True), _default_length(sensor))
+        self.sensor = sensor
         if self.circular:  # any other range may give way to the windows around rough values
             check_resolution(self._sensor)
-        if self.length > period:
-            warnings.warn(
-                f"the length {show(self.length)} is beyond the period {show(period)}, so some "
-                "readings fit two values equally well. A rough value (--near) can settle that.",
-                CrtoptWarning,
-                stacklevel=2,
-            )
+
+    def _range_warning(self) -> str | None:
+        period = common_period(self.moduli)
+        if self.length <= period:
+            return None
+        return (
+            f"the length {show(self.length)} is beyond the common period {show(period)}, so some "
+            "readings fit two values equally well. A rough value (--near) can settle that."
+        )
 
     def decode(
         self,
@@ -132,7 +150,8 @@ class NearestDecoder(BaseDecoder[Fits]):
                 "neighbours: needs a frame, with rows, columns and channels; got shape "
                 f"{(*given.shape, len(self.moduli))}. Reshape the readings, or leave it out."
             )
-        found = self._decode_all(given, near, within, factors, MOST_CANDIDATES if neighbours else 0)
+        known = Known(noise=factors, near=near, within=within)
+        found = self._decode_all(given, known, MOST_CANDIDATES if neighbours else 0)
         changes = 0
         if neighbours:
             from crtopt._decoding.nearest.neighbours import vote
@@ -140,9 +159,14 @@ class NearestDecoder(BaseDecoder[Fits]):
             changes = vote(found, given, factors, self._sensor)
             has_choice = (found.codes == OK) | (found.codes == AMBIGUOUS)
             np.copyto(found.codes, self._by_confidence(found), "unsafe", where=has_choice)
-        codes, value, misfit, confidence = (line.reshape(given.shape) for line in found[:4])
-        folding = found.folding.reshape(*given.shape, len(self.moduli))
-        return Likeliest(codes, value, folding, misfit, confidence, changes)
+        return Likeliest(
+            codes=found.codes.reshape(given.shape),
+            value=found.value.reshape(given.shape),
+            folding=found.folding.reshape(*given.shape, len(self.moduli)),
+            misfit=found.misfit.reshape(given.shape),
+            confidence=found.confidence.reshape(given.shape),
+            changed=changes,
+        )
 
     def candidates(
         self, readings: Any, *, noise: Any = None, near: Any = None, within: Any = None
@@ -158,7 +182,8 @@ class NearestDecoder(BaseDecoder[Fits]):
             [7.0, nan]
         """
         given, factors = self._with_noise(self._read(readings), noise)
-        values = self._decode_all(given, near, within, factors, MOST_CANDIDATES).candidates
+        known = Known(noise=factors, near=near, within=within)
+        values = self._decode_all(given, known, MOST_CANDIDATES).candidates
         return values.reshape(*given.shape, MOST_CANDIDATES)
 
     def _with_noise(self, given: Readings, noise: Any) -> tuple[Readings, Rows | None]:
@@ -174,13 +199,13 @@ class NearestDecoder(BaseDecoder[Fits]):
         most = _LARGEST_FACTOR * self._blind_factors(range(len(self.moduli))).max()
         return given, np.clip(factors, _LEAST_FACTOR, most)
 
-    def _window_warning(self, rough: Rows) -> str | None:
+    def _window_warning(self, near: Rows, within: Rows) -> str | None:
         period = common_period(self.moduli)
-        within = as_printed(rough[:, 1].max())
-        if 2 * within < period or ((self._has_ends or self.circular) and self.length <= period):
+        widest = as_printed(within.max())
+        if 2 * widest < period or ((self._has_ends or self.circular) and self.length <= period):
             return None
         return (
-            f"a window of ±{show(within)} around the rough value holds the common period "
+            f"a window of ±{show(widest)} around the rough value holds the common period "
             f"{show(period)}, so some readings fit two values equally well. Give a smaller "
             "--within."
         )
@@ -190,7 +215,7 @@ class NearestDecoder(BaseDecoder[Fits]):
         return np.array([max(float(self.moduli[i] / self.sigma[i]), 1) for i in channels])
 
     def _as_floats(self, rows: Rows) -> Rows:
-        """Numbers that a float would round are first reduced by their period, exactly."""
+        """Numbers that a float would round are first reduced by their modulus, exactly."""
         if rows.dtype.kind == "f" or (
             rows.dtype != object and not (rows >= 2**53).any() and not (rows <= -(2**53)).any()
         ):
@@ -202,9 +227,15 @@ class NearestDecoder(BaseDecoder[Fits]):
 
     def _blank(self, count: int, channels: int, candidates: int) -> Fits:
         value, misfit, confidence = np.full((3, count), np.nan)
-        codes, folding = np.full(count, MISSING, np.uint8), np.full((count, channels), NO_FOLD)
-        others = np.full((count, candidates), np.nan), np.zeros((count, candidates), np.float32)
-        return Fits(codes, value, misfit, confidence, *others, folding)
+        return Fits(
+            codes=np.full(count, MISSING, np.uint8),
+            value=value,
+            misfit=misfit,
+            confidence=confidence,
+            candidates=np.full((count, candidates), np.nan),
+            chances=np.zeros((count, candidates), np.float32),
+            folding=np.full((count, channels), NO_FOLD),
+        )
 
     def _plan(
         self, channels: tuple[int, ...], window: Fraction | None, halvings: tuple[int, ...]
@@ -224,24 +255,27 @@ class NearestDecoder(BaseDecoder[Fits]):
         return plan
 
     def _decode_group(self, group: Group, candidates: int) -> Fits:
-        size, window, frames = len(group.channels), None, np.empty((0, 3))
-        if group.near is not None:
-            window, frames = self._windows(group.near)
+        size = len(group.channels)
+        factors = group.known.noise
+        window = None
+        frames = np.empty((0, 3))
+        if (rough_values := group.windows()) is not None:
+            window, frames = self._windows(rough_values)
         found = self._blank(len(group.rows), size, candidates)
-        if group.noise is None or group.noise.shape[1] == 1:
-            noise = np.empty((0, 1)) if group.noise is None else group.noise
+        if factors is None or factors.shape[1] == 1:
+            noise = np.empty((0, 1)) if factors is None else factors
             plan = self._plan(group.channels, window, (0,) * size)
             self._fit(plan, group.rows, frames, noise, found)
         else:
-            walked = np.minimum(group.noise, _BLIND * self._blind_factors(group.channels))
+            walked = np.minimum(factors, _BLIND * self._blind_factors(group.channels))
             for halvings, rows, noise in _by_noise_ratio(walked):
                 plan = self._plan(group.channels, window, halvings)
                 part = self._blank(len(rows), size, candidates)
                 self._fit(plan, group.rows[rows], frames[rows] if window else frames, noise, part)
                 for whole, own in zip(found, part, strict=True):
                     whole[rows] = own
-            self._spread_further(found, group.noise / walked)
-        if group.near is not None:
+            self._spread_further(found, factors / walked)
+        if window:
             self._leave_windows(found, frames, group.channels)
         return found
 
@@ -296,9 +330,9 @@ class NearestDecoder(BaseDecoder[Fits]):
 
         def decode(part: slice) -> None:
             own = Fits(*(array[part] for array in found))
-            inputs = (kernel_input(array[part]) for array in (rows, frames, noise))
+            own_rows, own_frames, own_noise = (kernel_input(x[part]) for x in (rows, frames, noise))
             with np.errstate(over="ignore"):  # sums wrap on purpose, also where nothing is compiled
-                fit_rows(plan, next(inputs), next(inputs), next(inputs), own, new_walk())
+                fit_rows(plan, own_rows, own_frames, own_noise, own, new_walk())
             codes = np.where(own.misfit > worst, NONE, self._by_confidence(own))
             np.copyto(own.codes, codes, casting="unsafe", where=own.codes == OK)
 
@@ -323,25 +357,32 @@ def _by_noise_ratio(noise: Rows) -> Iterator[tuple[tuple[int, ...], Rows, Rows]]
         yield tuple(own.tolist()), rows, noise[rows] * 2.0**own
 
 
-def nearest_decoder_for(sensor: SensorData, min_confidence: Numeric | None) -> NearestDecoder:
-    if sensor.sigma is None:
-        raise InputError(
-            "sigma: is needed for the likeliest value, as each channel's noise. Add, for example, "
-            "--sigma 1%, or calibrate the sensor."
-        )
-    if sensor.wrong:
-        raise InputError(
-            "wrong: least squares cannot leave a false channel out. Use the bounded decoder, "
-            "without --nearest; or give --wrong 0."
-        )
-    length = sensor.length
-    if length is None and sensor.tau and not sensor.circular:
-        length = dynamic_range(sensor.moduli, sensor.tau, wrap=sensor.wrap, lose=sensor.lose)
-    keywords = shared_keywords(sensor)
-    keywords["min_confidence"] = MIN_CONFIDENCE if min_confidence is None else min_confidence
-    decoder = NearestDecoder(sensor.moduli, sensor.sigma, length, **keywords)
-    decoder._has_ends &= sensor.length is not None
+def nearest_decoder_for(
+    sensor: SensorData, min_confidence: Numeric | None, rough_values: bool = False
+) -> NearestDecoder:
+    """With `rough_values`, their windows decide what is safe, and the range gets no warning."""
+    decoder = NearestDecoder._unset()
+    level = MIN_CONFIDENCE if min_confidence is None else min_confidence
+    decoder.min_confidence = _read_confidence(level)
+    decoder._set_up(sensor)
+    if not rough_values:
+        decoder._warn_of_range(stacklevel=3)
     return decoder
+
+
+def _read_confidence(given: Numeric) -> float:
+    level = exact(given, "min_confidence")
+    if not 0 <= level <= 1:
+        raise InputError(f"min_confidence: must be from 0 to 1, got {show(level)}. Try 0.99.")
+    return float(level)
+
+
+def _default_length(sensor: SensorData) -> Number:
+    """A sensor with a τ was designed for its safe range."""
+    if sensor.length is None and sensor.tau and not sensor.circular:
+        safe = dynamic_range(sensor.moduli, sensor.tau, wrap=sensor.wrap, lose=sensor.lose)
+        return positive(safe, "length")
+    return common_period(sensor.moduli)
 
 
 @functools.cache
