@@ -16,7 +16,7 @@ from crtopt._output.design_plots import region_figure, staircase_figure
 from crtopt._output.device_plots import calibration_figure
 from crtopt._output.error_unit import ErrorUnit
 from crtopt._plugins.selection import named_engine
-from crtopt_plugins.objectives import BlindShare
+from crtopt_plugins.objectives.radar import BlindShare
 
 IN_USE, TAU, LARGEST = (23, 30), 1, 30  # the README's example
 

@@ -8,7 +8,7 @@ import numpy as np
 
 import crtopt
 from crtopt._plugins.selection import named_engine
-from crtopt_plugins.objectives import BlindShare
+from crtopt_plugins.objectives.radar import BlindShare
 from measure import in_turns, main, study
 
 IN_A_BATCH = 50_000

@@ -19,9 +19,11 @@ from crtopt._output import ranges, results
 from crtopt._output.canvas import render
 from crtopt._output.design_plots import region_figure, staircase_figure
 from crtopt._output.error_unit import ErrorUnit
+from crtopt._output.meanings import meanings
 from crtopt._output.number_text import with_unit
 from crtopt._output.objective_plots import pictures, pictures_figure
 from crtopt._output.options import design_options
+from crtopt._output.portrait import portrait_figure
 from crtopt._output.question import question
 from crtopt._output.search_plots import front_figure, progress_figure
 from crtopt._output.text import command_line
@@ -76,14 +78,17 @@ def _worst_part(best: RangeReport, names: list[str]) -> tuple[RangeReport, list[
 
 
 def _about_best(result: Result) -> dict[str, Any]:
-    study, best = result.study, results.explain_best(result)
-    names, length = [channel.name for channel in study.channels], study.length or best.range
-    channels, (drawn, drawn_names) = result.channels_of(result.designs[0]), _worst_part(best, names)
+    study = result.study
+    best = results.explain_best(result)
+    length = study.length or best.range
+    channels = result.channels_of(result.designs[0])
+    drawn, drawn_names = _worst_part(best, [channel.name for channel in channels])
     drawings: dict[str, Callable[[], Figure]] = {
         "staircase": lambda: _staircase(drawn, study.unit),
         "region": lambda: _region(drawn, length, study.unit, drawn_names),
     }
-    figures: dict[str, Any] = {}
+    portrait, caption = portrait_figure(best, channels, study.length, study.unit)
+    figures: dict[str, Any] = {"portrait": _embedded(portrait), "portrait_caption": caption}
     if shown := pictures(result):
         figure, figures["captions"] = pictures_figure(shown)
         figures["pictures"] = _embedded(figure)
@@ -92,15 +97,13 @@ def _about_best(result: Result) -> dict[str, Any]:
             figures[key] = _embedded(draw())
         except OutOfReachError:
             continue  # the page says that the figure is missing
-    model = (
-        ["--circular", "-D", spell(best.circle)]
-        if best.circle
-        else ["--wrap"]
-        if study.wrap
-        else []
-    )
+    model = ["--wrap"] if study.wrap else []
+    if best.circle:
+        model = ["--circular", "-D", spell(best.circle)]
     model += ["--lose", str(result.lose)] if result.lose else []
     return figures | {
+        "meanings": meanings(study, result.designs[0].values),
+        "has_sigma": any(channel.sigma for channel in channels),
         "designs": results.designs(result),
         "confirmation": ranges.confirmation(result.engine, result.designs[0].confirmed_by),
         "notes": [

@@ -27,7 +27,7 @@ def _has_plain_moduli(study: Question) -> bool:
 
 class Bits(_ModulusCost):
     name = "bits"
-    summary = "Σ ⌈log₂ m_i⌉"
+    summary = "the bits that it takes to store one reading of every channel"
     additive = True
 
     def term(self, channel: int, modulus: Number, tau: Number) -> int:
@@ -55,7 +55,7 @@ class Bits(_ModulusCost):
 
 class ModulusSum(_ModulusCost):
     name = "modulus_sum"
-    summary = "Σ m_i"
+    summary = "the sum of the moduli"
     additive = True
     is_length = True
 
@@ -76,7 +76,7 @@ class ModulusSum(_ModulusCost):
 
 class ModulusMax(_ModulusCost):
     name = "modulus_max"
-    summary = "max m_i"
+    summary = "the largest modulus"
     is_length = True
 
     def value(self, design: Candidate) -> Number:

@@ -81,7 +81,7 @@ class NoiseObjective(Objective):
 
 class Failure(NoiseObjective):
     name = "failure"
-    summary = "the chance that Gaussian noise exceeds τ_i on some channel"
+    summary = "the chance that Gaussian noise exceeds τ on some channel"
     with_tau = Trend.FALLS
     is_chance = True
 
@@ -138,7 +138,7 @@ class Failure(NoiseObjective):
 
 class Precision(NoiseObjective):
     name = "precision"
-    summary = "(Σ σ_i⁻²)^−½: the standard error of the least-squares value"
+    summary = "the standard error of the value that least squares gives"
     with_tau = Trend.FLAT
     splits = True
     is_length = True

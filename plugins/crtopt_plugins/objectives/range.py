@@ -85,7 +85,7 @@ class _LeastRange(WorstLoss):
 
 class Range(_LeastRange):
     name = "range"
-    summary = "D(τ): the length of the safe range"
+    summary = "the longest span of values that cannot be confused, with errors within τ"
     is_range = True
 
     def __init__(self, study: Question, engine: Engine) -> None:
@@ -98,7 +98,7 @@ class Range(_LeastRange):
 
 class RangeAfterLoss(_LeastRange):
     name = "range_after_loss"
-    summary = "the least range over all ways to lose `lost` channels"
+    summary = "the range that is left after the worst loss of `lost` channels"
 
     def __init__(self, study: Question, engine: Engine, lost: int = 1) -> None:
         super().__init__(study, engine, lost)

@@ -30,7 +30,7 @@ _LARGEST_BOUNDED = 1e24  # twelve such factors still fit a float
 
 class Region(Objective):
     name = "region"
-    summary = "how many τ within the bounds are tolerable at the length"
+    summary = "how many of the study's choices of τ are safe over the length"
     with_tau = Trend.FLAT
     symmetric = True
     never_none = True

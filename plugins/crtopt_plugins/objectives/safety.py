@@ -38,7 +38,7 @@ _TRIES = 8  # to find a factor that the packing bound without wrapping rules out
 
 class SafetyFactor(WorstLoss):
     name = "safety_factor"
-    summary = "how many times its τ the design survives at the length"
+    summary = "how many times τ the errors may grow before the length stops being safe"
     ranges_per_value = 8
 
     def __init__(self, study: Question, engine: Engine, lost: int = 0) -> None:

@@ -24,7 +24,7 @@ class _Tolerance(Objective):
 
 class TauMin(_Tolerance):
     name = "tau_min"
-    summary = "min τ_i"
+    summary = "the least τ of any channel"
     is_length = True
 
     def value(self, design: Candidate) -> Number:
@@ -37,7 +37,7 @@ class TauMin(_Tolerance):
 
 class TauSum(_Tolerance):
     name = "tau_sum"
-    summary = "Σ weight_i·τ_i"
+    summary = "the sum of each channel's τ times its weight"
 
     def value(self, design: Candidate) -> Number:
         pairs = zip(self.study.channels, design.tau, strict=True)
@@ -52,7 +52,7 @@ class TauSum(_Tolerance):
 
 class PrecisionCost(_Tolerance):
     name = "precision_cost"
-    summary = "Σ price_i/(τ_i + 1)"
+    summary = "the cost of small errors: the sum of each channel's price over τ + 1"
     with_tau = Trend.FALLS
     more_is_better = False
 

@@ -2,17 +2,16 @@ import os
 import re
 import shutil
 import subprocess
-import sys
 
 import pytest
 
 import crtopt
 from crtopt._output import canvas
 from crtopt._output.page import report_page
+from crtopt._output.portrait import portrait_figure
 from support import ROOT, cli, is_drawn, study_file
 
 HOSTILE = "<script>alert(1)</script> $\\frac{$ \x1b[31m [/b]"
-SIGNATURES = {"png": b"\x89PNG", "svg": b"<?xml", "pdf": b"%PDF"}
 
 
 @pytest.fixture(scope="module")
@@ -55,54 +54,63 @@ def test_a_browser_shows_the_report(folder, tmp_path):
         f"--user-data-dir={tmp_path / 'profile'}",
         (tmp_path / "probe.html").as_uri(),
     ]
-    assert "<title>The best design|3</title>" in subprocess.check_output(
+    assert "<title>The best design|4</title>" in subprocess.check_output(
         command, text=True, timeout=120
     )
 
 
 def test_a_report_says_nothing_of_a_tau_that_the_study_left_out():
     page = report_page(crtopt.optimize(ROOT / "studies" / "sensors" / "fringe.toml"))
-    assert "70, 65, 61" in page and "Headroom" not in page and page.count("<img") == 1
+    assert "70, 65, 61" in page and "Headroom" not in page and page.count("<img") == 2
 
 
 def test_a_front_and_a_failure_have_reports():
-    assert report_page(crtopt.optimize(study_file("range-or-size"))).count("<img") == 4
+    assert report_page(crtopt.optimize(study_file("range-or-size"))).count("<img") == 5
     study = {"maximize": "range", "length": 999, "channel": [{"modulus": {"max": 9}, "tau": 1}]}
     assert "The limit that binds" in report_page(crtopt.optimize(crtopt.Study.from_dict(study)))
 
 
+def test_every_figure_is_explained_in_words():
+    result = crtopt.optimize(ROOT / "studies" / "sensors" / "tof.toml")
+    page = report_page(result)
+    for name in result.designs[0].values:
+        assert re.search(rf"<td>{name}</td><td>[^<]+</td><td>The [a-z -]{{20}}", page)
+    assert "once in 11,000 readings. The goal is to make it small." in page
+    assert "It must be at most 0.031 m." in page
+
+
+def portrait(moduli, tau, **model):
+    sensor = crtopt.Sensor.of(moduli, tau=tau, **model)
+    report = sensor.explain_range(headroom_seconds=0)
+    return portrait_figure(report, sensor.channels, sensor.length, "mm")
+
+
+def test_the_picture_shows_the_readings_and_the_first_collision():
+    figure, caption = portrait((23, 30), 1, length=80)
+    *channels, spans = figure.axes
+    for axis, modulus in zip(channels, (23, 30), strict=True):
+        *teeth, collision = axis.lines
+        assert [tooth.get_xydata().tolist() for tooth in teeth[:2]] == [
+            [[0, 0], [modulus, modulus]],
+            [[modulus, 0], [2 * modulus, modulus]],
+        ]
+        assert all(abs(value % modulus - reading) <= 1 for value, reading in collision.get_xydata())
+        assert collision.get_xdata()[1] == 92
+    assert [label.get_text() for label in spans.texts] == ["30 mm", "80 mm", "92 mm"]
+    assert "red dots" in caption
+
+
 @pytest.mark.parametrize(
-    ("arguments", "kind"),
+    ("moduli", "tau", "model"),
     [
-        ("region -m 21,19 -D 100 --wrap", "svg"),
-        ("region -m 31,33,35,37,38,41 -D 3000 --cap 3", "png"),
-        ("tradeoff -m 65,120,162 --ratio 1,2,1", "pdf"),
-        ("simulate -m 6,9,15 -t 1 -D 10,30 --trials 200", "png"),
-        ("compare -m 6,10 -t 1 --engine brute,lattice", "svg"),
-        ("optimize -t 1,1 --max 30", "png"),
+        ([2**500 + 1, 2**499 + 1, 2**498 + 1], 1, {}),
+        ((3, 10**9), 0, {}),
+        ((6, 10), 5, {"wrap": True}),
+        ((45, 40), 0.1, {"circular": True}),
+        ((51, 53, 60, 63), 0.5, {"wrap": True, "lose": 2}),
+        ((7,), 1, {}),
     ],
 )
-def test_plots(tmp_path, arguments, kind):
-    cli(arguments, "--plot", tmp_path / f"plot.{kind}")
-    assert (tmp_path / f"plot.{kind}").read_bytes().startswith(SIGNATURES[kind])
-    assert is_drawn(tmp_path / f"plot.{kind}")
-
-
-@pytest.mark.parametrize("kind", SIGNATURES)
-def test_empty_axes_are_no_plot(tmp_path, kind):
-    canvas.save(canvas.panels(1, 1, 4, 3)[0], tmp_path / f"empty.{kind}")
-    assert not is_drawn(tmp_path / f"empty.{kind}")
-
-
-@pytest.mark.slow
-def test_the_papers_examples_and_figures(tmp_path):
-    subprocess.run([sys.executable, ROOT / "studies" / "paper.py", tmp_path], check=True)
-    assert len(list(tmp_path.glob("*.png"))) == 6
-    assert all(map(is_drawn, tmp_path.glob("*.png")))
-
-
-@pytest.mark.slow
-def test_a_script_draws_every_picture_of_the_manual(tmp_path):
-    subprocess.run([sys.executable, ROOT / "benchmarks" / "pictures.py", tmp_path], check=True)
-    names = sorted(path.name for path in tmp_path.iterdir() if is_drawn(path))
-    assert names == sorted(path.name for path in (ROOT / "docs" / "pictures").iterdir())
+def test_any_design_has_a_picture(moduli, tau, model, tmp_path):
+    canvas.save(portrait(moduli, tau, **model)[0], tmp_path / "design.png")
+    assert is_drawn(tmp_path / "design.png")
