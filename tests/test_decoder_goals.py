@@ -14,44 +14,13 @@ from crtopt._plugins.registry import registry
 from crtopt._plugins.selection import named_engine
 from crtopt._search.proof import explorer
 from crtopt._search.running import driver
-from support import DATA, cli, cli_json, study_file
+from support import DATA, cli, study_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::crtopt.CrtoptWarning")
 
 
 def optimize(against=None, **keys):
     return crtopt.optimize(crtopt.Study.from_dict(keys), against=against, seconds=200)
-
-
-@pytest.mark.parametrize(
-    ("counts", "sigma", "chance"),
-    [("70,64,59", "1%", 2.4167e-5), ("10,2,15", "3%", 9.26e-4), ("8,9,14", "3%", 9.37e-5)],
-)
-def test_the_reference_rates_stand_beside_the_measured_ones(counts, sigma, chance):
-    command = f"simulate --nearest --circular --constant 1920 --count {counts} --sigma {sigma}"
-    assert cli_json(command)["nearest_failure"] == pytest.approx(chance, rel=2e-4)
-    assert f"nearest_failure expects {chance:.3g}" in cli(command).stdout
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_simulation_agrees_with_nearest_failure(seed):
-    draw, trials = random.Random(seed), 500_000
-    while True:
-        counts = draw.sample(range(3, 40), draw.choice((2, 3, 3, 4)))
-        model = {
-            "moduli": [Fraction(360, count) for count in counts],
-            "tau": None,
-            "length": 360 if seed % 3 < 2 else draw.randint(60, 359),  # with ends, 360 is hardest
-            "sigma": [f"{draw.randint(3, 50) / 10}%" for _ in counts],
-            "circular" if seed % 3 == 0 else "wrap": True,
-            "nearest": True,
-        }
-        if 1e-4 < crtopt.simulate(**model, trials=1).outcomes[0].nearest_failure < 5e-3:
-            break
-    (outcome,) = crtopt.simulate(**model, trials=trials, seed=seed).outcomes
-    expected = outcome.nearest_failure
-    allowance = 0.05 * expected + 3 * math.sqrt(expected / trials)
-    assert abs(1 - outcome.nearest_success - expected) < allowance
 
 
 def random_study(draw):
@@ -190,12 +159,6 @@ def test_runners_up_are_different_designs():
     channels = [{"modulus": {"max": top}, "tau": 1} for top in (30, 31)]
     designs = optimize(maximize="range", channel=channels).designs
     assert len({tuple(sorted(design.moduli)) for design in designs}) == len(designs) > 1
-
-
-def test_a_budget_keeps_to_multiples_of_its_step():
-    with pytest.warns(crtopt.CrtoptWarning, match="starts at 2"):
-        found = crtopt.allocate((65, 120, 162), 500, weights=1, tau=1, resolution=2)
-    assert all(tau >= 2 and tau % 2 == 0 for tau in found.tau + found.equal_tau)
 
 
 def test_a_table_may_mix_shares_and_amounts():

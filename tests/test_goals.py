@@ -280,25 +280,6 @@ def test_an_error_may_be_an_amount_plus_a_share():
 LOSSY = (44, 49, 60, 68, 76)
 
 
-@pytest.mark.parametrize("goal", ["failure", "decode_failure", "tau_sum", "safety_factor"])
-def test_an_allocation_under_loss_is_safe_on_every_subset(goal):
-    found = crtopt.allocate(
-        LOSSY, 900, goal=goal, sigma=0.3, tau=0.25, cap=2, resolution=0.25, wrap=True, lose=2
-    )
-    assert found.proved
-    for tau in (found.tau, found.equal_tau):
-        subsets = itertools.combinations(zip(LOSSY, tau, strict=True), 3)
-        assert (
-            min(crtopt.dynamic_range(*zip(*subset, strict=True), wrap=True) for subset in subsets)
-            >= 900
-        )
-    assert found.equal_tau == ((Fraction(1, 4 if goal == "safety_factor" else 2),) * 5)
-
-
-def test_an_equal_budget_is_equal_above_unequal_least_errors():
-    assert crtopt.allocate((210, 190), 2000, weights=1, tau=(2, 0)).equal_tau == (2, 2)
-
-
 def test_the_safety_factor_under_loss_is_that_of_the_worst_subset():
     def factor(moduli, *options):
         listed = ",".join(map(str, moduli))
@@ -339,10 +320,3 @@ def test_losses_at_the_ends_are_predicted(tau, sigma):
     (outcome,) = run.outcomes
     assert run.decode_failure < outcome.lost_at_ends / 50
     assert 1 - outcome.success == pytest.approx(outcome.lost_at_ends, rel=0.25)
-
-
-def test_a_budget_that_exposes_the_ends_is_evened_or_gets_a_warning():
-    options = {"goal": "decode_failure", "sigma": (0.4, 0.7), "wrap": True, "resolution": 0.1}
-    assert crtopt.allocate((90, 100), 800, **options).tau == (Fraction(18, 10), Fraction(31, 10))
-    with pytest.warns(crtopt.CrtoptWarning, match=r"about 0\.000\d+ of evenly spread values"):
-        assert 0 in crtopt.allocate((90, 100), 900, **options).tau

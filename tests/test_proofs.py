@@ -228,31 +228,6 @@ def test_a_change_of_unit_scales_the_answer(seed):
     assert answers(Fraction(1)) == answers(Fraction(1000)) == answers(Fraction(1, 100))
 
 
-def test_the_step_of_a_budget_suits_the_moduli_and_is_stated():
-    fine = cli_json("allocate -m 0.21,0.19 -D 2 --wrap --weights 1")
-    assert (fine["values"]["tau_sum"], fine["resolution"]) == (0.0049, 0.0001)
-    assert cli_json("allocate -m 210,190 -D 2000 --wrap --weights 1")["values"]["tau_sum"] == 4
-    for command in ("allocate -D 200 --weights 1", "region -D 200", "tradeoff"):
-        assert (
-            "whole steps. For finer ones, add --resolution"
-            in cli(command, "-m 21,19 --wrap").stdout
-        )
-    budget = crtopt.allocate((0.06, 0.1, 0.15), 0.12, weights=1, resolution=0.01)
-    assert all(2 * tau <= m for tau, m in zip(budget.tau, (0.06, 0.1, 0.15), strict=True))
-    assert crtopt.allocate((21, 19), 200, wrap=True, weights=1, resolution="0.001turn").steps == (
-        Fraction("0.021"),
-        Fraction("0.019"),
-    )
-
-
-def test_any_objective_can_be_a_budgets_goal():
-    design = {"moduli": (251, 247, 238), "length": 120_000, "wrap": True, "sigma": (0.4, 0.7, 1.2)}
-    assert crtopt.allocate(**design, goal="decode_failure").values["decode_failure"] <= 6.3953e-7
-    assert crtopt.allocate(**design, goal="safety_factor", tau=1).tau == (1, 1, 1)
-    with pytest.warns(crtopt.CrtoptWarning, match="does not depend on τ"):
-        assert len(set(crtopt.allocate(**design, goal="precision").tau)) == 1
-
-
 def test_the_nearest_miss_of_a_region_is_free_of_the_length():
     channels = [{"modulus": {"max": 12}, "tau": {"max": 2}}] * 2
     study = {

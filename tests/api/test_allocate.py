@@ -9,6 +9,7 @@ import pytest
 
 import crtopt
 from crtopt._analysis.fairness import Ladder, fairest
+from support import cli, cli_json
 
 pytestmark = pytest.mark.filterwarnings("ignore::crtopt.CrtoptWarning")
 
@@ -114,3 +115,63 @@ def test_a_best_budget_with_a_zero_has_the_fairest_beside_it():
 def test_a_sensor_with_sigma_can_still_ask_for_the_fairest_budget():
     sensor = crtopt.Sensor.of((999, 1007, 1023), sigma=(0.6, 1.7, 1.1), length=200_000)
     assert (sensor.allocate().tau, sensor.allocate(goal="fair").tau) == ((2, 6, 8), (4, 4, 7))
+
+
+def test_a_budget_keeps_to_multiples_of_its_step():
+    with pytest.warns(crtopt.CrtoptWarning, match="starts at 2"):
+        found = crtopt.allocate((65, 120, 162), 500, weights=1, tau=1, resolution=2)
+    assert all(tau >= 2 and tau % 2 == 0 for tau in found.tau + found.equal_tau)
+
+
+LOSSY = (44, 49, 60, 68, 76)
+
+
+@pytest.mark.parametrize("goal", ["failure", "decode_failure", "tau_sum", "safety_factor"])
+def test_an_allocation_under_loss_is_safe_on_every_subset(goal):
+    found = crtopt.allocate(
+        LOSSY, 900, goal=goal, sigma=0.3, tau=0.25, cap=2, resolution=0.25, wrap=True, lose=2
+    )
+    assert found.proved
+    for tau in (found.tau, found.equal_tau):
+        subsets = itertools.combinations(zip(LOSSY, tau, strict=True), 3)
+        assert (
+            min(crtopt.dynamic_range(*zip(*subset, strict=True), wrap=True) for subset in subsets)
+            >= 900
+        )
+    assert found.equal_tau == ((Fraction(1, 4 if goal == "safety_factor" else 2),) * 5)
+
+
+def test_an_equal_budget_is_equal_above_unequal_least_errors():
+    assert crtopt.allocate((210, 190), 2000, weights=1, tau=(2, 0)).equal_tau == (2, 2)
+
+
+def test_a_budget_that_exposes_the_ends_is_evened_or_gets_a_warning():
+    options = {"goal": "decode_failure", "sigma": (0.4, 0.7), "wrap": True, "resolution": 0.1}
+    assert crtopt.allocate((90, 100), 800, **options).tau == (Fraction(18, 10), Fraction(31, 10))
+    with pytest.warns(crtopt.CrtoptWarning, match=r"about 0\.000\d+ of evenly spread values"):
+        assert 0 in crtopt.allocate((90, 100), 900, **options).tau
+
+
+def test_any_objective_can_be_a_budgets_goal():
+    design = {"moduli": (251, 247, 238), "length": 120_000, "wrap": True, "sigma": (0.4, 0.7, 1.2)}
+    assert crtopt.allocate(**design, goal="decode_failure").values["decode_failure"] <= 6.3953e-7
+    assert crtopt.allocate(**design, goal="safety_factor", tau=1).tau == (1, 1, 1)
+    with pytest.warns(crtopt.CrtoptWarning, match="does not depend on τ"):
+        assert len(set(crtopt.allocate(**design, goal="precision").tau)) == 1
+
+
+def test_the_step_of_a_budget_suits_the_moduli_and_is_stated():
+    fine = cli_json("allocate -m 0.21,0.19 -D 2 --wrap --weights 1")
+    assert (fine["values"]["tau_sum"], fine["resolution"]) == (0.0049, 0.0001)
+    assert cli_json("allocate -m 210,190 -D 2000 --wrap --weights 1")["values"]["tau_sum"] == 4
+    for command in ("allocate -D 200 --weights 1", "region -D 200", "tradeoff"):
+        assert (
+            "whole steps. For finer ones, add --resolution"
+            in cli(command, "-m 21,19 --wrap").stdout
+        )
+    budget = crtopt.allocate((0.06, 0.1, 0.15), 0.12, weights=1, resolution=0.01)
+    assert all(2 * tau <= m for tau, m in zip(budget.tau, (0.06, 0.1, 0.15), strict=True))
+    assert crtopt.allocate((21, 19), 200, wrap=True, weights=1, resolution="0.001turn").steps == (
+        Fraction("0.021"),
+        Fraction("0.019"),
+    )

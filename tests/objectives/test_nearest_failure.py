@@ -9,6 +9,7 @@ import pytest
 from true_failure import true_rate
 
 import crtopt
+from support import cli, cli_json
 
 pytestmark = pytest.mark.filterwarnings("ignore::crtopt.CrtoptWarning")
 
@@ -71,3 +72,34 @@ def test_on_a_circle_it_is_safe_and_within_five_percent(seed):
         if 1e-9 < (stated := stated_rate(moduli, sigmas, 360, circular=True)) < 0.005:
             break
     assert 1 - 1e-6 <= stated / true_rate(moduli, sigmas, 360, circular=True) <= 1.05
+
+
+@pytest.mark.parametrize(
+    ("counts", "sigma", "chance"),
+    [("70,64,59", "1%", 2.4167e-5), ("10,2,15", "3%", 9.26e-4), ("8,9,14", "3%", 9.37e-5)],
+)
+def test_the_reference_rates_stand_beside_the_measured_ones(counts, sigma, chance):
+    command = f"simulate --nearest --circular --constant 1920 --count {counts} --sigma {sigma}"
+    assert cli_json(command)["nearest_failure"] == pytest.approx(chance, rel=2e-4)
+    assert f"nearest_failure expects {chance:.3g}" in cli(command).stdout
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_simulation_agrees_with_nearest_failure(seed):
+    draw, trials = random.Random(seed), 500_000
+    while True:
+        counts = draw.sample(range(3, 40), draw.choice((2, 3, 3, 4)))
+        model = {
+            "moduli": [Fraction(360, count) for count in counts],
+            "tau": None,
+            "length": 360 if seed % 3 < 2 else draw.randint(60, 359),  # with ends, 360 is hardest
+            "sigma": [f"{draw.randint(3, 50) / 10}%" for _ in counts],
+            "circular" if seed % 3 == 0 else "wrap": True,
+            "nearest": True,
+        }
+        if 1e-4 < crtopt.simulate(**model, trials=1).outcomes[0].nearest_failure < 5e-3:
+            break
+    (outcome,) = crtopt.simulate(**model, trials=trials, seed=seed).outcomes
+    expected = outcome.nearest_failure
+    allowance = 0.05 * expected + 3 * math.sqrt(expected / trials)
+    assert abs(1 - outcome.nearest_success - expected) < allowance

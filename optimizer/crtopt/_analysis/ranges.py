@@ -214,7 +214,8 @@ class Admissibility(NamedTuple):
 
 def judge(design: Scaled, length: Number, engine: str = "auto") -> Admissibility:
     """Whether [0, length) is safe, and by what margin if some engine can say."""
-    problem, steps = design.problem, design.needed(length)
+    problem = design.problem
+    steps = design.needed(length)
     if not problem.wrap:
         task = Task("margin", problem, steps)
         for chosen in able_engines(task) if engine == "auto" else [choose_engine(engine, task)]:

@@ -101,7 +101,8 @@ class TolerableRegion:
     @cached_property
     def uniform(self) -> Number | float | None:
         """The largest bound that all channels may have at once. None if not even 0 will do."""
-        problem, stride = self._design.problem, min(self._strides)
+        problem = self._design.problem
+        stride = min(self._strides)
         blind = -(-max(problem.moduli) // (2 * stride))
 
         def is_safe(steps: int) -> bool:

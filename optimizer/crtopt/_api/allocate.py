@@ -325,15 +325,15 @@ def _channels(
         for channel, size in zip(channels, sizes, strict=True):
             channel[key.rstrip("s")] = size
     for end, place, values in (("min", "tau", tau), ("max", "cap", cap)):
-        for channel, size in zip(
-            channels, () if values is None else read_sizes(values, moduli, place), strict=False
-        ):
-            channel["tau"][end] = size
+        if values is not None:
+            for channel, size in zip(channels, read_sizes(values, moduli, place), strict=True):
+                channel["tau"][end] = size
     return channels
 
 
 def _start_on_a_step(ends: dict[str, Number], step: Number) -> None:
-    given, ends["min"] = ends["min"], tidy(-(-ends["min"] // step) * step)
+    given = ends["min"]
+    ends["min"] = tidy(-(-given // step) * step)
     if ends["min"] != given:
         advice = f"no multiple of the step {show(step)}"
         if ends["min"] > ends.get("max", ends["min"]):

@@ -15,9 +15,10 @@ from crtopt_plugins.objectives.noise import NoiseObjective
 if TYPE_CHECKING:
     from crtopt import Batch
 
-_SMALLEST_CHANCE, _LARGEST_CHANCE = 1e-290, 0.25  # between these, a chance gives a useful cover
+_SMALLEST_CHANCE = 1e-290  # from this up to the largest, a chance gives a useful cover
+_LARGEST_CHANCE = 0.25
 _PARTS = 1024  # a cover's factor is rounded down to one part in so many
-_ROUNDING = 1 - 1e-7
+_ROUNDING = 1 - 1e-7  # keeps a bound below the value, whatever floats did to either
 _ROWS_AT_ONCE = 2048  # so that the arrays stay in the processor's cache
 
 
@@ -69,7 +70,8 @@ class NearestFailure(NoiseObjective):
 
         from crtopt_plugins.objectives.short_changes import least_chances
 
-        moduli, low = batch.real(batch.moduli), np.empty(len(batch))
+        moduli = batch.real(batch.moduli)
+        low = np.empty(len(batch))
         lengths = np.full(len(batch), float(self.study.length or 1))
         if batch.circle is not None:
             lengths = batch.real(batch.circle[:, None])[:, 0]
@@ -82,7 +84,8 @@ class NearestFailure(NoiseObjective):
 
     def noise_cover(self, most: Value) -> Cover | None:
         """A collision under τ = zσ/√L would be a change with ρ ≤ 2z, whose chance is too high."""
-        study, size = self.study, len(self.study.channels)
+        study = self.study
+        size = len(study.channels)
         if size < 2 or not study.length or not _SMALLEST_CHANCE < most < _LARGEST_CHANCE:
             return None
         # With ends, a change of up to half the length counts for at least half of the values.
@@ -91,9 +94,8 @@ class NearestFailure(NoiseObjective):
         if study.circular:
             return Cover(study.length, factor=factor)
         reach = 2 * factor * max(self.sigma_ends(True, *self.whole_moduli))
-        return (
-            Cover(length, factor=factor) if (length := ratio(study.length, 2) - reach) > 0 else None
-        )
+        length = ratio(study.length, 2) - reach
+        return Cover(length, factor=factor) if length > 0 else None
 
     def assumes(self) -> str:
         return (

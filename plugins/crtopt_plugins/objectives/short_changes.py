@@ -11,7 +11,8 @@ from crtopt.toolkit import Rows
 from crtopt_plugins.objectives.noise import upper_tails
 
 _END_WEIGHT = 16.0  # in ρ: how much a change by the whole length counts while reducing
-_ROUNDS_PER_CHANNEL, _LOVASZ = 12, 0.9
+_ROUNDS_PER_CHANNEL = 12  # stopping a reduction early only weakens the bound
+_LOVASZ = 0.9
 _FLOAT_ERROR = 1e-14
 _LARGEST_ERROR = 1e-6  # in ρ; with more, floats cannot tell the whole turn from a short change
 _KEPT_SHARE = 0.95  # of a sum with ends, at least, by a walk that stops at its cutoff
@@ -81,7 +82,8 @@ def _reduce(basis: Rows, coordinates: int) -> None:
         products: Rows = np.einsum("cn,cn->n", one[:coordinates], other[:coordinates])
         return products
 
-    left, part = np.arange(basis.shape[2]), basis
+    left = np.arange(basis.shape[2])
+    part = basis
     for _ in range(_ROUNDS_PER_CHANNEL * len(basis)):
         has_swapped = np.zeros(len(left), dtype=bool)
         normals = [part[0, :coordinates].copy()]  # of each vector, to those before it
@@ -102,7 +104,8 @@ def _reduce(basis: Rows, coordinates: int) -> None:
             has_swapped |= swaps
         if 2 * has_swapped.sum() <= len(left):  # copying the rest pays only now and then
             basis[:, :, left] = part
-            left, part = left[has_swapped], np.ascontiguousarray(part[:, :, has_swapped])
+            left = left[has_swapped]
+            part = np.ascontiguousarray(part[:, :, has_swapped])
         if not len(left):
             return
     basis[:, :, left] = part
