@@ -208,26 +208,31 @@ class Sensor(SensorData):
         name: str | None = None,
         package: str | None = None,
         integer: bool = False,
+        nearest: bool | None = None,
+        min_confidence: Numeric | None = None,
         made_by: str = "Sensor.export",
     ) -> str:
-        """The source code of `decoder()`, as one file with no dependencies.
+        """The source code of `decoder()` or `nearest_decoder()`, as one file with no dependencies.
 
         Args:
-            path: Where to write it. Only an earlier export is replaced.
+            path: Where to write it. Only an earlier export with no edits is replaced.
             language: "c" or "java". By default the file's ending decides.
             name: The prefix of the names in C. A Java class takes its file's name.
             package: The Java package.
             integer: C with no floating point, for readings in raw counts.
+            nearest: The least-squares decoder. That is the default for a sensor with only σ.
+            min_confidence: As for `nearest_decoder`.
             made_by: The command that the file's header names.
 
         Example:
             >>> "crtopt_decode" in crtopt.Sensor.of((21, 19), tau=0).export("gears.h")
             True
         """
-        from crtopt._export.export import export, read_target
+        from crtopt._export.export import export
+        from crtopt._export.target import read_target
 
         target = read_target(None if path is None else Path(path), language, name, package, integer)
-        return export(self, target, made_by)
+        return export(self, target, made_by, nearest, min_confidence)
 
     def dynamic_range(self, engine: str = "auto") -> Number:
         """The safe range with the sensor's τ, after any loss that it allows for.

@@ -20,7 +20,7 @@ from crtopt._errors import InputError
 from crtopt._output.text import command_line
 from crtopt._rational import show
 
-_UNHONOURED = "--near --within --noise --amplitude --full-amplitude --sigma --min-confidence"
+_UNHONOURED = "--near --within --noise --amplitude --full-amplitude"
 
 
 def export(
@@ -41,36 +41,62 @@ def export(
     integer: Annotated[
         bool, opt.switch("--integer", "C with no floating point, for readings in raw counts.")
     ] = False,
-    flags: Annotated[SensorFlags, f"{DESIGN} {FAULTS} {MOUNTING} tau drift length continuous"],
+    nearest: Annotated[
+        bool,
+        opt.switch("--nearest", "The least-squares decoder: the default for a sensor with only σ."),
+    ] = False,
+    min_confidence: Annotated[
+        str | None,
+        opt.text(
+            "--min-confidence",
+            help="With --nearest, a lower confidence is not ok.  [default: 0.99]",
+            metavar="NUMBER",
+        ),
+    ] = None,
+    flags: Annotated[
+        SensorFlags, f"{DESIGN} {FAULTS} {MOUNTING} tau sigma drift length continuous"
+    ],
     unhonoured: Annotated[list[str] | None, Option(*_UNHONOURED.split(), hidden=True)] = None,
-    nearest: Annotated[bool, Option("--nearest", "--neighbours", hidden=True)] = False,
+    neighbours: Annotated[bool, Option("--neighbours", hidden=True)] = False,
 ) -> None:
     """Write the decoder as one C or Java file, with no dependencies.
 
     Example:
     crtopt export -m 21,19 -t 3deg --wrap --unit 4096 --offset 0 -o gears.h
+    crtopt export --count 70,64,59 --constant 1920 --sigma 1% --circular --nearest -o Fringes.java
     """
-    if unhonoured or nearest:
-        given = [
-            word
-            for word in sys.argv
-            if word.split("=")[0] in f"{_UNHONOURED} --nearest --neighbours".split()
-        ]
+    if unhonoured or neighbours:
+        options = [word.partition("=")[0] for word in sys.argv]
+        given = [word for word in options if word in f"{_UNHONOURED} --neighbours".split()]
         raise InputError(
             f"export: cannot honour {', '.join(given)}. An exported decoder takes one reading at a "
-            "time and goes by τ alone. Leave that out, or use `crtopt decode`."
+            "time, and knows nothing else. Leave that out, or use `crtopt decode`."
         )
-    sensor = flags.sensor()
-    made_by = command_line(["crtopt", *sys.argv[1:]])
+    sensor = flags.sensor(wraps=nearest or bool(flags.sigma and not flags.tau))
+    nearest = nearest or sensor.has_only_sigma
+    if flags.sigma and not nearest:
+        raise InputError(
+            "export: cannot honour --sigma, since this decoder goes by τ. Add --nearest, or leave "
+            "--sigma out."
+        )
     text = sensor.export(
-        output, language=language, name=name, package=package, integer=integer, made_by=made_by
+        output,
+        language=language,
+        name=name,
+        package=package,
+        integer=integer,
+        nearest=nearest,
+        min_confidence=min_confidence,
+        made_by=command_line(["crtopt", *sys.argv[1:]]),
     )
     if not output:
         with data_output(None) as out:
             out.write(text.encode())
     note_drift(sensor)
     note_missing_calibration(sensor)
-    length = sensor.circle or sensor.length or sensor.dynamic_range()
-    ends = f"from {show(sensor.start)} up to {show(sensor.start + length)}"
+    length = (sensor.nearest_decoder() if nearest else sensor.decoder()).length
+    span = f"from {show(sensor.start)} up to {show(sensor.start + length)}"
+    if sensor.circular:
+        span = f"the circle {span}"
     wrote = f"Wrote {output}. " if output else ""
-    remark(f"{wrote}It decodes {f'the circle {ends}' if sensor.circular else ends}.")
+    remark(f"{wrote}It decodes {span}{', by least squares' if nearest else ''}.")

@@ -42,7 +42,7 @@ def dynamic_range(
         _print_longest_length(sensor, flags.drift, engine, as_json)
         return
     sensor = sensor.replace(drift=flags.drift)
-    if sensor.sigma and sensor.tau is None:
+    if sensor.has_only_sigma:
         _print_noise(sensor, as_json)
         return
     seconds = math.inf if headroom else 0 if as_json else _HEADROOM_SECONDS

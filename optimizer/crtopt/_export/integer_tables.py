@@ -47,11 +47,11 @@ def integer_tables(sensor: SensorData) -> IntegerTables:
         if channel.reads != SAME and not channel.reads.isdecimal():
             raise InputError(
                 f"--integer: needs readings in raw counts, but {channel.name} reads in "
-                f"{channel.reads}. Say how many counts make a period, as in --unit 4096."
+                f"{channel.reads}. Say how many counts make a modulus, as in --unit 4096."
             )
     periods = [channel.span.numerator for channel in channels]  # counts until a reading repeats
     if max(periods) > _NO_READING:
-        raise too_large("a period has more counts than 32 bits hold", "Leave --integer out")
+        raise too_large("a modulus has more counts than 32 bits hold", "Leave --integer out")
     scale = math.lcm(grid_scale(sensor), mounting_scale(sensor) or LARGEST_SUM)
     moduli, tau = ([int(size * scale) for size in part] for part in (sensor.moduli, sensor.tau))
     start, length = int(sensor.start * scale), int(searched_length(sensor) * scale)
@@ -76,7 +76,9 @@ def integer_tables(sensor: SensorData) -> IntegerTables:
     check_steps(most)
     narrowest = max(min(tau[i] for i in own) for own in sets)
     if sensor.lose and any(2 * (narrowest + t) >= m for m, t in zip(moduli, tau, strict=True)):
-        raise too_large("a spare channel could fit in two folds", "Give a smaller τ, or no --lose")
+        raise too_large(
+            "a spare channel could fit in two foldings", "Give a smaller τ, or no --lose"
+        )
     arrays: list[Array] = [
         ("whole", "moduli", moduli),
         ("whole", "tau", tau),

@@ -46,12 +46,15 @@ class DeviceTables(NamedTuple):
 def channel_sets(sensor: SensorData) -> list[tuple[int, ...]]:
     size = len(sensor.channels)
     sets = list(itertools.combinations(range(size), kept := size - sensor.lose))
-    if len(sets) * (3 * kept**2 + 3 * kept + 1) > _MOST_CONSTANTS:
-        raise too_large(
-            f"its {len(sets):,} sets of channels need over {_MOST_CONSTANTS:,} constants",
-            "Lower --lose",
-        )
+    check_constants(len(sets), 3 * kept**2 + 3 * kept + 1)
     return sets
+
+
+def check_constants(sets: int, each: int) -> None:
+    if sets * each > _MOST_CONSTANTS:
+        raise too_large(
+            f"its {sets:,} sets of channels need over {_MOST_CONSTANTS:,} constants", "Lower --lose"
+        )
 
 
 def check_steps(count: float) -> None:
@@ -64,12 +67,10 @@ def check_steps(count: float) -> None:
 
 def device_tables(sensor: SensorData) -> DeviceTables:
     assert sensor.tau and sensor.length
-    error, scale, sets, channels = (
-        _error(sensor),
-        _scale(sensor),
-        channel_sets(sensor),
-        sensor.channels,
-    )
+    error = _error(sensor)
+    scale = _scale(sensor)
+    sets = channel_sets(sensor)
+    channels = sensor.channels
     moduli, tau = ([int(size * scale) for size in part] for part in (sensor.moduli, sensor.tau))
     start, length = int(sensor.start * scale), int(searched_length(sensor) * scale)
     lattices = []

@@ -145,6 +145,11 @@ class SensorData:
         return any(channel.reads != SAME and channel.offset is None for channel in self.channels)
 
     @property
+    def has_only_sigma(self) -> bool:
+        """Whether least squares is the only decoder that it can have."""
+        return self.sigma is not None and self.tau is None
+
+    @property
     def has_whole_values(self) -> bool:
         """Whether whole readings stand for whole values."""
         numbers = [self.start, *self.moduli, *(self.tau or ())]

@@ -1,10 +1,6 @@
-"""One sensor, from the search through its file and its calibration to the device."""
+"""One sensor, from the search through its file to its calibration."""
 
-import os
 import pickle
-import re
-import shutil
-import subprocess
 from fractions import Fraction
 
 import numpy as np
@@ -282,86 +278,6 @@ def test_forgotten_offsets_get_no_other_remedy(options, offsets):
     text = "".join(f"{a},{b}\n" for a, b in readings)
     hint = cli("decode -m 40,44 --wrap --unit turn --start -200 -D 400", options, input=text).stderr
     assert "not calibrated" in hint.splitlines()[-1] and "would fit with" not in hint
-
-
-def run_c(tmp_path, main, data, flags=""):
-    if not shutil.which("gcc") and not os.environ.get("CI"):
-        pytest.skip("needs gcc")
-    (tmp_path / "main.c").write_text(
-        f'#include <stdio.h>\n#include "a.h"\nint main(void) {{{main}}}\n'
-    )
-    for compiler in ("g++ -x c++ -std=c++11 -fsyntax-only", f"gcc -std=c99 -O2 {flags}"):
-        subprocess.run(
-            f"{compiler} -Wall -Wextra -pedantic -Werror main.c".split(), cwd=tmp_path, check=True
-        )
-    return subprocess.check_output(["./a.out"], cwd=tmp_path, input=data.tobytes())
-
-
-@pytest.mark.parametrize(
-    "sensor",
-    [
-        TURRET.replace(tau=(0.4, 0.55), reads=256, offset=(250.5, 79), reverse=(False, True)),
-        Sensor.of(count=(8, 9), constant=360, tau="1%", circular=True, reads=256, start=-180),
-        Sensor.of((251, 241), tau=(1, 2), length=9000),
-        Sensor.of((256, 240), tau=2, wrap=True, lose=1),
-    ],
-    ids=repr,
-)
-def test_the_integer_export_agrees_on_every_pair_of_bytes(tmp_path, sensor):
-    text = sensor.export(tmp_path / "a.h", integer=True)
-    assert not re.search(r"\b(float|double)\b", text.partition("*/")[2])
-    main = """uint32_t counts[2]; int64_t out[5] = {0, 0, 0, 0, CRTOPT_SCALE};
-    while (fread(counts, sizeof counts, 1, stdin)) {
-        out[0] = crtopt_decode_interval(counts, out + 1, out + 2, out + 3);
-        if (out[0] == CRTOPT_OK) crtopt_decode(counts, out + 1);
-        fwrite(out, sizeof out, 1, stdout);
-    } return 0;"""
-    counts = np.indices((256, 256), dtype=np.uint32).reshape(2, -1).T
-    output = run_c(
-        tmp_path, main, counts, "-mgeneral-regs-only -fsanitize=undefined -fno-sanitize-recover"
-    )
-    codes, *numbers, scale = np.frombuffer(output, np.int64).reshape(-1, 5).T
-    found = sensor.decoder().decode(counts)
-    assert (np.array(["ok", "none", "ambiguous"])[codes] == found.status).all() and found.ok.any()
-    for own, expected in zip(numbers, (found.value, found.low, found.high), strict=True):
-        np.testing.assert_allclose((own / scale)[found.ok], expected[found.ok], rtol=0, atol=1e-9)
-
-
-@pytest.mark.parametrize(
-    ("moduli", "tau", "circular"),
-    [
-        ((65521, 65519, 65497), 0, False),
-        ((99991, 99989, 99971), 0.01, False),
-        ((997, 991, 983), 0.01, False),
-        ((21, 19), 0.2, True),
-    ],
-)
-def test_an_export_keeps_its_guarantee_or_is_refused(tmp_path, moduli, tau, circular):
-    sensor = Sensor.of(moduli, tau=tau, wrap=True, circular=circular)
-    try:
-        header = sensor.export(tmp_path / "a.h").partition("*/")[0]
-    except crtopt.CrtoptError as error:
-        assert moduli[0] == 99991 and "--integer" in str(error)
-        return
-    length = int(sensor.dynamic_range())
-    values = np.r_[np.random.default_rng(0).integers(0, length, 2000), 72158352013361 % length, 0]
-    readings = (values[:, None] % moduli).astype(float)
-    readings[-1] -= 1e-15 * circular
-    main = f"""double in[{len(moduli)}], out[3];
-    while (fread(in, sizeof in, 1, stdin) && !crtopt_decode_interval(in, out, out + 1, out + 2))
-        fwrite(out, sizeof out, 1, stdout);
-    return 0;"""
-    value, low, high = np.frombuffer(run_c(tmp_path, main, readings)).reshape(-1, 3).T
-    assert len(value) == len(values) and value.max() < length + (not circular)
-    assert (abs(value - values)[:-1] <= tau).all() and "Guarantee" in header
-    assert ((low <= values) & (values <= high))[:-1].all()
-
-
-@pytest.mark.parametrize(
-    "option", ["--near 3 --within 1", "--neighbours", "--noise a.npy", "--wrong 1"]
-)
-def test_an_export_refuses_what_it_cannot_honour(option):
-    assert "cannot honour" in cli("export --language c -m 7,9,11 -t 0", option, status=2).stderr
 
 
 def test_a_search_that_is_run_again_keeps_the_calibration(tmp_path):

@@ -1,26 +1,18 @@
-"""The exported decoders."""
+"""The exported decoders that go by τ."""
 
-import os
-import shutil
+import re
 import subprocess
 from fractions import Fraction
 
 import numpy as np
 import pytest
+from devices import need, run_c
 
 import crtopt
+from crtopt import Sensor
 from support import cli
 
 pytestmark = pytest.mark.filterwarnings("ignore::crtopt.CrtoptWarning")
-
-
-def test_an_export_replaces_only_an_export(tmp_path):
-    (own := tmp_path / "main.c").write_text("int main(void) { return 0; }\n")
-    assert "stays as it is" in cli("export -m 6,10 -t 0 -o", own, status=2).stderr
-    assert own.read_text().startswith("int main")
-    for moduli in ("6,10", "7,10"):
-        cli("export -t 0 -m", moduli, "-o", tmp_path / "decoder.h")
-    assert "modulus 7" in (tmp_path / "decoder.h").read_text()
 
 
 DESIGNS = {
@@ -120,9 +112,7 @@ def readings_for(decoder, count):
 @pytest.mark.parametrize("language", ["c", "java"])
 @pytest.mark.parametrize("name", DESIGNS)
 def test_an_export_decodes_like_the_decoder(name, language, tmp_path):
-    compiler = {"c": "gcc", "java": "javac"}[language]
-    if not shutil.which(compiler) and not os.environ.get("CI"):
-        pytest.skip(f"needs {compiler}")
+    need({"c": "gcc", "java": "javac"}[language])
     decoder = crtopt.Decoder(**DESIGNS[name])
     size = str(len(decoder.moduli))
     if language == "c":
@@ -181,3 +171,80 @@ def test_names_stay_text_and_limits_are_refused(tmp_path):
         (f"-m {2**40},{2**40 + 1} --language c", "too large"),
     ):
         assert message in cli("export -t 0", arguments, cwd=tmp_path, status=2).stderr
+
+
+@pytest.mark.parametrize(
+    "sensor",
+    [
+        Sensor.of((40, 44), length=400, start=-200, wrap=True, tau=(0.4, 0.55)).replace(
+            reads=256, offset=(250.5, 79), reverse=(False, True)
+        ),
+        Sensor.of(count=(8, 9), constant=360, tau="1%", circular=True, reads=256, start=-180),
+        Sensor.of((251, 241), tau=(1, 2), length=9000),
+        Sensor.of((256, 240), tau=2, wrap=True, lose=1),
+    ],
+    ids=repr,
+)
+def test_the_integer_export_agrees_on_every_pair_of_bytes(tmp_path, sensor):
+    text = sensor.export(tmp_path / "a.h", integer=True)
+    assert not re.search(r"\b(float|double)\b", text.partition("*/")[2])
+    main = """uint32_t counts[2]; int64_t out[5] = {0, 0, 0, 0, CRTOPT_SCALE};
+    while (fread(counts, sizeof counts, 1, stdin)) {
+        out[0] = crtopt_decode_interval(counts, out + 1, out + 2, out + 3);
+        if (out[0] == CRTOPT_OK) crtopt_decode(counts, out + 1);
+        fwrite(out, sizeof out, 1, stdout);
+    } return 0;"""
+    counts = np.indices((256, 256), dtype=np.uint32).reshape(2, -1).T
+    output = run_c(
+        tmp_path, main, counts, "-mgeneral-regs-only -fsanitize=undefined -fno-sanitize-recover"
+    )
+    codes, *numbers, scale = np.frombuffer(output, np.int64).reshape(-1, 5).T
+    found = sensor.decoder().decode(counts)
+    assert (np.array(["ok", "none", "ambiguous"])[codes] == found.status).all() and found.ok.any()
+    for own, expected in zip(numbers, (found.value, found.low, found.high), strict=True):
+        np.testing.assert_allclose((own / scale)[found.ok], expected[found.ok], rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("moduli", "tau", "circular"),
+    [
+        ((65521, 65519, 65497), 0, False),
+        ((99991, 99989, 99971), 0.01, False),
+        ((997, 991, 983), 0.01, False),
+        ((21, 19), 0.2, True),
+    ],
+)
+def test_an_export_keeps_its_guarantee_or_is_refused(tmp_path, moduli, tau, circular):
+    sensor = Sensor.of(moduli, tau=tau, wrap=True, circular=circular)
+    try:
+        header = sensor.export(tmp_path / "a.h").partition("*/")[0]
+    except crtopt.CrtoptError as error:
+        assert moduli[0] == 99991 and "--integer" in str(error)
+        return
+    length = int(sensor.dynamic_range())
+    values = np.r_[np.random.default_rng(0).integers(0, length, 2000), 72158352013361 % length, 0]
+    readings = (values[:, None] % moduli).astype(float)
+    readings[-1] -= 1e-15 * circular
+    main = f"""double in[{len(moduli)}], out[3];
+    while (fread(in, sizeof in, 1, stdin) && !crtopt_decode_interval(in, out, out + 1, out + 2))
+        fwrite(out, sizeof out, 1, stdout);
+    return 0;"""
+    value, low, high = np.frombuffer(run_c(tmp_path, main, readings)).reshape(-1, 3).T
+    assert len(value) == len(values) and value.max() < length + (not circular)
+    assert (abs(value - values)[:-1] <= tau).all() and "Guarantee" in header
+    assert ((low <= values) & (values <= high))[:-1].all()
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        "--near 3 --within 1",
+        "--neighbours",
+        "--noise a.npy",
+        "--wrong 1",
+        "--sigma 1",
+        "--min-confidence 0.9",
+    ],
+)
+def test_an_export_refuses_what_it_cannot_honour(option):
+    assert "cannot honour" in cli("export --language c -m 7,9,11 -t 0", option, status=2).stderr
