@@ -4,6 +4,7 @@ import itertools
 import math
 import random
 from fractions import Fraction
+from unittest import mock
 
 import pytest
 
@@ -175,3 +176,18 @@ def test_the_step_of_a_budget_suits_the_moduli_and_is_stated():
         Fraction("0.021"),
         Fraction("0.019"),
     )
+
+
+def test_only_a_channel_that_may_have_any_error_is_called_unbounded():
+    assert crtopt.allocate((6, 100), 6).unbounded == (0, 1)
+    last_step = crtopt.allocate((21,), 0.1, wrap=True, resolution=0.4)
+    assert (last_step.tau, last_step.unbounded) == ((Fraction("10.4"),), ())
+
+
+def test_a_budget_that_is_not_proved_fairest_is_not_shown_as_such():
+    def hurried(ladders, is_safe, seconds):
+        return fairest(ladders, is_safe, seconds)._replace(proved=False)
+
+    with mock.patch("crtopt._api.allocate.fairest", hurried):
+        assert crtopt.allocate((17, 19, 23), 720, wrap=True, weights=1).fair_tau is None
+        assert "Not proved" in cli("allocate -m 17,19,23 -D 720 --wrap").stdout

@@ -46,6 +46,7 @@ def test_degrees_come_first():
     budget = cli("allocate", GEARS, "--resolution 0.1deg").stdout
     assert budget.startswith("The fairest budget is τ = 4.6°, 71.6°, 4.4°.")
     assert "4.6° = 0.2172" in budget
+    assert "add --resolution 0.1deg" in cli("region", GEARS, "-t 4deg").stdout
     assert "0° to 4.4°" in cli("tradeoff -m 17,19,23 --wrap --ratio 1deg").stdout
     assert "add --ratio 1deg" in cli("tradeoff -m 17,19,23 --wrap --resolution 1deg").stdout
 
@@ -75,3 +76,11 @@ def test_long_lists_are_cut_short_unless_all_is_asked_for():
     stairs = "tradeoff -m 100003,110009,120007,130021,140009,150001 --max-tau 30000"
     assert "--all" in cli(stairs).stdout
     assert len(cli(stairs, "--all").stdout.splitlines()) == len(cli_json(stairs)["steps"]) + 3
+
+
+@pytest.mark.parametrize("command", ["region --cap 1", "allocate"])
+def test_moduli_too_large_for_finer_steps_still_get_the_whole_ones(command):
+    modulus = 2**510
+    question = f"{command} -m {modulus},{modulus + 1} -D {4 * modulus} --wrap"
+    assert cli_json(question)["safe_below"] is None
+    assert "whole steps" in cli(question).stdout

@@ -9,6 +9,8 @@ import pytest
 from true_failure import true_rate
 
 import crtopt
+from crtopt._plugins.selection import named_engine
+from crtopt_plugins.objectives.nearest_failure import NearestFailure
 from support import cli, cli_json
 
 pytestmark = pytest.mark.filterwarnings("ignore::crtopt.CrtoptWarning")
@@ -103,3 +105,18 @@ def test_simulation_agrees_with_nearest_failure(seed):
     expected = outcome.nearest_failure
     allowance = 0.05 * expected + 3 * math.sqrt(expected / trials)
     assert abs(1 - outcome.nearest_success - expected) < allowance
+
+
+@pytest.mark.parametrize("length", [0.2, 3, 40, 119.5, 2000, None])
+@pytest.mark.parametrize("size", [2, 3, 5])
+def test_estimates_are_never_above_the_value(size, length):
+    model = {"length": length, "wrap": True} if length else {"circular": True}
+    channels = [{"modulus": {"min": 5, "max": 60}, "sigma": "2%"}] * size
+    study = crtopt.Study.from_dict(model | {"minimize": "nearest_failure", "channel": channels})
+    engine = named_engine("lattice")
+    objective = NearestFailure(study, engine)
+    moduli = np.random.default_rng(size).integers(5, 61, (25, size))
+    circles = None if length else np.lcm.reduce(moduli, axis=1)
+    batch = crtopt.Batch(moduli, 0 * moduli, np.ones(25, dtype=int), circles, True, engine)
+    for row, low in zip(moduli.tolist(), objective.estimates(batch).low, strict=True):
+        assert low <= objective.value(crtopt.Candidate(tuple(row), (0,) * size))

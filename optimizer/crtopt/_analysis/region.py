@@ -16,6 +16,7 @@ from crtopt._analysis.inputs import (
     read_steps,
 )
 from crtopt._analysis.ranges import dynamic_range, range_of
+from crtopt._errors import OutOfReachError
 from crtopt._limits import REGION_STEPS, Effort
 from crtopt._maths.arrays import Rows, as_rows, as_tuples
 from crtopt._maths.bisection import last_true
@@ -116,13 +117,17 @@ class TolerableRegion:
 
     @cached_property
     def safe_below(self) -> tuple[Number | float, ...] | None:
-        """The equal τ below which every τ is safe, on a step or not. None if not even 0 is safe.
+        """The equal τ below which every τ is safe, on a step or not.
 
-        It is an equal share of the moduli if `by_share`.
+        It is an equal share of the moduli if `by_share`. It is None if not even 0 is safe, or if
+        the fine grid that it takes is out of reach.
         """
         if self.uniform is None:
             return None
-        limit = safe_limit(self.moduli, self.length, self.by_share, self.__contains__)
+        try:
+            limit = safe_limit(self.moduli, self.length, self.by_share, self.__contains__)
+        except OutOfReachError:
+            return None
         return limit or (math.inf,) * len(self.moduli)
 
     @cached_property

@@ -1,5 +1,6 @@
 """The best τ for fixed moduli and length: a study whose only free axes are the τ."""
 
+import contextlib
 import itertools
 import warnings
 from collections.abc import Iterator
@@ -21,7 +22,7 @@ from crtopt._analysis.inputs import (
 )
 from crtopt._analysis.ranges import dynamic_range
 from crtopt._analysis.sensors import changed, read_channels
-from crtopt._errors import CrtoptWarning, InputError, unknown_name
+from crtopt._errors import CrtoptWarning, InputError, OutOfReachError, unknown_name
 from crtopt._maths.bisection import last_true
 from crtopt._model.sensor import SensorData
 from crtopt._plugins.objective import Candidate, Trend
@@ -218,8 +219,9 @@ def allocate(
     if found.tau is None:
         return found
     if not all(found.tau) and not any(budgets.largest_equal()):
-        limit = safe_limit(checked, span, budgets.by_share, budgets.is_safe)
-        found = replace(found, safe_below=limit)
+        with contextlib.suppress(OutOfReachError):  # it needs a finer grid than the budget did
+            limit = safe_limit(checked, span, budgets.by_share, budgets.is_safe)
+            found = replace(found, safe_below=limit)
     return replace(found, unbounded=budgets.unbounded(found.tau or ()))
 
 

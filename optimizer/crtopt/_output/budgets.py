@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from crtopt._model.sensor import SensorData
 from crtopt._output import sensors as sensor_words
-from crtopt._output.error_unit import ErrorUnit, step_note
+from crtopt._output.error_unit import ErrorUnit
 from crtopt._output.number_text import periods_text
 from crtopt._output.text import Grid
 from crtopt._rational import Number, Value, show
@@ -41,7 +41,7 @@ def region_summary(
     region: TolerableRegion, sensor: SensorData, unit: ErrorUnit, is_default_step: bool
 ) -> Lines:
     length = show(region.length)
-    if region.uniform is None or region.safe_below is None:
+    if region.uniform is None:
         return [
             f"Nothing is safe, not even error-free readings: they repeat every "
             f"{show(region.period)}, and the length is {length}."
@@ -50,11 +50,12 @@ def region_summary(
         return [f"Any error is safe: no channel starts again within a length of {length}."]
     equal = region.equal_steps if region.by_share else [region.uniform] * len(region.moduli)
     is_coarse = not any(equal) or (is_default_step and region.wrap and region.resolution == 1)
-    step_unit = unit if region.by_share else ErrorUnit(region.moduli)
+    limit = region.safe_below
+    has_room = limit is None or any(limit)
     return [
-        real_budget(region.safe_below, unit, region.length),
-        None if any(region.safe_below) else sensor_words.ends_alike(sensor),
-        step_unit.step_note(region.steps, is_coarse and any(region.safe_below)),
+        real_budget(limit, unit, region.length) if limit else None,
+        None if has_room else sensor_words.ends_alike(sensor),
+        unit.step_note(region.steps, region.by_share, is_coarse and has_room),
         f"In those steps, the largest equal bound is τ = {unit.text(equal)}.",
     ]
 
@@ -101,7 +102,7 @@ def staircase(
         lines.append(sensor_words.drift_errors(sensor))
         lines.append("It comes on top of each τ below, and no range is shown beyond the length.")
     sizes = {unit.size(channel, own) for channel, own in enumerate(stairs.ratio)}
-    if len(sizes) == 1:
+    if sizes == {1} or (unit.name and len(sizes) == 1):
         subject = "τ"
         factor = sizes.pop()
         symbol = unit.symbol
@@ -129,9 +130,11 @@ def staircase(
     if len(shown) < len(rows):
         lines.append(f"There are {len(rows) - len(shown):,} more. --all or --json lists them all.")
     is_coarse = is_default_step and (stairs.wrap or not stairs.steps[0].tau_max)
-    if not symbol:
-        return [*lines, step_note([stairs.resolution], is_coarse, subject=subject)]
-    return [*lines, step_note([stairs.resolution * factor], is_coarse, unit.name)]
+    if symbol:
+        steps = [stairs.resolution * own for own in stairs.ratio]
+        return [*lines, unit.step_note(steps, True, is_coarse)]
+    plain = ErrorUnit(stairs.moduli)
+    return [*lines, plain.step_note([stairs.resolution], False, is_coarse, subject)]
 
 
 def _slides(stairs: Staircase) -> list[list[Step]]:
@@ -202,8 +205,7 @@ def allocation(best: Allocation, sensor: SensorData, unit: ErrorUnit) -> Lines:
 
 
 def budget_steps(best: Allocation, unit: ErrorUnit) -> str:
-    step_unit = unit if best.by_share else ErrorUnit(unit.moduli)
-    return step_unit.step_note(best.steps, not any(best.equal_tau or ()))
+    return unit.step_note(best.steps, best.by_share, not any(best.equal_tau or ()))
 
 
 def _zeros(best: Allocation, unit: ErrorUnit, is_fair: bool) -> str | None:

@@ -67,24 +67,19 @@ class ErrorUnit(NamedTuple):
             return ", ".join(plain)
         return ", ".join(map(" = ".join, zip(self.texts(tau), plain, strict=True)))
 
-    def step_note(self, steps: Sequence[Number], advises_finer: bool) -> str:
-        """The step, with a pointer to a finer one where this one may hide an answer."""
+    def step_note(
+        self, steps: Sequence[Number], are_shares: bool, advises_finer: bool, subject: str = "τ"
+    ) -> str:
+        """The step as it was given, and a finer one where this one may hide an answer."""
         sizes = [self.size(channel, step) for channel, step in enumerate(steps)]
-        return step_note(sizes, advises_finer, self.name)
-
-
-def step_note(
-    steps: Sequence[Number], advises_finer: bool, unit: str | None = None, subject: str = "τ"
-) -> str:
-    if set(steps) == {1} and unit is None:
-        text = f"{subject} goes in whole steps."
-    else:
-        sizes = dict.fromkeys(brief(step) + _SYMBOLS.get(unit or "", "") for step in steps)
-        text = f"{subject} goes in steps of {', '.join(sizes)}."
-    if advises_finer:
-        finer = brief(rounded_down(Fraction(min(steps), _FINER), 1))
-        text += f" For finer ones, add --resolution {finer}{unit or ''}."
-    return text
+        shown = [brief(size) + self.symbol for size in sizes] if are_shares else map(brief, steps)
+        text = f"{subject} goes in steps of {', '.join(dict.fromkeys(shown))}."
+        if set(steps) == {1} and not are_shares:
+            text = f"{subject} goes in whole steps."
+        if advises_finer:
+            finer = brief(rounded_down(Fraction(min(sizes), _FINER), 1))
+            text += f" For finer ones, add --resolution {finer}{self.name or ''}."
+        return text
 
 
 def _rounded(size: Number, is_down: bool) -> str:
