@@ -26,7 +26,7 @@ _PI = re.compile(
 _RADIAN_STEPS = 10**7  # to a turn: finer than any phase is measured
 _LARGEST = 10**300  # of any input: its ranges and shares must still fit a float
 
-# One period in each unit. The float 2π is just below the true one, so shares err upwards.
+# One modulus in each unit. The float 2π is just below the true one, so shares err upwards.
 FULL_TURN: dict[str, Number] = {"%": 100, "deg": 360, "rad": Fraction(math.tau), "turn": 1}
 
 
@@ -139,7 +139,7 @@ def is_phase(value: object) -> bool:
 
 
 def share_of_turn(size: Number, unit: str) -> Number:
-    """`size` units as a share of the period. Radians round up, which keeps every guarantee."""
+    """`size` units as a share of the modulus. Radians round up, which keeps every guarantee."""
     share = ratio(size, FULL_TURN[unit])
     return ratio(math.ceil(share * _RADIAN_STEPS), _RADIAN_STEPS) if unit == "rad" else share
 
@@ -172,7 +172,7 @@ def _summed(value: object, place: str, is_error: bool) -> Amount:
         else:
             raise InputError(
                 f"{place}: must be a finite number, got {_brief(value)}. Write a size like 0.2, "
-                'a share of the period like 2%, 5deg, 0.1rad, pi/50 or 0.01turn, or "0.2 + 2%".'
+                'a share of the modulus like 2%, 5deg, 0.1rad, pi/50 or 0.01turn, or "0.2 + 2%".'
             )
     return Amount(tidy(sum(shares)), True, plain) if shares else Amount(plain)
 

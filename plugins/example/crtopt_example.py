@@ -8,16 +8,16 @@ import crtopt
 
 
 class ScanEngine(crtopt.Engine):
-    """Tries each difference at which some channel comes within its tolerance of a fold."""
+    """Tries each difference at which some channel comes within 2τ of a multiple of its modulus."""
 
     name = "scan"
-    summary = "walks from fold to fold; errors that wrap only"
+    summary = "walks from one multiple of a modulus to the next; errors that wrap only"
 
     def declines(self, task: crtopt.Task) -> str | None:
         if not task.problem.wrap:
             return "it handles errors that wrap only"
         if task.span > 100_000 * min(task.problem.moduli):
-            return "it stops at 100,000 folds"
+            return "it stops at 100,000 multiples"
         return None
 
     def first_collision(self, problem: crtopt.Problem) -> crtopt.Collision:

@@ -35,7 +35,7 @@ def test_the_range_searched_is_stated():
     ("arguments", "text", "remark"),
     [
         (f"{SMALL} -t 1 -r 1,1", "", "--tau is given 2 times"),
-        (f"{SMALL} --wrap --unit turn -r 100,200", "", "far outside one period"),
+        (f"{SMALL} --wrap --unit turn -r 100,200", "", "far outside one modulus"),
         (f"{SMALL} --wrap --unit turn", "a,b\ndeg,deg\n0.5,0.5\n", "is marked as 'deg'"),
         (f"{SMALL} --wrap --unit deg", "a (rad),b\n3,3\n", "is marked as 'rad'"),
         (SMALL, "x,b,a\nq,1,7\n", "column 2 'b' as channel 1; column 3 'a' as channel 2"),
@@ -207,7 +207,7 @@ def test_raw_counts_and_channels_by_name(tmp_path):
     crtopt.optimize(ROOT / "studies" / "sensors" / "encoder.toml", out=tmp_path)
     counts = ["--from", tmp_path, "--offset 1024,0 --reverse b -r 2048,2048"]
     assert cli_json("decode --unit 4096", *counts)["rows"][0]["value"] == -110
-    assert "far outside its period" in cli("decode", *counts).stderr
+    assert "far outside its modulus" in cli("decode", *counts).stderr
     assert "must be a whole number" in cli("decode --unit 0", *counts, status=2).stderr
 
 

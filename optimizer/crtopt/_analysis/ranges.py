@@ -233,7 +233,7 @@ def margin(
 ) -> Number | float:
     """The paper's margin Δ(τ, D), which is above 0 exactly when the length is safe.
 
-    It is math.inf if no channel folds within the length. Errors do not wrap.
+    It is math.inf if no channel starts again within the length. Errors do not wrap.
 
     Args:
         moduli: Each channel's modulus.

@@ -41,7 +41,7 @@ _Z = 1.959964  # two-sided 95%
 
 
 class Outcome(NamedTuple):
-    """The trials at one length. A success is the status `ok` with the true folding."""
+    """The simulated readings at one length. A success is the status `ok` with the true folding."""
 
     length: Number
     trials: int
@@ -93,12 +93,12 @@ def simulate(
     and its modulus.
 
     Args:
-        moduli: Each channel's period.
+        moduli: Each channel's modulus.
         tau: The largest error. It may be None if only the nearest decoder is measured.
         length: One or several, or the circle. By default it is the safe range.
         sigma: Gaussian noise. Without it, errors are spread evenly within ±τ.
         wrap: Errors wrap around the modulus, as those of phases and angles do.
-        trials: Readings for each length.
+        trials: How many readings to simulate for each length.
         seed: Of the random numbers.
         circular: The two ends of the range are one place. Errors then wrap.
         nearest: The least-squares decoder gets the same readings.
@@ -143,7 +143,8 @@ def simulate(
     most = (_MOST_BIG_DRAWS if is_big else _MOST_DRAWS) >> max(0, len(checked) - 4)
     if draws * len(lengths) > most:
         raise OutOfReachError(
-            f"trials: at most {most:,} in all for this design, got {draws * len(lengths):,}."
+            f"trials: at most {most:,} simulated readings in all for this design, "
+            f"got {draws * len(lengths):,}."
         )
     failure, lost = 0.0, None
     if spreads is not None and tau is not None:

@@ -27,7 +27,7 @@ def simulate(
     nearest: Annotated[
         bool, Option("--nearest", help="Also measure the least-squares decoder.")
     ] = False,
-    trials: Annotated[int, Option(help="Readings per length.")] = 10_000,
+    trials: Annotated[int, Option(help="Simulated readings per length.")] = 10_000,
     seed: Annotated[int, Option(help="Seed of the random numbers.")] = 0,
     as_json: opt.Json = False,
     plot: opt.Plot = None,
@@ -82,7 +82,8 @@ def _describe_bounded(run: "Simulation", trials: int, sensor: "crtopt.Sensor") -
     )
     faults = {"lost": sensor.lose, "false": sensor.wrong}
     loss = "".join(f", each with {counted(n, 'channel')} {word}" for word, n in faults.items() if n)
-    say(f"Safe range {show(run.range)}; {counted(trials, 'reading')} per length{loss}; {noise}.")
+    readings = counted(trials, "simulated reading")
+    say(f"Safe range {show(run.range)}; {readings} per length{loss}; {noise}.")
     header = ["length", "success", "95% interval", "guarantee", "wrong", "ambiguous", "none"]
     print(Grid([*header, "classes", "tuples tried"], list(map(_row, run.outcomes))))
     if run.decode_failure is not None:

@@ -12,7 +12,7 @@ from crtopt._rational import FULL_TURN, show
 
 _SAMPLE = 4096  # rows that are compared with their unit
 _FAR = 2  # turns; signed angles and a little overshoot stay within that
-_LEAST_ROOM = Fraction(3, 2)  # a period so many times a unit's span shows readings beyond it
+_LEAST_ROOM = Fraction(3, 2)  # a modulus so many times a unit's span shows readings beyond it
 
 
 def outside_unit(sensor: SensorData, rows: Rows, gaps: Rows | None = None) -> str | None:
@@ -21,7 +21,7 @@ def outside_unit(sensor: SensorData, rows: Rows, gaps: Rows | None = None) -> st
     for number, (channel, size) in enumerate(zip(sensor.channels, sizes, strict=True), 1):
         if channel.reads != SAME and size > _FAR * channel.span:
             return (
-                f"channel {number} reads {size:.6g}, far outside one period, which spans "
+                f"channel {number} reads {size:.6g}, far outside one modulus, which spans "
                 f"{float(channel.span):.6g}. It is reduced modulo that. Check --unit."
             )
     return None
@@ -36,7 +36,7 @@ def other_unit(sensor: SensorData, rows: Rows, suspects: Sequence[str]) -> str |
     for number, (channel, size) in enumerate(zip(sensor.channels, sizes, strict=True), 1):
         if channel.reads == SAME and size > _FAR * channel.span:
             return (
-                f"channel {number} reads {size:.6g}, far outside its period of "
+                f"channel {number} reads {size:.6g}, far outside its modulus of "
                 f"{show(channel.span)}. If the readings are angles or raw counts, give --unit, "
                 "such as deg or 4096."
             )
@@ -45,7 +45,7 @@ def other_unit(sensor: SensorData, rows: Rows, suspects: Sequence[str]) -> str |
     for unit in suspects if (cells[np.isfinite(cells)] % 1).any() else ():
         if max(sizes) <= FULL_TURN[unit] < shortest / _LEAST_ROOM:
             return (
-                f"no reading exceeds {max(sizes):.4g}, though a period spans "
+                f"no reading exceeds {max(sizes):.4g}, though a modulus spans "
                 f"{float(shortest):.4g} or more. If they are in the unit {unit!r}, these "
                 f"answers are wrong: give --unit {unit}."
             )

@@ -24,7 +24,7 @@ class Walk(NamedTuple):
     points: Rows  # partial sums of the multiples, modulo 2^64
     multiples: Rows  # n_i·m_i of the folding that fits
     weights: Rows  # from here on for least squares: σ_i⁻² with the reading's noise
-    turned: Rows  # the folds between a window's centre and 0
+    turned: Rows  # the foldings between a window's centre and 0
     misfits: Rows  # of the best few foldings
     means: Rows
 

@@ -17,7 +17,7 @@ from crtopt._rational import Number, magnitude, rough, show
 
 LARGEST_SUM = 2**60  # every multiple and end stays below this, so sums of a few fit 63 bits
 _EXACT_IN_DOUBLE = 2**52
-_LARGEST_READING = 2**46  # steps per period: a double then finds the nearest step of a decimal
+_LARGEST_READING = 2**46  # steps per modulus: a double then finds the nearest step of a decimal
 _MOST_PLACES = 12
 _NARROWEST = 10**8  # a wider tube keeps the walk's coefficients small enough for doubles
 _ROUNDING = 2.0**-50  # of the largest modulus: a few roundings of a double

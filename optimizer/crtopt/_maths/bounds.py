@@ -30,7 +30,7 @@ def lag(moduli: Sequence[Number], widths: Sequence[Number]) -> Number | None:
     """How far the range without wrapping can exceed the wrapped one; None if noise is too heavy.
 
     Args:
-        moduli: Each channel's period.
+        moduli: Each channel's modulus.
         widths: Twice each channel's τ.
 
     Example:
@@ -56,7 +56,7 @@ def packing_bound(
     continuous values with two noiseless channels.
 
     Args:
-        moduli: Each channel's period.
+        moduli: Each channel's modulus.
         widths: Twice each channel's τ.
         known_lag: From `lag`, or 0 with wrapping.
         step: 1 for whole values, and 0 for continuous ones.
@@ -83,7 +83,7 @@ def range_ceiling(moduli: Sequence[int], tau: Sequence[int], wrap: bool, alone: 
     """A cheap upper bound on the range of a design.
 
     Args:
-        moduli: Each channel's period.
+        moduli: Each channel's modulus.
         tau: Each channel's largest error.
         wrap: Errors wrap around the modulus, as those of phases and angles do.
         alone: If false, it also holds for designs of about the same size.

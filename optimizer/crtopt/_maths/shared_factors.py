@@ -51,7 +51,7 @@ def range_ceilings(moduli: Rows, tau: Rows, wrap: bool) -> Rows:
     factors, and infinite where floats are too small for them.
 
     Args:
-        moduli: Whole periods, with a design in each row.
+        moduli: Whole moduli, with a design in each row.
         tau: Whole error bounds, with a row for each design or one row for all.
         wrap: Errors wrap around the modulus, as those of phases and angles do.
 

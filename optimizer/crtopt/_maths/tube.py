@@ -27,7 +27,7 @@ class Tube:
     """A reduced basis for the multiples of the moduli that lie near one another.
 
     Args:
-        moduli: Each channel's period.
+        moduli: Each channel's modulus.
         widths: Twice each channel's τ.
         reach: The largest difference of two values that is of interest.
         basis: That of a similar tube, to start from.

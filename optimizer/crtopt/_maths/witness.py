@@ -10,7 +10,7 @@ def gaps(moduli: Sequence[int], tau: Sequence[int], wrap: bool, low: int, high: 
     distance = high - low
     nearest = [(distance + modulus // 2) % modulus - modulus // 2 for modulus in moduli]
     if all(gap == distance for gap in nearest):
-        # Some channel has to fold, or the two values would share their folding integers.
+        # Some channel has to start again, or the two values would share their folding integers.
         folded = min(range(len(moduli)), key=lambda i: moduli[i] - 2 * tau[i])
         nearest[folded] -= moduli[folded]
     return nearest
@@ -37,7 +37,7 @@ def corner(
     """λ: the least error bounds under which the two values still collide.
 
     Args:
-        moduli: Each channel's period.
+        moduli: Each channel's modulus.
         tau: Error bounds under which they collide.
         wrap: Errors wrap around the modulus, as those of phases and angles do.
         low: The lower value.

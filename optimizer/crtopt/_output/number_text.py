@@ -21,13 +21,13 @@ def period_text(channel: SensorChannel) -> str:
 
 
 def periods_text(channels: Sequence[SensorChannel]) -> str | None:
-    """None if the user gave the periods themselves."""
+    """None if the user gave the moduli themselves."""
     is_derived = any(channel.constant is not None for channel in channels)
     return ", ".join(map(period_text, channels)) if is_derived else None
 
 
 def gave_share(channel: SensorChannel) -> bool:
-    """Whether the user gave τ as a share of the period."""
+    """Whether the user gave τ as a share of the modulus."""
     return bool(channel.tau_as_given and channel.tau_as_given.is_share)
 
 

@@ -39,7 +39,7 @@ def _drift_options(channels: Sequence[SensorChannel]) -> list[str]:
 
 
 def mounting_options(sensor: SensorData) -> list[str]:
-    """All that decoding needs besides the periods, for a sensor whose errors wrap."""
+    """All that decoding needs besides the moduli, for a sensor whose errors wrap."""
     channels = sensor.channels
     units = _one_or_each([channel.reads for channel in channels])
     values = {

@@ -56,7 +56,7 @@ class BruteEngine(Engine):
             differ = np.zeros(len(lows), dtype=bool)
             for modulus, bound in zip(moduli, tau, strict=True):
                 if wrap:
-                    # The errors can make up a whole period, or one is needed to close the gap.
+                    # The errors can make up a whole modulus, or one is needed to close the gap.
                     differ |= (high - lows > 2 * bound) | (modulus - (high - lows) <= 2 * bound)
                 else:
                     differ |= lows // modulus != high // modulus

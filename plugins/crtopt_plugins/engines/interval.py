@@ -141,7 +141,7 @@ def _gaps(moduli: tuple[int, ...], length: int) -> Iterator[Rows]:
 
 
 def _wrapped_gaps(moduli: tuple[int, ...], length: int) -> Iterator[Rows]:
-    """s − c_i for every s, with each channel in turn made to fold."""
+    """s − c_i for every s, with each channel in turn made to start again."""
     import numpy as np
 
     periods = np.array(moduli)
@@ -154,7 +154,7 @@ def _wrapped_gaps(moduli: tuple[int, ...], length: int) -> Iterator[Rows]:
 
 
 def _first_wrapped(problem: Problem, length: int) -> int:
-    """The least s is 0 or opens some channel's window around a fold, k_i·m_i − 2τ_i."""
+    """The least s is 0 or opens some channel's window around a multiple, k_i·m_i − 2τ_i."""
     import numpy as np
 
     moduli, widths = np.array(problem.moduli), 2 * np.array(problem.tau)

@@ -1,4 +1,4 @@
-"""Collisions by the Chinese remainder theorem: a check on the lattice method past 64 bits.
+"""Collisions by the Chinese remainder theorem: a check on the lattice method past 57 bits.
 
 Idea: list every way in which the multiples k_i·m_i can differ within the noise, and solve each for
 the multiples themselves. A factor shared by the moduli leaves few such ways.
@@ -21,7 +21,7 @@ _LEAST_SECONDS = 0.2  # so that `auto` prefers the lattice method, whose time is
 
 class ResidueEngine(Engine):
     name = "residues"
-    summary = "the Chinese remainder theorem, to confirm ranges past 64 bits"
+    summary = "the Chinese remainder theorem, to confirm ranges past 57 bits"
 
     def declines(self, task: Task) -> str | None:
         if task.kind != "range" or task.designs > 1 or range_ceiling(*task.problem) < WORD:
@@ -70,7 +70,7 @@ def _ways(problem: Problem) -> int:
 
 
 def _solutions(problem: Problem) -> Iterator[tuple[int, int, int, int, int]]:
-    """Each way: the first channel's multiple modulo the period, and offsets from it.
+    """Each way: the first channel's multiple modulo the common period, and offsets from it.
 
     Those are the ends of the window of shifts, and the least and the largest multiple.
     """

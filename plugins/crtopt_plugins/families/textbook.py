@@ -1,7 +1,7 @@
 """The textbook design: m_i = g·a_i, with pairwise coprime a_i.
 
 Idea: if g exceeds 2τ_min + 2τ_max, no channel can be a multiple of g away from the quietest one,
-so the range is the whole period g·∏a_i. Branch and bound finds the largest product.
+so the range is the common period g·∏a_i. Branch and bound finds the largest product.
 Valid where the moduli lie on one grid. Cost: at most some thousand steps.
 """
 
@@ -19,7 +19,7 @@ _FACTORS = 3  # where the moduli are few, a slightly larger g may fit them bette
 
 class Textbook(Family):
     name = "textbook"
-    summary = "coprime multiples of a factor above the noise: the range is the period"
+    summary = "coprime multiples of a factor above the noise: the range is the common period"
     opens = True
 
     def factors(self, scope: Scope) -> Sequence[Number]:

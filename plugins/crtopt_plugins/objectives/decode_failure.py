@@ -122,9 +122,7 @@ class DecodeFailure(NoiseObjective):
             "" if self.study.circular else " decode_failure holds away from the ends of the range."
         )
         if not self.study.wrap:
-            ends += (
-                " Without wrap = true, it also leaves out readings that noise takes past a fold."
-            )
+            ends += " Without wrap = true, it also leaves out readings that noise makes wrap."
         return f"{super().assumes()}{ends}"
 
     @classmethod

@@ -75,7 +75,7 @@ class _LeastRange(WorstLoss):
             and opens <= min(map(int.__add__, bottoms, narrowest))
             and not is_lone
         ):
-            # Moduli this close together all fold at once, which nothing tells from no fold.
+            # Moduli this close together all start again at once, which looks as if none did.
             # A circle is safe once the first collision lies beyond its half.
             bound = min(bound, ratio((max(opens, 0) + known_lag) * (1 + study.circular), scale))
         if study.circle:
@@ -105,7 +105,7 @@ class RangeAfterLoss(_LeastRange):
 
 
 def _common_period(study: Question) -> Number:
-    """No design of the study has a longer period."""
+    """No design of the study has a longer common period."""
     periods = [c.moduli.common_period for c in study.channels if c.moduli.common_period]
     others = [c.moduli for c in study.channels if not c.moduli.common_period]
     scale = math.lcm(common_scale(periods), *(axis.scale or 1 for axis in others))

@@ -1,4 +1,4 @@
-"""How many τ within the channels' bounds are tolerable at the study's length."""
+"""How many τ within the channels' bounds are safe at the study's length."""
 
 from __future__ import annotations
 

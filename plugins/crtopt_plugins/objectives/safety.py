@@ -146,7 +146,7 @@ def _folds(problem: Problem, collision: Collision) -> tuple[list[int], list[int]
         return [collision.low // m for m in moduli], [collision.high // m for m in moduli]
     shift = collision.high - collision.low
     nearest = [(2 * shift + m - 1) // (2 * m) for m in moduli]
-    if not any(nearest):  # the same folding is no collision, so one channel folds
+    if not any(nearest):  # the same folding is no collision, so one channel starts again
         nearest[next(i for i, m in enumerate(moduli) if m - shift <= 2 * tau[i])] = 1
     return [0] * len(moduli), nearest
 

@@ -59,6 +59,6 @@ def short_range(design: Scaled, safe: Number) -> str:
     return (
         f"the safe length {show(safe)} is no longer than the largest modulus, so a value beyond it "
         f"decodes as a wrong one. A τ below {show(ratio(quarters + 1, 4 * design.scale))} on every "
-        f"channel, or up to {show(share)} turn ({show(100 * share)}% of each period), would make "
-        f"the whole period of {show(design.back(period))} safe.{ends}"
+        f"channel, or up to {show(share)} turn ({show(100 * share)}% of each modulus), would make "
+        f"the whole common period of {show(design.back(period))} safe.{ends}"
     )

@@ -19,7 +19,7 @@ _MOST_DIGITS = 10**15  # a decimal of so few digits survives the trip through a 
 _PERIODS = 4  # readings further out go to the exact path
 BINARY_STEPS = 1024  # multiples of 1/1024 are taken as exact, in binary and in decimal alike
 _FINEST_GRID = 2**32  # a larger denominator stands for radians, which no grid holds
-SEAMS = 7  # on either side of a channel's usual period
+SEAMS = 7  # on either side of a channel's usual modulus
 _SINGLE_BITS = 23  # of a float32's fraction
 
 
@@ -75,8 +75,8 @@ class Plan(NamedTuple):
     gains: Rows  # digits → grid
     shifts: Rows
     shift_leftovers: Rows  # what the shifts lost on their way to the grid
-    middle_seams: Rows  # by channel: the fold that a reading of 0 lies next to
-    seams: Rows  # by channel, and fold from there: the first reading that lies in that fold
+    middle_seams: Rows  # by channel: the folding that a reading of 0 lies next to
+    seams: Rows  # by channel, and folding from there: the first reading that has that folding
     origin: Rows  # from here on as in Lattice, with whole numbers modulo 2^64
     basis: Rows
     rest: Rows
@@ -189,7 +189,7 @@ def make_plan(
 
 
 def _seam(channel: SensorChannel, fold: int, kind: type[np.floating[Any]]) -> float:
-    """The first float, in the channel's direction, that stands for this fold or a later one."""
+    """The first float, in the channel's direction, that stands for this folding or a later one."""
     exactly = Fraction(fold * channel.modulus + channel.shift, channel.gain)
     ahead = kind(-math.inf if channel.reverse else math.inf)
     reading = np.nextafter(np.nextafter(kind(float(exactly)), -ahead), -ahead)
@@ -206,7 +206,9 @@ def windows_on_grid(plan: Plan, near: Rows, ends: tuple[Number | None, Number | 
     low, high = centres - halves - spare, centres + halves + spare
     if ends[0] is not None:
         low = np.maximum(low, int(ends[0] * plan.scale))
-    high = np.minimum(high, low + plan.end - plan.start)  # two periods show all that there is
+    high = np.minimum(
+        high, low + plan.end - plan.start
+    )  # two common periods show all that there is
     beyond = high + 1
     if ends[1] is not None:
         end = int(ends[1] * plan.scale)

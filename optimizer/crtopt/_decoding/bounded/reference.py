@@ -24,7 +24,7 @@ class ReferenceDecoder:
     Beyond the safe range it returns the first fit, and cannot tell if others exist.
 
     Args:
-        moduli: Each channel's period.
+        moduli: Each channel's modulus.
         tau: The largest error: one for all channels, or one for each.
         length: The values run from 0 up to this. By default it is the safe range.
         wrap: Errors wrap around the modulus, as those of phases and angles do.

@@ -138,8 +138,8 @@ class NearestDecoder(BaseDecoder[Fits]):
             neighbours: The readings are a frame, and nearby pixels vote on each one's folding.
 
         Example:
-            >>> periods = ("1920/70", "1920/64", "1920/59")
-            >>> decoder = crtopt.NearestDecoder(periods, "1%", circular=True, unit="turn")
+            >>> moduli = ("1920/70", "1920/64", "1920/59")
+            >>> decoder = crtopt.NearestDecoder(moduli, "1%", circular=True, unit="turn")
             >>> found = decoder.decode([0.46, 0.33, 0.74], noise=[1, 2, 4])
             >>> found.value.round(4).item(), found.confidence.round(4).item()
             (1000.0323, 0.9813)

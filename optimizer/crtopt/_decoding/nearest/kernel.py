@@ -39,7 +39,7 @@ def fit_rows(
             turn = readings[row, i] * plan.gains[i] - plan.shifts[i]
             is_read &= math.isfinite(turn)
             turn -= np.floor(turn)
-            # From the centre of a window, the same reading lies so many folds further.
+            # From the centre of a window, the same reading lies so many foldings further.
             laps = np.floor(turn - centre / plan.moduli[i]) if len(frames) else 0.0
             turns[i], walk.turned[i] = (
                 turn - centre / plan.moduli[i] - laps if len(frames) else turn,
@@ -86,7 +86,7 @@ def _fit(
     walk.room[size] = 0  # here: the squared radius that is used up
     best, likelihoods, radius, listed, per_width = math.inf, 0.0, math.inf, 0, 1 / widest
     allowed = _FIRST_RADIUS * ((NEGLIGIBLE + 2 * size) * widest + plan.pull)
-    # On a circle the first basis row is a whole period, so one point along it stands for all.
+    # On a circle the first basis row is a common period, so one point along it stands for all.
     lowest = 1 if plan.circular and size > 1 else 0
     level, entering = size - 1, True
     while level < size:

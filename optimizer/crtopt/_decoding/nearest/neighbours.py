@@ -19,7 +19,7 @@ from crtopt._model.sensor import SensorData
 
 _ALONE = 0.05
 _ROUNDS = 2  # in the second, the pixels of a thin line have had the support of each other
-_NEAR = 0.5  # of the shortest period: a neighbour any further off supports another fold
+_NEAR = 0.5  # of the least modulus: a neighbour any further off supports another folding
 _NO_SAY = 1e-4  # a neighbour's folding with less chance is not looked at
 
 

@@ -2,7 +2,7 @@
 
 The walk's ellipsoid is χ² + pull·(distance from the middle of the range)², with that distance in
 halves of the range. A pull near the χ² between neighbouring foldings keeps its points few.
-A circle needs no pull: there the first basis row is a whole period, and the walk leaves it out.
+A circle needs no pull: there the first basis row is a common period, and the walk leaves it out.
 """
 
 import math
@@ -21,7 +21,9 @@ from crtopt._rational import Number, common_period, magnitude, show
 NEGLIGIBLE = 32  # of χ² above the best: such a folding is less likely by a factor of 10⁷
 FINEST = 2**46  # range over σ; floats then resolve a hundredth of σ
 _MOST_FOLDINGS = 100_000  # that may have to be weighed for one reading
-_SLIGHT = 1e-6  # on a circle: the length of a period, over the least that any other row can have
+_SLIGHT = (
+    1e-6  # on a circle: the common period's length, over the least that any other row can have
+)
 _REDUCTION_BITS = 160
 
 
@@ -47,8 +49,8 @@ class NearestPlan(NamedTuple):
     pull: float
     blur: float  # the standard error, in halves of the range
     period: float  # from here on for a circle
-    copies: int  # of the period in it
-    folds: Rows  # each channel's, in one period
+    copies: int  # of the common period in it
+    folds: Rows  # each channel's, in one common period
     origin: Rows  # folding integers near the middle of the range, and the basis; both mod 2^64
     basis: Rows
     rest: Rows  # the middle's coefficients, beyond the origin

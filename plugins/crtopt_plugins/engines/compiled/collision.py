@@ -129,7 +129,7 @@ def collide_rows(space: Workspace, moduli: Rows, tau: Rows, wrap: bool, found: R
 def count_tolerable(
     space: Workspace, least: Rows, cap: Rows, tau: Rows, wrap: bool, length: int
 ) -> int:
-    """Count the tolerable τ by columns. `tau` is the column at hand, and starts as `least`.
+    """Count the safe τ by columns. `tau` is the column at hand, and starts as `least`.
 
     A column is never higher than the one before it, and an empty one ends its line.
     """

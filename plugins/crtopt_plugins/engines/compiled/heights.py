@@ -1,4 +1,4 @@
-"""Kernel: counts of tolerable τ, through a table of heights.
+"""Kernel: counts of safe τ, through a table of heights.
 
 Idea: one pass over the multiples of the largest modulus meets every collision below the length.
 For each τ of the other channels, the table keeps the least τ of the last channel that collides.

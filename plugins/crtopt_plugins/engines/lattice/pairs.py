@@ -22,7 +22,7 @@ class ClassPair(NamedTuple):
 def first_pair(
     moduli: Sequence[int], window: Window, limit: int, effort: Effort, low: int = 0
 ) -> Collision | None:
-    """The least pair, from `low` up to `limit`, with the window's folds and a difference in it.
+    """The least pair, from `low` up to `limit`, with the window's folding and a difference in it.
 
     Every condition says that one unknown is at least a rising function of another. So raising
     the unknowns until none is violated ends at the least solution.

@@ -1,7 +1,7 @@
 """The boundary of T(D), from the windows near it. No pair of classes is visited for its own sake.
 
-Lower a boundary vector to the next point of a coarse, geometric grid, and it is tolerable. So
-each lies at most one grid step above a largest tolerable grid point, where windows are few.
+Lower a boundary vector to the next point of a coarse, geometric grid, and it is safe. So
+each lies at most one grid step above a largest safe grid point, where windows are few.
 """
 
 import math
@@ -46,7 +46,7 @@ def boundary(capped: Problem, length: int, steps: Sequence[int]) -> list[tuple[i
     ]
     if not wrap:
         found = [part for window in found for part in _realised(moduli, window, length, effort)]
-    # With wrapping, an error of half a period confuses a value with itself.
+    # With wrapping, an error of half a modulus confuses a value with itself.
     halves = [
         [-(-modulus // (2 * steps[i])) * (i == j) for j in range(size)]
         for i, modulus in enumerate(moduli)
@@ -91,7 +91,7 @@ def _shapes(
 def _forbidden_below(
     capped: Problem, length: int, grids: list[list[int]], top: Sequence[int], effort: Effort
 ) -> list[int] | None:
-    """An intolerable grid point at or below `top`; None if `top` is tolerable."""
+    """An unsafe grid point at or below `top`; None if `top` is safe."""
     problem = capped._replace(tau=tuple(grid[i] for grid, i in zip(grids, top, strict=True)))
     collision = first_collision(problem, effort)
     if collision.high >= length:
