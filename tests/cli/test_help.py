@@ -33,3 +33,9 @@ def test_the_example_runs(command, tmp_path):
         assert program == "crtopt"
         done = in_process.run(shlex.split(arguments), input="", cwd=tmp_path)
         assert done.returncode == 0 and "warning:" not in done.stderr, f"{line}\n{done.stderr}"
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_help_has_one_word_for_each_thing(command):
+    text = " ".join(cli(command, "--help").stdout.split())
+    assert not re.findall(r"admissible|tolerable|\bfolds?\b|(?<!common )\bperiods?\b", text)
