@@ -1,6 +1,7 @@
 """`export`."""
 
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -94,7 +95,8 @@ def export(
             out.write(text.encode())
     note_drift(sensor)
     note_missing_calibration(sensor)
-    length = (sensor.nearest_decoder() if nearest else sensor.decoder()).length
+    with warnings.catch_warnings(action="ignore"):  # the export has given them already
+        length = (sensor.nearest_decoder() if nearest else sensor.decoder()).length
     span = f"from {show(sensor.start)} up to {show(sensor.start + length)}"
     if sensor.circular:
         span = f"the circle {span}"

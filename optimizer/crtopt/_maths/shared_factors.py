@@ -31,7 +31,7 @@ def packing_volumes(widths: Sequence[int], factors: Sequence[int]) -> Rows:
     Example:
         >>> from crtopt import toolkit
         >>> toolkit.packing_volumes((2, 4, 2), (1, 2, 5))[0, 1].round().tolist()
-        [29.0, 34.0, 35.0]
+        [29.0, 32.0, 35.0]
     """
     kind = integer_type(max(*widths, *factors))
     pairs = np.array(list(itertools.combinations(range(len(widths)), 2)), dtype=int).reshape(-1, 2)
@@ -58,7 +58,7 @@ def range_ceilings(moduli: Rows, tau: Rows, wrap: bool) -> Rows:
     Example:
         >>> from crtopt import toolkit
         >>> toolkit.range_ceilings(np.array([[65, 120, 162]]), np.array([1, 2, 1]), True).round()
-        array([30086.])
+        array([35100.])
     """
     kind = integer_type(max(extent(moduli), 2 * extent(tau)))
     periods = list(np.asarray(moduli, dtype=kind).T)

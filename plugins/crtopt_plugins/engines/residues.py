@@ -1,4 +1,4 @@
-"""Collisions by the Chinese remainder theorem: a check on the lattice method past 57 bits.
+"""Collisions by the Chinese remainder theorem: a check on the lattice method past 2^57.
 
 Idea: list every way in which the multiples k_i·m_i can differ within the noise, and solve each for
 the multiples themselves. A factor shared by the moduli leaves few such ways.
@@ -21,11 +21,11 @@ _LEAST_SECONDS = 0.2  # so that `auto` prefers the lattice method, whose time is
 
 class ResidueEngine(Engine):
     name = "residues"
-    summary = "the Chinese remainder theorem, to confirm ranges past 57 bits"
+    summary = "the Chinese remainder theorem, to confirm ranges past 2⁵⁷"
 
     def declines(self, task: Task) -> str | None:
         if task.kind != "range" or task.designs > 1 or range_ceiling(*task.problem) < WORD:
-            return "it only confirms single ranges that may pass 57 bits"
+            return "it only confirms single ranges that may pass 2⁵⁷"
         return _obstacle(task.problem)
 
     def seconds(self, task: Task) -> float:

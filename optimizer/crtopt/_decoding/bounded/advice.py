@@ -16,7 +16,7 @@ def overreach(design: Scaled, lose: int, length: Number, safe: Number, is_whole:
     subject = f"the circle of {show(length)}" if design.circle else f"the length {show(length)}"
     text = (
         f"{subject} is beyond the safe length {show(safe)}, so some readings will be ambiguous, "
-        "unless --near gives a rough value. "
+        "unless `decode --near` gets a rough value. "
     )
     fine = design.finer(1 if is_whole else _FINER)
 

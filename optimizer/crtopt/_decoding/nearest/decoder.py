@@ -117,7 +117,7 @@ class NearestDecoder(BaseDecoder[Fits]):
             return None
         return (
             f"the length {show(self.length)} is beyond the common period {show(period)}, so some "
-            "readings fit two values equally well. A rough value (--near) can settle that."
+            "readings fit two values equally well. A rough value can settle that: `decode --near`."
         )
 
     def decode(

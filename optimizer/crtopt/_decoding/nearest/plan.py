@@ -67,8 +67,8 @@ def check_resolution(sensor: SensorData) -> None:
     if span > FINEST * min(*sigma, *moduli) or not 1e-100 < min(sigma) <= span * FINEST < 1e100:
         raise OutOfReachError(
             f"length: the likeliest value is a float, which cannot resolve σ = {show(min(sigma))} "
-            f"over {show(sensor.length)}. Give a shorter length or a rough value (--near), or use "
-            "the bounded decoder."
+            f"over {show(sensor.length)}. Give a shorter length or a rough value with "
+            "`decode --near`, or use the bounded decoder."
         )
 
 
@@ -153,8 +153,8 @@ def _check_work(lengths: Rows, radius_squared: float, inverse: list[list[int]]) 
     if math.pi ** (size / 2) / math.gamma(size / 2 + 1) * sides.prod() > _MOST_FOLDINGS:
         raise OutOfReachError(
             f"sigma: over {_MOST_FOLDINGS:,} foldings of this range fit any reading about equally "
-            "well, so none is worth having. Give a shorter length, or a rough value (--near) with "
-            "a small --within; or check sigma."
+            "well, so none is worth having. Give a shorter length, or a rough value with "
+            "`decode --near --within`; or check sigma."
         )
     if max(sum(map(abs, column)) for column in zip(*inverse, strict=True)) > LARGEST_COEFFICIENT:
         raise OutOfReachError(
