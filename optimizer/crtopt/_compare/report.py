@@ -20,7 +20,7 @@ from crtopt._plugins.registry import registry
 from crtopt._plugins.selection import able_engines, named_engine
 from crtopt._rational import Number, Numeric, positive, ratio
 
-_START_SECONDS = 45  # to import and compile
+_START_SECONDS = 180  # to import and compile, which a busy machine does many times slower
 
 
 class Timing(NamedTuple):
