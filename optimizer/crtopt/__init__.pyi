@@ -15,6 +15,7 @@ from ._compare.report import compare as compare
 from ._decoding.bounded.decoder import Decoder as Decoder
 from ._decoding.bounded.reference import ReferenceDecoder as ReferenceDecoder
 from ._decoding.nearest.decoder import NearestDecoder as NearestDecoder
+from ._decoding.tally import diagnose as diagnose
 from ._errors import (
     CrtoptError as CrtoptError,
     CrtoptWarning as CrtoptWarning,

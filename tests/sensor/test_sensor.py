@@ -67,7 +67,7 @@ def test_any_sensor_survives_its_file_and_its_flags(tmp_path_factory, sensor):
     assert Sensor.load(path) == sensor == pickle.loads(pickle.dumps(sensor))
     words, flags = iter([*period_options(sensor.channels), *mounting_options(sensor)]), {}
     for word in words:
-        key = {"-m": "moduli", "-t": "tau", "-D": "length"}.get(word, word[2:])
+        key = {"-m": "moduli", "-t": "tau", "-D": "length", "--unit": "reads"}.get(word, word[2:])
         flags[key] = True if key in ("wrap", "circular", "continuous") else next(words)
     flags["reverse"] = [flags.get("reverse", "")]
     assert answers(Sensor.load(path)) == answers(sensor) == answers(SensorFlags(**flags).sensor())

@@ -31,7 +31,7 @@ from crtopt._rational import (
 )
 
 Flags: TypeAlias = bool | Sequence[bool]
-Units: TypeAlias = str | int | Sequence[str | int] | None
+Reads: TypeAlias = str | int | Sequence[str | int] | None  # in public names, `unit`
 
 _PER_CHANNEL = ("names", "tau", "sigma", "drift", "reads", "offset", "reverse")
 _KEYS = (*_PER_CHANNEL, "length", "start", "wrap", "circular", "continuous", "lose", "wrong")
@@ -114,7 +114,7 @@ def with_setting(channel: SensorChannel, key: str, value: object, place: str) ->
         return replace(channel, drift=read_drift(place, value))
     if key == "reads":
         moved = replace(
-            channel, reads=_read_unit(value, place.replace("reads, channel", "unit, channel"))
+            channel, reads=_checked_reads(value, place.replace("reads, channel", "unit, channel"))
         )
         if channel.offset is None:
             return moved
@@ -128,7 +128,7 @@ def with_setting(channel: SensorChannel, key: str, value: object, place: str) ->
     return replace(channel, reverse=bool(value))
 
 
-def _read_unit(name: object, place: str) -> str:
+def _checked_reads(name: object, place: str) -> str:
     key = unit_key(str(SAME if name in (None, "") else name))
     if key.isdecimal():
         return str(whole(key, place))

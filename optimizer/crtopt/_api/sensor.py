@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Self
 from crtopt._analysis.explain import RangeReport, explain_range
 from crtopt._analysis.inputs import Numerics, longest, read_design, read_length, untrusted
 from crtopt._analysis.ranges import Admissibility, dynamic_range, judge, survivors
-from crtopt._analysis.sensors import Flags, Units, changed, needed_tau, read_channels
+from crtopt._analysis.sensors import Flags, Reads, changed, needed_tau, read_channels
 from crtopt._errors import CrtoptWarning
 from crtopt._model.sensor import SensorData
 from crtopt._rational import Number, Numeric, common_scale, show_all
@@ -174,7 +174,7 @@ class Sensor(SensorData):
         truth: Any = None,
         *,
         at: Numeric | None = None,
-        unit: Units = None,
+        unit: Reads = None,
         reverse: Flags | None = None,
         start: Numeric | None = None,
     ) -> Calibration[Self]:

@@ -15,7 +15,7 @@ from crtopt._analysis.sensors import changed, needed_tau
 from crtopt._calibration.channel_fit import ChannelFit, covered_share, fit_channel
 from crtopt._calibration.patterns import Pattern
 from crtopt._decoding.readings import as_readings, per_reading
-from crtopt._decoding.units import other_unit, outside_unit
+from crtopt._decoding.reads import read_beyond_span, seem_to_read_otherwise
 from crtopt._errors import InputError, OutOfReachError
 from crtopt._maths.arrays import Rows
 from crtopt._maths.floats import as_floats
@@ -91,7 +91,8 @@ def calibrate(
     length = found.circle or found.length or safe
     coverage = covered_share((seen - float(found.start)) / rough(length or 1), found.circular)
     doubts = (
-        outside_unit(sensor, table) or other_unit(sensor, table, ("turn", "rad", "deg")),
+        read_beyond_span(sensor, table)
+        or seem_to_read_otherwise(sensor, table, ("turn", "rad", "deg")),
         _little_coverage(coverage, fits),
         _drift(found, fits),
         _shortfall(found, safe, least, most),

@@ -15,13 +15,14 @@ from crtopt._cli.inputs import (
     Complaints,
     FrameFlags,
     TableFlags,
-    are_frames,
     as_options,
+    check_kind_of_files,
     end_live_input_on_signal,
     state_origins,
 )
 from crtopt._cli.sensor_flags import DESIGN, FAULTS, SensorFlags, note_drift
 from crtopt._errors import InputError
+from crtopt._model.known import Known
 from crtopt._output.options import mounting_options, period_options
 from crtopt._output.text import Grid, command_line
 from crtopt._rational import plain, show, spell
@@ -52,7 +53,7 @@ def calibrate(
             "--truth", help="The true values: a column, or for frames a file.", metavar="SOURCE"
         ),
     ] = None,
-    flags: Annotated[SensorFlags, f"{DESIGN} {FAULTS} drift length continuous start unit reverse"],
+    flags: Annotated[SensorFlags, f"{DESIGN} {FAULTS} drift length continuous start reads reverse"],
     table: TableFlags,
     frames: FrameFlags,
     save: opt.Save = None,
@@ -69,8 +70,9 @@ def calibrate(
         raise InputError(
             "calibrate: needs either --at, the one known value, or --truth, a column of them."
         )
-    sensor, complain = flags.sensor(wraps=True).replace(wrap=True), Complaints()
-    if are_frames(files, table, frames):
+    sensor = flags.sensor(wraps=True).replace(wrap=True)
+    complain = Complaints()
+    if check_kind_of_files(files, table, frames):
         readings, values = _read_frames(files, frames, sensor, truth)
     else:
         readings, values, table = _read_table(files[0], table, sensor, truth, complain)
@@ -127,7 +129,7 @@ def _read_frames(
             f"--truth: frames have no columns, so it must be an array or an image; got {truth!r}. "
             "Give such a file, or use --at."
         )
-    frames, _ = flags.read(files, len(sensor.channels))
+    frames = flags.read(files, len(sensor.channels))
     state_origins(frames.origins, sensor)
     shape = frames.readings.shape
     return frames.readings, per_pixel([Path(truth)], shape, None, "value") if truth else None
@@ -137,23 +139,18 @@ def _read_table(
     path: Path, flags: TableFlags, sensor: "crtopt.Sensor", truth: str | None, complain: Complaints
 ) -> tuple["Rows", "Rows | None", TableFlags]:
     """The readings, the truth, and the options that make `decode` read the same columns."""
-    import numpy as np
-
     from crtopt._calibration.calibration import check_rows
-    from crtopt._maths.floats import as_floats
+    from crtopt._files.stream import gather
 
-    size, count = len(sensor.channels), 0
-    readings, values = [np.empty((0, size))], [np.empty((0, 1))]
-    with flags.open(path, sensor, {"truth": [truth]} if truth else {}, complain) as source:
+    with flags.open(path, sensor, Known(truth=[truth] if truth else None), complain) as source:
         state_origins(source.origins, sensor)
         end_live_input_on_signal(source.lines)
-        for chunk in source.chunks:
-            check_rows(count := count + len(chunk.readings))
-            readings.append(as_floats(chunk.readings))
-            values.append(chunk.known.get("truth", values[0]))
-    if len(source.header) > size:
+        readings, known = gather(source, check_rows)
+    if len(source.header) > len(sensor.channels):
         flags = replace(flags, columns=[",".join(str(i + 1) for i in source.positions)])
-    return np.concatenate(readings), np.concatenate(values) if truth else None, flags
+    if truth and known.truth is None:  # a pipe ended before its first row
+        return readings, readings[:, :1], flags
+    return readings, known.truth, flags
 
 
 def _as_words(*groups: object) -> list[str]:
@@ -207,9 +204,9 @@ def _describe(calibration: "Calibration[crtopt.Sensor]") -> None:
         for channel, fit in zip(channels, fits, strict=True)
     ]
     print(Grid(["channel", "offset", "direction", "σ", "τ", "samples", "modulus covered"], rows))
-    units = ", ".join(dict.fromkeys(own.reads for own in channels if own.reads != "same"))
+    reads = ", ".join(dict.fromkeys(own.reads for own in channels if own.reads != "same"))
     say(
-        f"An offset is the reading at value 0, in the readings' unit{units and f' ({units})'}: "
+        f"An offset is the reading at value 0, in the readings' unit{reads and f' ({reads})'}: "
         "subtract it from a reading. σ and τ are in the unit of the moduli.",
         f"The log covers {calibration.coverage:.0%} of the range. τ is 10% above the largest "
         "error that is no outlier.",

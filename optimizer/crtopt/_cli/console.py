@@ -6,11 +6,7 @@ import io
 import json
 import os
 import sys
-from collections.abc import Iterator
-from pathlib import Path
-from typing import IO
 
-from crtopt._files.writing import replacing
 from crtopt._output.text import printable
 
 _SPELLED = {"τ": "tau", "σ": "sigma", "Δ": "Delta", "Σ": "sum", "χ": "chi", "≈": "~", "≥": ">="}
@@ -35,18 +31,6 @@ def abandon_stdout() -> None:
     """Python would otherwise fail once more as it flushes on exit."""
     with contextlib.suppress(OSError, ValueError):
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
-@contextlib.contextmanager
-def data_output(path: Path | None) -> Iterator[IO[bytes]]:
-    """Tables and source files are UTF-8 wherever they go, whatever the terminal's encoding."""
-    if path:
-        with replacing(path) as file:
-            yield file
-    else:
-        sys.stdout.flush()
-        with open(os.dup(sys.stdout.fileno()), "wb") as file:  # noqa: PTH123
-            yield file
 
 
 def print_json(content: object) -> None:

@@ -1,37 +1,41 @@
 """`decode`."""
 
 import sys
+import time
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
-import crtopt
 from crtopt._cli import options as opt
-from crtopt._cli.console import data_output, remark, say
+from crtopt._cli.console import remark, say
 from crtopt._cli.inputs import (
+    Complaints,
     FrameFlags,
     TableFlags,
-    are_frames,
     as_options,
+    check_kind_of_files,
     end_live_input_on_signal,
     refuse_unless,
+    state_origins,
 )
-from crtopt._cli.known import NEAREST_TOPIC, KnownFlags, with_known
+from crtopt._cli.known import NEAREST_TOPIC, KnownFlags
 from crtopt._cli.sensor_flags import SensorFlags, note_drift, note_missing_calibration
 from crtopt._errors import InputError
-from crtopt._rational import exact
+from crtopt._files.writing import write_text
+from crtopt._rational import positive, rough
+from crtopt._words import counted
 
 if TYPE_CHECKING:
-    from crtopt._cli.tally import Tally
+    from crtopt._api.decoding import FrameJob, Job
+    from crtopt._decoding.tally import AnyDecoder
+    from crtopt._output.decoded.target import Target
+    from crtopt._output.decoded.writers import Writer
 
-# Endings that promise something other than text.
-_UNWRITTEN = frozenset(
-    """.xlsx .xlsm .xls .ods .mat .parquet .feather .arrow .h5 .hdf5 .hdf .nc .fits .pkl .pickle .db
-    .sqlite .png .bmp .jpg .jpeg .gif .pgm .ppm .pfm .exr .webp .svg .pdf .ply .pcd .wav .gz .bz2
-    .xz .zst .zip .7z .tar .tgz .toml .xml .html""".split()  # noqa: SIM905
-)
+_LIVE_SECONDS = 0.5  # between two lines of progress, on a terminal
+_LOG_SECONDS = 3.0  # and in a log
+_PROGRESS_WIDTH = 40  # characters that the summary must write over
 
 
 def decode(
@@ -66,7 +70,7 @@ def decode(
     table: TableFlags,
     frames: FrameFlags,
     output: Annotated[
-        Path | None, opt.output("Write here: text, .json, or arrays as .npy, .npz or TIFF.")
+        Path | None, opt.output("Write here. The ending, such as .json or .npz, sets the format.")
     ] = None,
     arrays: Annotated[
         list[str] | None,
@@ -85,9 +89,10 @@ def decode(
     crtopt decode -m 65,120,162 -t 1,2,1 -r 61,82,139
     crtopt decode -m 21,19 -t 3deg --wrap --unit deg --offset 0 -r 223,227
     """
-    from crtopt._files.arrays import ARRAY_OUTPUTS
+    from crtopt._output.decoded.target import Target
+    from crtopt._output.decoded.writers import writer_for
 
-    files, kind = files or [], output.suffix.lower() if output else ""
+    files = files or []
     for_frames: dict[str, Any] = {
         "--neighbours": known.neighbours or None,
         "--full-amplitude": known.full_amplitude,
@@ -103,104 +108,166 @@ def decode(
             "decode: needs either readings, with commas and no spaces (-r 12,7,40), "
             "or a file of them."
         )
-    is_frames, writes_arrays = are_frames(files, table, frames), kind in ARRAY_OUTPUTS
-    for_frames |= {"--plot": plot, "output as .npy, .npz or TIFF": writes_arrays or None}
+    is_frames = check_kind_of_files(files, table, frames)
+    ending = output.suffix.lower() if output else ""
+    writer = writer_for(ending)
+    for_frames |= {"--plot": plot, f"output as {ending}": writer.needs_frames or None}
     refuse_unless(is_frames, "needs frames, in arrays or images", for_frames)
     refuse_unless(reading is None, "is for tables of text", as_options(table))
-    refuse_unless(writes_arrays, "needs -o with .npy, .npz or TIFF", {"--arrays": arrays})
-    refuse_unless(not writes_arrays, "writes text, not arrays", {"--json": as_json or None})
-    if kind in _UNWRITTEN:
-        raise InputError(
-            f"--output: writes text or arrays, not {kind}. Use .csv, .json, .npy, .npz or .tif."
-        )
-    tally, as_json = _tally(flags, nearest, min_confidence, known), as_json or kind == ".json"
+    refuse_unless(writer.needs_frames, "needs -o with arrays, such as .npz", {"--arrays": arrays})
+    refuse_unless(not writer.needs_frames, "writes text, not arrays", {"--json": as_json or None})
+    if as_json:
+        writer = writer_for(".json")
+
+    decoder = _decoder(flags, nearest, min_confidence, rough_values=known.given().near is not None)
+    inputs = opt.named_files([files, *vars(frames).values(), *vars(known).values()])
+    target = Target(output, remark, opt.gathered(arrays), inputs)
     if reading is not None:
-        _decode_given(reading, known, output, as_json, tally)
+        _decode_typed(decoder, reading, known, writer, target)
     elif is_frames:
-        from crtopt._cli.frames import decode_frames
-
-        inputs = opt.named_files([files, *vars(frames).values(), *vars(known).values()])
-        stack, amplitude = frames.read(
-            files, len(tally.sensor.channels), bool(known.full_amplitude)
-        )
-        facts = known.of_frames(stack.readings.shape, amplitude, frames.channel_axis)
-        names = opt.gathered(arrays)
-        decode_frames(stack, facts, known.neighbours, tally, output, names, as_json, plot, inputs)
+        job = _frame_job(decoder, files, frames, known, needs_whole=plot is not None)
+        if output or as_json or not plot:
+            writer.write(job, target)
+        _conclude_frames(job, known.neighbours, plot)
     else:
-        _decode_table(files[0] if files else Path("-"), table, known, output, as_json, tally)
-        return
-    tally.conclude(with_counts=reading is None)
+        _decode_table(decoder, files[0] if files else Path("-"), table, known, writer, target)
 
 
-def _tally(
-    flags: SensorFlags, nearest: bool, min_confidence: str | None, known: KnownFlags
-) -> "Tally":
-    from crtopt._cli.tally import Tally
-
-    def make(sensor: crtopt.Sensor) -> Any:
-        rough_values = known.near is not None
-        if nearest:
-            return sensor.nearest_decoder(min_confidence, rough_values=rough_values)
-        return sensor.decoder(rough_values=rough_values)
-
+def _decoder(
+    flags: SensorFlags, nearest: bool, min_confidence: str | None, rough_values: bool
+) -> "AnyDecoder":
     if nearest and flags.tau:
         remark("warning: --nearest goes by --sigma, so -t is not used.")
         flags = flags if flags.source else replace(flags, tau=None)
     sensor = flags.sensor(wraps=nearest)
-    tally = Tally(sensor, make, known.within)
-    if known.near is None:
-        tally.decoder.decode([])  # so that a refusal comes before any output
+    decoder = (
+        sensor.nearest_decoder(min_confidence, rough_values=rough_values)
+        if nearest
+        else sensor.decoder(rough_values=rough_values)
+    )
+    if not rough_values:
+        decoder.decode([])  # so that a refusal comes before any output
     note_drift(sensor)
     note_missing_calibration(sensor)
-    return tally
+    return decoder
 
 
-def _decode_given(
-    readings: list[str], known: KnownFlags, output: Path | None, as_json: bool, tally: "Tally"
+def _decode_typed(
+    decoder: "AnyDecoder", texts: list[str], known: KnownFlags, writer: "Writer", target: "Target"
 ) -> None:
-    import numpy as np
+    """With no file to copy the columns of, sentences take the place of a table."""
+    from crtopt._api.decoding import Job
+    from crtopt._files.known import sort_sources, with_known
+    from crtopt._files.stream import typed_readings
+    from crtopt._output.decoded.sentences import searched, sentences
+    from crtopt._output.decoded.writers import TABLE
 
-    from crtopt._cli import answers
-    from crtopt._files.cells import BLANKS
-    from crtopt._files.stream import Chunk
-
-    size, rows = len(tally.sensor.channels), []
-    for reading in readings:
-        if len(cells := [cell.strip() for cell in reading.split(",")]) != size:
-            raise InputError(f"--reading: needs {size} values, one per channel; got {len(cells)}.")
-        rows.append(
-            [
-                None if cell.lower() in BLANKS else exact(cell, f"--reading, channel {i}")
-                for i, cell in enumerate(cells, 1)
-            ]
-        )
-    numbers, files, _ = known.sources(is_table=False)
-    (chunk,) = with_known(iter([Chunk([], np.array(rows, dtype=object), {})]), numbers, files)
-    if not as_json and not output:
-        say(*answers.sentences(chunk, tally))
-        return
-    with data_output(output) as out:
-        if as_json:
-            answers.write_json([(chunk, tally.decode(chunk))], out, tally)
+    source = typed_readings(texts, len(decoder.moduli))
+    # All at once, so that a file with too many rows is refused before any answer.
+    source.chunks = iter(list(with_known(source.chunks, sort_sources(known.given(), False))))
+    job = Job(decoder, source, _Progress())
+    if writer is not TABLE:
+        writer.write(job, target)
+    else:
+        lines = [*sentences(job), searched(decoder, known.within)]
+        if target.path:
+            write_text(target.path, "".join(f"{line}\n" for line in lines))
         else:
-            out.write("".join(f"{line}\n" for line in answers.sentences(chunk, tally)).encode())
+            say(*lines)
+    _warn(job)
 
 
 def _decode_table(
+    decoder: "AnyDecoder",
     path: Path,
     table: TableFlags,
     known: KnownFlags,
-    output: Path | None,
-    as_json: bool,
-    tally: "Tally",
+    writer: "Writer",
+    target: "Target",
 ) -> None:
-    from crtopt._cli import answers
+    from crtopt._api.decoding import Job
+    from crtopt._files.known import sort_sources, with_known
 
-    numbers, files, columns = known.sources(is_table=True)
-    in_bulk = not isinstance(tally.decoder, crtopt.Decoder) or tally.decoder.has_int64_foldings
-    with table.open(path, tally.sensor, columns, tally.complain, in_bulk) as source:
+    sources = sort_sources(known.given(), has_columns=True)
+    complain = Complaints()
+    in_bulk = decoder.has_int64_foldings
+    with table.open(path, decoder.sensor, sources.columns, complain, in_bulk) as source:
         exit_if_signalled = end_live_input_on_signal(source.lines)
-        chunks = with_known(source.chunks, numbers, files)
-        answers.write(source, ((own, tally.decode(own)) for own in chunks), output, as_json, tally)
-    tally.conclude(with_counts=True)
+        source.chunks = with_known(source.chunks, sources)
+        job = Job(decoder, source, _Progress())
+        _state_assumptions(job, known)
+        writer.write(job, target)
+    _summarise(job)
+    complain.conclude("marked missing")
     exit_if_signalled()
+
+
+def _frame_job(
+    decoder: "AnyDecoder",
+    files: list[Path],
+    flags: FrameFlags,
+    known: KnownFlags,
+    needs_whole: bool,
+) -> "FrameJob":
+    from crtopt._api.decoding import FrameJob
+    from crtopt._files.known import known_of_frames, sort_sources
+
+    given = known.full_amplitude
+    full = None if given is None else rough(positive(given, "--full-amplitude"))
+    frames = flags.read(files, len(decoder.moduli), weighs_by_amplitude=full is not None)
+    sources = sort_sources(known.given(), has_columns=False)
+    maps = known_of_frames(sources, frames, flags.channel_axis, full)
+    job = FrameJob(
+        decoder, frames, maps, _Progress(), neighbours=known.neighbours, needs_whole=needs_whole
+    )
+    _state_assumptions(job, known)
+    return job
+
+
+def _conclude_frames(job: "FrameJob", neighbours: bool, plot: Path | None) -> None:
+    if neighbours:
+        remark(f"The vote of the neighbours changed {counted(job.changed_by_vote, 'pixel')}.")
+    if plot:
+        from crtopt._output import canvas, device_plots
+
+        canvas.save(device_plots.decoded_figure(job.whole.array("value"), job.whole.codes), plot)
+    _summarise(job)
+
+
+def _state_assumptions(job: "Job", known: KnownFlags) -> None:
+    from crtopt._output.decoded.sentences import assumptions
+
+    state_origins(job.source.origins, job.decoder.sensor)
+    for sentence in assumptions(job.decoder, known.within):
+        remark(sentence)
+
+
+def _summarise(job: "Job") -> None:
+    from crtopt._output.decoded.sentences import summary
+
+    for sentence in summary(job):
+        remark(sentence.ljust(_PROGRESS_WIDTH) if sys.stderr.isatty() else sentence)
+    _warn(job)
+
+
+def _warn(job: "Job") -> None:
+    for warning in job.tally.warnings():
+        remark(f"warning: {warning}")
+
+
+class _Progress:
+    def __init__(self) -> None:
+        self._is_terminal = sys.stderr.isatty()
+        self._due = time.monotonic() + _LOG_SECONDS
+
+    def __call__(self, count: int, share: float | None) -> None:
+        if time.monotonic() <= self._due:
+            return
+        self._due = time.monotonic() + (_LIVE_SECONDS if self._is_terminal else _LOG_SECONDS)
+        line = f"{counted(count, 'reading')} decoded"
+        if share is not None:
+            line += f" ({share:.0%})"
+        if not self._is_terminal:
+            remark(line)
+        elif not sys.stdout.isatty() or share is not None:  # the next line writes over it
+            print(f"{line}\r", end="", file=sys.stderr, flush=True)

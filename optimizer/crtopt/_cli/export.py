@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Option
 
 from crtopt._cli import options as opt
-from crtopt._cli.console import data_output, remark
+from crtopt._cli.console import remark
 from crtopt._cli.sensor_flags import (
     DESIGN,
     FAULTS,
@@ -18,6 +18,7 @@ from crtopt._cli.sensor_flags import (
     note_missing_calibration,
 )
 from crtopt._errors import InputError
+from crtopt._files.writing import data_output
 from crtopt._output.text import command_line
 from crtopt._rational import show
 

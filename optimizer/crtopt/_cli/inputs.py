@@ -1,19 +1,20 @@
 """The options that say how to read tables and frames, for `decode` and `calibrate` alike."""
 
-import contextlib
 import signal
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-import crtopt
 from crtopt._cli.console import remark
 from crtopt._cli.options import gathered, text
 from crtopt._errors import InputError
+from crtopt._model.known import Known
+from crtopt._model.sensor import SensorData
 from crtopt._rational import exact, rough
 from crtopt._words import counted
 
@@ -21,9 +22,9 @@ if TYPE_CHECKING:
     from crtopt._files.frames import Frames
     from crtopt._files.lines import Lines
     from crtopt._files.stream import ReadingSource
-    from crtopt._maths.arrays import Rows
 
-_TABLES, _FRAMES = "Tables", "Frames"
+_TABLES = "Tables"
+_FRAMES = "Frames"
 _MOST_COMPLAINTS = 10
 
 
@@ -86,25 +87,24 @@ class TableFlags:
         ),
     ] = None
 
-    @contextlib.contextmanager
     def open(
         self,
         path: Path,
-        sensor: "crtopt.Sensor",
-        known: Mapping[str, Sequence[str]],
+        sensor: SensorData,
+        known: Known[Sequence[str]],
         complain: Complaints,
         in_bulk: bool = True,
-    ) -> Iterator["ReadingSource"]:
+    ) -> AbstractContextManager["ReadingSource"]:
         from crtopt._files.stream import Wanted, open_readings
         from crtopt._files.table import Dialect
 
-        dialect = Dialect(self.decimal, self.header, self.skip, self.separator)
-        units = [channel.reads for channel in sensor.channels]
-        columns = gathered(self.columns)
-        wanted = Wanted(sensor.moduli, columns, sensor.names, units, dialect, known, in_bulk)
-        wanted = wanted._replace(files_would_do="truth" not in known)
-        with open_readings(path, wanted, complain, remark) as source:
-            yield source
+        wanted = Wanted.of(sensor)._replace(
+            columns=gathered(self.columns),
+            dialect=Dialect(self.decimal, self.header, self.skip, self.separator),
+            known=known,
+            in_bulk=in_bulk,
+        )
+        return open_readings(path, wanted, complain, remark)
 
 
 @dataclass(frozen=True)
@@ -138,35 +138,20 @@ class FrameFlags:
         text("--min-amplitude", help="Weaker pixels are missing.", metavar="NUMBER", topic=_FRAMES),
     ] = None
 
-    def read(
-        self, files: list[Path], channels: int, needs_amplitude: bool = False
-    ) -> tuple["Frames", "Rows | None"]:
-        """The frames without their unlit pixels, and their amplitude."""
-        from crtopt._files.frames import read_amplitude, read_frames, without_unlit
+    def read(self, files: list[Path], channels: int, weighs_by_amplitude: bool = False) -> "Frames":
+        from crtopt._files.frames import Lighting, read_lit_frames
 
-        frames = read_frames(files, channels, self.channel_axis)
-        amplitude = read_amplitude(frames, self.amplitude or (), self.channel_axis)
         given = self.min_amplitude
         least = None if given is None else rough(exact(given, "--min-amplitude"))
-        is_used = needs_amplitude or least is not None
-        if (is_used and amplitude is None) or (self.amplitude and not is_used):
-            raise InputError(
-                "--amplitude: goes together with --min-amplitude or --full-amplitude, and they "
-                "need it unless the frames are complex. Give both, or neither."
-            )
-        return without_unlit(frames, self.mask, amplitude, least, self.channel_axis), amplitude
+        lighting = Lighting(self.mask, self.amplitude or (), least, weighs_by_amplitude)
+        return read_lit_frames(files, channels, self.channel_axis, lighting)
 
 
-def are_frames(files: list[Path], table: TableFlags, frames: FrameFlags) -> bool:
-    """Refuses the options of the other kind of file."""
-    from crtopt._files.arrays import is_array_file
+def check_kind_of_files(files: list[Path], table: TableFlags, frames: FrameFlags) -> bool:
+    """Whether they are frames. Refuses the options of the other kind of file."""
+    from crtopt._files.frames import are_frames
 
-    is_frames = bool(files) and all(map(is_array_file, files))
-    if files[1:] and not is_frames:
-        raise InputError(
-            f"files: only frames can come in several files, got {len(files)} that are not all "
-            "arrays or images. Give one table at a time."
-        )
+    is_frames = are_frames(files)
     refuse_unless(is_frames, "needs frames, in arrays or images", as_options(frames))
     refuse_unless(not is_frames, "is for tables of text", as_options(table))
     return is_frames
@@ -182,7 +167,7 @@ def refuse_unless(is_useful: bool, rule: str, options: dict[str, Any]) -> None:
         raise InputError(f"{name} {rule}. Leave it out, or change the command.")
 
 
-def state_origins(origins: Sequence[str], sensor: "crtopt.Sensor") -> None:
+def state_origins(origins: Sequence[str], sensor: SensorData) -> None:
     pairs = zip(origins, sensor.names, strict=True)
     remark(f"Read {'; '.join(f'{origin} as {name}' for origin, name in pairs)}.")
 

@@ -14,7 +14,7 @@ from crtopt._rational import common_period, show, whole
 # The fields that a command takes, as `as_command` reads them.
 DESIGN = "source rank moduli frequency count constant wrap circular"
 FAULTS = "lose wrong"
-MOUNTING = "start unit offset reverse"
+MOUNTING = "start reads offset reverse"
 
 _DESIGN, _MODEL, _MOUNTING = "Design", "Errors and range", "Mounting (needs --wrap)"
 Tau = Annotated[
@@ -112,7 +112,7 @@ class SensorFlags:
     start: Annotated[
         str | None, text("--start", help="The lowest value.", metavar="NUMBER", topic=_MOUNTING)
     ] = None
-    unit: Annotated[
+    reads: Annotated[
         str | None,
         text(
             "--unit",
@@ -155,7 +155,7 @@ class SensorFlags:
             continuous=self.continuous or None,
             lose=self.lose,
             wrong=self.wrong,
-            reads=self.unit,
+            reads=self.reads,
             offset=self.offset,
             reverse=self.directions(design),
         )

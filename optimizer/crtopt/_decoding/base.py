@@ -12,7 +12,7 @@ import numpy as np
 
 from crtopt._decoding.decoded import Answer
 from crtopt._decoding.readings import Readings, as_readings, per_reading
-from crtopt._decoding.units import outside_unit
+from crtopt._decoding.reads import read_beyond_span
 from crtopt._errors import CrtoptWarning, InputError
 from crtopt._jit import cores
 from crtopt._maths.arrays import Rows
@@ -57,6 +57,7 @@ class Group(NamedTuple):
 class BaseDecoder(ABC, Generic[Found]):
     answer_type: ClassVar[type[Answer]]
     goes_by: ClassVar[str]  # "tau" or "sigma"
+    has_int64_foldings = True  # or else they are Python integers
 
     @classmethod
     def _unset(cls) -> Self:
@@ -121,7 +122,7 @@ class BaseDecoder(ABC, Generic[Found]):
         given = as_readings(readings, self._sensor)
         is_watched = any(channel.reads != SAME for channel in self._sensor.channels)
         is_watched &= not self._has_warned_of_reads
-        if is_watched and (advice := outside_unit(self._sensor, given.rows, given.absent)):
+        if is_watched and (advice := read_beyond_span(self._sensor, given.rows, given.absent)):
             self._has_warned_of_reads = True
             warnings.warn(advice, CrtoptWarning, stacklevel=3)
         return given

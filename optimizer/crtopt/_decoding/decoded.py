@@ -51,7 +51,8 @@ class Answer(ABC):
         """Those of `number_names`, as a table of the readings shows them."""
 
     def folding_columns(self) -> list[Column]:
-        return [Column(own, self.ok & (own != NO_FOLD)) for own in self.array("folding").T]
+        by_channel = np.moveaxis(self.array("folding"), -1, 0)
+        return [Column(own, self.ok & (own != NO_FOLD)) for own in by_channel]
 
     def false_columns(self) -> list[Column]:
         """If channels may be false: 1 where each is left out, else 0."""
@@ -138,7 +139,8 @@ class Decoded(Answer):
     def false_columns(self) -> list[Column]:
         if self._false is None:
             return []
-        return [Column(own.astype(np.int64), self.ok) for own in self._false.T]
+        by_channel = np.moveaxis(self._false, -1, 0)
+        return [Column(own.astype(np.int64), self.ok) for own in by_channel]
 
     def part(self, rows: slice) -> Self:
         low, high = self._ends

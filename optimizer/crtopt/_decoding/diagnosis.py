@@ -3,7 +3,7 @@
 import itertools
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,17 +13,19 @@ from crtopt._decoding.bounded.decoder import Decoder
 from crtopt._decoding.nearest.decoder import NearestDecoder
 from crtopt._errors import CrtoptError, CrtoptWarning
 from crtopt._maths.arrays import Rows
-from crtopt._model.sensor import SAME, SensorData
+from crtopt._model.sensor import SAME
 from crtopt._rational import FULL_TURN, ratio, rounded_down, spell
 
 # A setting fits if it mends two thirds of the failures. No setting mends unlit pixels.
 _STILL_FAILING = 1 / 3
 _TELLS_APART = 0.9  # a setting says little if shuffled readings get this share of its successes
 _SHIFTS = (-2, -1, -3, -4, 1, 2, 3, 4)  # of the range, in quarters of its length
-_SMALLER, _LARGER = (0.7, 0.5, 0.3, 0.1, 0.03, 0.01), (1.5, 2, 3, 5, 10, 30, 100)
-_LEAST_SPAN = 0.05  # readings that fill less of a unit's full turn would fit by all being near 0
+_SMALLER = (0.7, 0.5, 0.3, 0.1, 0.03, 0.01)  # factors on τ or σ
+_LARGER = (1.5, 2, 3, 5, 10, 30, 100)
+_LEAST_SPAN = 0.05  # readings that fill less of a turn would fit by all being near 0
 _MOST_SWAPPED = 4  # channels; more have too many orders
-_REFERENCES, _PLACES = 8, 8  # rows that are tried as the zero, and places for it in the range
+_REFERENCES = 8  # rows that are tried as the zero
+_PLACES = 8  # for that zero in the range
 _QUICK_ROWS = 60  # are enough to choose among those
 
 _NOT_CALIBRATED = (
@@ -37,16 +39,13 @@ _NO_REMEDY = (
 
 
 class Diagnosis:
-    """Tries other settings on a sample of whole rows. `make` gives the decoder of a sensor."""
+    """Tries other settings on a sample of whole rows."""
 
-    def __init__(
-        self, sensor: SensorData, make: Callable[[Any], Decoder | NearestDecoder], sample: Rows
-    ) -> None:
-        self._make, self._sample = make, sample
+    def __init__(self, decoder: Decoder | NearestDecoder, sample: Rows) -> None:
+        self._decoder = decoder
+        self._sample = sample
         self._shuffled = np.random.default_rng(0).permuted(sample, axis=0)
-        with warnings.catch_warnings(action="ignore", category=CrtoptWarning):
-            self._decoder = make(sensor)
-        self._sensor = changed(sensor, wrap=self._decoder.wrap)
+        self._sensor = changed(decoder.sensor, wrap=decoder.wrap)
         self._enough = 1 - (1 - self._share_ok({})) * _STILL_FAILING
         # Shuffling makes nonsense only of rows that stand for different values.
         self._varies = bool((np.ptp(sample, axis=0) > np.abs(sample).max(axis=0) / 2).all())
@@ -54,7 +53,7 @@ class Diagnosis:
     def advice(self) -> str:
         sensor = self._sensor
         found = [] if sensor.wrap else self._fitting([("wrapping, --wrap", {"wrap": True})])
-        found = found or self._fitting(self._units())
+        found = found or self._fitting(self._other_reads())
         if not found and self._fits_other_offsets({}):
             found = [] if sensor.needs_calibration else self._other_range()
             return _suggestion(found) if found else _NOT_CALIBRATED
@@ -78,7 +77,7 @@ class Diagnosis:
 
     def _decoded(self, changes: dict[str, Any], rows: Rows) -> Any:
         with warnings.catch_warnings(action="ignore", category=CrtoptWarning):
-            return self._make(changed(self._sensor, **changes)).decode(rows)
+            return self._decoder.for_sensor(changed(self._sensor, **changes)).decode(rows)
 
     def _share_ok(self, changes: dict[str, Any], rows: Rows | None = None) -> float:
         try:
@@ -99,10 +98,11 @@ class Diagnosis:
 
     def _fits_other_offsets(self, changes: dict[str, Any]) -> bool:
         """With one row as the zero, and the range around it."""
-        length, quick = self._decoder.length, self._sample[:: 1 + len(self._sample) // _QUICK_ROWS]
+        length = self._decoder.length
+        quick = self._sample[:: 1 + len(self._sample) // _QUICK_ROWS]
 
-        def best(trials: list[dict[str, Any]]) -> dict[str, Any]:
-            return max(trials, key=lambda trial: self._share_ok(trial, quick))
+        def best(choices: list[dict[str, Any]]) -> dict[str, Any]:
+            return max(choices, key=lambda choice: self._share_ok(choice, quick))
 
         base = changes | {"wrap": True, "length": length, "start": ratio(-length, 2)}
         zeros = self._sample[:: 1 + len(self._sample) // _REFERENCES]
@@ -114,16 +114,18 @@ class Diagnosis:
     def _wrapping(self) -> tuple[str, dict[str, Any]]:
         return ("", {}) if self._sensor.wrap else ("--wrap ", {"wrap": True})
 
-    def _units(self) -> Iterator[tuple[str, dict[str, Any]]]:
-        (flag, wraps), largest = self._wrapping(), float(np.abs(self._sample).max())
+    def _other_reads(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        flag, wraps = self._wrapping()
+        largest = float(np.abs(self._sample).max())
         present = {channel.reads for channel in self._sensor.channels}
-        for unit in ("deg", "rad", "turn", SAME):
-            turn = FULL_TURN.get(unit, max(self._sensor.moduli))
-            if {unit} != present and _LEAST_SPAN * turn < largest <= 2 * turn and self._varies:
-                yield f"another unit, {flag}--unit {unit}", wraps | {"reads": unit}
+        for reads in ("deg", "rad", "turn", SAME):
+            turn = FULL_TURN.get(reads, max(self._sensor.moduli))
+            if {reads} != present and _LEAST_SPAN * turn < largest <= 2 * turn and self._varies:
+                yield f"another unit, {flag}--unit {reads}", wraps | {"reads": reads}
 
     def _reversals(self) -> Iterator[tuple[str, dict[str, Any]]]:
-        (flag, wraps), channels = self._wrapping(), self._sensor.channels
+        flag, wraps = self._wrapping()
+        channels = self._sensor.channels
         for turned in range(len(channels)):
             flags = [channel.reverse != (i == turned) for i, channel in enumerate(channels)]
             numbers = ",".join(str(i + 1) for i, is_reversed in enumerate(flags) if is_reversed)
@@ -147,8 +149,10 @@ class Diagnosis:
         return self._fitting([(f"another range, such as --start {spell(start)}", {"start": start})])
 
     def _sizes(self) -> Iterator[tuple[str, dict[str, Any]]]:
-        sensor, is_bounded = self._sensor, isinstance(self._decoder, Decoder)
-        key, option, name = ("tau", "-t", "τ") if is_bounded else ("sigma", "--sigma", "σ")
+        sensor = self._sensor
+        key = self._decoder.goes_by
+        is_bounded = key == "tau"
+        option, name = ("-t", "τ") if is_bounded else ("--sigma", "σ")
         # No error at all has no multiples, so those of a thousandth of the modulus stand in.
         present = [getattr(own, key) or ratio(own.modulus, 1000) for own in sensor.channels]
         for word, factors in (("smaller", _SMALLER), ("larger", _LARGER)):
@@ -167,7 +171,8 @@ class Diagnosis:
 
     def _is_biased(self, changes: dict[str, Any]) -> bool:
         """Whether the channels disagree by a steady amount more than by noise."""
-        found, channels = self._decoded(changes, self._sample), self._sensor.channels
+        found = self._decoded(changes, self._sample)
+        channels = self._sensor.channels
         moduli, gains, shifts = np.array(
             [(own.modulus, own.gain, own.shift) for own in channels], dtype=float
         ).T

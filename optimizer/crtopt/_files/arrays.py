@@ -14,7 +14,7 @@ from crtopt._files.writing import replacing
 from crtopt._maths.arrays import Rows
 
 TIFF = (".tif", ".tiff")
-ARRAY_OUTPUTS = (".npy", ".npz", *TIFF)
+_ARRAYS = (".npy", ".npz", *TIFF)
 _IMAGES = (".png", ".bmp", ".pgm")
 _FROM_HDF5 = "import h5py, numpy; numpy.save('frames.npy', h5py.File('{}')['NAME'][()])"
 _FROM_MATLAB = "import scipy.io, numpy; numpy.save('frames.npy', scipy.io.loadmat('{}')['NAME'])"
@@ -31,7 +31,7 @@ def split_member(path: Path) -> tuple[Path, str | None]:
 
 def is_array_file(path: Path) -> bool:
     kind = split_member(path)[0].suffix.lower()
-    return kind in (*ARRAY_OUTPUTS, *_IMAGES, *_CONVERTED, ".jpg", ".jpeg")
+    return kind in (*_ARRAYS, *_IMAGES, *_CONVERTED, ".jpg", ".jpeg")
 
 
 def read_array(path: Path, usual: str | None = None, as_displayed: bool = False) -> Rows:

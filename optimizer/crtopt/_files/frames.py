@@ -1,26 +1,48 @@
 """Frames of readings from files: one for each channel, or one stack. Unlit pixels are masked."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from crtopt._errors import InputError
-from crtopt._files.arrays import read_array
+from crtopt._files.arrays import is_array_file, read_array
 from crtopt._files.stream import CHUNK_ROWS, Chunk, ReadingSource, numbered
 from crtopt._maths.arrays import Rows
+from crtopt._model.known import Known
 
 
 class Frames(NamedTuple):
     readings: Rows  # channels last; a masked array if some pixels are unlit
     origins: list[str]  # where each channel came from
+    amplitude: Rows | None = None  # with a last axis of one entry, or of one for each channel
 
 
-def frame_source(frames: Frames, known: Mapping[str, Any]) -> ReadingSource:
+class Lighting(NamedTuple):
+    """What tells the pixels that have a reading."""
+
+    mask: Path | None
+    amplitude: Sequence[Path]  # one file, or one for each channel
+    least_amplitude: float | None
+    weighs_by_amplitude: bool  # the amplitude also sets each pixel's noise
+
+
+def are_frames(paths: Sequence[Path]) -> bool:
+    """Or else one table."""
+    is_frames = bool(paths) and all(map(is_array_file, paths))
+    if len(paths) > 1 and not is_frames:
+        raise InputError(
+            f"files: only frames can come in several files, got {len(paths)} that are not all "
+            "arrays or images. Give one table at a time."
+        )
+    return is_frames
+
+
+def frame_source(frames: Frames, known: Known[Any]) -> ReadingSource:
     """The pixels as the rows of a table. What is `known` is a number, or has a last axis."""
     rows = frames.readings.reshape(-1, len(frames.origins))
-    lines = {key: own.reshape(len(rows), -1) for key, own in known.items() if np.ndim(own)}
+    lines = known.map(lambda own: own.reshape(len(rows), -1) if np.ndim(own) else own)
 
     def chunk(start: int) -> Chunk:
         part = slice(start, start + CHUNK_ROWS)
@@ -28,8 +50,7 @@ def frame_source(frames: Frames, known: Mapping[str, Any]) -> ReadingSource:
         cells = (
             plain.astype(str) if plain.dtype in (np.float32, np.complex64, complex) else plain
         ).tolist()
-        own = dict(known) | {key: line[part] for key, line in lines.items()}
-        return Chunk(cells, rows[part], own, start / len(rows))
+        return Chunk(cells, rows[part], lines.of_rows(part), start / len(rows))
 
     chunks = map(chunk, range(0, len(rows), CHUNK_ROWS))
     return ReadingSource(numbered(len(frames.origins), "reading"), chunks, frames.origins)
@@ -90,27 +111,33 @@ def _channels_last(
     return np.moveaxis(array, 0, -1) if side == "first" else array, side
 
 
-def without_unlit(
-    frames: Frames, mask: Path | None, amplitude: Rows | None, least: float | None, axis: str | None
+def read_lit_frames(
+    paths: Sequence[Path], channels: int, axis: str | None, lighting: Lighting
 ) -> Frames:
-    """A pixel is lit where the mask is not 0, and the amplitude at least `least`."""
-    shape, unlit = frames.readings.shape, []
-    if mask:
-        weights = per_pixel([mask], shape, axis, "ok", as_displayed=True)
+    """A pixel is lit where the mask is not 0, and the amplitude at least the least one."""
+    frames = read_frames(paths, channels, axis)
+    readings = frames.readings
+    amplitude = None
+    if lighting.amplitude:
+        amplitude = per_pixel(lighting.amplitude, readings.shape, axis)
+    elif readings.dtype.kind == "c":
+        amplitude = np.abs(readings)
+    is_used = lighting.weighs_by_amplitude or lighting.least_amplitude is not None
+    if (is_used and amplitude is None) or (lighting.amplitude and not is_used):
+        raise InputError(
+            "--amplitude: goes together with --min-amplitude or --full-amplitude, and they "
+            "need it unless the frames are complex. Give both, or neither."
+        )
+    unlit = []
+    if lighting.mask:
+        weights = per_pixel([lighting.mask], readings.shape, axis, "ok", as_displayed=True)
         unlit.append(~((weights > 0) | (weights < 0)))
-    if amplitude is not None and least is not None:
-        unlit.append(~(amplitude >= least))
-    if not unlit:
-        return frames
-    hidden = np.logical_or.reduce([np.broadcast_to(part, shape) for part in unlit])
-    return frames._replace(readings=np.ma.masked_array(frames.readings, hidden))
-
-
-def read_amplitude(frames: Frames, paths: Sequence[Path], axis: str | None) -> Rows | None:
-    """From files, or else that of complex readings."""
-    if paths:
-        return per_pixel(paths, frames.readings.shape, axis)
-    return np.abs(frames.readings) if frames.readings.dtype.kind == "c" else None
+    if amplitude is not None and lighting.least_amplitude is not None:
+        unlit.append(~(amplitude >= lighting.least_amplitude))
+    if unlit:
+        hidden = np.logical_or.reduce([np.broadcast_to(part, readings.shape) for part in unlit])
+        readings = np.ma.masked_array(readings, hidden)
+    return Frames(readings, frames.origins, amplitude)
 
 
 def noise_by_amplitude(amplitude: Rows, full: float) -> Rows:

@@ -1,18 +1,19 @@
 """Readings from a file in chunks, so that memory does not grow with its length."""
 
+import collections
 import contextlib
 import itertools
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
 from crtopt._errors import CrtoptWarning, InputError
-from crtopt._files.cells import angle_unit, summary_label
+from crtopt._files.cells import BLANKS, angle_unit, summary_label
 from crtopt._files.columns import channel_columns, settle_first_row
 from crtopt._files.lines import Lines, open_lines
 from crtopt._files.records import Record
@@ -20,7 +21,9 @@ from crtopt._files.table import Dialect, Table
 from crtopt._files.text import as_cell
 from crtopt._maths.arrays import Rows
 from crtopt._maths.floats import as_floats
-from crtopt._rational import Number, unit_key
+from crtopt._model.known import Known
+from crtopt._model.sensor import SAME, SensorData
+from crtopt._rational import Number, exact, unit_key
 from crtopt._words import counted
 
 if TYPE_CHECKING:
@@ -37,7 +40,7 @@ _SWAP_MARKS = str.maketrans(",.", ".,")
 class Chunk(NamedTuple):
     cells: "list[list[Any]] | Bulk"  # each row as it should be written back
     readings: Rows
-    known: dict[str, Any]  # what else is known of each row, such as "near"
+    known: Known[Any]  # numbers for all rows, or arrays with a row for each
     done: float | None = None  # the share of the file that has been read
 
 
@@ -47,11 +50,15 @@ class Wanted(NamedTuple):
     moduli: Sequence[Number]
     columns: Sequence[str] | None = None
     names: Sequence[str] = ()  # of the channels, to find their columns by
-    units: Sequence[str] = ()
+    reads: Sequence[str] = ()  # as in `SensorChannel`
     dialect: Dialect = Dialect()
-    known: Mapping[str, Sequence[str]] = {}  # further columns, by the option that names them
+    known: Known[Sequence[str]] = Known()  # further columns
     in_bulk: bool = True
-    files_would_do: bool = False  # in place of those further columns
+
+    @classmethod
+    def of(cls, sensor: SensorData) -> Self:
+        reads = [channel.reads for channel in sensor.channels]
+        return cls(sensor.moduli, names=sensor.names, reads=reads)
 
 
 @dataclass
@@ -82,29 +89,64 @@ def open_readings(
         table = _find_table(lines, wanted)
         if sentence := table.skipped():
             notify(sentence)
-        known = {option: _known_columns(table, option, wanted) for option in wanted.known}
+        known = {kind: _known_columns(table, kind, names) for kind, names in wanted.known.items()}
         taken = [column for columns in known.values() for column in columns]
         chosen = channel_columns(table, count, wanted.columns, wanted.names, taken)
-        for option, columns in known.items():
+        for kind, columns in known.items():
             for column in set(columns) & set(chosen):
                 raise InputError(
-                    f"{table.name}, --{option}: {table.label(column)} is also a channel. Check "
+                    f"{table.name}, --{kind}: {table.label(column)} is also a channel. Check "
                     "--columns."
                 )
         table.settle_decimal(table.first, chosen + taken)
-        _check_units(table, chosen, wanted.units)
+        _check_reads(table, chosen, wanted.reads)
         header = list(map(as_cell, table.header or numbered(table.width, "column")))
         floats_suffice = max(wanted.moduli) < _LARGEST_FLOAT_MODULUS
         reader = _Reader(table, chosen, known, floats_suffice, on_bad_cell)
-        origins, separator = list(map(table.label, chosen)), table.separator.replace(" ", ",")
+        origins = list(map(table.label, chosen))
+        separator = table.separator.replace(" ", ",")
         chunks = reader.chunks(wanted.in_bulk and floats_suffice)
         yield ReadingSource(header, chunks, origins, separator, table.decimal, chosen, lines)
         _report_odd_lines(table, notify)
 
 
+def typed_readings(texts: Sequence[str], channels: int) -> ReadingSource:
+    """Readings as they are typed in a command, such as "12,,40"."""
+    rows = []
+    for text in texts:
+        cells = [cell.strip() for cell in text.split(",")]
+        if len(cells) != channels:
+            raise InputError(
+                f"--reading: needs {channels} values, one per channel; got {len(cells)}."
+            )
+        rows.append(
+            [
+                None if cell.lower() in BLANKS else exact(cell, f"--reading, channel {number}")
+                for number, cell in enumerate(cells, 1)
+            ]
+        )
+    cells_as_typed = [list(map(str.strip, text.split(","))) for text in texts]
+    chunk = Chunk(cells_as_typed, np.array(rows, dtype=object), Known())
+    return ReadingSource(numbered(channels, "reading"), iter([chunk]), [])
+
+
+def gather(source: ReadingSource, check_count: Callable[[int], None]) -> tuple[Rows, Known[Rows]]:
+    """All readings as floats, with their further columns. `check_count` may refuse more rows."""
+    readings = [np.empty((0, len(source.origins)))]
+    further = collections.defaultdict(list)
+    count = 0
+    for chunk in source.chunks:
+        count += len(chunk.readings)
+        check_count(count)
+        readings.append(as_floats(chunk.readings))
+        for kind, array in chunk.known.items():
+            further[kind].append(array)
+    return np.concatenate(readings), Known(**further).map(np.concatenate)
+
+
 def _find_table(lines: Lines, wanted: Wanted) -> Table:
     named = [name for name in wanted.columns or () if not name.strip().isdecimal()]
-    others = [name for names in wanted.known.values() for name in names if not name.isdecimal()]
+    others = [name for _, names in wanted.known.items() for name in names if not name.isdecimal()]
     names = named + others or (wanted.names if wanted.columns is None else ())
     table = Table(lines, len(wanted.moduli), wanted.dialect, names, bool(named + others))
     settle_first_row(table, wanted.moduli, wanted.dialect.header)
@@ -119,15 +161,15 @@ def _find_table(lines: Lines, wanted: Wanted) -> Table:
     )
 
 
-def _known_columns(table: Table, option: str, wanted: Wanted) -> list[int]:
-    names = wanted.known[option]
-    for name in names if wanted.files_would_do else ():
-        if Path(name).suffix[1:].isalpha() and not table.has([name]):
+def _known_columns(table: Table, kind: str, names: Sequence[str]) -> list[int]:
+    could_be_files = kind != "truth"  # that of a table is always one of its columns
+    for name in names:
+        if could_be_files and Path(name).suffix[1:].isalpha() and not table.has([name]):
             raise InputError(
-                f"--{option}: there is no file {name!r}, and {table.name} has no such column. "
+                f"--{kind}: there is no file {name!r}, and {table.name} has no such column. "
                 "Check the name."
             )
-    return table.choose(names, len(names), f"--{option}")
+    return table.choose(names, len(names), f"--{kind}")
 
 
 def _report_odd_lines(table: Table, notify: Callable[[str], None]) -> None:
@@ -143,18 +185,15 @@ def _report_odd_lines(table: Table, notify: Callable[[str], None]) -> None:
         )
 
 
-def _check_units(table: Table, chosen: list[int], units: Sequence[str]) -> None:
-    for row, (column, unit) in itertools.product(table.headers, zip(chosen, units, strict=False)):
-        if (stated := angle_unit(row[column]) if column < len(row) else None) and unit_key(
-            stated
-        ) != unit:
-            used = "the moduli's own unit" if unit == "same" else f"--unit {unit}"
-            advice = (
-                f"{table.name}: {table.label(column)} is marked as {stated!r}, but is read in "
-                f"{used}."
-            )
+def _check_reads(table: Table, chosen: list[int], reads: Sequence[str]) -> None:
+    """Warn if the header marks a column with another unit than its channel reads."""
+    for row, (column, own) in itertools.product(table.headers, zip(chosen, reads, strict=False)):
+        marked = angle_unit(row[column]) if column < len(row) else None
+        if marked and unit_key(marked) != own:
+            used = "the moduli's own unit" if own == SAME else f"--unit {own}"
             warnings.warn(
-                f"{advice} If the file is right, give --unit {unit_key(stated)}.",
+                f"{table.name}: {table.label(column)} is marked as {marked!r}, but is read in "
+                f"{used}. If the file is right, give --unit {unit_key(marked)}.",
                 CrtoptWarning,
                 stacklevel=2,
             )
@@ -170,9 +209,12 @@ class _Reader:
         floats_suffice: bool,
         on_bad_cell: Callable[[InputError], None],
     ) -> None:
-        self._table, self._channels, self._known = table, len(channels), known
+        self._table = table
+        self._channels = len(channels)
+        self._known = known
         self._chosen = channels + [column for columns in known.values() for column in columns]
-        self._floats_suffice, self._on_bad_cell = floats_suffice, on_bad_cell
+        self._floats_suffice = floats_suffice
+        self._on_bad_cell = on_bad_cell
         self._others = [i for i in range(table.width) if i not in self._chosen]
 
     def chunks(self, in_bulk: bool) -> Iterator[Chunk]:
@@ -193,10 +235,13 @@ class _Reader:
                 yield self._from_records(part, self._summary_rows(part) if block.is_last else 0)
 
     def _chunk(self, cells: "list[list[Any]] | Bulk", numbers: Rows) -> Chunk:
-        known, first = {}, self._channels
-        for option, columns in self._known.items():
-            known[option] = as_floats(numbers[:, first : (first := first + len(columns))])
-        return Chunk(cells, numbers[:, : self._channels], known, self._table.lines.share_read())
+        arrays = {}
+        first = self._channels
+        for kind, columns in self._known.items():
+            arrays[kind] = as_floats(numbers[:, first : first + len(columns)])
+            first += len(columns)
+        readings = numbers[:, : self._channels]
+        return Chunk(cells, readings, Known(**arrays), self._table.lines.share_read())
 
     def _summary_rows(self, records: list[Record]) -> int:
         """How many rows at the end are labelled as a total, or the like."""
@@ -244,7 +289,9 @@ class _Reader:
         return numbers if sum(map(abs, numbers)) < _FLOAT_DIGITS else None
 
     def _carefully(self, line: int, cells: list[str]) -> list[Any]:
-        table, width, numbers = self._table, self._table.width, []
+        table = self._table
+        width = table.width
+        numbers = []
         is_too_wide = any(cell.strip() for cell in cells[width:])
         is_misshapen = is_too_wide or line in table.splitter.shifted
         for column in self._chosen[: 1 if is_misshapen else None]:

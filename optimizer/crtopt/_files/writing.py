@@ -102,6 +102,18 @@ def replacing(path: Path, *, for_run: bool = False) -> Iterator[IO[bytes]]:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}.") from None
 
 
+@contextlib.contextmanager
+def data_output(path: Path | None) -> Iterator[IO[bytes]]:
+    """Tables and source files are UTF-8 wherever they go, whatever the terminal's encoding."""
+    if path:
+        with replacing(path) as file:
+            yield file
+    else:
+        sys.stdout.flush()
+        with open(os.dup(sys.stdout.fileno()), "wb") as file:  # noqa: PTH123
+            yield file
+
+
 class Draft(io.BufferedWriter):
     """A file under a name of its own, until it is complete."""
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 Item = TypeVar("Item")
 Other = TypeVar("Other")
@@ -31,11 +31,11 @@ class Known(Generic[Item]):
         return dict(self.items())
 
     def map(self, change: Callable[[Item], Other]) -> "Known[Other]":
-        return self.map_named(lambda _, item: change(item))
+        return Known(**{kind: change(item) for kind, item in self.items()})
 
-    def map_named(self, change: Callable[[str, Item], Other | None]) -> "Known[Other]":
-        """A kind for which `change` gives None is dropped."""
-        return Known(**{kind: change(kind, item) for kind, item in self.items()})
+    def of_rows(self: "Known[Any]", rows: object) -> "Known[Any]":
+        """These rows of each array. A number, or a list by channel, holds for all rows."""
+        return self.map(lambda item: item[rows] if getattr(item, "ndim", 0) else item)
 
     def __or__(self, other: "Known[Item]") -> "Known[Item]":
         return Known(**self.keywords() | other.keywords())

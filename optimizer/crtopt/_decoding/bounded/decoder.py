@@ -12,7 +12,7 @@ import numpy as np
 
 from crtopt._analysis.inputs import Numerics, read_design, untrusted
 from crtopt._analysis.ranges import worst_loss
-from crtopt._analysis.sensors import Flags, Units, changed, needed_tau, read_channels
+from crtopt._analysis.sensors import Flags, Reads, changed, needed_tau, read_channels
 from crtopt._decoding.base import (
     MOST_CANDIDATES,
     BaseDecoder,
@@ -83,7 +83,7 @@ class Decoder(BaseDecoder[Answers]):
         start: Numeric = 0,
         offset: Numerics = 0,
         reverse: Flags = False,
-        unit: Units = None,
+        unit: Reads = None,
         circular: bool = False,
         lose: int = 0,
         wrong: int = 0,

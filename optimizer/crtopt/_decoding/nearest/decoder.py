@@ -11,7 +11,7 @@ import numpy as np
 
 from crtopt._analysis.inputs import Numerics
 from crtopt._analysis.ranges import dynamic_range
-from crtopt._analysis.sensors import Flags, Units, changed, read_channels
+from crtopt._analysis.sensors import Flags, Reads, changed, read_channels
 from crtopt._decoding.base import (
     MOST_CANDIDATES,
     BaseDecoder,
@@ -75,7 +75,7 @@ class NearestDecoder(BaseDecoder[Fits]):
         start: Numeric = 0,
         offset: Numerics = 0,
         reverse: Flags = False,
-        unit: Units = None,
+        unit: Reads = None,
         lose: int = 0,
         min_confidence: Numeric = MIN_CONFIDENCE,
     ) -> None:

@@ -1,4 +1,7 @@
-"""Whether readings look as if they were in the unit that was stated."""
+"""Whether readings look like what their channels are said to read: turns, degrees or counts.
+
+Inside the code that is `reads`, and `unit` is only the name of the values' unit, such as "teeth".
+"""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -15,7 +18,7 @@ _FAR = 2  # turns; signed angles and a little overshoot stay within that
 _LEAST_ROOM = Fraction(3, 2)  # a modulus so many times a unit's span shows readings beyond it
 
 
-def outside_unit(sensor: SensorData, rows: Rows, gaps: Rows | None = None) -> str | None:
+def read_beyond_span(sensor: SensorData, rows: Rows, gaps: Rows | None = None) -> str | None:
     """A warning if the readings lie far outside the span of their stated unit."""
     sizes = _largest(rows, gaps)
     for number, (channel, size) in enumerate(zip(sensor.channels, sizes, strict=True), 1):
@@ -27,7 +30,7 @@ def outside_unit(sensor: SensorData, rows: Rows, gaps: Rows | None = None) -> st
     return None
 
 
-def other_unit(sensor: SensorData, rows: Rows, suspects: Sequence[str]) -> str | None:
+def seem_to_read_otherwise(sensor: SensorData, rows: Rows, suspects: Sequence[str]) -> str | None:
     """A warning if readings that wrap look as if they were in a unit that was not stated.
 
     Readings in turns all lie near 0, where any decoder finds that they agree.
@@ -42,12 +45,12 @@ def other_unit(sensor: SensorData, rows: Rows, suspects: Sequence[str]) -> str |
             )
     cells = as_floats(rows[:: 1 + len(rows) // _SAMPLE])
     shortest = min(channel.span for channel in sensor.channels)
-    for unit in suspects if (cells[np.isfinite(cells)] % 1).any() else ():
-        if max(sizes) <= FULL_TURN[unit] < shortest / _LEAST_ROOM:
+    for reads in suspects if (cells[np.isfinite(cells)] % 1).any() else ():
+        if max(sizes) <= FULL_TURN[reads] < shortest / _LEAST_ROOM:
             return (
                 f"no reading exceeds {max(sizes):.4g}, though a modulus spans "
-                f"{float(shortest):.4g} or more. If they are in the unit {unit!r}, these "
-                f"answers are wrong: give --unit {unit}."
+                f"{float(shortest):.4g} or more. If they are in the unit {reads!r}, these "
+                f"answers are wrong: give --unit {reads}."
             )
     return None
 

@@ -1,0 +1,1 @@
+"""The answers of `decode`, with a module for each format. `writers` lists them."""
