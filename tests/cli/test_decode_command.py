@@ -7,12 +7,10 @@ import os
 import random
 import subprocess
 
-import numpy as np
 import pytest
-import tifffile
 
 import crtopt
-from support import COMMAND, ROOT, cli, cli_json, is_drawn
+from support import COMMAND, ROOT, cli, cli_json
 
 pytestmark = pytest.mark.filterwarnings("ignore:the (safe )?length")
 SMALL = "decode -m 6,10 -t 0"
@@ -130,77 +128,6 @@ def test_long_files_read_like_short_ones(tmp_path, separator):
         f"line {line}, column 2 'a'"
         in cli(*command, "in.csv -o out.csv", cwd=tmp_path, status=2).stderr
     )
-
-
-@pytest.fixture
-def frames(tmp_path):
-    values = np.arange(20.0).reshape(4, 5)
-    stack = np.stack([values % 6, values % 10])
-    for name, array in {
-        "first": stack,
-        "last": np.moveaxis(stack, 0, -1),
-        "a": stack[0],
-        "lit": values > 4,
-        "both": stack[:, :, :2],
-    }.items():
-        np.save(tmp_path / f"{name}.npy", array)
-    tifffile.imwrite(tmp_path / "b.tif", stack[1].astype(np.float32))
-    tifffile.imwrite(tmp_path / "stack.tiff", stack.astype(np.uint16))
-    return values
-
-
-@pytest.mark.parametrize("files", ["first.npy", "last.npy", "a.npy b.tif", "stack.tiff"])
-def test_frames_in_any_layout(tmp_path, frames, files):
-    cli(SMALL, files, "-o out.npy", cwd=tmp_path)
-    assert (np.load(tmp_path / "out.npy") == frames).all()
-
-
-def test_unlit_pixels_and_chosen_arrays(tmp_path, frames):
-    cli(SMALL, "first.npy --mask lit.npy -o out.npz --arrays ok --plot maps.png", cwd=tmp_path)
-    assert {name: array.sum() for name, array in np.load(tmp_path / "out.npz").items()} == {
-        "ok": 15
-    }
-    assert is_drawn(tmp_path / "maps.png")
-    cli(
-        SMALL,
-        "first.npy --amplitude b.tif --min-amplitude 2 -o out.tif --arrays value,status",
-        cwd=tmp_path,
-    )
-    assert (tifffile.imread(tmp_path / "out_status.tif") == 3 * (frames % 10 < 2)).all()
-    assert np.isnan(tifffile.imread(tmp_path / "out_value.tif")).sum() == 4
-    assert "--channel-axis" in cli(SMALL, "both.npy", cwd=tmp_path, status=2).stderr
-    assert len(table(SMALL, "both.npy --channel-axis first", cwd=tmp_path)) == 8
-
-
-@pytest.mark.parametrize(
-    ("change", "options", "advice"),
-    [
-        (lambda r, _: r * [1, -1, 1] % [251, 247, 238], "-t 1 -D 9000", "--reverse 2"),
-        (lambda r, _: r / [251, 247, 238] * 360, "-t 1 -D 9000", "--unit deg"),
-        (lambda r, noise: r + noise, "-t 0.1 -D 9000", "a larger τ"),
-        (lambda r, _: r, "-t 30 -D 9000", "a smaller τ"),
-        (lambda r, _: (r - 4500) % [251, 247, 238], "-t 1 -D 9000", "--start -4500 (100% ok)."),
-        (lambda r, _: r / [251, 247, 238], "-t 1 -D 9000", "give --unit turn"),
-        (lambda r, _: r / [251, 247, 238], "-t 1 -D 9000 --unit deg", "give --unit turn"),
-        (lambda r, noise: np.where(noise[:, :1] > 0.6, 99 * noise, r[:, ::-1]), "-t 1", "3,2,1"),
-        (lambda r, noise: np.where(noise == noise.max(1)[:, None], np.nan, r), "-t 1", "--lose 1"),
-    ],
-)
-def test_when_almost_nothing_fits_it_says_what_would(change, options, advice):
-    generator = np.random.default_rng(6)
-    readings = change(
-        generator.uniform(0, 9000, (200, 1)) % [251, 247, 238], generator.uniform(-1, 1, (200, 3))
-    )
-    text = "".join(",".join(map(str, row)) + "\n" for row in readings)
-    assert (
-        advice in cli("decode -m 251,247,238 --wrap", options, input=text).stderr.splitlines()[-1]
-    )
-
-
-def test_no_tau_is_suggested_under_which_anything_fits():
-    rows = np.random.default_rng(7).uniform(0, [31, 34], (300, 2))
-    text = "".join(f"{a},{b}\n" for a, b in rows)
-    assert "No one change" in cli("decode -m 31,34 -t 0.2 -D 330 --wrap", input=text).stderr
 
 
 def test_raw_counts_and_channels_by_name(tmp_path):

@@ -20,11 +20,11 @@ def overreach(design: Scaled, lose: int, length: Number, safe: Number, is_whole:
     )
     fine = design.finer(1 if is_whole else _FINER)
 
-    def is_tolerable(bound: int) -> bool:
+    def is_safe(bound: int) -> bool:
         equal = fine.with_tau([bound] * len(fine.problem.tau))
         return fine.back(worst_loss(equal, lose)[0]) >= length
 
-    if (largest := last_true(is_tolerable, -1, max(fine.problem.tau))) >= 0:
+    if (largest := last_true(is_safe, -1, max(fine.problem.tau))) >= 0:
         return (
             f"{text}The largest safe tolerance there is "
             f"{show(rounded_down(fine.back(largest), 6))} on every channel."
