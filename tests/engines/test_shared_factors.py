@@ -104,6 +104,34 @@ def test_a_sweep_keeps_every_design_above_the_floor(seed, monkeypatch):
         assert swept(block, floor)[0] == wanted
 
 
+@pytest.mark.parametrize("wrap", [False, True])
+def test_a_sweep_keeps_the_designs_that_reach_their_ceiling(wrap, monkeypatch):
+    monkeypatch.setattr(blocks, "_WORTH_FACTORING", 0)
+    reached = 0
+    for bounds in ((0, 0), (0, 1), (1, 1), (2, 1)):
+        block = block_of([range(14, 44)] * 2, [[bound] * 30 for bound in bounds], wrap)
+        ranges = all_ranges(block)
+        moduli = np.array([block.problem(picks).moduli for picks in ranges])
+        ceilings = toolkit.range_ceilings(moduli, np.array(bounds), True)
+        tight = [p for p, ceiling in zip(ranges, ceilings, strict=True) if ranges[p] > ceiling - 5]
+        for picks in tight[:: 1 + len(tight) // 100]:
+            assert picks in swept(block, int(ranges[picks]) - 1)[0]
+            reached += 1
+    assert reached > 150
+
+
+@pytest.mark.parametrize("wrap", [False, True])
+def test_a_sweep_past_the_word_size_keeps_every_design_above_the_floor(wrap, monkeypatch):
+    monkeypatch.setattr(blocks, "_WORTH_FACTORING", 0)
+    scale = 2**46 + 1
+    moduli = [range(start * scale, (start + 7) * scale, scale) for start in (60, 75, 90)]
+    block = block_of(moduli, [[scale] * 7, [scale + 5] * 7, [scale // 2] * 7], wrap)
+    exact = all_ranges(block)
+    for floor in sorted(exact.values())[-60::12]:
+        assert floor > 2**57
+        assert swept(block, floor - 1)[0] == {p: high for p, high in exact.items() if high >= floor}
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_a_design_just_above_the_floor_survives_the_coarse_phases(seed):
     generator = random.Random(seed)
