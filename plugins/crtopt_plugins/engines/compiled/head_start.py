@@ -36,6 +36,8 @@ def _size(row: Row) -> float:
 @inner_kernel
 def shorten_three(basis: Rows, moduli: Rows, widths: Rows, quietest: int, reach: int) -> None:
     """Replace the moduli's own basis by a shorter one, unless floats cannot hold it."""
+    if reach > _LARGEST_TERM:  # the rows would outgrow floats
+        return
     left = (quietest + 1) % 3
     right = (quietest + 2) % 3
     spans = float(reach), widths[left] + 1.0, widths[right] + 1.0
