@@ -103,6 +103,12 @@ def test_the_stated_confidence_holds(source, least_stated):
     assert stated >= least_stated and broken <= 3
 
 
+def test_noise_that_wanders_is_seldom_blamed_on_the_mechanism_alone():
+    draw = np.random.default_rng(4)
+    fits = [calibrated(OUT_AND_BACK, wandering(draw, ROWS)).channels[0] for _ in range(40)]
+    assert sum(any("time" not in own.causes for own in fit.patterns) for fit in fits) <= 1
+
+
 def test_the_command_withholds_the_claim_for_the_channel_that_wanders():
     turns = np.c_[OUT_AND_BACK + wandering(np.random.default_rng(0), ROWS), OUT_AND_BACK + noise()]
     rows = np.c_[OUT_AND_BACK, turns % [40, 44]]

@@ -22,6 +22,7 @@ _TERM_PRICE = 4
 _CLOSE = 10  # in χ²; an explanation that is worse by less is not ruled out
 _LEAST_PATTERN = 0.2  # of σ; a weaker one changes nothing
 _FEWEST_DRAWS = 16  # however alike the rows are, a curve that leaves next to nothing counts
+_ABOVE_WANDER = 3  # noise that wanders can pass for a pattern up to so many times its own size
 _ONE_WAY = 0.99  # rank correlation of position and time, from which on they are the same thing
 _EXTREME = 0.002  # this share of a curve's values at either end is left out of its size
 _ROUNDING = 1e-10  # relative, in the sums of squares
@@ -57,10 +58,14 @@ def find_patterns(errors: Rows, turns: Rows, rows: Rows) -> Patterns:
     best = min(fits.explanations, key=fits.cost)
     parts = fits.parts(best)
     is_one_way = _is_one_way(turns[sample])
+    leftover = fits.leftover(best)
+    wander = _slow_size(leftover + parts.get("time", 0)) if rows_per_draw(leftover) > 1 else 0
     found = []
     for cause, part in parts.items():
         if part.std() > _LEAST_PATTERN * errors.std():
             rivals = fits.rivals(best, cause)
+            if part.std() < _ABOVE_WANDER * wander:
+                rivals.append("time")
             if is_one_way and {"position", "time"} & {cause, *rivals}:
                 rivals += ["position", "time"]
             low, high = np.quantile(part, [_EXTREME, 1 - _EXTREME])
@@ -68,8 +73,13 @@ def find_patterns(errors: Rows, turns: Rows, rows: Rows) -> Patterns:
             found.append(Pattern(cause, float(high - low) / 2, others))
     found.sort(key=lambda pattern: -pattern.size)
     # A sample loses its neighbouring rows, so all rows are looked at too, where noise is all.
-    noise_wanders = wanders(fits.leftover(best)) or (not best and wanders(errors))
+    noise_wanders = wanders(leftover) or (not best and wanders(errors))
     return Patterns(tuple(found), noise_wanders)
+
+
+def _slow_size(errors: Rows) -> float:
+    """The standard deviation of the part that neighbouring rows share."""
+    return math.sqrt(max(float(np.mean(errors[1:] * errors[:-1])), 0))
 
 
 def _directions(turns: Rows) -> Rows:
