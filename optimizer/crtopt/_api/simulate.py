@@ -23,7 +23,7 @@ from crtopt._analysis.ranges import worst_loss
 from crtopt._api.forecasts import nearest_failure, objective_value
 from crtopt._decoding.bounded.decoder import Decoder
 from crtopt._decoding.bounded.reference import ReferenceDecoder
-from crtopt._decoding.decoded import AMBIGUOUS, NONE
+from crtopt._decoding.decoded import AMBIGUOUS, NONE, OK, STATUSES
 from crtopt._decoding.nearest.decoder import NearestDecoder
 from crtopt._errors import CrtoptWarning, InputError, OutOfReachError
 from crtopt._maths.arrays import Rows
@@ -32,8 +32,10 @@ from crtopt._plugins.grid import Scaled, scaled
 from crtopt._rational import Number, positive, whole
 
 _CHUNK = 200_000
-_MOST_DRAWS, _MOST_BIG_DRAWS = 10**9, 200_000
-_REFERENCE_TUPLES, _REFERENCE_DRAWS = 100_000, 2000
+_MOST_DRAWS = 10**9
+_MOST_BIG_DRAWS = 200_000  # of numbers too large for the compiled decoder
+_REFERENCE_TUPLES = 100_000  # that the slow reference decoder may try in all
+_REFERENCE_DRAWS = 2000
 _FINE_STEPS = 1000  # per smallest error size, standing in for continuous noise
 _COMPILED = 2**48
 _FARTHEST_ERROR = 50  # standard deviations, for the size of the numbers
@@ -121,13 +123,15 @@ def simulate(
         raise InputError(
             "nearest: needs Gaussian noise that wraps. Add --sigma, and --wrap or --circular."
         )
-    wrap, circle = wrap or circular, read_circle(checked, length) if circular else None
+    wrap = wrap or circular
+    circle = read_circle(checked, length) if circular else None
     design = coarse = scaled(checked, bounds, wrap, (), circular, circle)
     lose, wrong = read_faults(lose, wrong, len(checked))
     if nearest and wrong:
         raise InputError("wrong: least squares cannot leave a false channel out. Drop --nearest.")
     is_whole = coarse.scale == 1 and not continuous and tau is not None
-    safe, length = design.back(worst_loss(design, lose + 2 * wrong)[0]), circle or length
+    safe = design.back(worst_loss(design, lose + 2 * wrong)[0])
+    length = circle or length
     if length is None and not safe:
         raise InputError("tau: no length is safe, as some 2·tau reaches its modulus. Lower tau.")
     lengths = [safe] if length is None else [positive(item, "length") for item in listed(length)]
@@ -139,14 +143,16 @@ def simulate(
             _COMPILED // (span * design.scale),
         )
         design = design.finer(max(finer, 1))
-    draws, is_big = whole(trials, "trials"), span * design.scale > _COMPILED
+    draws = whole(trials, "trials")
+    is_big = span * design.scale > _COMPILED
     most = (_MOST_BIG_DRAWS if is_big else _MOST_DRAWS) >> max(0, len(checked) - 4)
     if draws * len(lengths) > most:
         raise OutOfReachError(
             f"trials: at most {most:,} simulated readings in all for this design, "
             f"got {draws * len(lengths):,}."
         )
-    failure, lost = 0.0, None
+    failure = 0.0
+    lost = None
     if spreads is not None and tau is not None:
         failure = objective_value("failure", checked, bounds, spreads, continuous=not is_whole)
         with contextlib.suppress(OutOfReachError):
@@ -187,8 +193,11 @@ class _NoiseSource:
         wrong: int,
     ) -> None:
         self.lose, self.wrong = lose, wrong
-        self.design, self.sigma, self._is_big = design, sigma, is_big
-        self._numpy, self._python = np.random.default_rng(seed), random.Random(seed)
+        self.design = design
+        self.sigma = sigma
+        self._is_big = is_big
+        self._numpy = np.random.default_rng(seed)
+        self._python = random.Random(seed)
 
     def _between(self, low: Rows, high: Rows) -> Rows:
         """Uniform whole numbers, both ends included."""
@@ -198,8 +207,9 @@ class _NoiseSource:
 
     def draw(self, length: int, count: int) -> tuple[Rows, Rows]:
         """Readings, and their true folding integers."""
-        kind, wrap = object if self._is_big else np.int64, self.design.problem.wrap
-        moduli, tau = np.array(self.design.problem[:2], dtype=kind)
+        kind = object if self._is_big else np.int64
+        problem = self.design.problem
+        moduli, tau = np.array([problem.moduli, problem.tau], dtype=kind)
         zeros = np.zeros((count, 1), dtype=kind)
         values = self._between(zeros, zeros + (length - 1))
         first = values // moduli * moduli
@@ -210,7 +220,7 @@ class _NoiseSource:
             low = high = values + (
                 np.frompyfunc(int, 1, 1)(errors) if self._is_big else errors.astype(np.int64)
             )
-        if not wrap:
+        if not problem.wrap:
             low, high = (
                 np.minimum(np.maximum(end, first), first + moduli - 1) for end in (low, high)
             )
@@ -236,7 +246,8 @@ def _run(
     bounded: bool,
     nearest: bool,
 ) -> Outcome:
-    (moduli, tau, wrap), steps = noise.design.problem, noise.design.steps(length)
+    moduli, tau, wrap = noise.design.problem
+    steps = noise.design.steps(length)
     circle = noise.design.circle
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CrtoptWarning)  # going beyond D(τ) is the point here
@@ -248,7 +259,9 @@ def _run(
             if nearest
             else None
         )
-    counts, right, likely, confidence = np.zeros(4, dtype=np.int64), 0, 0, 0.0
+    counts = np.zeros(len(STATUSES), dtype=np.int64)
+    right = likely = 0
+    confidence = 0.0
     reference: tuple[float | None, float | None] = None, None
     for done in range(0, draws, _CHUNK):
         readings, truth = noise.draw(steps, min(_CHUNK, draws - done))
@@ -256,7 +269,7 @@ def _run(
         fits = likeliest.decode(readings) if likeliest else None
         decoded = decoder.decode(readings) if bounded or fits is None else fits
         ok = decoded.ok
-        counts += np.bincount(decoded.codes, minlength=4)
+        counts += np.bincount(decoded.codes, minlength=len(STATUSES))
         right += _same(decoded.folding[ok], truth[ok], gaps[ok], moduli, circle)
         if fits:
             likely += _same(fits.folding, truth, gaps, moduli, circle)
@@ -271,7 +284,7 @@ def _run(
         right / draws,
         _wilson(right, draws),
         None,
-        int(counts[0]) - right,
+        int(counts[OK]) - right,
         int(counts[AMBIGUOUS]),
         int(counts[NONE]),
         _count_classes(moduli, steps),

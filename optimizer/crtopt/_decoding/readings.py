@@ -32,7 +32,8 @@ class Readings(NamedTuple):
 
 
 def as_readings(given: Any, sensor: SensorData) -> Readings:
-    (table, absent), channels = _unmasked(given), len(sensor.channels)
+    table, absent = _unmasked(given)
+    channels = len(sensor.channels)
     if table.shape == (0,):
         table, absent = np.empty((0, channels)), None
     if table.ndim == 0 or table.shape[-1] != channels:

@@ -34,7 +34,7 @@ def diagnose(decoder: AnyDecoder, readings: Any, **known: Any) -> list[str]:
         **known: Further keywords of its `decode`, such as `near`.
 
     Example:
-        >>> crtopt.diagnose(crtopt.Decoder((21, 19), 1, 40), [[20, 0], [9, 9]])
+        >>> crtopt.diagnose(crtopt.Decoder((65, 120, 162), 1, 1000), [[64, 0, 0]])
         ['1 reading would fit only with wrapping. If these are phases or angles, add --wrap.']
     """
     tally = Tally(decoder)

@@ -21,7 +21,8 @@ def settle_first_row(table: Table, moduli: Sequence[Number], is_header: bool | N
     if not table.first or is_header is False or (is_header and table.header):
         return
     line, cells = table.first[0]
-    texts, shown = [cell.strip() for cell in cells], table.separator.join(cells)
+    texts = [cell.strip() for cell in cells]
+    shown = table.separator.join(cells)
     numbers = [text for text in texts if is_numeric(text)]
     counts_up = (
         len(numbers) > 1 and numbers == list(map(str, range(len(numbers)))) and not table.header

@@ -43,7 +43,8 @@ def find_layout(
     lines: Sequence[str], before: int, splitter: Splitter, names: Sequence[str], is_told: bool
 ) -> TableLayout:
     """`names` may be in the header. If the user `is_told` where to start, no row is a setting."""
-    records, columns = list(splitter.records(lines, before)), splitter.columns
+    columns = splitter.columns
+    records = list(splitter.records(lines, before))
     records = records[_preamble(records, columns, names) :]
     rows = [cells for _, cells in records]
     first, shape = _first_of_data(rows, columns)
@@ -65,9 +66,11 @@ def find_layout(
         return is_label(cells[0]) and has_figures_first and (is_whole or not headers)
 
     headers: list[Record] = []
-    start, most_words = 0, 0
+    start = 0  # the place of the first row of data
+    most_words = 0
     for place, (line, cells) in enumerate(records[:first]):
-        numbers, words, is_next = count_numbers(cells), count_words(cells), place == start
+        numbers, words = count_numbers(cells), count_words(cells)
+        is_next = place == start
         is_wide = len(cells) >= shape.width
         if (names and has_names(cells, names)) or (not numbers and words >= columns):
             is_unlike_data = (
@@ -76,7 +79,8 @@ def find_layout(
             is_second = is_next and len(set(cells)) > 1 and all(map(is_label, filter(None, cells)))
             if not headers or words > most_words or is_unlike_data or is_second:
                 headers.insert(0, (line, cells))
-                start, most_words = place + 1, max(words, most_words)
+                start = place + 1
+                most_words = max(words, most_words)
         elif is_setting(cells) and not (is_told and headers):
             start = place + 1
             # Oscilloscopes name their channels by number: "x-axis,1,2".

@@ -28,12 +28,14 @@ _LONGEST_MARK = 4  # bytes that tell the encoding
 
 class Lines:
     def __init__(self, file: IO[bytes], name: str, is_pipe: bool = False) -> None:
-        self.name, self._file = name, file
+        self.name = name
+        self._file = file
         self.has_ended = False
         self.is_live = False  # the pipe has kept its reader waiting, as a serial port does
         self.is_idle = False  # the last block is all that there is for now
         self._decoder: io.IncrementalNewlineDecoder | None = None
-        self._unread, self._unfinished = b"", ""
+        self._unread = b""  # too few bytes to tell their encoding
+        self._unfinished = ""  # the start of a line
         self._is_stopped = False
         self._arrivals: queue.Queue[bytes | OSError] | None = None
         if is_pipe:
@@ -89,7 +91,9 @@ class Lines:
             data = self._file.read(_BLOCK)
             self.has_ended = len(data) < _BLOCK
             return data
-        parts, size, deadline = [], 0, time.monotonic() + _PATIENCE
+        parts = []
+        size = 0
+        deadline = time.monotonic() + _PATIENCE
         while size < _BLOCK and not self.has_ended:
             try:
                 part = self._arrivals.get(timeout=max(deadline - time.monotonic(), 0))

@@ -66,9 +66,12 @@ class Table:
     ) -> None:
         if dialect.decimal not in (None, ".", ","):
             raise InputError(f"decimal: must be '.' or ',', got {dialect.decimal!r}.")
-        self.name, self.lines, self._dialect = lines.name, lines, dialect
+        self.name = lines.name
+        self.lines = lines
+        self._dialect = dialect
         self._labels: tuple[str, ...] = ()
-        self._text, self._before = "", 0  # what is not yet in a block, and the lines before it
+        self._text = ""  # what is not yet in a block
+        self._before = 0  # the lines before that text
         self._blank_rows = self._last_line = 0
         self.has_time_stamps = self._has_trailing_separator = False
         self._skip(dialect.skip or 0)
@@ -156,7 +159,8 @@ class Table:
                 )
             if self._labels:
                 sample = [without_labels(line, self._labels) for line in sample]
-            splitter, is_told = self._new_splitter(columns), self._dialect.skip is not None
+            splitter = self._new_splitter(columns)
+            is_told = self._dialect.skip is not None
             layout = find_layout(sample, self._before, splitter, names, is_told)
             if self._labels:  # a banner is no header
                 rows = enumerate(sample, self._before + 1)

@@ -131,7 +131,7 @@ def test_big_integers():
 def test_a_length_beyond_the_range_warns_of_both_remedies():
     with pytest.warns(crtopt.CrtoptWarning, match=r"safe length 398\.6.*not even 0"):
         crtopt.Decoder((21, 19), 0.2, 400, wrap=True)
-    with pytest.warns(crtopt.CrtoptWarning, match=r"largest safe tolerance there is 0\.2498"):
+    with pytest.warns(crtopt.CrtoptWarning, match=r"largest safe τ there is 0\.2498"):
         crtopt.Decoder((21, 19), "0.06 turn", 398, wrap=True)
     with warnings.catch_warnings(action="error"):
         assert crtopt.Decoder((21, 19), 0.2, wrap=True).length == Fraction("398.6")

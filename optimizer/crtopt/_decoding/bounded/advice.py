@@ -26,11 +26,11 @@ def overreach(design: Scaled, lose: int, length: Number, safe: Number, is_whole:
 
     if (largest := last_true(is_safe, -1, max(fine.problem.tau))) >= 0:
         return (
-            f"{text}The largest safe tolerance there is "
+            f"{text}The largest safe τ there is "
             f"{show(rounded_down(fine.back(largest), 6))} on every channel."
         )
     period = show(design.back(worst_loss(design.with_tau([0] * len(fine.problem.tau)), lose)[0]))
-    return f"{text}No tolerance is safe there, not even 0: the readings repeat every {period}."
+    return f"{text}No τ is safe there, not even 0: the readings repeat every {period}."
 
 
 def long_window(within: Number, safe: Number, wrap: bool) -> str:

@@ -74,11 +74,13 @@ def check_resolution(sensor: SensorData) -> None:
 
 def make_nearest_plan(sensor: SensorData) -> NearestPlan:
     assert sensor.sigma and sensor.length
-    moduli, sigma, size = sensor.moduli, sensor.sigma, len(sensor.moduli)
+    moduli, sigma = sensor.moduli, sensor.sigma
+    size = len(sensor.moduli)
     period = common_period(moduli) if sensor.circular else sensor.length
     check_resolution(sensor)
     weights = [1 / Fraction(spread) ** 2 for spread in sigma]
-    shares, error = [weight / sum(weights) for weight in weights], float(sum(weights)) ** -0.5
+    shares = [weight / sum(weights) for weight in weights]
+    error = float(sum(weights)) ** -0.5
     # The volume that one folding has to itself, in units of σ, across the diagonal.
     volume = (
         math.prod(float(m / s) for m, s in zip(moduli, sigma, strict=True))
@@ -86,7 +88,8 @@ def make_nearest_plan(sensor: SensorData) -> NearestPlan:
         / max(float(sensor.length), error)
     )
     pull = max(NEGLIGIBLE, volume ** (2 / max(size - 1, 1)) / math.pi) / max(size - 1, 1)
-    half, middle = Fraction(period, 2), sensor.start + Fraction(period, 2)
+    half = Fraction(period, 2)
+    middle = sensor.start + half
     if sensor.circular:  # two foldings differ by at least this much in some pair of channels
         closest = min(m * other for m in moduli for other in moduli) / period / max(sigma)
         pull = (_SLIGHT * float(min(closest, 1))) ** 2
