@@ -15,6 +15,7 @@ import in_process
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 COMMAND = [sys.executable, "-m", "crtopt"]
+MOST_REPEATS = 8  # values that one search asks for twice, to see whether they repeat
 ENGINES = ["brute", "interval", "lattice", "numba"]
 
 
@@ -80,3 +81,11 @@ def register(own_registry, *objectives):
             return objectives
 
     own_registry.add("mine", Plugin)
+
+
+def trials_in(folder):
+    import optuna
+    from optuna.storages.journal import JournalFileBackend, JournalStorage
+
+    storage = JournalStorage(JournalFileBackend(str(folder / "journal.log")))
+    return optuna.load_study(study_name="crtopt", storage=storage).trials

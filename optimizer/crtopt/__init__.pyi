@@ -9,8 +9,12 @@ from ._analysis.ranges import (
 from ._analysis.region import tolerable_region as tolerable_region
 from ._analysis.tradeoff import tradeoff as tradeoff
 from ._api.allocate import allocate as allocate
+from ._api.evaluate import evaluate as evaluate
+from ._api.optimize import optimize as optimize
+from ._api.result import Result as Result, load_run as load_run
 from ._api.sensor import Sensor as Sensor
 from ._api.simulate import simulate as simulate
+from ._api.sweep import sweep as sweep
 from ._compare.report import compare as compare
 from ._decoding.bounded.decoder import Decoder as Decoder
 from ._decoding.bounded.reference import ReferenceDecoder as ReferenceDecoder
@@ -25,11 +29,11 @@ from ._errors import (
 )
 from ._model.question import Question as Question
 from ._plugins.batch import Batch as Batch
+from ._plugins.candidate import Candidate as Candidate
 from ._plugins.engine import Engine as Engine
 from ._plugins.family import Family as Family, Proposal as Proposal, Scope as Scope
 from ._plugins.hooks import hookimpl as hookimpl
 from ._plugins.objective import (
-    Candidate as Candidate,
     Estimates as Estimates,
     Objective as Objective,
     Trend as Trend,
@@ -46,9 +50,6 @@ from ._plugins.problem import (
     Task as Task,
 )
 from ._plugins.registry import load_plugin as load_plugin, plugins as plugins
-from ._runs.folder import load_run as load_run
-from ._runs.optimize import optimize as optimize
-from ._search.answers.result import Result as Result
 from ._study.study import Study as Study
 
 __version__: str

@@ -24,6 +24,7 @@ _PI = re.compile(
     re.IGNORECASE,
 )
 _RADIAN_STEPS = 10**7  # to a turn: finer than any phase is measured
+_FLOAT_TIE = 1e-9  # floats that differ by a smaller share are equal
 _LARGEST = 10**300  # of any input: its ranges and shares must still fit a float
 
 # One modulus in each unit. The float 2π is just below the true one, so shares err upwards.
@@ -118,6 +119,9 @@ class Amount(NamedTuple):
         """The least and the largest size for the moduli from `low` to `high`."""
         return self.of(low), self.of(high)
 
+    def times(self, factor: Number) -> "Amount":
+        return Amount(tidy(self.size * factor), self.is_share, tidy(self.plus * factor))
+
     @property
     def parts(self) -> tuple[Number, Number]:
         """The share of the modulus, and the plain size."""
@@ -209,6 +213,11 @@ def relative_gap(value: Value, reference: Value) -> float:
     """How far a value lies from a reference, as a share of it; of 1 if the reference is 0."""
     ours, theirs = (Fraction(rough(v) if isinstance(v, float) else v) for v in (value, reference))
     return rough(abs((ours - theirs) / (theirs or 1)))
+
+
+def is_tie(one: Value, other: Value) -> bool:
+    is_float = isinstance(one, float) or isinstance(other, float)
+    return one == other or (is_float and math.isclose(rough(one), rough(other), rel_tol=_FLOAT_TIE))
 
 
 def rough(value: Value) -> float:

@@ -197,7 +197,10 @@ class ObjectiveConformance:
             alike if built.symmetric else [], self._samples(space)
         ):
             order = [{i: j, j: i}.get(k, k) for k in range(space.size)]
-            swapped = Candidate(*(tuple(part[k] for k in order) for part in design))
+            swapped = design._replace(
+                moduli=tuple(design.moduli[k] for k in order),
+                tau=tuple(design.tau[k] for k in order),
+            )
             _require(
                 not differ(built.value(swapped), built.value(design)),
                 f"{design}: swapping changes the value",

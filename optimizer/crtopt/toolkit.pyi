@@ -24,6 +24,7 @@ from ._maths.shared_factors import (
 )
 from ._maths.tube import Tube as Tube
 from ._maths.witness import corner as corner
+from ._model.sigma import sigma_floats as sigma_floats
 from ._model.sigma_table import SigmaTable as SigmaTable
 from ._rational import (
     Number as Number,

@@ -29,7 +29,8 @@ from crtopt._plugins.objective import Candidate, Trend
 from crtopt._plugins.registry import registry
 from crtopt._rational import Number, Numeric, Value, non_negative, show, tidy
 from crtopt._search.answers.advice import advise, rounds_noise
-from crtopt._search.answers.solve import result_of, solve_quietly
+from crtopt._search.answers.describe import checked_findings
+from crtopt._search.answers.solve import solve_quietly
 from crtopt._study.study import Study
 
 FAIR = "fair"  # the one goal that is no objective
@@ -241,7 +242,7 @@ def _fairest(budgets: _Budgets) -> Allocation:
 def _best(budgets: _Budgets, goal: str, has_least: bool) -> Allocation:
     search = solve_quietly(budgets.study)
     criteria = search.criteria
-    result = result_of(search)
+    result = checked_findings(search)
     advise(result)
     if not result.designs:
         return Allocation(goal, None, {}, result.proved)

@@ -5,12 +5,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from crtopt._analysis.ranges import dynamic_range
+from crtopt._api.evaluate import evaluate
 from crtopt._errors import InputError, OutOfReachError
 from crtopt._model.sensor import SensorData
-from crtopt._plugins.objective import Candidate
 from crtopt._rational import Number, common_period, positive
-from crtopt._search.answers.solve import criteria_for
-from crtopt._study.study import Study
 
 
 class NoiseReport(NamedTuple):
@@ -74,5 +72,4 @@ def objective_value(
         for modulus, bound, spread in zip(moduli, tau, sigma, strict=True)
     ]
     content = {"minimize": name, "continuous": continuous, "channel": channels, **settings}
-    criteria = criteria_for(Study.from_dict(content))
-    return float(criteria.ask(name, "value", Candidate(tuple(moduli), tuple(tau))))
+    return float(evaluate(content, moduli).values[name])

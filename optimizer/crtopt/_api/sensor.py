@@ -94,9 +94,9 @@ class Sensor(SensorData):
         from crtopt._sensor_file.loading import load
 
         if Path(path).is_dir():
-            from crtopt._runs.folder import load_run
+            from crtopt._runs.folder import load_findings
 
-            return cls(**vars(load_run(path).sensor(rank)))
+            return cls(**vars(load_findings(path)._sensor_data(rank)))
         data, text = load(Path(path), rank)
         return replace(cls(**vars(data)), _text=text)
 

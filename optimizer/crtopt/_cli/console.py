@@ -6,6 +6,7 @@ import io
 import json
 import os
 import sys
+from collections.abc import Iterator
 
 from crtopt._output.text import printable
 
@@ -31,6 +32,21 @@ def abandon_stdout() -> None:
     """Python would otherwise fail once more as it flushes on exit."""
     with contextlib.suppress(OSError, ValueError):
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@contextlib.contextmanager
+def prints_aside() -> Iterator[None]:
+    """What plugins print meanwhile goes to standard error, from their C code and programs too."""
+    sys.stdout.flush()
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, ValueError):  # a stream may be closed, or be no file
+            output, errors = sys.stdout.fileno(), sys.stderr.fileno()
+            kept = os.dup(output)
+            stack.callback(os.close, kept)
+            stack.callback(os.dup2, kept, output)
+            os.dup2(errors, output)
+        stack.enter_context(contextlib.redirect_stdout(sys.stderr))
+        yield
 
 
 def print_json(content: object) -> None:

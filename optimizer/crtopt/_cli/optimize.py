@@ -4,23 +4,26 @@ import contextlib
 import os
 import signal
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from decimal import Decimal, InvalidOperation
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
 import crtopt
 from crtopt._cli import options as opt
-from crtopt._cli.console import print_json, remark, say
+from crtopt._cli.console import print_json, prints_aside, remark, say
+from crtopt._cli.progress import progress
 from crtopt._cli.sensor_flags import Circular, Tau, Wrap
 from crtopt._errors import InputError
 from crtopt._files.cells import is_numeric
-from crtopt._output.text import duration, printable
-from crtopt._rational import show, show_all
+from crtopt._rational import json_value
 
 if TYPE_CHECKING:
-    from crtopt._search.running.progress import Status
+    from matplotlib.figure import Figure
+
+    from crtopt._search.answers.findings import Findings
 
 _LOG_SECONDS = 10.0
 
@@ -49,10 +52,17 @@ def optimize(
             help="Your design in use: its sensor file, or its moduli, counts or frequencies.",
         ),
     ] = None,
+    keep: Annotated[
+        int | None, Option(metavar="N", help="Rank so many designs, and prove their order.")
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=A,B,…", help="Search for each of these values of a key. Repeatable."),
+    ] = None,
     seconds: Annotated[float | None, Option(help="Time for this call.  [default: 30]")] = None,
     trials: Annotated[int | None, Option(help="Stop at so many trials in all.")] = None,
     seed: Annotated[int | None, Option(help="Seed of the sampler.")] = None,
-    workers: Annotated[int | None, Option(help="Threads.  [default: all cores]")] = None,
+    workers: Annotated[int | None, Option(help="Cores to use.  [default: all]")] = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Keep the run here, or resume it.")
     ] = None,
@@ -73,14 +83,13 @@ def optimize(
     crtopt optimize --tau 1,1 --max 30 --against 23,30
     crtopt init encoder
     crtopt optimize encoder.toml --save encoder.sensor.toml
+    crtopt optimize encoder.toml --vary noise_factor=1,1.5 --seconds 2
     """
     caught: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(
             number, lambda number, _: os._exit(128 + number) if caught else caught.append(number)
         )
-    from crtopt._runs.optimize import Watcher, run_search
-
     if study is None:
         loaded = _plain_study(tau, largest, length, wrap, circular, distinct)
     elif tau or largest or length or wrap or circular or distinct:
@@ -91,41 +100,131 @@ def optimize(
     else:
         loaded = crtopt.Study.load(study)
     loaded = loaded.with_search(
-        seconds=seconds, trials=trials, seed=seed, workers=workers, engine=engine
+        seconds=seconds, trials=trials, seed=seed, workers=workers, engine=engine, keep=keep
     )
-    in_use = crtopt.Sensor.load(against) if against and _names_a_file(against) else against
-    with _progress() as (show_status, every, clear):
-
-        def present(result: crtopt.Result, brief: bool = True) -> None:
-            clear()
-            _print_result(result, as_json, brief)
-
-        result = run_search(
-            loaded,
-            out,
-            scheduler,
-            Watcher(lambda: bool(caught), remark, show_status, every, present),
-            in_use,
+    if vary and (against or save or keep):
+        raise InputError(
+            "--vary: gives the best design of each combination, so it does not go with "
+            "--against, --save or --keep. Put the values that you choose in the study first."
         )
-        present(result, brief=bool(caught))
-    if save and result.designs:
-        _save(result.sensor(), save)
-    if not result.proved and not result.doubts and not as_json:
-        say(
-            "Run the same command to go on."
-            if out
-            else "Search longer with --seconds; --out DIR keeps the run."
-        )
+    if vary:
+        has_design, draw = _sweep(loaded, vary, out, scheduler, as_json, caught)
+    else:
+        has_design, draw = _search(loaded, against, out, scheduler, save, as_json, caught)
     if caught:
         sys.stdout.flush()
         os._exit(128 + caught[0])  # a thread may be stuck in a compiler or a slow plugin
-    if plot and result.designs:
-        from crtopt._output import canvas, search_plots
+    if plot and has_design:
+        from crtopt._output import canvas
 
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        canvas.save(search_plots.result_figure(result), plot)
-    if not result.designs:
+        canvas.save(draw(), plot)
+    if not has_design:
         raise Exit(1)
+
+
+def _search(
+    study: "crtopt.Study",
+    against: str | None,
+    out: Path | None,
+    scheduler: str | None,
+    save: Path | None,
+    as_json: bool,
+    caught: list[int],
+) -> "tuple[bool, Callable[[], Figure]]":
+    """Returns whether there is a design, and how to draw the result."""
+    from crtopt._runs.run import run_search
+    from crtopt._runs.watch import Watcher
+
+    in_use = crtopt.Sensor.load(against) if against and _names_a_file(against) else against
+    rescued: list[Findings] = []
+    try:
+        with prints_aside(), progress(_LOG_SECONDS) as (show_status, every):
+            watcher = Watcher(lambda: bool(caught), remark, show_status, every, rescued.append)
+            result = crtopt.Result._of(run_search(study, out, scheduler, watcher, in_use))
+    finally:
+        for findings in rescued:
+            _print_result(findings, as_json, brief=True)
+    _print_result(result, as_json, brief=bool(caught))
+    if save and result.designs:
+        _save(result.sensor(), save)
+    is_noisy = any(design.standard_errors for design in result.designs)
+    if not (result.proved or result.doubts or is_noisy or as_json):
+        say(_advice_to_go_on(out))
+
+    def draw() -> "Figure":
+        from crtopt._output.search_plots import result_figure
+
+        return result_figure(result)
+
+    return bool(result.designs), draw
+
+
+def _advice_to_go_on(out: Path | None) -> str:
+    if out:
+        return "Run the same command to go on."
+    return "Search longer with --seconds; --out DIR keeps the run."
+
+
+def _sweep(
+    study: "crtopt.Study",
+    vary: list[str],
+    out: Path | None,
+    scheduler: str | None,
+    as_json: bool,
+    caught: list[int],
+) -> "tuple[bool, Callable[[], Figure]]":
+    from crtopt._output import what_if as text
+    from crtopt._runs.watch import Watcher
+    from crtopt._runs.what_if import WhatIf
+
+    what_if = WhatIf(study, _read_vary(vary))
+    with prints_aside():
+        what_if.run(out, scheduler, Watcher(lambda: bool(caught), remark), remark)
+    if as_json:
+        print_json(
+            {"rows": [{key: _as_json(cell) for key, cell in row.items()} for row in what_if.rows()]}
+        )
+    else:
+        say(text.summary(what_if), "")
+        print(text.table(what_if))
+        say(*dict.fromkeys(sentence for own in what_if.found for sentence in own.assumptions))
+        if not all(own.proved for own in what_if.found):
+            say(_advice_to_go_on(out))
+
+    def draw() -> "Figure":
+        from crtopt._output.search_plots import sweep_figure
+
+        return sweep_figure(what_if)
+
+    return any(own.designs for own in what_if.found), draw
+
+
+def _as_json(cell: object) -> object:
+    return json_value(cell) if isinstance(cell, float) else cell
+
+
+def _read_vary(options: list[str]) -> dict[str, list[object]]:
+    def read(text: str) -> object:
+        if text.lower() in ("true", "false"):
+            return text.lower() == "true"
+        with contextlib.suppress(ValueError):
+            return int(text)
+        with contextlib.suppress(InvalidOperation):
+            if (number := Decimal(text)).is_finite():
+                return number
+        return text
+
+    vary: dict[str, list[object]] = {}
+    for option in options:
+        key, _, values = (part.strip() for part in option.partition("="))
+        if not key or not values or key in vary:
+            raise InputError(
+                f"--vary: needs each key once, with its values; got {option!r}. "
+                "Write, for example, --vary length=6,12."
+            )
+        vary[key] = [read(text.strip()) for text in values.split(",")]
+    return vary
 
 
 def _names_a_file(against: str) -> bool:
@@ -164,36 +263,6 @@ def _plain_study(
     return crtopt.Study.from_dict({**goal, **model, "distinct": distinct, "channel": channels})
 
 
-def _status_line(status: "Status") -> str:
-    parts = [
-        "no design yet"
-        if status.best is None
-        else f"best {show(status.best)} with {show_all(status.settings)}"
-    ]
-    parts += [] if status.bound is None else [f"bound {show(status.bound)}"]
-    if status.seconds_left is not None:
-        parts += [f"proof {status.done:.0%}", f"{duration(status.seconds_left)} left"]
-    elif status.best is not None:
-        parts += [f"last improved {duration(status.seconds_since_gain)} ago", "no proof in sight"]
-    return printable(" | ".join([*parts, f"{status.evaluated:,} designs"]))
-
-
-@contextlib.contextmanager
-def _progress() -> Iterator[tuple[Callable[["Status"], None], float, Callable[[], Any]]]:
-    """How to show a status, how often, and how to clear it: live on a terminal, else as a log."""
-    if not sys.stderr.isatty():
-        yield lambda status: remark(_status_line(status)), _LOG_SECONDS, lambda: None
-        return
-    from rich.console import Console
-    from rich.live import Live
-    from rich.text import Text
-
-    with Live(
-        console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False
-    ) as live:
-        yield lambda status: live.update(Text(_status_line(status)), refresh=True), 0.5, live.stop
-
-
 def _save(sensor: "crtopt.Sensor", path: Path) -> None:
     """A calibration is worth more than a fresh copy of the same design."""
     from crtopt._sensor_file.saving import CalibrationAtStakeError
@@ -211,8 +280,8 @@ def _save(sensor: "crtopt.Sensor", path: Path) -> None:
         remark(f"Wrote the first design to {path}.")
 
 
-def _print_result(result: "crtopt.Result", as_json: bool, brief: bool) -> None:
-    from crtopt._output import question, ranges, results
+def _print_result(result: "Findings", as_json: bool, brief: bool) -> None:
+    from crtopt._output import bill, question, ranges, results
 
     if as_json:
         print_json(result.to_json())
@@ -220,13 +289,17 @@ def _print_result(result: "crtopt.Result", as_json: bool, brief: bool) -> None:
             remark(line)
         return
     study = result.study
-    say(*question.question(study), "")
     say(results.answer(result), results.proof(result), *results.misses(result))
+    say(results.verdict(result))
     if result.designs:
+        if parts := bill.bill(result.designs[0], result.channels_of(result.designs[0])):
+            print(f"\n{parts}")
         print(f"\n{results.designs(result)}")
-        say(results.periods(result), results.runners_up(result))
+        say(results.runners_up(result), results.periods(result))
+    say("", *question.question(study))
+    if result.designs:
         say(ranges.confirmation(result.engine, result.designs[0].confirmed_by))
-        say(*results.assumptions(result))
+    say(*results.assumptions(result))
     if result.designs and not brief and len(study.goals) == 1 and study.has_tau:
         best = results.explain_best(result)
         say(
@@ -239,4 +312,3 @@ def _print_result(result: "crtopt.Result", as_json: bool, brief: bool) -> None:
             say(ranges.brittleness(best, result.channels_of(result.designs[0])))
     if result.against:
         print(f"\n{results.side_by_side(result)}")
-        say(results.verdict(result))

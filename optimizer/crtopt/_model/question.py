@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from crtopt._model.channel import Channel
+from crtopt._model.channel import Channel, ChannelKind
 from crtopt._rational import Number, common_scale
+
+_FINEST_SHARED = 2**32  # a grid that every part of a catalogue lies on; a finer one would overflow
 
 
 class Goal(NamedTuple):
@@ -37,6 +39,7 @@ class Settings:
     sampler: str
     order: str
     keep: int
+    proves_list: bool = False  # `keep` was given, so all of them are to be proved
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,16 @@ class Question:
     unit: str = field(compare=False)
     search: Settings = field(compare=False)
     circular: bool = field(default=False, kw_only=True)
-    circle: Number | None = field(default=None, kw_only=True)  # None: each design's own period
+    circle: Number | None = field(
+        default=None, kw_only=True
+    )  # None: each design's own common period
+    # Empty unless parts, efforts or copies are to be chosen. `channels` is then just one choice.
+    kinds: tuple[ChannelKind, ...] = field(default=(), kw_only=True)
+
+    @cached_property
+    def builds(self) -> tuple[Channel, ...]:
+        """Every channel that a design may have. An assembly gives places in this."""
+        return tuple(build for kind in self.kinds for build in kind.builds) or self.channels
 
     @property
     def has_tau(self) -> bool:
@@ -66,11 +78,13 @@ class Question:
     @cached_property
     def scale(self) -> int | None:
         """A factor that makes every modulus and τ whole; None if each design needs its own."""
-        scales = []
-        for channel in self.channels:
+        scale = 1
+        for channel in self.builds:
             own, steps = channel.moduli.scale, common_scale((channel.taus[0], channel.taus.step))
             if own is None:
                 return None
-            scales += [own * steps] if channel.tau_is_share else [own, steps]
-            scales.append(channel.tau_plus.denominator)
-        return math.lcm(*scales)
+            own = own * steps if channel.tau_is_share else math.lcm(own, steps)
+            scale = math.lcm(scale, own, channel.tau_plus.denominator)
+            if self.kinds and scale > _FINEST_SHARED:
+                return None
+        return scale

@@ -2,6 +2,7 @@
 
 import bisect
 from dataclasses import dataclass
+from functools import cached_property
 
 from crtopt._errors import InputError
 from crtopt._rational import Amount, Number, ratio, show, tidy
@@ -35,6 +36,12 @@ class SigmaTable:
     def size(self) -> Number:
         """The largest that is stated."""
         return max(own.size for own in self.sizes)
+
+    @cached_property
+    def floats(self) -> tuple[list[float], list[float], list[float]]:
+        """The settings, and for each its share and its plain size."""
+        shares, sizes = zip(*(own.parts for own in self.sizes), strict=True)
+        return list(map(float, self.settings)), list(map(float, shares)), list(map(float, sizes))
 
     def _setting(self, modulus: Number) -> Number:
         return modulus if self.constant is None else ratio(self.constant, modulus)

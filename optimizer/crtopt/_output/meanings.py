@@ -1,17 +1,16 @@
 """What a design's figures mean, for a reader who has never used crtopt."""
 
-from crtopt._model.question import Question
 from crtopt._output.number_text import DIGITS, LENGTH_DIGITS, with_unit
 from crtopt._output.question import unit_of
 from crtopt._output.text import Grid
-from crtopt._plugins.registry import registry
 from crtopt._rational import Value
+from crtopt._study.study import Study
 
 _RAREST_AS_ODDS = 1e-12  # below this, the odds are no easier to read than the chance
 _LIKELIEST_AS_ODDS = 0.1
 
 
-def meanings(study: Question, values: dict[str, Value]) -> Grid:
+def meanings(study: Study, values: dict[str, Value]) -> Grid:
     rows = [
         [name, _amount(study, name, value), _meaning(study, name, value)]
         for name, value in values.items()
@@ -19,14 +18,14 @@ def meanings(study: Question, values: dict[str, Value]) -> Grid:
     return Grid(["figure", "value", "what it means"], rows)
 
 
-def _amount(study: Question, name: str, value: Value) -> str:
-    kind = registry().objectives.get(name)
+def _amount(study: Study, name: str, value: Value) -> str:
+    kind = study._objectives.get(name)
     digits = LENGTH_DIGITS if kind and kind.is_length else DIGITS
     return with_unit(value, unit_of(study, name), digits)
 
 
-def _meaning(study: Question, name: str, value: Value) -> str:
-    kind = registry().objectives.get(name)  # a report is also written without the run's plugins
+def _meaning(study: Study, name: str, value: Value) -> str:
+    kind = study._objectives.get(name)  # a report is also written without the run's plugins
     summary = (kind and kind.summary) or "a figure from the study's own objective"
     for key, setting in study.parameters.get(name, {}).items():
         summary = summary.replace(f"`{key}`", str(setting))

@@ -16,6 +16,7 @@ from crtopt._analysis.tradeoff import tradeoff
 from crtopt._errors import OutOfReachError
 from crtopt._files.toml_text import toml_text
 from crtopt._output import ranges, results
+from crtopt._output.bill import bill
 from crtopt._output.canvas import render
 from crtopt._output.design_plots import region_figure, staircase_figure
 from crtopt._output.error_unit import ErrorUnit
@@ -28,7 +29,7 @@ from crtopt._output.question import question
 from crtopt._output.search_plots import front_figure, progress_figure
 from crtopt._output.text import command_line
 from crtopt._rational import Number, power_of_ten_below, spell, tidy
-from crtopt._search.answers.result import Result
+from crtopt._search.answers.findings import Findings
 from crtopt._version import VERSION
 
 _MOST_LEVELS = 200  # of the staircase of a noiseless design
@@ -77,7 +78,7 @@ def _worst_part(best: RangeReport, names: list[str]) -> tuple[RangeReport, list[
     return replace(best, moduli=moduli, tau=tau), [names[i] for i in best.kept]
 
 
-def _about_best(result: Result) -> dict[str, Any]:
+def _about_best(result: Findings) -> dict[str, Any]:
     study = result.study
     best = results.explain_best(result)
     length = study.length or best.range
@@ -104,6 +105,7 @@ def _about_best(result: Result) -> dict[str, Any]:
     return figures | {
         "meanings": meanings(study, result.designs[0].values),
         "has_sigma": any(channel.sigma for channel in channels),
+        "bill": bill(result.designs[0], channels),
         "designs": results.designs(result),
         "confirmation": ranges.confirmation(result.engine, result.designs[0].confirmed_by),
         "notes": [
@@ -124,7 +126,7 @@ def _about_best(result: Result) -> dict[str, Any]:
     }
 
 
-def report_page(result: Result) -> str:
+def report_page(result: Findings) -> str:
     source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     return environment.from_string(source).render(

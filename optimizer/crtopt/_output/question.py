@@ -1,21 +1,22 @@
 """What a study asks, in an engineer's words: a result means nothing without it."""
 
-from crtopt._model.channel import Channel
-from crtopt._model.question import Limit, Question
+from crtopt._model.channel import Channel, ChannelKind
+from crtopt._model.question import Limit
+from crtopt._model.sigma import Source
 from crtopt._model.sigma_table import SigmaTable
 from crtopt._output.number_text import amount_text, each_or_all, with_unit
-from crtopt._plugins.registry import registry
-from crtopt._rational import Amount, Number, show
-from crtopt._words import series
+from crtopt._rational import Amount, Number, show, tidy
+from crtopt._study.study import Study
+from crtopt._words import counted, series
 
 
-def unit_of(study: Question, name: str) -> str:
+def unit_of(study: Study, name: str) -> str:
     """The unit of an objective, as far as a loaded plugin tells."""
-    kind = registry().objectives.get(name)
+    kind = study._objectives.get(name)
     return study.unit if kind and kind.is_length else ""
 
 
-def question(study: Question) -> list[str]:
+def question(study: Study) -> list[str]:
     goals = series([f"{'maximise' if up else 'minimise'} {name}" for name, up in study.goals])
     limits = [_limit(study, limit) for limit in study.limits]
     if study.length:
@@ -25,6 +26,7 @@ def question(study: Question) -> list[str]:
     return [
         f"Goal: {goals}.",
         f"Limits: {'; '.join(limits) or 'only the choices of moduli'}.",
+        *([f"Choices: {'; '.join(map(_choices, study.kinds))}."] if study.kinds else []),
         f"Noise: {_noise(study)}.",
         f"Model: {error_model(study.wrap, study.circular)}.",
     ]
@@ -44,7 +46,7 @@ def error_model(wrap: bool, circular: bool) -> str:
     )
 
 
-def _limit(study: Question, limit: Limit) -> str:
+def _limit(study: Study, limit: Limit) -> str:
     def bound(value: Number) -> str:
         return with_unit(float(value) if 0 < value < 1e-4 else value, unit_of(study, limit.name))
 
@@ -56,30 +58,65 @@ def _limit(study: Question, limit: Limit) -> str:
     return f"{limit.name} {' and '.join(f'at {word} {bound(end)}' for word, end in ends)}"
 
 
-def _noise(study: Question) -> str:
-    parts = (
-        [f"largest error τ {each_or_all(list(map(_tau, study.channels)))}"] if study.has_tau else []
-    )
-    if any(channel.sigma for channel in study.channels):
-        parts.append(f"Gaussian σ {each_or_all(list(map(_sigma, study.channels)))}")
+def _choices(kind: ChannelKind) -> str:
+    count = counted(kind.most, "channel")
+    count = count if kind.fewest == kind.most else f"{kind.fewest} to {count}"
+    options = []
+    for index, (slot, _) in enumerate(kind.builds[0].parts):
+        names = {build.parts[index][1].name for build in kind.builds}
+        options.append(f"its {slot} from {counted(len(names), 'part')}")
+    efforts = sorted({build.effort for build in kind.builds})
+    if len(efforts) > 1:
+        options.append(f"an effort from {show(efforts[0])} to {show(efforts[-1])}")
+    each = ", each with" if kind.most > 1 else " with"
+    return f"{count}{each} {series(options)}" if options else count
+
+
+def _noise(study: Study) -> str:
+    """As the study states it: before drift, and at an effort of 1."""
+    channels = [kind.builds[0] for kind in study.kinds] or study.channels
+    columns = {column for build in study.builds for _, part in build.parts for column in part}
+    has_sigma = any(channel.sigma for channel in study.builds)
+    parts = []
+    if study.has_tau:
+        tau = (
+            "with that of the parts" if "tau" in columns else each_or_all(list(map(_tau, channels)))
+        )
+        parts.append(f"largest error τ {tau}")
+    if has_sigma:
+        sigma = (
+            "with that of the parts"
+            if "sigma" in columns
+            else each_or_all(list(map(_sigma, channels)))
+        )
+        has_effort = any(build.effort != 1 for build in study.builds)
+        parts.append(f"Gaussian σ {sigma}{', at an effort of 1' * has_effort}")
+    if any(build.drift for build in study.builds):
+        parts.append("drift on top, at the farthest value")
+    if (factor := study._content.get("noise_factor", 1)) != 1:
+        parts.append(f"that includes a noise_factor of {factor}")
     return "; ".join(parts) or "none is given"
 
 
 def _sigma(channel: Channel) -> str:
-    if isinstance(table := channel.sigma, SigmaTable):
-        ends = (
-            f"{amount_text(table.sizes[end])} at {show(table.settings[end])}" for end in (0, -1)
-        )
-        return f"by a table from {' to '.join(ends)}"
-    return amount_text(table) if table else "not given"
+    return _source(channel.sources[0]) if channel.sources else "not given"
+
+
+def _source(sigma: Source) -> str:
+    if not isinstance(sigma, SigmaTable):
+        return amount_text(sigma)
+    ends = (f"{amount_text(sigma.sizes[end])} at {show(sigma.settings[end])}" for end in (0, -1))
+    return f"by a table from {' to '.join(ends)}"
 
 
 def _tau(channel: Channel) -> str:
-    def sized(setting: Number, plus: Number = channel.tau_plus) -> str:
-        return amount_text(Amount(setting, channel.tau_is_share, plus))
+    def sized(setting: Number) -> str:
+        if channel.tau_is_share:
+            return amount_text(Amount(setting, True, tidy(channel.tau_plus - channel.drift_error)))
+        return show(tidy(setting - channel.drift_error))
 
     taus = channel.taus
     if taus.count == 1:
         return sized(taus.top)
     ends = f"{sized(taus[0])} to {sized(taus.top)}" if channel.tau_is_stated or taus[0] else "free"
-    return f"{ends} in steps of {sized(taus.step, 0) if channel.tau_is_share else show(taus.step)}"
+    return f"{ends} in steps of {amount_text(Amount(taus.step, channel.tau_is_share))}"

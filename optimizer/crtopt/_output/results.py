@@ -1,9 +1,13 @@
 """A search's result, in an engineer's words."""
 
+from collections.abc import Sequence
+
 from crtopt._analysis.explain import RangeReport, explain_range
+from crtopt._output.bill import parts_text
 from crtopt._output.number_text import (
     DIGITS,
     LENGTH_DIGITS,
+    brief,
     periods_text,
     settings_name,
     share_text,
@@ -11,14 +15,14 @@ from crtopt._output.number_text import (
 )
 from crtopt._output.question import unit_of
 from crtopt._output.text import Grid, duration
-from crtopt._plugins.registry import registry
 from crtopt._rational import relative_gap, show, show_all
 from crtopt._search.answers.advice import rounds_noise
-from crtopt._search.answers.result import Design, Miss, Result
+from crtopt._search.answers.design import Design, Miss
+from crtopt._search.answers.findings import Findings
 from crtopt._words import counted, series
 
 
-def explain_best(result: Result) -> RangeReport:
+def explain_best(result: Findings) -> RangeReport:
     best, study = result.designs[0], result.study
     return explain_range(
         best.moduli,
@@ -30,35 +34,40 @@ def explain_best(result: Result) -> RangeReport:
     )
 
 
-def _range_key(design: Design) -> str:
-    return next(name for name in design.values if _is_range(name))
+def _range_key(result: Findings, design: Design) -> str:
+    kinds = result.study._objectives
+    return next(name for name in design.values if name in kinds and kinds[name].is_range)
 
 
-def _is_range(name: str) -> bool:
-    kind = registry().objectives.get(name)
-    return bool(kind and kind.is_range)
+def _figure(result: Findings, design: Design, name: str, with_units: bool = True) -> str:
+    if name not in design.values:
+        return ""
+    kind = result.study._objectives.get(name)
+    unit = unit_of(result.study, name) if with_units else ""
+    if name in design.standard_errors:
+        error = with_unit(design.standard_errors[name], unit, 2).lstrip("≈")
+        return f"{brief(design.values[name])} ± {error}"
+    return with_unit(
+        design.values[name], unit, LENGTH_DIGITS if kind and kind.is_length else DIGITS
+    )
 
 
-def _figure(result: Result, design: Design, name: str, with_units: bool = True) -> str:
-    kind = registry().objectives.get(name)
-    digits = LENGTH_DIGITS if kind and kind.is_length else DIGITS
-    return with_unit(design.values[name], unit_of(result.study, name) if with_units else "", digits)
+def _choice(result: Findings, design: Design) -> str:
+    return f"{settings_name(result.study.builds)} {show_all(design.settings)}"
 
 
-def _choice(result: Result, design: Design) -> str:
-    return f"{settings_name(result.study.channels)} {show_all(design.settings)}"
-
-
-def _tau(result: Result, design: Design) -> str:
+def _tau(result: Findings, design: Design) -> str:
     texts = list(map(share_text, result.channels_of(design), design.tau))
+    if design.drift_tau or any(design.parts):  # their sums are no round shares
+        texts = [brief(tau) for tau in design.tau]
     return f"{texts[0]} each" if len(set(texts)) == 1 < len(texts) else ", ".join(texts)
 
 
-def _chooses_tau(result: Result) -> bool:
-    return any(channel.taus.count > 1 for channel in result.study.channels)
+def _chooses_tau(result: Findings) -> bool:
+    return any(channel.taus.count > 1 for channel in result.study.builds)
 
 
-def answer(result: Result) -> str:
+def answer(result: Findings) -> str:
     study = result.study
     if not result.designs:
         if result.proved:
@@ -71,11 +80,11 @@ def answer(result: Result) -> str:
     text = f"The best design{'' if result.proved else ' so far'} has {_choice(result, best)}"
     if _chooses_tau(result):
         text += f" with τ = {_tau(result, best)}"
-    names = dict.fromkeys([study.goals[0].name, _range_key(best)])
+    names = dict.fromkeys([study.goals[0].name, _range_key(result, best)])
     return f"{text}: {', '.join(f'{name} {_figure(result, best, name)}' for name in names)}."
 
 
-def proof(result: Result) -> str:
+def proof(result: Findings) -> str:
     effort = (
         f"{counted(result.evaluated, 'design')} evaluated in {counted(result.trials, 'trial')}, "
         f"{duration(result.seconds)}"
@@ -95,41 +104,47 @@ def proof(result: Result) -> str:
     return f"Not proved ({effort}).{gap}"
 
 
-def designs(result: Result) -> Grid:
-    names = list(result.designs[0].values)
-    rows = [
-        [
-            str(rank),
-            show_all(design.settings),
-            *([_tau(result, design)] if result.study.has_tau else []),
-            *(_figure(result, design, name, False) for name in names),
-        ]
-        for rank, design in enumerate(result.designs, 1)
-    ]
-    return Grid(
-        [
-            "#",
-            settings_name(result.study.channels),
-            *(["τ"] if result.study.has_tau else []),
-            *names,
-        ],
-        rows,
-    )
+def _columns(result: Findings, shown: Sequence[Design]) -> dict[str, list[str]]:
+    """What the designs consist of."""
+    columns = {settings_name(result.study.builds): [show_all(own.settings) for own in shown]}
+    if any(any(own.parts) for own in shown):
+        columns["parts"] = list(map(parts_text, shown))
+    if any(effort != 1 for own in shown for effort in own.effort):
+        columns["effort"] = [show_all(own.effort) for own in shown]
+    if result.study.has_tau and "parts" not in columns:
+        columns["τ"] = [_tau(result, own) for own in shown]
+    return columns
 
 
-def runners_up(result: Result) -> str | None:
-    if len(result.designs) > 1 and len(result.study.goals) == 1:
-        return "The runners-up are only the best seen: the search skips designs that cannot win."
-    return None
+def designs(result: Findings) -> Grid:
+    shown = result.designs
+    names = dict.fromkeys(name for design in shown for name in design.values)
+    columns = {"#": [str(rank) for rank in range(1, len(shown) + 1)], **_columns(result, shown)}
+    figures = [[_figure(result, design, name, False) for design in shown] for name in names]
+    rows = zip(*columns.values(), *figures, strict=True)
+    return Grid([*columns, *names], list(map(list, rows)))
 
 
-def periods(result: Result) -> str | None:
+def runners_up(result: Findings) -> str | None:
+    count, ranked = len(result.designs), result.ranked or 0
+    if count < 2 or len(result.study.goals) > 1:
+        return None
+    if ranked == count:
+        return f"All {count} are proved to be in their true places."
+    if not result.proved:
+        return "These are the best seen."
+    first = "The first is" if ranked < 2 else f"The first {ranked} are"
+    advice = "Search longer" if result.study.search.proves_list else "Give --keep"
+    return f"{first} proved, and the others are only the best seen. {advice} to prove the list."
+
+
+def periods(result: Findings) -> str | None:
     texts = periods_text(result.channels_of(result.designs[0]))
     unit = f", in {result.study.unit}" if result.study.unit else ""
-    return texts and f"Periods of the first{unit}: {texts}."
+    return texts and f"Moduli of the first{unit}: {texts}."
 
 
-def assumptions(result: Result) -> list[str]:
+def assumptions(result: Findings) -> list[str]:
     hint = "For analogue readings, set continuous = true."
     if not rounds_noise(result.study):
         return list(result.assumptions)
@@ -138,12 +153,12 @@ def assumptions(result: Result) -> list[str]:
     return [f"The noise counts as rounded readings. {hint}"]
 
 
-def states_slack(result: Result) -> bool:
+def states_slack(result: Findings) -> bool:
     """A safety factor says more about headroom than one whole step of τ can."""
     return "safety_factor" in result.designs[0].values
 
 
-def verdict(result: Result) -> str | None:
+def verdict(result: Findings) -> str | None:
     """On the design in use."""
     if (mine := result.against) is None:
         return None
@@ -179,26 +194,16 @@ def verdict(result: Result) -> str | None:
     return text
 
 
-def side_by_side(result: Result) -> Grid | None:
+def side_by_side(result: Findings) -> Grid | None:
     if (mine := result.against) is None:
         return None
     shown = [mine.design, *(result.better_than(mine.design) or result.designs)[:1]]
-    rows = [
-        [settings_name(result.study.channels), *(show_all(design.settings) for design in shown)],
-    ]
-    if result.study.has_tau:
-        rows.append(["τ", *(_tau(result, design) for design in shown)])
-    rows += [
-        [
-            name,
-            *(_figure(result, design, name) if name in design.values else "" for design in shown),
-        ]
-        for name in mine.design.values
-    ]
+    rows = [[name, *cells] for name, cells in _columns(result, shown).items()]
+    rows += [[name, *(_figure(result, own, name) for own in shown)] for name in mine.design.values]
     return Grid(["", "yours", "best"][: 1 + len(shown)], rows)
 
 
-def misses(result: Result) -> list[str]:
+def misses(result: Findings) -> list[str]:
     if not result.designs and not result.misses and result.proved and result.study.distinct:
         return [
             "The demand that binds is distinct = true: there are too few moduli to choose from."
@@ -206,11 +211,11 @@ def misses(result: Result) -> list[str]:
     return [_miss(result, miss) for miss in result.misses]
 
 
-def _miss(result: Result, miss: Miss) -> str:
+def _miss(result: Findings, miss: Miss) -> str:
     scope = ""
     if len(result.study.limits) + bool(result.study.length) > 1:
         scope = ", even without the other limits," if miss.alone else " within the other limits"
-    measure = _range_key(miss.design) if miss.limit == "length" else miss.limit
+    measure = _range_key(result, miss.design) if miss.limit == "length" else miss.limit
     tau = f" with τ = {_tau(result, miss.design)}" if result.study.has_tau else ""
     return (
         f"The limit that binds: {miss.limit} must be {miss.needs} {show(miss.wanted)}. "

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -12,10 +13,13 @@ from crtopt._output.canvas import BLUE, MARKERS, ORANGE, PALETTE, labelled, lite
 from crtopt._output.objective_plots import Picture, pictures, pictures_figure
 from crtopt._output.question import unit_of
 from crtopt._rational import rough
-from crtopt._search.answers.result import Result
+from crtopt._runs.what_if import WhatIf
+from crtopt._search.answers.findings import Findings
+
+_MOST_NAMED_LINES = 16  # a longer legend does not fit beside the plot
 
 
-def _label(result: Result, name: str) -> str:
+def _label(result: Findings, name: str) -> str:
     return labelled(literal(name), unit_of(result.study, name))
 
 
@@ -23,7 +27,7 @@ def _scale(values: list[float]) -> str:
     return "log" if values and min(values) > 0 and max(values) > 50 * min(values) else "linear"
 
 
-def progress_figure(result: Result) -> Figure:
+def progress_figure(result: Findings) -> Figure:
     figure, (axis,) = panels(1, 1, 7, 3.4)
     times = [moment.seconds for moment in result.history]
     lines = (
@@ -53,7 +57,7 @@ def progress_figure(result: Result) -> Figure:
     return figure
 
 
-def front_figure(result: Result, beside: Sequence[Picture] = ()) -> Figure:
+def front_figure(result: Findings, beside: Sequence[Picture] = ()) -> Figure:
     pairs = list(itertools.combinations([goal.name for goal in result.study.goals], 2))
     figure, axes = panels(len(pairs) + len(beside), 3, 5.2 if beside else 3.8, 3.6)
     for axis, picture in zip(axes[len(pairs) :], beside, strict=True):
@@ -69,13 +73,51 @@ def front_figure(result: Result, beside: Sequence[Picture] = ()) -> Figure:
     return figure
 
 
-def result_figure(result: Result) -> Figure:
+def result_figure(result: Findings) -> Figure:
     shown = pictures(result)
     if len(result.study.goals) > 1:
         return front_figure(result, shown)
     if not shown:
         return progress_figure(result)
     figure, _ = pictures_figure(shown)
+    return figure
+
+
+def sweep_figure(what_if: WhatIf) -> Figure:
+    """The goal against the key with the most values, and a line for each setting of the others."""
+    combinations, goal = what_if.combinations, what_if.study.goals[0].name
+    across = max(range(len(what_if.keys)), key=lambda i: len({str(own[i]) for own in combinations}))
+    rows = what_if.rows()
+    key = what_if.keys[across]
+    is_numeric = all(type(row[key]) in (int, float) for row in rows)
+    lines: dict[str, list[dict[str, Any]]] = {}
+    for row in sorted(rows, key=lambda row: row[key]) if is_numeric else rows:
+        label = ", ".join(f"{other} = {row[other]}" for other in what_if.keys if other != key)
+        lines.setdefault(label, []).append(row)
+    figure, (axis,) = panels(1, 1, 7.5, 4)
+    for index, (label, own) in enumerate(lines.items()):
+        xs = [row[key] if is_numeric else literal(str(row[key])) for row in own]
+        ys = [row[goal] if row["feasible"] else math.nan for row in own]
+        colour, marker = PALETTE[index % len(PALETTE)], MARKERS[index % len(MARKERS)]
+        axis.plot(xs, ys, marker=marker, color=colour, label=literal(label))
+        for x, y, row in zip(xs, ys, own, strict=True):
+            if not row["feasible"]:
+                height = 0.03 + 0.04 * (index % len(PALETTE))
+                axis.plot(x, height, "x", color=colour, transform=axis.get_xaxis_transform())
+            elif not row["proved"]:
+                axis.plot(x, y, marker, color=colour, markerfacecolor="white")
+    if is_numeric:  # the crosses take no part in the scaling
+        axis.update_datalim([(row[key], 0) for row in rows], updatey=False)
+        axis.set_xscale(_scale([row[key] for row in rows]))
+    axis.set_yscale(_scale([row[goal] for row in rows if row["feasible"]]))
+    axis.margins(y=0.2)
+    unit = what_if.study.unit if key == "length" else ""
+    axis.set(xlabel=labelled(literal(key), unit), ylabel=_label(what_if.found[0], goal))
+    notes = ["a cross: no design"] * (not all(row["feasible"] for row in rows))
+    notes += ["hollow: not proved"] * any(row["feasible"] and not row["proved"] for row in rows)
+    axis.set_title("The best design" + (f" ({'; '.join(notes)})" if notes else ", proved"))
+    if 1 < len(lines) <= _MOST_NAMED_LINES:
+        figure.legend(loc="outside right center", frameon=False)
     return figure
 
 

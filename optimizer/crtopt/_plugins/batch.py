@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from crtopt._maths.arrays import Rows, extent, integer_type, product, quotient
+from crtopt._maths.shared_factors import range_ceilings
+from crtopt._model.channel import Channel
 from crtopt._plugins.blame import blamed
+from crtopt._plugins.builds import BuildTable
 from crtopt._plugins.engine import Engine
 from crtopt._plugins.problem import Cover
 
 _FINEST_FACTOR = 4096  # a cover's factor is rounded down to this denominator, to stay in 64 bits
+_ROUNDED_DOWN = 1 - 1e-12  # covers the few roundings of a quotient
 _WORTH_REDUCING = 2**32  # larger numbers are divided by their row's common factor first
 
 
@@ -27,6 +32,8 @@ class Batch:
     wrap: bool
     _engine: Engine
     _known: dict[tuple[int, ...] | None, Rows] = field(default_factory=dict)
+    _builds: BuildTable = field(default_factory=lambda: BuildTable(()))
+    _places: Rows | None = None  # in the builds, where they differ from row to row
 
     def __len__(self) -> int:
         return len(self.moduli)
@@ -35,7 +42,31 @@ class Batch:
         circle = None if self.circle is None else self.circle[rows]
         known = {channels: ranges[rows] for channels, ranges in self._known.items()}
         parts = self.moduli[rows], self.tau[rows], self.scale[rows]
-        return Batch(*parts, circle, self.wrap, self._engine, known)
+        places = None if self._places is None else self._places[rows]
+        return Batch(*parts, circle, self.wrap, self._engine, known, self._builds, places)
+
+    def of(self, channels: Sequence[Channel]) -> Batch:
+        """The batch with these channels' σ, price and effort, unless it has its own."""
+        return self if self._builds.builds else replace(self, _builds=BuildTable(channels))
+
+    @property
+    def sigma(self) -> Rows:
+        """Each entry's σ, as floats in the user's unit."""
+        return self._builds.sigma(self._places, self.real(self.moduli))
+
+    @property
+    def price(self) -> Rows:
+        """Each entry's price, as floats."""
+        return self._spread(self._builds.price)
+
+    @property
+    def effort(self) -> Rows:
+        """Each entry's effort, as floats."""
+        return self._spread(self._builds.effort)
+
+    def _spread(self, by_build: Rows) -> Rows:
+        found: Rows = by_build if self._places is None else by_build[self._places]
+        return np.broadcast_to(found, self.moduli.shape)
 
     def real(self, entries: Rows) -> Rows:
         """`moduli` or `tau` as floats in the user's unit."""
@@ -78,6 +109,18 @@ class Batch:
             found = product(found, cover.length.denominator)
             wanted = product(designs.scale, cover.length.numerator)
         return np.asarray(found > wanted if cover.strictly else found >= wanted, dtype=bool)
+
+    def _has_room(self, cover: Cover) -> Rows:
+        """Which designs the packing bound, with shared factors, leaves a chance to meet a cover."""
+        assert cover.length is not None
+        channels = slice(None) if cover.channels is None else list(cover.channels)
+        tau = product(self.tau[:, channels], math.floor(cover.factor * _FINEST_FACTOR))
+        ceilings = range_ceilings(self.moduli[:, channels], tau // _FINEST_FACTOR, self.wrap)
+        wanted = quotient(product(self.scale, cover.length.numerator), cover.length.denominator)
+        if self.circle is not None:  # it is safe once the first collision lies beyond its half
+            wanted = np.minimum(wanted, quotient(self.circle, 2))
+        # A lone channel's circle has a rule of its own.
+        return ~(ceilings < wanted * _ROUNDED_DOWN) | (tau.shape[1] == 1)
 
     def _ranges(self, channels: slice | list[int]) -> Rows:
         moduli, tau = self.moduli[:, channels], self.tau[:, channels]

@@ -13,19 +13,24 @@ from crtopt._plugins.engine import Engine
 providers: dict[tuple[str, str], str] = {}
 
 
-def blame(kind: str, name: str, error: Exception) -> CrtoptError:
+def blame(kind: str, name: str, error: BaseException) -> CrtoptError:
     """The error to raise when a plugin raised `error`, or an engine that it called did."""
     if isinstance(error, CrtoptError):
         return error
     for frame, _ in traceback.walk_tb(error.__traceback__) if kind != "engine" else ():
         if isinstance(engine := frame.f_locals.get("self"), Engine):
             return blame("engine", engine.name, error)
+    if isinstance(error, SystemExit):
+        return PluginError(
+            f"{described(kind, name)} called sys.exit({error.code!r}){_place(error)}. "
+            "Raise an error instead, or return None for a design that cannot be built."
+        )
     return PluginError(
         f"{described(kind, name)} failed: {type(error).__name__}: {error}{_place(error)}"
     )
 
 
-def _place(error: Exception) -> str:
+def _place(error: BaseException) -> str:
     """The last line that ran in the first file that is not crtopt's own."""
     ours = str(Path(__file__).parents[1]) + os.sep
     frames = [
@@ -40,7 +45,8 @@ def _place(error: Exception) -> str:
 
 
 def described(kind: str, name: str) -> str:
-    return f"{kind} {name!r} of plugin {providers.get((kind, name), 'unknown')}"
+    provider = providers.get((kind, name))
+    return f"{kind} {name!r} of plugin {provider}" if provider else f"{kind} {name!r}"
 
 
 @contextlib.contextmanager
@@ -49,5 +55,5 @@ def blamed(kind: str, name: str) -> Iterator[None]:
         yield
     except CrtoptError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise blame(kind, name, error) from error

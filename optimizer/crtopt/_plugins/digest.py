@@ -1,6 +1,9 @@
 """Digests of source code: unlike a version number, they cannot go stale."""
 
+import ast
+import contextlib
 import hashlib
+import inspect
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -23,14 +26,41 @@ def package_digest(module: str) -> str:
     """Of the whole top-level package that a module belongs to, or of its single file."""
     file = Path(getattr(sys.modules.get(module.partition(".")[0]), "__file__", None) or "")
     if file.name != "__init__.py":
-        return _digest([file])
+        return _digest(_with_neighbours(file))
     return _digest(sorted(file.parent.rglob("*.py"), key=lambda file: file.parts))
 
 
-def outside_digests(plugins: Iterable[tuple[str, str, type]]) -> dict[str, str]:
-    """For each (kind, name, class) that does not come with crtopt itself."""
-    return {
-        f"{kind} {name}": package_digest(item.__module__)
-        for kind, name, item in plugins
-        if not providers.get((kind, name), "").startswith(_OWN)
-    }
+def _with_neighbours(file: Path) -> list[Path]:
+    """The file, and the modules and packages beside it that it imports, directly or not."""
+    found = [file]
+    is_installed = file.parent.name in ("site-packages", "dist-packages")
+    for own in () if is_installed else found:  # the list grows on the way
+        for name in _imported(own):
+            module, package = file.with_name(f"{name}.py"), file.with_name(name)
+            beside = [module] if module.is_file() else sorted(package.rglob("*.py"))
+            found += [other for other in beside if other not in found]
+    return found
+
+
+def _imported(file: Path) -> list[str]:
+    names = []
+    with contextlib.suppress(OSError, SyntaxError, ValueError):
+        for node in ast.walk(ast.parse(file.read_bytes())):
+            if isinstance(node, ast.Import):
+                names += [alias.name for alias in node.names]
+            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+                names.append(node.module)
+    return [name for name in dict.fromkeys(n.partition(".")[0] for n in names) if name != "crtopt"]
+
+
+def source_digest(kind: type) -> str:
+    """Of one class or function. Its script changes with every call, so that does not count."""
+    source = ""
+    with contextlib.suppress(OSError, TypeError):
+        source = inspect.getsource(getattr(kind, "__wrapped_function__", kind))
+    return hashlib.sha256(source.encode()).hexdigest()[:_DIGITS]
+
+
+def is_outside(kind: str, name: str) -> bool:
+    """Whether it does not come with crtopt itself."""
+    return not providers.get((kind, name), "").startswith(_OWN)

@@ -3,13 +3,14 @@
 A name belongs to whoever registers it first, and the built-ins go first.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import pluggy
 
 from crtopt._plugins.engine import Engine
 from crtopt._plugins.family import Family
-from crtopt._plugins.objective import Objective
+from crtopt._plugins.objective import Candidate, Objective
+from crtopt._rational import Value
 
 hookspec = pluggy.HookspecMarker("crtopt")
 hookimpl = pluggy.HookimplMarker("crtopt")
@@ -22,8 +23,8 @@ def crtopt_engines() -> Iterable[Engine]:
 
 
 @hookspec
-def crtopt_objectives() -> Iterable[type[Objective]]:
-    """Return objective classes. Each study makes its own instances."""
+def crtopt_objectives() -> Iterable[type[Objective] | Callable[[Candidate], Value | None]]:
+    """Return objective classes, or functions of a design. Each study makes its own instances."""
     return ()
 
 

@@ -11,6 +11,7 @@ from enum import Enum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from crtopt._model.question import Question
+from crtopt._plugins.candidate import Candidate as Candidate
 from crtopt._plugins.engine import Engine
 from crtopt._plugins.grid import Scaled, scaled
 from crtopt._plugins.problem import Cover
@@ -30,22 +31,6 @@ class Trend(Enum):
     FALLS = "never rises"
     FLAT = "stays"
     UNKNOWN = "may go either way"
-
-
-class Candidate(NamedTuple):
-    """A design in the user's unit, in the order of the study's channels.
-
-    Args:
-        moduli: Each channel's period.
-        tau: Each channel's largest error.
-
-    Example:
-        >>> crtopt.Candidate((21, 19), (0, 1)).moduli
-        (21, 19)
-    """
-
-    moduli: tuple[Number, ...]
-    tau: tuple[Number, ...]
 
 
 class Estimates(NamedTuple):
@@ -74,6 +59,7 @@ _NEARLY = 0.82  # difflib's likeness: one or two letters wrong in a trait's name
 _TIED_TO_VALUE = (
     *("lower_bound", "upper_bound", "estimates", "covers", "least_errors", "noise_cover"),
     *("additive", "splits", "is_range", "never_none", "always_shown", "plot_design"),
+    "mixes_parts",
 )
 
 
@@ -82,7 +68,8 @@ class Objective(ABC):
 
     Everything else is an optional trait, and proofs rely on whatever is declared. Keys of the
     study's `[objective.NAME]` table arrive as further keyword arguments. Raise InputError in
-    `__init__` if the study lacks something.
+    `__init__` if the study lacks something. Where a study leaves parts, efforts or copies to
+    choose, each choice gets an instance of its own, whose `study` has just those channels.
 
     Args:
         study: The question that is searched.
@@ -99,22 +86,27 @@ class Objective(ABC):
     """
 
     name: str
-    summary: str = ""
+
+    # Proofs rest on these traits, and on the methods from `term` to `estimates`.
     with_moduli: Trend = Trend.UNKNOWN
     with_tau: Trend = Trend.UNKNOWN
-    symmetric: bool = False  # swapping two channels that differ only in name keeps the value
+    symmetric: bool = False  # swapping two channels of one kind keeps the value
     additive: bool = False  # the value is the sum of `term` over the channels
     splits: bool = False  # the value rises with the sum of `term`, as `term_sum` says
     is_range: bool = False  # the value is D(τ), which a study's `length` limits
     never_none: bool = False  # every design can be built, so no τ beyond the limits' need is tried
+    mixes_parts: bool = False  # `covers` and `estimates` hold for any parts and efforts
+
+    # These say how a study is read, and how work is shared out. So does `seconds`.
+    needs_tau: bool = False  # gives no reason for a larger τ, so it cannot choose one
+    takes_lost: bool = False  # `__init__` takes `lost`, a number of channels; set from its keys
+    ranges_per_value: int = 0  # about how many ranges one value takes
+
+    # These are for display, as are `assumes`, `plot_design` and `always_shown`.
+    summary: str = ""
     is_length: bool = False  # the value is in the study's unit
     is_chance: bool = False  # the value is a probability under the channels' σ
-    needs_tau: bool = False  # gives no reason for a larger τ, so it cannot choose one
-    takes_lost: bool = (
-        False  # `lost` in its table is a number of channels; set by `__init__`'s keys
-    )
     more_is_better: bool | None = None  # the direction for `allocate --goal`
-    ranges_per_value: int = 0  # about how many ranges one value takes
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -210,7 +202,7 @@ def extreme_corner(
         if trend is Trend.UNKNOWN and falling != rising:
             return None
         parts.append(falling if trend is Trend.FALLS else rising)
-    return Candidate(*parts)
+    return low._replace(moduli=parts[0], tau=parts[1])
 
 
 def near_misses(kind: type[Objective]) -> Iterator[tuple[str, str]]:

@@ -1,5 +1,6 @@
 """Finds plugins, and keeps one bad plugin from harming the rest."""
 
+import contextlib
 import functools
 import importlib.metadata
 import importlib.util
@@ -17,7 +18,10 @@ from crtopt._errors import CrtoptWarning, InputError
 from crtopt._plugins import blame, hooks
 from crtopt._plugins.engine import Engine
 from crtopt._plugins.family import Family
+from crtopt._plugins.functions import as_objective
 from crtopt._plugins.objective import Objective, near_misses
+
+_FILE_MODULE = "crtopt_local_plugin_"
 
 
 class Registry:
@@ -36,11 +40,13 @@ class Registry:
         manager = pluggy.PluginManager("crtopt")
         manager.add_hookspecs(hooks)
         try:
-            manager.register(load(), provider)
+            with contextlib.redirect_stdout(sys.stderr):  # a command's output may be JSON
+                manager.register(load(), provider)
             manager.check_pending()
             engines = [item for part in manager.hook.crtopt_engines() for item in part]
             objectives = [item for part in manager.hook.crtopt_objectives() for item in part]
             families = [item for part in manager.hook.crtopt_families() for item in part]
+            objectives = list(map(as_objective, objectives))
             _check_offer(engines, objectives, families)
         except (Exception, SystemExit) as error:
             self._complain(f"plugin {provider} was skipped: {type(error).__name__}: {error}")
@@ -59,6 +65,9 @@ class Registry:
                 )
         for family in families:
             self._claim("family", self.families, family, provider)
+
+    def is_from_file(self, kind: type) -> bool:
+        return kind.__module__.startswith(_FILE_MODULE)
 
     def _claim(self, kind: str, table: dict[str, Any], item: Any, provider: str) -> None:
         owner = "crtopt" if item.name == "auto" else self.providers.get((kind, item.name))
@@ -83,7 +92,9 @@ def _check_offer(engines: list[Any], objectives: list[Any], families: list[Any])
     if not all(isinstance(engine, Engine) for engine in engines):
         raise TypeError("crtopt_engines must return instances of crtopt.Engine")
     if not all(isinstance(kind, type) and issubclass(kind, Objective) for kind in objectives):
-        raise TypeError("crtopt_objectives must return subclasses of crtopt.Objective")
+        raise TypeError(
+            "crtopt_objectives must return functions, or subclasses of crtopt.Objective"
+        )
     if not all(isinstance(kind, type) and issubclass(kind, Family) for kind in families):
         raise TypeError("crtopt_families must return subclasses of crtopt.Family")
     if not all(isinstance(getattr(item, "name", None), str) for item in offered):
@@ -146,10 +157,13 @@ def plugins() -> dict[str, list[Any]]:
 
 
 def _import_file(file: Path) -> ModuleType:
-    name = f"crtopt_local_plugin_{len(registry().files)}"
+    name = f"{_FILE_MODULE}{len(registry().files)}"
     spec = importlib.util.spec_from_file_location(name, file)
     if spec is None or spec.loader is None:
         raise ImportError(f"cannot import {file}")
     sys.modules[name] = module = importlib.util.module_from_spec(spec)
+    # As for a script, modules beside it can be imported, also from inside its functions.
+    if str(file.parent) not in sys.path:
+        sys.path.append(str(file.parent))
     spec.loader.exec_module(module)
     return module

@@ -16,12 +16,12 @@ from crtopt._errors import CrtoptWarning, InputError
 from crtopt._files.text import as_cell
 from crtopt._files.writing import RUN_MARK, replacing, write_text
 from crtopt._runs.identity import contradicts_format_1, differences, is_vouched_for
-from crtopt._search.answers.result import Result
+from crtopt._search.answers.findings import Findings
 from crtopt._search.running.state import Moment
 from crtopt._study.fields import parse_toml
 from crtopt._study.study import Study
 
-FORMAT = 3
+FORMAT = 4
 MARK, STUDY, JOURNAL, PROGRESS = RUN_MARK, "study.toml", "journal.log", "progress.json"
 RESULTS, TABLE, VALUES, LOCK = "results.json", "results.csv", "values.log", ".lock"
 _REWRITTEN = (MARK, PROGRESS, RESULTS, TABLE)
@@ -73,7 +73,9 @@ def _stored_study(folder: Path, mark: dict[str, Any]) -> Study:
             raise damaged(folder / MARK, "it holds no study")
         study = Study._read(parse_toml(mark["study"], MARK), str(folder / MARK), folder)
     if not all((folder / name).exists() for name in study._files):  # named by their content
-        raise damaged(folder / "data", "a noise file has changed since the run began")
+        raise damaged(
+            folder / "data", "a noise file or a catalogue has changed since the run began"
+        )
     return study
 
 
@@ -164,23 +166,7 @@ def _bring_up_to_date(
     elif mark and (folder / STUDY).exists() and (mark["format"] == FORMAT or is_final(folder)):
         return
     if doubt:
-        warnings.warn(
-            f"{folder}: {doubt}. The designs stay, and the proof starts again.",
-            CrtoptWarning,
-            stacklevel=2,
-        )
-        if (folder / RESULTS).exists():
-            stored = read_json(folder / RESULTS)
-            withdrawn: dict[str, Any] = {
-                "final": False,
-                "proved": False,
-                "bound": None,
-                "doubts": [],
-            }
-            exact = stored.get("exact", {}) | {"bound": None}
-            write(folder / RESULTS, json.dumps(stored | withdrawn | {"exact": exact}) + "\n")
-        (folder / VALUES).unlink(missing_ok=True)
-        write(folder / PROGRESS, json.dumps({"restart": True}))
+        start_proof_again(folder, doubt)
     text = (mark or {}).get("study") or toml_text(study._content)
     content = {"tool": "crtopt", "format": FORMAT, "study": text, "plugins": plugins}
     if mark is None:  # the mark goes first, so that a half-made folder is known as ours
@@ -195,12 +181,38 @@ def _bring_up_to_date(
         write(folder / STUDY, text)
 
 
-def save_result(folder: Path, result: Result, final: bool) -> None:
+def start_proof_again(folder: Path, cause: str) -> None:
+    """The stored values may hold days of work, so they are only set aside."""
+    advice = ""
+    if (folder / VALUES).exists():
+        names = (folder / f"values-{number}.log" for number in itertools.count(1))
+        aside = next(name for name in names if not name.exists())
+        (folder / VALUES).rename(aside)
+        advice = (
+            f" Its values are now in {aside.name}. If they still hold, rename that to {VALUES}."
+        )
+    warnings.warn(
+        f"{folder}: {cause}. The designs stay, and the proof starts again.{advice}",
+        CrtoptWarning,
+        stacklevel=2,
+    )
+    if (folder / RESULTS).exists():
+        stored = read_json(folder / RESULTS)
+        withdrawn: dict[str, Any] = {"final": False, "proved": False, "bound": None, "doubts": []}
+        exact = stored.get("exact", {}) | {"bound": None}
+        write(
+            folder / RESULTS, json.dumps(stored | withdrawn | {"ranked": 0, "exact": exact}) + "\n"
+        )
+    write(folder / PROGRESS, json.dumps({"restart": True}))
+
+
+def save_result(folder: Path, result: Findings, final: bool) -> None:
     """`final` marks a finished proof, which leaves nothing to resume."""
     rows, table = result.rows(), io.StringIO()
     writer = csv.writer(table, lineterminator="\n")
-    writer.writerow(map(as_cell, rows[0] if rows else ["range"]))
-    writer.writerows(row.values() for row in rows)
+    writer.writerow(map(as_cell, result._columns()))
+    for row in rows:
+        writer.writerow(as_cell(cell) if isinstance(cell, str) else cell for cell in row.values())
     content = result.to_json() | {"history": result.history, "final": final}
     write(folder / RESULTS, json.dumps(content) + "\n")
     with going_on():  # only a copy, which a spreadsheet may hold open
@@ -223,24 +235,15 @@ def is_final(folder: Path) -> bool:
     return False
 
 
-def load_run(folder: str | os.PathLike[str]) -> Result:
-    """The results in a run folder, as last saved. This needs none of the run's plugins.
-
-    Args:
-        folder: The `out` of a search.
-
-    Example:
-        >>> _ = crtopt.optimize("encoder.toml", out="run")
-        >>> crtopt.load_run("run").designs[0].moduli
-        (40, 44)
-    """
+def load_findings(folder: str | os.PathLike[str]) -> Findings:
+    """As last saved. This needs none of the run's plugins."""
     path = Path(folder)
     mark = _read_mark(path)
     if not (path / RESULTS).exists():
         raise InputError(f"{path}: has no results yet. Run its `optimize` command again.")
     study, content = _stored_study(path, mark), read_json(path / RESULTS)
     try:
-        result = Result.from_json(content, study, [Moment(*row) for row in content["history"]])
+        result = Findings.from_json(content, study, [Moment(*row) for row in content["history"]])
     except (KeyError, TypeError, ValueError) as error:
         raise damaged(path / RESULTS, repr(error)) from None
     if mark["format"] == 1 and _is_contradicted(path, study):

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from crtopt._rational import rough
-from crtopt._search.answers.result import Result
+from crtopt._search.answers.findings import Findings
 from crtopt._study.study import Study
 
 _SET_UP_SECONDS = 0.1  # format 1 wrote its mark and its study within this time
@@ -18,7 +18,9 @@ def differences(stored: Study, study: Study) -> list[str]:
     """The keys in which two studies ask different things."""
     names = [field.name for field in fields(Study) if field.compare or field.name == "start"]
     changed = [name for name in names if getattr(stored, name) != getattr(study, name)]
-    pairs = zip(stored.channels, study.channels, strict=False)
+    pairs = zip(stored.builds, study.builds, strict=False)
+    if "kinds" in changed:
+        changed = list(dict.fromkeys("channels" if name == "kinds" else name for name in changed))
     if "channels" not in changed and any(ours.noise != theirs.noise for ours, theirs in pairs):
         changed.append("noise")
     if stored.search.keep != study.search.keep:
@@ -38,7 +40,7 @@ def contradicts_format_1(
         return True
     if not results:
         return False
-    stored = Result.from_json(results, study, [])
+    stored = Findings.from_json(results, study, [])
     now = stored.to_json()
     if any(results.get(key) != now[key] for key in ("wrap", "length", "exact")):
         return True

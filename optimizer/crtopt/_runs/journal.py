@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
 from optuna.logging import WARNING, get_verbosity, set_verbosity
@@ -20,12 +20,16 @@ from optuna.trial import TrialState, create_trial
 
 from crtopt._plugins.registry import registry
 from crtopt._rational import Value, rough
-from crtopt._search.designs.criteria import Criteria, Verdict
-from crtopt._search.designs.space import Box, Point
-from crtopt._search.guesses.guesser import POLISH, ROAM, SAMPLER
-from crtopt._search.proof.explorer import TrialOutcome
-from crtopt._search.running.state import BY_BOUND, DRAWN, Trial
+from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.criteria import Verdict
+from crtopt._search.designs.genes import Genes
+from crtopt._search.designs.space import Box, Site
+from crtopt._search.guesses.climbs import POLISH, ROAM, SAMPLER
+from crtopt._search.running.jobs import TrialOutcome
+from crtopt._search.running.state import BY_BOUND, Trial
 
+_DRAWN = "sweep"  # a kind of trial in older journals, whose categories must not change
+_MOST_CATEGORIES = 100  # each line of the journal lists them all
 _TRIALS_IN_MEMORY = 64
 
 
@@ -43,8 +47,8 @@ class _Tail(BaseJournalBackend):
 
 
 class Journal:
-    def __init__(self, path: Path, criteria: Criteria) -> None:
-        self._criteria = criteria
+    def __init__(self, path: Path, assemblies: Assemblies) -> None:
+        self._assemblies = assemblies
         self._file = path.open("a+b", buffering=0)
         self._restart()
 
@@ -53,7 +57,7 @@ class Journal:
         self._tail = _Tail()
         self._storage = JournalStorage(self._tail)
         up, down = StudyDirection.MAXIMIZE, StudyDirection.MINIMIZE
-        directions = [up if goal.maximize else down for goal in self._criteria.goals]
+        directions = [up if goal.maximize else down for goal in self._assemblies.study.goals]
         verbosity = get_verbosity()
         set_verbosity(WARNING)
         self._study = self._storage.create_new_study(directions, "crtopt")
@@ -83,19 +87,30 @@ class Journal:
             self._write(self._tail.logs[0])
 
     def append(self, trial: Trial) -> None:
-        criteria, outcome = self._criteria, trial.outcome
-        found = [entry.point for entry in outcome.found]
-        counts = [outcome.evaluated, outcome.work, trial.seconds, outcome.guessed]
-        block = [trial.boxes, trial.kind, found, outcome.left, *counts]
+        criteria, outcome = self._assemblies.sample, trial.outcome
+        block = _Block(
+            boxes=list(map(box_as_list, trial.boxes)),
+            kind=trial.kind,
+            found=[site_as_list(entry.site) for entry in outcome.found],
+            left=list(map(box_as_list, outcome.left)),
+            evaluated=outcome.evaluated,
+            work=0.0 if outcome.climber else outcome.work,
+            seconds=trial.seconds,
+            guessed=outcome.guessed,
+            ranks=trial.ranks,
+        )
         # As text, since readers of the journal turn large integers into floats.
         notes = {"block": json.dumps(block, separators=(",", ":"))}
         verdicts = [*map(Verdict.of, outcome.found[:1]), *outcome.verdicts]
         best = max(verdicts, key=Verdict.merit, default=None)
-        params, spans = _parameters(criteria, trial, best.point if best else None)
+        params, spans = _parameters(self._assemblies, trial, best.site if best else None)
         values = None
         if best:
-            design = criteria.space.design(best.point)
+            design = self._assemblies.design(best.site)
             notes |= {key: ", ".join(map(str, part)) for key, part in design._asdict().items()}
+            if any(design.parts):
+                names = (" + ".join(part["name"] for part in own.values()) for own in design.parts)
+                notes["parts"] = ", ".join(names)
         if best and best.entry:
             pairs = zip(criteria.goals, best.entry.scores, strict=True)
             values = [rough(score if goal.maximize else -score) for goal, score in pairs]
@@ -129,43 +144,104 @@ class Journal:
         while line:
             line = line[self._file.write(line) :]
 
-    def _trial(self, block: list[Any]) -> Trial:
-        boxes, kind, points, left, evaluated, work, seconds, *later = block
-        is_current = isinstance(kind, str)  # formats 1 and 2 had no guesses, and a flag here
-        found = tuple(entry for point in points if (entry := self._criteria.entry(tuple(point))))
-        guessed = later[0] if is_current else 0
-        outcome = TrialOutcome(found, read_boxes(left), evaluated, work, guessed=guessed)
-        return Trial(kind if is_current else BY_BOUND, read_boxes(boxes), outcome, seconds)
+    def _trial(self, stored: list[Any]) -> Trial:
+        # Formats 1 and 2 had a flag in place of the kind, and no guesses.
+        block = (
+            _Block(*stored)
+            if isinstance(stored[1], str)
+            else _Block(*stored[:7])._replace(kind=BY_BOUND)
+        )
+        entries = (self._assemblies.entry(read_site(site)) for site in block.found)
+        outcome = TrialOutcome(
+            found=tuple(filter(None, entries)),
+            left=tuple(map(read_box, block.left)),
+            evaluated=block.evaluated,
+            work=block.work,
+            guessed=block.guessed,
+        )
+        return Trial(
+            block.kind, tuple(map(read_box, block.boxes)), outcome, block.seconds, block.ranks
+        )
+
+
+class _Block(NamedTuple):
+    """What a resumed run needs of a trial."""
+
+    boxes: list[Any]
+    kind: str
+    found: list[Any]
+    left: list[Any]
+    evaluated: int
+    work: float
+    seconds: float
+    guessed: int = 0
+    ranks: bool = False
 
 
 def _parameters(
-    criteria: Criteria, trial: Trial, point: Point | None
+    assemblies: Assemblies, trial: Trial, site: Site | None
 ) -> tuple[dict[str, Any], dict[str, BaseDistribution]]:
     """The kind of trial, and its best design, or else the middle of its block."""
     family, _, factor = trial.kind.partition(" ")
-    kinds = [BY_BOUND, DRAWN, SAMPLER, POLISH, ROAM, *registry().families, family]
+    kinds = [BY_BOUND, _DRAWN, SAMPLER, POLISH, ROAM, *registry().families, family]
     params: dict[str, Any] = {"family": family}
     spans: dict[str, BaseDistribution] = {
         "family": CategoricalDistribution(list(dict.fromkeys(kinds)))
     }
-    channels = criteria.study.channels
+    study = assemblies.study
 
     def note(name: str, value: Value, least: Value, most: Value) -> None:
         params[name], spans[name] = rough(value), FloatDistribution(rough(least), rough(most))
 
     if factor and family in registry().families:
         shared = Fraction(factor)
-        note("factor", shared, 0, max(shared, *(channel.moduli.top for channel in channels)))
-    if point is None and trial.boxes:
-        point = tuple((low + high) // 2 for low, high in zip(*trial.boxes[0], strict=True))
-    if point is not None:
-        chosen = zip(channels, *criteria.space.design(point), strict=True)
-        for number, (channel, modulus, tau) in enumerate(chosen, 1):
-            top = channel.moduli.top
-            note(f"modulus_{number}", modulus, channel.moduli[0], top)
-            note(f"tau_{number}", tau, 0, channel.tau(channel.taus.count - 1, top))
+        note("factor", shared, 0, max(shared, *(channel.moduli.top for channel in study.channels)))
+    if site is None and trial.boxes and (box := trial.boxes[0]).assembly is not None:
+        middle = ((low + high) // 2 for low, high in zip(box.low, box.high, strict=True))
+        site = Site(tuple(middle), box.assembly)
+    if site is None:
+        return params, spans
+    channels = assemblies.of(site.assembly).study.channels
+    chosen = zip(channels, *assemblies.design(site), strict=True)
+    for number, (channel, modulus, tau) in enumerate(chosen, 1):
+        top = channel.moduli.top
+        note(f"modulus_{number}", modulus, channel.moduli[0], top)
+        note(f"tau_{number}", tau, 0, channel.tau(channel.taus.count - 1, top))
+    if study.kinds:
+        note("channels", len(channels), 1, len(study.channels))
+        _note_builds(assemblies, site, params, spans)
     return params, spans
 
 
-def read_boxes(corners: list[list[list[int]]]) -> tuple[Box, ...]:
-    return tuple(Box(tuple(low), tuple(high)) for low, high in corners)
+def _note_builds(
+    assemblies: Assemblies, site: Site, params: dict[str, Any], spans: dict[str, BaseDistribution]
+) -> None:
+    shape = assemblies.shape_of(site.assembly)
+    genes = assemblies.kept(Genes, shape)
+    row = genes.rows_of([site])[0].tolist()
+    for number, choices, columns in zip(genes.numbers, genes.choices, genes.columns, strict=True):
+        for (key, options), column in zip(choices, columns, strict=True):
+            name, option = f"{key.removeprefix('parts.')}_{number}", options[row[column]]
+            if key == "effort":
+                params[name] = rough(option)
+                spans[name] = FloatDistribution(rough(options[0]), rough(options[-1]))
+            elif key.startswith("parts.") and len(options) <= _MOST_CATEGORIES:
+                params[name] = option
+                spans[name] = CategoricalDistribution(options)
+
+
+def box_as_list(box: Box) -> list[Any]:
+    return [box.low, box.high] if box.assembly == () else list(box)
+
+
+def read_box(stored: list[Any]) -> Box:
+    low, high, *assembly = (None if part is None else tuple(part) for part in stored)
+    return Box(low or (), high or (), *assembly)
+
+
+def site_as_list(site: Site) -> list[Any]:
+    return list(site if site.assembly else site.point)
+
+
+def read_site(stored: list[Any]) -> Site:
+    return Site(*map(tuple, stored)) if isinstance(stored[0], list) else Site(tuple(stored))

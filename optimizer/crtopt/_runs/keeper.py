@@ -7,41 +7,47 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from crtopt._errors import InputError
-from crtopt._plugins.objective import Candidate
 from crtopt._runs import folder as files
-from crtopt._runs.journal import Journal, read_boxes
+from crtopt._runs.journal import Journal, box_as_list, read_box, read_site, site_as_list
 from crtopt._runs.values import ValueLog
-from crtopt._search.answers.result import Design
-from crtopt._search.answers.solve import result_of
+from crtopt._runs.witnesses import stored_sites, witnesses
+from crtopt._search.answers.describe import findings_so_far
 from crtopt._search.designs.archive import Archive
-from crtopt._search.designs.criteria import Criteria
+from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.running.driver import Search
 from crtopt._search.running.state import Moment, State, Trial
 
 _CHECKPOINT_SECONDS = 3.0
 _COUNTERS = ("evaluated", "trials", "seconds", "work")
-_OTHER_STATE = ("guessed", "improved_at", "swept_share", "open", "history", "doubts")
+_OTHER_STATE = (
+    "guessed",
+    "improved_at",
+    "swept_share",
+    "has_skipped_runners_up",
+    "history",
+    "doubts",
+)
 _SAVING_SHARE = 0.01  # of the time, at most
 
 
 class Keeper:
-    def __init__(self, folder: Path, criteria: Criteria) -> None:
-        self._folder, self._criteria = folder, criteria
+    def __init__(self, folder: Path, assemblies: Assemblies) -> None:
+        self._folder, self._assemblies = folder, assemblies
         self._due = 0.0
         with self._storing():
-            self._journal = Journal(folder / files.JOURNAL, criteria)
-            self._values = ValueLog(folder / files.VALUES, criteria.ledger)
+            self._journal = Journal(folder / files.JOURNAL, assemblies)
+            self._values = ValueLog(folder / files.VALUES, assemblies.ledger)
 
     def restore(self) -> State:
         """The last checkpoint, with the trials that the journal holds beyond it."""
         state, offset = self._checkpoint()
-        archive = Archive(self._criteria.study.search.keep, state.entries)
+        archive = Archive(self._assemblies.study.search.keep, state.entries)
         with self._storing():
             for trial in self._journal.replay(offset):
                 for done in trial.boxes:
                     state.open = [part for box in state.open for part in box.without(done)]
                 state.open += trial.outcome.left
-                state.absorb(self._criteria, archive, trial)
+                state.absorb(self._assemblies, archive, trial)
         state.entries = archive.entries
         return state
 
@@ -52,7 +58,7 @@ class Keeper:
         if time.monotonic() >= self._due:
             started = time.monotonic()
             self.save(search)
-            result = result_of(search, is_over=False)
+            result = findings_so_far(search)
             with files.going_on():
                 files.save_result(self._folder, result, final=False)
             # A large checkpoint waits longer, so that saving never takes much of the time.
@@ -67,8 +73,10 @@ class Keeper:
             self._journal.sync()
         content = {
             **{name: getattr(state, name) for name in (*_COUNTERS, *_OTHER_STATE)},
-            "designs": [entry.point for entry in state.entries],
-            "follows": self._criteria.space.follows,
+            "designs": [site_as_list(entry.site) for entry in state.entries],
+            "open": list(map(box_as_list, state.open)),
+            "witnesses": witnesses(search.assemblies),
+            "follows": self._assemblies.sample.space.follows,
             "journal_bytes": self._journal.size(),
         }
         with files.going_on():
@@ -84,19 +92,20 @@ class Keeper:
         self._journal.close()
 
     def _checkpoint(self) -> tuple[State, int]:
-        path, criteria = self._folder / files.PROGRESS, self._criteria
+        path, assemblies = self._folder / files.PROGRESS, self._assemblies
         if not path.exists():
-            return State([criteria.space.whole]), 0
+            return State(assemblies.everything()), 0
         content = files.read_json(path)
         if content.get("restart"):
             return self._restarted(), self._journal.size()
         try:
-            points = [tuple(point) for point in content["designs"]]
+            sites = list(map(read_site, content["designs"]))
             state = State(
-                open=list(read_boxes(content["open"])),
+                open=list(map(read_box, content["open"])),
                 guessed=content.get("guessed", 0),
                 improved_at=content.get("improved_at", 0.0),
                 swept_share=content.get("swept_share") or content["thrift"],  # its name in format 1
+                has_skipped_runners_up=content.get("has_skipped_runners_up", True),
                 doubts=list(content.get("doubts", ())),
                 history=[Moment(*row) for row in content["history"]],
                 **{name: content[name] for name in _COUNTERS},
@@ -104,32 +113,25 @@ class Keeper:
             follows, offset = content["follows"], content["journal_bytes"]
         except (KeyError, TypeError, ValueError) as error:
             raise files.damaged(path, repr(error)) from None
-        state.entries = [entry for point in points if (entry := criteria.entry(point))]
-        if follows != criteria.space.follows or len(state.entries) < len(points):
+        state.entries = list(filter(None, map(assemblies.entry, sites)))
+        if follows != assemblies.sample.space.follows:
             raise InputError(
                 f"{self._folder}: an objective's plugin has changed since this run began, "
                 "so the proof cannot go on. Choose another --out."
             )
+        if len(state.entries) < len(sites):  # a value has changed, or is noisy
+            return self._restarted(), self._journal.size()
         return state, offset
 
     def _restarted(self) -> State:
         """Everything open again, with those stored designs that still meet the limits."""
-        criteria, path = self._criteria, self._folder / files.RESULTS
-        archive = Archive(criteria.study.search.keep)
-        try:
-            designs = (
-                list(map(Design.from_json, files.read_json(path)["designs"]))
-                if path.exists()
-                else []
-            )
-        except (KeyError, TypeError, ValueError) as error:
-            raise files.damaged(path, repr(error)) from None
-        for design in designs:
-            if point := criteria.space.place(Candidate(design.moduli, design.tau)):
-                criteria.offer(archive, point)
+        assemblies = self._assemblies
+        archive = Archive(assemblies.study.search.keep)
+        for site, _ in stored_sites(self._folder, assemblies):
+            assemblies.offer(archive, site)
         with self._storing():
             trials = sum(1 for _ in self._journal.blocks(0))
-        return State([criteria.space.whole], archive.entries, trials=trials)
+        return State(assemblies.everything(), archive.entries, trials=trials)
 
     @contextlib.contextmanager
     def _storing(self) -> Iterator[None]:

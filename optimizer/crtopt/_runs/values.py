@@ -3,8 +3,9 @@
 import contextlib
 import json
 from pathlib import Path
+from typing import Any
 
-from crtopt._search.answers.result import as_text, from_text
+from crtopt._search.answers.design import as_text, from_text
 from crtopt._search.designs.ledger import Ledger, Record
 
 
@@ -19,9 +20,7 @@ class ValueLog:
                 for line in lines:
                     self._starts_torn = not line.endswith(b"\n")
                     with contextlib.suppress(ValueError, TypeError):  # a torn line is only lost
-                        key, text, seconds = json.loads(line)
-                        value = None if text is None else from_text(text)
-                        ledger.add([Record(key, value, seconds)], are_news=False)
+                        ledger.add([read_record(json.loads(line))], are_news=False)
 
     def store_news(self) -> None:
         if news := self._ledger.take_news():
@@ -29,6 +28,15 @@ class ValueLog:
                 if self._starts_torn:
                     file.write("\n")
                     self._starts_torn = False
-                for key, value, seconds in news:
-                    text = None if value is None else as_text(value)
-                    file.write(json.dumps([key, text, round(seconds, 6)]) + "\n")
+                for record in news:
+                    file.write(json.dumps(record_as_list(record)) + "\n")
+
+
+def record_as_list(record: Record) -> list[Any]:
+    text = None if record.value is None else as_text(record.value)
+    return [record.key, text, round(record.seconds, 6)]
+
+
+def read_record(stored: list[Any]) -> Record:
+    key, text, seconds = stored
+    return Record(key, None if text is None else from_text(text), seconds)

@@ -1,21 +1,31 @@
-"""One [[channel]] of a study."""
+"""One [[channel]] of a study: its copies, and a build for each choice of parts and effort."""
 
+import itertools
+import math
 import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
-from crtopt._errors import CrtoptWarning, InputError
+from crtopt._errors import CrtoptWarning, InputError, OutOfReachError
+from crtopt._limits import MAX_CHANNELS
 from crtopt._model.axes import Axis
-from crtopt._model.channel import Channel
+from crtopt._model.channel import Channel, ChannelKind
+from crtopt._model.part import Part
+from crtopt._model.sigma import CombinedSigma, Sigma
 from crtopt._model.sigma_table import SigmaTable
-from crtopt._rational import Amount, Number, amount, non_negative, positive, show, unit_key
+from crtopt._rational import Amount, Number, non_negative, positive, tidy, unit_key, whole
+from crtopt._study.catalogue import Offer, read_slots
 from crtopt._study.fields import Fields
-from crtopt._study.moduli import on_circle, read_moduli, set_by
+from crtopt._study.moduli import SETTINGS, on_circle, read_axis, read_constant, read_moduli, set_by
 from crtopt._study.noise import Fetch, read_noise
+from crtopt._study.stated import Stated, read_stated
 from crtopt._study.taus import Sizes, read_free_tau
 
+MOST_BUILDS = 100_000  # of one [[channel]]; so many take some seconds, and about 100 MB
 _KEYS = (
-    *("name", "modulus", "frequency", "count", "constant"),
-    *("tau", "resolution", "sigma", "noise", "price", "weight"),
+    *("name", *SETTINGS, "constant", "copies", "parts", "effort"),
+    *("tau", "resolution", "sigma", "noise", "drift", "price", "weight"),
 )
 
 
@@ -24,98 +34,265 @@ class Frame(NamedTuple):
 
     study: Fields
     length: Number | None
+    farthest: Number | None  # from 0, of any value in the range
     circular: bool
+    noise_factor: Number
     chooses_tau: bool  # some goal or limit pays for a larger τ
     fetch: Fetch
     may_omit_tau: bool  # nothing depends on it
 
 
-def read_channels(tables: list[object], frame: Frame) -> tuple[Channel, ...]:
+class _Choice(NamedTuple):
+    """A part in its slot."""
+
+    slot: str
+    part: Part
+    stated: Stated
+    moduli: Axis | None  # if the part gives the modulus
+
+
+class _Taus(NamedTuple):
+    axis: Axis
+    is_share: bool
+    plus: Number  # a plain amount on top of a share
+
+
+def read_kinds(tables: list[object], frame: Frame) -> tuple[ChannelKind, ...]:
     study = frame.study
-    each = [Fields(t, f"{study.place}, channel {i}", _KEYS) for i, t in enumerate(tables, 1)]
-    axes = [read_moduli(fields, study) for fields in each]
-    if frame.circular and frame.length:
-        axes = [
-            on_circle(a, frame.length, table.place) for a, table in zip(axes, each, strict=True)
-        ]
-    # A period that happens to be whole among others that are not gives no reason for whole errors.
-    is_whole = all(axis.scale == 1 for axis in axes) and not study.flag("continuous")
-    sizes = Sizes(is_whole, [axis.top for axis in axes], frame.length)
-    if any(key in fields for fields in each for key in ("tau", "noise", "resolution")):
-        frame = frame._replace(may_omit_tau=False)  # so that a forgotten one is no silent 0
-    return tuple(
-        _read_channel(fields, number, moduli, sizes, frame)
-        for number, (fields, moduli) in enumerate(zip(each, axes, strict=True), 1)
-    )
+    each = [
+        _Table(Fields(table, f"{study.place}, channel {number}", _KEYS), frame)
+        for number, table in enumerate(tables, 1)
+    ]
+    # A modulus that happens to be whole among others that are not gives no reason for whole errors.
+    is_whole = all(table.moduli.scale == 1 for table in each) and not study.flag("continuous")
+    tops = [table.moduli.top for table in each for _ in range(table.copies[-1])]
+    sizes = Sizes(is_whole, tops, frame.length, frame.noise_factor)
+    # One τ asks for all the others, so that a forgotten one is no silent 0.
+    has_tau = not frame.may_omit_tau or any(table.mentions_tau() for table in each)
+    return tuple(table.kind(sizes, has_tau) for table in each)
 
 
-def _read_channel(fields: Fields, number: int, moduli: Axis, sizes: Sizes, frame: Frame) -> Channel:
-    fields.only_one("sigma", "noise")
-    _warn_of_two_angles(fields, frame.study.text("unit"))
-    noise = read_noise(fields, frame.fetch) if "noise" in fields else None
-    sigma = noise.rms if noise else _read_sigma(fields, moduli) if "sigma" in fields else None
-    if "tau" in fields and not isinstance(fields.get("tau"), dict):
-        if isinstance(fields.get("tau"), list):
+class _Table:
+    def __init__(self, fields: Fields, frame: Frame) -> None:
+        self._fields, self._frame = fields, frame
+        self.copies = _read_copies(fields)
+        self._slots = read_slots(fields, frame.fetch)
+        self._set_by, self.moduli = self._read_moduli()
+        if frame.circular and frame.length:
+            self.moduli = on_circle(self.moduli, frame.length, fields.place)
+        fields.only_one("sigma", "noise")
+        _warn_of_two_angles(fields, frame.study.text("unit"))
+        self._noise = (
+            read_noise(fields, frame.fetch, frame.noise_factor) if "noise" in fields else None
+        )
+        self._own = self._read_own()
+        self._weight = non_negative(fields.get("weight", 1), fields.at("weight"))
+        self._free_taus: dict[tuple[Axis, Sigma | None], _Taus] = {}
+
+    def mentions_tau(self) -> bool:
+        return any(key in self._fields for key in ("tau", "noise", "resolution")) or any(
+            "tau" in offer.part for slot in self._slots for offer in slot.offers
+        )
+
+    def kind(self, sizes: Sizes, has_tau: bool) -> ChannelKind:
+        fields = self._fields
+        efforts = read_axis(fields.get("effort", 1), fields.at("effort"), None)
+        choices = [list(self._choices(slot.name, slot.offers)) for slot in self._slots]
+        count = math.prod(map(len, choices)) * efforts.count
+        self._check_count(count)
+        own_moduli = self._own_moduli(choices, sizes, count)
+        builds = []
+        for chosen in itertools.product(*choices):
+            for moduli in own_moduli or [choice.moduli for choice in chosen if choice.moduli]:
+                builds += [
+                    self._build(chosen, moduli, efforts[place], sizes, has_tau)
+                    for place in range(efforts.count)
+                ]
+        builds.sort(key=lambda build: (build.price or 0, build.effort, build.moduli.top))
+        return ChannelKind(fields.text("name"), self.copies[0], self.copies[-1], tuple(builds))
+
+    def _check_count(self, count: int) -> None:
+        if count > MOST_BUILDS:
+            raise OutOfReachError(
+                f"{self._fields.place}: may have at most {MOST_BUILDS:,} choices of parts and "
+                f"effort together, got {count:,}. Shorten a catalogue, or give fewer efforts."
+            )
+
+    def _read_moduli(self) -> tuple[str, Axis]:
+        """The key that gives them, and all that the channel may have."""
+        fields, study = self._fields, self._frame.study
+        giving = [slot for slot in self._slots if slot.setting]
+        if not giving:
+            if self._slots and not any(key in fields for key in SETTINGS):
+                raise InputError(
+                    f"{self._slots[0].offers[0].at('modulus')}: is missing, and {fields.place} "
+                    "has none either. Give the channel, or the parts of one slot, a modulus, a "
+                    "count or a frequency."
+                )
+            return set_by(fields), read_moduli(fields, study)
+        slot, key = giving[-1], giving[-1].setting or ""
+        if len(giving) > 1 or any(key in fields for key in SETTINGS):
+            first = f"the slot {giving[0].name}" if len(giving) > 1 else "the channel itself"
+            raise InputError(
+                f"{slot.offers[0].at(key)}: gives {fields.place} a second modulus, beside that of "
+                f"{first}. Keep one, or rename the column."
+            )
+        settings = [positive(offer.part[key], offer.at(key)) for offer in slot.offers]
+        return key, read_axis(settings, fields.place, None, read_constant(key, fields, study))
+
+    def _read_own(self) -> Stated:
+        fields, table = self._fields, dict(self._fields.table)
+        if isinstance(table.get("tau"), list):
             raise InputError(
                 f"{fields.at('tau')}: must be one value for this channel, or {{ min, max }}; "
-                f"got a list of {len(fields.get('tau'))}. Give each channel its own [[channel]]."
+                f"got a list of {len(table['tau'])}. Give each channel its own [[channel]]."
             )
-        if "resolution" in fields:
+        if isinstance(table.get("tau"), dict):
+            del table["tau"]
+        elif "tau" in table and "resolution" in table:
             raise InputError(
                 f"{fields.place}: 'resolution' is the step of a free tau, but tau is fixed. "
                 "Remove one of them."
             )
-        size, is_share, plus = amount(fields.get("tau"), fields.at("tau"))
-        taus = Axis(size)
-    elif "tau" in fields or frame.chooses_tau:
-        typical = min(sigma.sizes) if isinstance(sigma, SigmaTable) else sigma
-        taus, is_share, plus = read_free_tau(fields, frame.study, moduli, typical, sizes)
-    elif noise:
-        taus, is_share, plus = Axis(noise.largest.size), noise.largest.is_share, 0
-    elif frame.may_omit_tau:
-        taus, is_share, plus = Axis(0), False, 0
-    else:
+        own = read_stated(table, fields.at, self._set_by, self.moduli, self._frame.noise_factor)
+        return own._replace(sigma=self._noise.rms) if self._noise else own
+
+    def _choices(self, slot: str, offers: list[Offer]) -> Iterator[_Choice]:
+        for offer in offers:
+            own = None
+            if self._set_by in offer.part:
+                own = _single(offer.part[self._set_by], self.moduli.constant)
+                if self._frame.circular and self.moduli.place_of(own.top) is None:
+                    continue  # it does not divide the circle
+            stated = read_stated(
+                offer.part, offer.at, self._set_by, own or self.moduli, self._frame.noise_factor
+            )
+            yield _Choice(slot, offer.part, stated, own)
+
+    def _own_moduli(self, choices: list[list[_Choice]], sizes: Sizes, count: int) -> list[Axis]:
+        """The axes that builds may have, where no part gives the modulus."""
+        if any(slot.setting for slot in self._slots):
+            return []
+        taus = (choice.stated.tau for choice in itertools.chain(*choices))
+        adds_share = any(tau and tau.is_share for tau in taus)
+        if not (adds_share and "tau" in self._fields and self._own.tau is None):
+            return [self.moduli]
+        if self._free_tau(self.moduli, self._own.sigma, sizes).is_share:
+            return [self.moduli]
+        # A free plain τ with a share on top is no axis of either kind, but for a single modulus.
+        self._check_count(count * self.moduli.count)
+        settings = map(self.moduli.setting, range(self.moduli.count))
+        return [_single(setting, self.moduli.constant) for setting in settings]
+
+    def _build(
+        self, chosen: Sequence[_Choice], moduli: Axis, effort: Number, sizes: Sizes, has_tau: bool
+    ) -> Channel:
+        stated = [self._own, *(choice.stated for choice in chosen)]
+        drift = tidy(sum(own.drift for own in stated))
+        if drift and self._frame.farthest is None:
+            raise InputError(
+                f"{self._fields.at('drift')}: needs a length, since its error grows with the "
+                "value. Add length = ... above the first [[channel]]."
+            )
+        drift_error = tidy(drift * (self._frame.farthest or 0))
+        sources = tuple(own.sigma for own in stated if own.sigma)
+        sigma = CombinedSigma(sources, effort, drift_error).simplest() if sources else None
+        taus = _Taus(Axis(0), False, 0)
+        if has_tau:
+            extras = [choice.stated.tau for choice in chosen if choice.stated.tau]
+            taus = self._taus(chosen, moduli, sigma, sizes)
+            for extra in [*extras, Amount(drift_error)] if drift_error else extras:
+                taus = _raised(taus, extra, moduli)
+        prices = [own.price for own in stated if own.price is not None]
+        return Channel(
+            name="",
+            set_by=self._set_by,
+            moduli=moduli,
+            taus=taus.axis,
+            tau_is_share=taus.is_share,
+            tau_is_stated=taus.axis.count == 1 or "max" in self._fields.get("tau", {}),
+            sigma=sigma,
+            price=tidy(sum(prices)) if prices else None,
+            weight=self._weight,
+            noise=self._noise,
+            tau_plus=taus.plus,
+            has_tau=has_tau,
+            effort=effort,
+            parts=tuple((choice.slot, choice.part) for choice in chosen),
+            drift=drift,
+            drift_error=drift_error,
+            sources=sources,
+        )
+
+    def _taus(
+        self, chosen: Sequence[_Choice], moduli: Axis, sigma: Sigma | None, sizes: Sizes
+    ) -> _Taus:
+        """Those of the channel itself, before its parts and its drift."""
+        fields = self._fields
+        parts_have_tau = any(choice.stated.tau for choice in chosen)
+        if tau := self._own.tau:
+            return _Taus(Axis(tau.size), tau.is_share, tau.plus)
+        if "tau" in fields:
+            return self._free_tau(moduli, self._own.sigma if parts_have_tau else sigma, sizes)
+        no_part_has_tau = not parts_have_tau and not any(
+            "tau" in offer.part for slot in self._slots for offer in slot.offers
+        )
+        if self._frame.chooses_tau and no_part_has_tau:
+            return self._free_tau(moduli, sigma, sizes)
+        if self._noise:
+            return _Taus(Axis(self._noise.largest.size), self._noise.largest.is_share, 0)
+        if parts_have_tau:
+            return _Taus(Axis(0), False, 0)
+        if not no_part_has_tau:
+            slot = next(s for s in self._slots if any("tau" in offer.part for offer in s.offers))
+            offer = next(offer for offer in slot.offers if "tau" not in offer.part)
+            raise InputError(
+                f"{offer.at('tau')}: is missing, so a channel with {offer.part.name!r} would have "
+                "no largest error. Give the part its tau, even if that is 0."
+            )
         raise InputError(
             f"{fields.place}: needs 'tau', its largest error. Add, for example, tau = 2; "
             "or give sigma and a limit on failure, and the search will choose tau."
         )
-    price = non_negative(fields.get("price"), fields.at("price")) if "price" in fields else None
-    return Channel(
-        name=fields.text("name", f"channel {number}"),
-        set_by=set_by(fields),
-        moduli=moduli,
-        taus=taus,
-        tau_is_share=is_share,
-        tau_is_stated=taus.count == 1 or "max" in fields.get("tau", {}),
-        sigma=sigma,
-        price=price,
-        weight=non_negative(fields.get("weight", 1), fields.at("weight")),
-        noise=noise,
-        tau_plus=plus,
-        has_tau=not frame.may_omit_tau,
-    )
+
+    def _free_tau(self, moduli: Axis, sigma: Sigma | None, sizes: Sizes) -> _Taus:
+        if (moduli, sigma) not in self._free_taus:
+            read = read_free_tau(self._fields, self._frame.study, moduli, _typical(sigma), sizes)
+            self._free_taus[moduli, sigma] = _Taus(*read)
+        return self._free_taus[moduli, sigma]
 
 
-def _read_sigma(fields: Fields, moduli: Axis) -> Amount | SigmaTable:
-    given, place, kind = fields.get("sigma"), fields.at("sigma"), set_by(fields)
-    if not isinstance(given, list):
-        return amount(given, place)
-    if len(given) < 2 or not all(isinstance(row, list) and len(row) == 2 for row in given):
-        raise InputError(
-            f"{place}: must be one value, or a table of two or more pairs of a {kind} and its σ; "
-            f'got {len(given)} entries of another form. Write [[10, "1%"], [70, "2.6%"]].'
-        )
-    rows = sorted((positive(setting, place), amount(size, place)) for setting, size in given)
-    settings, sizes = zip(*rows, strict=True)
-    if len(set(settings)) < len(settings):
-        raise InputError(f"{place}: names a {kind} twice. Keep one σ for each.")
-    for setting in (moduli.setting(0), moduli.setting(moduli.count - 1)):
-        if not settings[0] <= setting <= settings[-1]:
-            raise InputError(
-                f"{place}: the table runs from {show(settings[0])} to {show(settings[-1])}, but "
-                f"the {kind} may be {show(setting)}. Extend the table, or narrow the choices."
-            )
-    return SigmaTable(settings, sizes, moduli.constant)
+def _single(setting: Number, constant: Number | None) -> Axis:
+    return Axis(setting, choices=(setting,), constant=constant)
+
+
+def _typical(sigma: Sigma | None) -> Amount | None:
+    """The size that the default step of a free τ has to resolve."""
+    if isinstance(sigma, CombinedSigma):
+        return _typical(sigma.sources[0])
+    return min(sigma.sizes) if isinstance(sigma, SigmaTable) else sigma
+
+
+def _raised(taus: _Taus, extra: Amount, moduli: Axis) -> _Taus:
+    """Every τ of the axis, with an amount on top."""
+    axis = taus.axis
+    share, size = extra.parts
+    if taus.is_share:
+        return _Taus(replace(axis, first=tidy(axis.first + share)), True, tidy(taus.plus + size))
+    if share and axis.count == 1:
+        return _Taus(Axis(share), True, tidy(axis.first + size))
+    return _Taus(replace(axis, first=tidy(axis.first + extra.of(moduli.top))), False, 0)
+
+
+def _read_copies(fields: Fields) -> range:
+    given, place = fields.get("copies", 1), fields.at("copies")
+    if not isinstance(given, dict):
+        fewest = most = whole(given, place, 1, MAX_CHANNELS)
+    else:
+        ends = Fields(given, place, ("min", "max"))
+        most = whole(ends.need("max", "4"), ends.at("max"), 1, MAX_CHANNELS)
+        fewest = whole(ends.get("min", 1), ends.at("min"), 0, most)
+    return range(fewest, most + 1)
 
 
 def _warn_of_two_angles(fields: Fields, unit: str) -> None:
@@ -124,7 +301,7 @@ def _warn_of_two_angles(fields: Fields, unit: str) -> None:
         given = str(fields.get(key))
         if unit and unit_key(given.lstrip("0123456789./ ")) == unit_key(unit):
             warnings.warn(
-                f"{fields.at(key)}: {given!r} is read as a phase, a share of the channel's period. "
+                f"{fields.at(key)}: {given!r} is read as a phase, a share of the modulus. "
                 "For an error in the study's own unit, give the bare number.",
                 CrtoptWarning,
                 stacklevel=2,

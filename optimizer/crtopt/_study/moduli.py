@@ -11,26 +11,41 @@ from crtopt._study.fields import Fields
 _MOST_TRIED = 3_000_000  # divisions to find the moduli of a circle: under a second
 
 
+SETTINGS = ("modulus", "frequency", "count")  # the keys that can give a modulus
+
+
 def set_by(fields: Fields) -> str:
-    return fields.only_one("modulus", "frequency", "count") or "modulus"
+    return fields.only_one(*SETTINGS) or "modulus"
+
+
+def read_constant(key: str, fields: Fields, study: Fields) -> Number | None:
+    """What a frequency or a count divides, to give the modulus."""
+    if key != "modulus":
+        owner = study if "constant" in study and "constant" not in fields else fields
+        example = f"1920 (the modulus is constant / {key})"
+        return positive(owner.need("constant", example), owner.at("constant"))
+    if "constant" in fields:
+        raise InputError(
+            f"{fields.place}: 'constant' goes with frequency or count, not modulus. Remove it."
+        )
+    return None
 
 
 def read_moduli(fields: Fields, study: Fields) -> Axis:
     key = set_by(fields)
-    given, place = fields.need(key, "{ max = 1024 }"), fields.at(key)
-    constant = None
-    if key != "modulus":
-        owner = study if "constant" in study and "constant" not in fields else fields
-        example = f"1920 (the modulus is constant / {key})"
-        constant = positive(owner.need("constant", example), owner.at("constant"))
-    elif "constant" in fields:
-        raise InputError(
-            f"{fields.place}: 'constant' goes with frequency or count, not modulus. Remove it."
-        )
+    given = fields.need(key, "{ max = 1024 }")
+    constant = read_constant(key, fields, study)
+    return read_axis(given, fields.at(key), None if constant else 2, constant)
+
+
+def read_axis(
+    given: object, place: str, usual_least: Number | None, constant: Number | None = None
+) -> Axis:
+    """From a number, a list or { min, max, step }. With no `usual_least`, it starts at one step."""
     if isinstance(given, dict):
         grid = Fields(given, place, ("min", "max", "step"))
         step = positive(grid.get("step", 1), grid.at("step"))
-        least = positive(grid.get("min", step if constant else 2), grid.at("min"))
+        least = positive(grid.get("min", usual_least or step), grid.at("min"))
         most = positive(grid.need("max", "1024"), grid.at("max"))
         return Axis(least, step, count_steps(least, most, step, place), constant=constant)
     items = given if isinstance(given, list) else [given]

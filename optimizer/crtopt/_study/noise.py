@@ -14,7 +14,7 @@ from crtopt._study.fields import Fields
 Fetch = Callable[[str], tuple[str, bytes]]  # a file's name → its stored name and its content
 
 
-def read_noise(channel: Fields, fetch: Fetch) -> Noise:
+def read_noise(channel: Fields, fetch: Fetch, factor: Number) -> Noise:
     """Read the channel's `noise` key."""
     if isinstance(channel.get("noise"), str):
         channel.table["noise"] = {"file": channel.get("noise")}
@@ -43,6 +43,6 @@ def read_noise(channel: Fields, fetch: Fetch) -> Noise:
     rms = exact(f"{(squares / count).sqrt():.6g}", name)
 
     def sized(size: Number) -> Amount:
-        return Amount(share_of_turn(size, unit), True) if unit else Amount(size)
+        return (Amount(share_of_turn(size, unit), True) if unit else Amount(size)).times(factor)
 
     return Noise(count, sized(largest), sized(rms))

@@ -2,37 +2,39 @@
 
 import copy
 import hashlib
+import itertools
 import math
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from decimal import Decimal
 from pathlib import Path
 from typing import Any, Self
 
 from crtopt._analysis.inputs import check_channel_count
-from crtopt._errors import CrtoptWarning, InputError
+from crtopt._errors import CrtoptWarning, InputError, OutOfReachError
 from crtopt._files.text import decode_text, read_bytes
-from crtopt._model.channel import Channel
-from crtopt._model.question import Goal, Limit, Question, Settings, objective_names
+from crtopt._model.assembly import named, shapes
+from crtopt._model.channel import Channel, ChannelKind
+from crtopt._model.drift import farthest_value
+from crtopt._model.question import Question
 from crtopt._plugins.grid import check_bits
-from crtopt._plugins.objective import Trend
+from crtopt._plugins.objective import Objective
 from crtopt._plugins.registry import registry
-from crtopt._rational import exact, is_phase, positive, show, whole
-from crtopt._study.channel import Frame, read_channels
-from crtopt._study.fields import (
-    TOP_KEYS,
-    Fields,
-    check_placed,
-    parse_toml,
-    read_error_model,
-    storable,
+from crtopt._rational import exact, is_phase, positive, show
+from crtopt._study.aims import (
+    ignores_tau,
+    pays_for_tau,
+    read_goals,
+    read_limits,
+    read_parameters,
+    read_settings,
 )
+from crtopt._study.channel import Frame, read_kinds
+from crtopt._study.fields import TOP_KEYS, Fields, parse_toml, read_error_model, storable
 from crtopt._words import counted, series
 
-SAMPLERS = ("tpe", "random", "nsga2")
-ORDERS = ("mixed", "bound", "sampler")
+_MOST_SHAPES = 4096  # twelve channels that may each be left out
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,6 +43,7 @@ class Study(Question):
 
     Attributes:
         channels: Each has its `name`, its choices of `moduli` and `taus`, and its `sigma`.
+            Where parts, efforts or copies are to be chosen, these are the most and the cheapest.
         goals: Pairs of an objective's name and whether to maximise it.
         limits: Each has an objective's `name`, and its `least` and `most`.
         length: As in the study file, and so are `wrap`, `circular` and its other top-level keys.
@@ -52,10 +55,13 @@ class Study(Question):
 
     _content: Mapping[str, Any] = field(compare=False, repr=False)
     _files: Mapping[str, bytes] = field(compare=False, repr=False)
+    _own: Mapping[str, type[Objective]] = field(default_factory=dict, compare=False, repr=False)
 
     def __repr__(self) -> str:
         parts = [f"{'maximize' if up else 'minimize'} {name}" for name, up in self.goals]
-        parts.append(counted(len(self.channels), "channel"))
+        fewest = max(sum(kind.fewest for kind in self.kinds), 1) if self.kinds else math.inf
+        span = f"{fewest} to " if fewest < len(self.channels) else ""
+        parts.append(span + counted(len(self.channels), "channel"))
         parts += [f"length {show(self.length)}"] if self.length else []
         parts += (
             [f"limits on {series([limit.name for limit in self.limits])}"] if self.limits else []
@@ -83,7 +89,7 @@ class Study(Question):
 
         Args:
             content: Those keys and their values.
-            folder: Where noise files are looked up.
+            folder: Where noise files and catalogues are looked up.
 
         Example:
             >>> channels = [{"modulus": {"max": 30}, "tau": 1}] * 2
@@ -93,14 +99,23 @@ class Study(Question):
         return cls._read(storable(content), "study", Path(folder))
 
     @classmethod
-    def _read(cls, content: dict[str, Any], name: str, folder: Path) -> Self:
+    def _read(
+        cls,
+        content: dict[str, Any],
+        name: str,
+        folder: Path,
+        earlier: "Study | None" = None,
+    ) -> Self:
+        """An `earlier` form of the study passes on its files, and its own objectives."""
         files: dict[str, bytes] = {}
+        stored, own = (earlier._files, earlier._own) if earlier else ({}, {})
+        known = {**registry().objectives, **own}
 
         def fetch(file: str) -> tuple[str, bytes]:
-            data = read_bytes(folder / file.replace("\\", "/"), 1 << 26)
-            stored = f"data/{hashlib.sha256(data).hexdigest()[:16]}.txt"
-            files[stored] = data
-            return stored, data
+            data = stored.get(file) or read_bytes(folder / file.replace("\\", "/"), 1 << 26)
+            kept_as = f"data/{hashlib.sha256(data).hexdigest()[:16]}.txt"
+            files[kept_as] = data
+            return kept_as, data
 
         keys = {str(key).lower() for key in content} if isinstance(content, dict) else set()
         if "format" in keys and not keys & {"maximize", "minimize"}:
@@ -109,27 +124,36 @@ class Study(Question):
                 "and --against takes the sensor file."
             )
         fields = Fields(content, name, TOP_KEYS)
-        goals, limits = _read_goals(fields), _read_limits(fields)
+        goals, limits = read_goals(fields), read_limits(fields)
         tables = fields.get("channel", [])
         if not isinstance(tables, list) or not tables:
             raise InputError(f"{name}: needs channels. Start each with a line [[channel]].")
-        check_channel_count(len(tables), name)
         wrap, circular = read_error_model(fields)
         length = positive(content["length"], fields.at("length")) if "length" in fields else None
-        chooses_tau = any(map(_pays_for_tau, objective_names(goals, limits)))
-        frame = Frame(fields, length, circular, chooses_tau, fetch, _ignores_tau(goals, limits))
-        channels = read_channels(tables, frame)
-        if "wrap" not in fields and not wrap:
-            _warn_of_phases(channels, tables, name)
         start = exact(fields.get("start", 0), fields.at("start"))
         if start and not wrap:
             raise InputError(f"{fields.at('start')}: needs wrap = true, or must be 0.")
-        is_whole = all(
-            c.moduli.scale == c.taus.scale == 1 and c.has_tau and not c.tau_is_share
-            for c in channels
+        frame = Frame(
+            study=fields,
+            length=length,
+            farthest=None if length is None else farthest_value(start, length),
+            circular=circular,
+            noise_factor=positive(fields.get("noise_factor", 1), fields.at("noise_factor")),
+            chooses_tau=pays_for_tau(goals, limits, known),
+            fetch=fetch,
+            may_omit_tau=ignores_tau(goals, limits, known),
         )
+        kinds = read_kinds(tables, frame)
+        builds = [build for kind in kinds for build in kind.builds]
+        if "wrap" not in fields and not wrap:
+            _warn_of_phases(builds, tables, name)
+        is_whole = all(
+            c.moduli.scale == c.taus.scale == 1 and c.has_tau and not c.tau_is_share for c in builds
+        )
+        has_choices = any(kind.fewest < kind.most or len(kind.builds) > 1 for kind in kinds)
         study = cls(
-            channels=channels,
+            channels=_most_channels(kinds, name),
+            kinds=kinds if has_choices else (),
             goals=goals,
             limits=limits,
             length=length,
@@ -138,17 +162,28 @@ class Study(Question):
             wrap=wrap,
             distinct=fields.flag("distinct"),
             continuous=fields.flag("continuous", not is_whole),
-            parameters=_read_parameters(fields),
+            parameters=read_parameters(fields),
             start=start,
             title=fields.text("title"),
             unit=fields.text("unit"),
-            search=_read_settings(fields.get("search", {}), fields.at("search")),
+            search=read_settings(fields.get("search", {}), fields.at("search")),
             _content=content,
             _files=files,
+            _own=own,
         )
-        largest = max(max(c.moduli.top, c.taus.top) for c in channels)
+        largest = max(max(c.moduli.top, c.taus.top) for c in builds)
         check_bits(math.ceil(largest * (study.scale or 1)), f"{name}, channels")
         return study
+
+    def _with_content(self, content: Mapping[str, Any], name: str = "study") -> Self:
+        """The study that other keys make. Its warnings have been heard already."""
+        with warnings.catch_warnings(action="ignore", category=CrtoptWarning):
+            return self._read(storable(content), name, Path(), self)
+
+    @property
+    def _objectives(self) -> Mapping[str, type[Objective]]:
+        """All that it may name: the registered ones, and those given for one call."""
+        return {**registry().objectives, **self._own} if self._own else registry().objectives
 
     def with_search(self, **settings: Any) -> Self:
         """The same study with other [search] settings.
@@ -162,12 +197,25 @@ class Study(Question):
         """
         content = copy.deepcopy(dict(self._content))
         content["search"] = content.get("search", {}) | storable(settings)
-        return replace(self, search=_read_settings(content["search"], "search"), _content=content)
+        return replace(self, search=read_settings(content["search"], "search"), _content=content)
 
 
-def _warn_of_phases(channels: tuple[Channel, ...], tables: list[Any], name: str) -> None:
+def _most_channels(kinds: Sequence[ChannelKind], name: str) -> tuple[Channel, ...]:
+    check_channel_count(max(sum(kind.fewest for kind in kinds), 1), name)
+    choices = list(itertools.islice(shapes(kinds), _MOST_SHAPES + 1))
+    if len(choices) > _MOST_SHAPES:
+        raise OutOfReachError(
+            f"{name}: may have at most {_MOST_SHAPES:,} choices of copies, and has more. Narrow "
+            "them, or make the optional channels the parts of one catalogue."
+        )
+    shape = max(choices, key=len)
+    return named(kinds, shape, [kinds[kind].builds[0] for kind in shape])
+
+
+def _warn_of_phases(channels: Sequence[Channel], tables: list[Any], name: str) -> None:
     kinds = [c.set_by for c in channels if c.set_by != "modulus"]
     errors = [table.get(key) for table in tables for key in ("tau", "sigma")]
+    errors += [part.get(key) for c in channels for _, part in c.parts for key in ("tau", "sigma")]
     errors += [
         table["noise"].get("unit") for table in tables if isinstance(table.get("noise"), dict)
     ]
@@ -179,105 +227,3 @@ def _warn_of_phases(channels: tuple[Channel, ...], tables: list[Any], name: str)
             CrtoptWarning,
             stacklevel=4,
         )
-
-
-def _pays_for_tau(name: str) -> bool:
-    kind = registry().objectives.get(name)
-    return kind is None or not kind.needs_tau
-
-
-def _ignores_tau(goals: tuple[Goal, ...], limits: tuple[Limit, ...]) -> bool:
-    """A limit on a range does not count: without τ it asks for no ambiguity without noise."""
-    known = registry().objectives
-    ranges = {limit.name for limit in limits} - {goal.name for goal in goals}
-    return all(
-        name in known
-        and known[name].needs_tau
-        and (known[name].with_tau is Trend.FLAT or (name in ranges and known[name].is_length))
-        for name in objective_names(goals, limits)
-    )
-
-
-def _objective_name(name: str) -> str:
-    known = registry().objectives
-    return name.lower() if name not in known and name.lower() in known else name
-
-
-def _read_goals(fields: Fields) -> tuple[Goal, ...]:
-    goals: list[Goal] = []
-    for key in ("maximize", "minimize"):
-        names = fields.get(key, [])
-        for name in names if isinstance(names, list) else [names]:
-            if not isinstance(name, str):
-                raise InputError(f"{fields.at(key)}: must be a name or a list of them, got {name}.")
-            if any(goal.name == _objective_name(name) for goal in goals):
-                raise InputError(f"{fields.at(key)}: {name!r} is already a goal. Name it once.")
-            goals.append(Goal(_objective_name(name), key == "maximize"))
-    if not goals:
-        raise InputError(
-            f'{fields.place}: needs maximize or minimize. Add, for example, maximize = "range" '
-            "above the first [[channel]]."
-        )
-    return tuple(goals)
-
-
-def _named_tables(fields: Fields, key: str) -> dict[str, Any]:
-    tables = fields.get(key, {})
-    if not isinstance(tables, dict):
-        raise InputError(f"{fields.at(key)}: must be a table, got {tables}. Write [{key}].")
-    named = {_objective_name(name): table for name, table in tables.items()}
-    if len(named) < len(tables):
-        raise InputError(f"{fields.at(key)}: names an objective twice. Remove one.")
-    return named
-
-
-def _read_limits(fields: Fields) -> tuple[Limit, ...]:
-    limits = []
-    for name, table in sorted(_named_tables(fields, "limits").items()):
-        place = f"{fields.at('limits')}, {name}"
-        if not isinstance(table, dict) or not table:
-            check_placed(name, fields.at("limits"))
-            example = f"{name} = {{ max = {table or 600} }}"
-            raise InputError(f"{place}: needs min or max, got {table}. Write {example}.")
-        ends = Fields(table, place, ("min", "max"))
-        least, most = (exact(table[k], ends.at(k)) if k in ends else None for k in ("min", "max"))
-        if least is not None and most is not None and least > most:
-            raise InputError(
-                f"{place}: min must not exceed max, got {show(least)} and {show(most)}. Swap them."
-            )
-        limits.append(Limit(name, least, most))
-    return tuple(limits)
-
-
-def _read_parameters(fields: Fields) -> dict[str, dict[str, Any]]:
-    def exactly(value: Any, place: str) -> Any:
-        if isinstance(value, list):
-            return [exactly(item, place) for item in value]
-        if isinstance(value, dict):
-            return {key: exactly(item, f"{place}, {key}") for key, item in value.items()}
-        return exact(value, place) if isinstance(value, Decimal) else value
-
-    tables = _named_tables(fields, "objective")
-    for name, table in tables.items():
-        if not isinstance(table, dict):
-            raise InputError(f"{fields.at('objective')}, {name}: write it as [objective.{name}].")
-    parameters: dict[str, dict[str, Any]] = exactly(tables, fields.at("objective"))
-    return parameters
-
-
-def _read_settings(table: object, place: str) -> Settings:
-    fields = Fields(table, place, Settings.__annotations__)
-
-    def count(key: str, most: int = 2**63) -> int | None:
-        return whole(fields.get(key), fields.at(key), 1, most) if key in fields else None
-
-    return Settings(
-        seconds=float(min(positive(fields.get("seconds", 30), fields.at("seconds")), 10**9)),
-        trials=count("trials"),
-        seed=whole(fields.get("seed", 0), fields.at("seed"), 0),
-        workers=count("workers", 1024),
-        engine=fields.text("engine", "auto"),
-        sampler=fields.choice("sampler", SAMPLERS),
-        order=fields.choice("order", ORDERS),
-        keep=count("keep", 1000) or 5,
-    )

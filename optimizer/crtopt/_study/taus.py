@@ -25,6 +25,7 @@ class Sizes(NamedTuple):
     is_whole: bool
     tops: Sequence[Number]  # every channel's largest modulus
     length: Number | None
+    noise_factor: Number
 
 
 def read_free_tau(
@@ -33,7 +34,9 @@ def read_free_tau(
     """The axis, whether it holds shares of the modulus, and the plain amount on top of those."""
     bounds = Fields(fields.get("tau", {}), fields.at("tau"), ("min", "max", "step", "resolution"))
     given = {
-        key: amount(bounds.get(key), bounds.at(key)) for key in ("min", "max") if key in bounds
+        key: amount(bounds.get(key), bounds.at(key)).times(sizes.noise_factor)
+        for key in ("min", "max")
+        if key in bounds
     }
     owners = [(bounds, bounds.only_one("step", "resolution") or "step")]
     for owner, key in [*owners, (fields, "resolution"), (study, "resolution")]:

@@ -1,6 +1,7 @@
 """The built-in objectives."""
 
 from crtopt import Objective, hookimpl
+from crtopt_plugins.objectives.bill import Channels, EffortSum, PriceSum
 from crtopt_plugins.objectives.costs import Bits, ModulusMax, ModulusSum
 from crtopt_plugins.objectives.decode_failure import DecodeFailure
 from crtopt_plugins.objectives.nearest_failure import NearestFailure
@@ -17,5 +18,5 @@ def crtopt_objectives() -> list[type[Objective]]:
     return [
         *(Range, RangeAfterLoss, SafetyFactor, Region, Bits, ModulusSum, ModulusMax),
         *(Failure, DecodeFailure, NearestFailure, Precision, TauMin, TauSum, PrecisionCost),
-        *(BlindShare, Spacing),
+        *(BlindShare, Spacing, PriceSum, EffortSum, Channels),
     ]

@@ -17,7 +17,7 @@ def of_every_channel(study: Question, key: str, objective: str) -> list[Any]:
 
 
 def has_everywhere(study: Question, key: str) -> bool:
-    return all(getattr(channel, key) is not None for channel in study.channels)
+    return all(getattr(channel, key) is not None for channel in study.builds)
 
 
 def has_tau_and_sigma(study: Question) -> bool:

@@ -28,6 +28,7 @@ def _has_plain_moduli(study: Question) -> bool:
 class Bits(_ModulusCost):
     name = "bits"
     summary = "the bits that it takes to store one reading of every channel"
+    mixes_parts = True
     additive = True
 
     def term(self, channel: int, modulus: Number, tau: Number) -> int:
@@ -56,6 +57,7 @@ class Bits(_ModulusCost):
 class ModulusSum(_ModulusCost):
     name = "modulus_sum"
     summary = "the sum of the moduli"
+    mixes_parts = True
     additive = True
     is_length = True
 
@@ -77,6 +79,7 @@ class ModulusSum(_ModulusCost):
 class ModulusMax(_ModulusCost):
     name = "modulus_max"
     summary = "the largest modulus"
+    mixes_parts = True
     is_length = True
 
     def value(self, design: Candidate) -> Number:

@@ -33,6 +33,7 @@ class DecodeFailure(NoiseObjective):
     summary = "the chance that the decoder built for τ loses the true folding"
     with_tau = Trend.FALLS
     is_chance = True
+    mixes_parts = True
 
     def __init__(self, study: Question, engine: Engine) -> None:
         super().__init__(study, engine)
@@ -62,13 +63,14 @@ class DecodeFailure(NoiseObjective):
         """No less than the likeliest pair's chance to lie apart, no more than all pairs' sum."""
         import numpy as np
 
+        sigma = batch.of(self.study.channels).sigma
         if (
             self.with_moduli is Trend.FLAT
             and not self.study.continuous
+            and (sigma == list(map(float, self.sigmas(self.whole_moduli[0])))).all()
             and (exact := self._by_tau(batch))
         ):
             return exact
-        sigma = self.sigma_rows(batch.real(batch.moduli))
         low, high = np.zeros((2, len(batch)))
         for i, j in itertools.combinations(range(sigma.shape[1]), 2):
             spread = np.hypot(sigma[:, i], sigma[:, j])

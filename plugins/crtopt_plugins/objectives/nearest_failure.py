@@ -37,6 +37,7 @@ class NearestFailure(NoiseObjective):
     with_moduli = Trend.UNKNOWN
     with_tau = Trend.FLAT
     is_chance = True
+    mixes_parts = True
     needs_tau = True
 
     def __init__(self, study: Question, engine: Engine) -> None:
@@ -72,14 +73,16 @@ class NearestFailure(NoiseObjective):
 
         moduli = batch.real(batch.moduli)
         low = np.empty(len(batch))
+        sigmas = batch.of(self.study.channels).sigma
         lengths = np.full(len(batch), float(self.study.length or 1))
         if batch.circle is not None:
             lengths = batch.real(batch.circle[:, None])[:, 0]
         for first in range(0, len(batch), _ROWS_AT_ONCE):
             part = slice(first, first + _ROWS_AT_ONCE)
-            sigmas = self.sigma_rows(moduli[part])
             with np.errstate(all="ignore"):
-                low[part] = least_chances(moduli[part], sigmas, lengths[part], batch.circle is None)
+                low[part] = least_chances(
+                    moduli[part], sigmas[part], lengths[part], batch.circle is None
+                )
         return Estimates(low * _ROUNDING, np.ones(len(batch)))
 
     def noise_cover(self, most: Value) -> Cover | None:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from crtopt import Candidate, Engine, Estimates, Objective, Question, Trend
-from crtopt.toolkit import Number, SigmaTable, Value
+from crtopt.toolkit import Number, Value, sigma_floats
 from crtopt_plugins.objectives.channels import has_everywhere, has_tau_and_sigma, of_every_channel
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ Sizes = tuple[Number, ...]
 
 CERTAIN = 40  # standard deviations; the tail beyond them is below the smallest float
 _ROOT_BITS = 64  # more than a float holds, so that equal sums give equal roots
+_ROOT_ROUNDING = 1 - 1e-13  # a σ that is a root has been rounded up, twice, in its 15th digit
 
 
 def upper_tails(scores: Rows) -> Rows:
@@ -40,7 +42,8 @@ class NoiseObjective(Objective):
     def __init__(self, study: Question, engine: Engine) -> None:
         super().__init__(study, engine)
         self._noises = of_every_channel(study, "sigma", self.name)
-        self.has_table = any(isinstance(noise, SigmaTable) for noise in self._noises)
+        # A table, or a root of several sources, is neither a plain size nor a share.
+        self.has_table = not all(hasattr(noise, "is_share") for noise in self._noises)
         axes = [channel.moduli for channel in study.channels]
         self.whole_moduli = tuple(axis[0] for axis in axes), tuple(axis.top for axis in axes)
         if self.has_table:
@@ -62,17 +65,7 @@ class NoiseObjective(Objective):
         """For rows of moduli as floats in the user's unit."""
         import numpy as np
 
-        columns = []
-        for noise, column in zip(self._noises, moduli.T, strict=True):
-            is_table = isinstance(noise, SigmaTable)
-            parts = [own.parts for own in (noise.sizes if is_table else [noise])]
-            knots = np.array(noise.settings if is_table else [0], dtype=float)
-            settings = float(noise.constant) / column if is_table and noise.constant else column
-            share, plain = (
-                np.interp(settings, knots, own) for own in np.array(parts, dtype=float).T
-            )
-            columns.append(share * column + plain)
-        return np.stack(columns, axis=1)
+        return np.stack(list(map(sigma_floats, self._noises, moduli.T)), axis=1)
 
     def assumes(self) -> str | None:
         rounding = "" if self.study.continuous else ", and rounded to whole readings"
@@ -84,6 +77,7 @@ class Failure(NoiseObjective):
     summary = "the chance that Gaussian noise exceeds τ on some channel"
     with_tau = Trend.FALLS
     is_chance = True
+    mixes_parts = True
 
     def value(self, design: Candidate) -> float:
         return self._chance(self.sigmas(design.moduli), design.tau)
@@ -104,7 +98,7 @@ class Failure(NoiseObjective):
     def estimates(self, batch: Batch) -> Estimates:
         import numpy as np
 
-        sigma, room = self.sigma_rows(batch.real(batch.moduli)), batch.real(batch.tau)
+        sigma, room = batch.of(self.study.channels).sigma, batch.real(batch.tau)
         if not self.study.continuous:
             room = (batch.tau // batch.scale[:, None]).astype(float) + 0.5
         with np.errstate(all="ignore"):
@@ -136,20 +130,36 @@ class Failure(NoiseObjective):
         return has_tau_and_sigma(study)
 
 
+def _standard_error(variances: Sequence[Number]) -> float:
+    weight, per = 0, 1
+    for variance in variances:
+        if not variance:
+            return 0.0
+        weight = weight * variance.numerator + variance.denominator * per
+        per *= variance.numerator
+    shift = max(0, _ROOT_BITS + weight.bit_length() - per.bit_length())
+    return math.isqrt((per << 2 * shift) // weight) / (1 << shift)
+
+
 class Precision(NoiseObjective):
     name = "precision"
     summary = "the standard error of the value that least squares gives"
     with_tau = Trend.FLAT
     splits = True
+    mixes_parts = True
     is_length = True
     needs_tau = True
 
     def __init__(self, study: Question, engine: Engine) -> None:
         super().__init__(study, engine)
         self.splits = self.splits and all(self.sigma_ends(False, *self.whole_moduli))
+        self._has_roots = any(
+            channel.effort != 1 or channel.drift or len(channel.sources) > 1
+            for channel in study.channels
+        )
 
     def term(self, channel: int, modulus: Number, tau: Number) -> Number:
-        return -1 / Fraction(self._noises[channel].of(modulus)) ** 2
+        return -1 / Fraction(self.study.channels[channel].variance(modulus))
 
     def term_sum(self, value: Value) -> Value:
         if value == math.inf:
@@ -157,28 +167,26 @@ class Precision(NoiseObjective):
         return -1 / Fraction(value) ** 2 if value > 0 else -math.inf
 
     def value(self, design: Candidate) -> float:
-        return self._error(self.sigmas(design.moduli))
+        pairs = zip(self.study.channels, design.moduli, strict=True)
+        return _standard_error([channel.variance(modulus) for channel, modulus in pairs])
 
     def lower_bound(self, low: Candidate, high: Candidate) -> float:
-        return self._error(self.sigma_ends(False, low.moduli, high.moduli))
+        return self._bound(False, low, high)
 
     def upper_bound(self, low: Candidate, high: Candidate) -> float:
-        return self._error(self.sigma_ends(True, low.moduli, high.moduli))
+        return self._bound(True, low, high)
 
-    def _error(self, sigmas: Sizes) -> float:
-        weight, per = 0, 1
-        for sigma in sigmas:
-            if not sigma:
-                return 0.0
-            square = sigma.numerator**2
-            weight, per = weight * square + sigma.denominator**2 * per, per * square
-        shift = max(0, _ROOT_BITS + weight.bit_length() - per.bit_length())
-        return math.isqrt((per << 2 * shift) // weight) / (1 << shift)
+    def _bound(self, is_upper: bool, low: Candidate, high: Candidate) -> float:
+        if low.moduli == high.moduli or not self.has_table:
+            return self.value(high if is_upper else low)
+        sigmas = self.sigma_ends(is_upper, low.moduli, high.moduli)
+        error = _standard_error([sigma**2 for sigma in sigmas])
+        return error * _ROOT_ROUNDING if self._has_roots and not is_upper else error
 
     def estimates(self, batch: Batch) -> Estimates:
         import numpy as np
 
-        sigma = self.sigma_rows(batch.real(batch.moduli))
+        sigma = batch.of(self.study.channels).sigma
         least = sigma.min(axis=1)
         with np.errstate(all="ignore"):
             weights = ((least[:, None] / sigma) ** 2).sum(axis=1)

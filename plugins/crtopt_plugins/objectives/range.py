@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 class _LeastRange(WorstLoss):
     is_length = True
+    mixes_parts = True
     ranges_per_value = 1
 
     def __init__(self, study: Question, engine: Engine, lost: int = 0) -> None:

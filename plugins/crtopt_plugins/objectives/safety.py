@@ -40,6 +40,7 @@ class SafetyFactor(WorstLoss):
     name = "safety_factor"
     summary = "how many times τ the errors may grow before the length stops being safe"
     ranges_per_value = 8
+    mixes_parts = True
 
     def __init__(self, study: Question, engine: Engine, lost: int = 0) -> None:
         super().__init__(study, engine, lost)

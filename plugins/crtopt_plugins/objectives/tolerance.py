@@ -25,6 +25,7 @@ class _Tolerance(Objective):
 class TauMin(_Tolerance):
     name = "tau_min"
     summary = "the least τ of any channel"
+    mixes_parts = True
     is_length = True
 
     def value(self, design: Candidate) -> Number:
@@ -38,6 +39,7 @@ class TauMin(_Tolerance):
 class TauSum(_Tolerance):
     name = "tau_sum"
     summary = "the sum of each channel's τ times its weight"
+    mixes_parts = True  # a weight belongs to the channel, whatever its parts
 
     def value(self, design: Candidate) -> Number:
         pairs = zip(self.study.channels, design.tau, strict=True)
@@ -53,6 +55,7 @@ class TauSum(_Tolerance):
 class PrecisionCost(_Tolerance):
     name = "precision_cost"
     summary = "the cost of small errors: the sum of each channel's price over τ + 1"
+    mixes_parts = True
     with_tau = Trend.FALLS
     more_is_better = False
 
@@ -65,9 +68,10 @@ class PrecisionCost(_Tolerance):
         return ratio(sum(Fraction(price, tau + 1) for price, tau in pairs))
 
     def estimates(self, batch: Batch) -> Estimates:
-        cost = (list(map(float, self._prices)) / (batch.real(batch.tau) + 1)).sum(axis=1)
+        cost = (batch.of(self.study.channels).price / (batch.real(batch.tau) + 1)).sum(axis=1)
         return Estimates(cost, cost)
 
     @classmethod
     def always_shown(cls, study: Question) -> bool:
-        return has_everywhere(study, "price")
+        has_parts = any(build.parts for build in study.builds)  # their prices buy no precision
+        return has_everywhere(study, "price") and not has_parts

@@ -10,19 +10,19 @@ from crtopt._errors import CrtoptWarning
 from crtopt._maths.ends import lost_at_ends
 from crtopt._model.question import objective_names
 from crtopt._plugins.objective import Objective, Trend
-from crtopt._plugins.registry import registry
 from crtopt._rational import Value, about, show
-from crtopt._search.answers.result import Result
+from crtopt._search.answers.findings import Findings
 from crtopt._study.study import Study
 
 _SMALL_SIGMA = Fraction(1, 4)  # of a step: rounding would hide nearly all of such noise
 _RULE_OF_THREE = 3  # 3/p clean samples show, with 95% confidence, that a rate is at most p
 _MUCH_MORE, _NEGLIGIBLE = 10, 1e-15  # when losses at a range's ends deserve a warning
+_AMPLE = "1e-9"  # a rate that few sensors need to beat, for the advice to start from
 
 
-def advise(result: Result) -> None:
+def advise(result: Findings) -> None:
     doubts = (f"no proof: {doubt} Mend what it declares." for doubt in result.doubts)
-    for advice in (
+    every = (
         *doubts,
         *_thin_evidence(result),
         *_hidden_noise(result.study),
@@ -30,13 +30,15 @@ def advise(result: Result) -> None:
         *_exposed_ends(result),
         *_short_after_loss(result),
         *_idle_parameters(result),
-    ):
+        *_spent_goal(result),
+    )
+    for advice in dict.fromkeys(every):
         warnings.warn(advice, CrtoptWarning, stacklevel=4)
 
 
 def _used(study: Study) -> dict[str, type[Objective]]:
     """A stored run may name an objective whose plugin is not loaded."""
-    known = registry().objectives
+    known = study._objectives
     return {
         name: known[name] for name in objective_names(study.goals, study.limits) if name in known
     }
@@ -54,7 +56,7 @@ def rounds_noise(study: Study) -> bool:
     return not study.continuous and bool(_chances_by_tau(study))
 
 
-def _thin_evidence(result: Result) -> Iterator[str]:
+def _thin_evidence(result: Findings) -> Iterator[str]:
     study, chances = result.study, _chances(result.study)
     rates: list[Value] = [
         limit.most for limit in study.limits if limit.name in chances and limit.most
@@ -75,7 +77,7 @@ def _thin_evidence(result: Result) -> Iterator[str]:
 
 
 def _hidden_noise(study: Study) -> Iterator[str]:
-    sigmas = [c.sigma.of(c.moduli.top) for c in study.channels if c.sigma and c.sigma.size]
+    sigmas = [c.sigma.of(c.moduli.top) for c in study.builds if c.sigma and c.sigma.size]
     is_assumed = rounds_noise(study) and "continuous" not in study._content
     if is_assumed and min(sigmas, default=1) < _SMALL_SIGMA:
         yield (
@@ -85,9 +87,9 @@ def _hidden_noise(study: Study) -> Iterator[str]:
         )
 
 
-def _no_room(result: Result) -> Iterator[str]:
+def _no_room(result: Findings) -> Iterator[str]:
     study = result.study
-    periods = {channel.moduli.common_period for channel in study.channels}
+    periods = {channel.moduli.common_period for channel in study.builds}
     has_ends = study.wrap and not study.circular
     if has_ends and study.has_tau and study.length and periods == {study.length}:
         yield (
@@ -102,12 +104,12 @@ def _no_room(result: Result) -> Iterator[str]:
         yield "the study asks for no range, so the best design may have none. Add length = ..."
 
 
-def _exposed_ends(result: Result) -> Iterator[str]:
+def _exposed_ends(result: Findings) -> Iterator[str]:
     """A τ far below σ can cost nothing inside the range, and much at its ends."""
     study = result.study
     if not study.wrap or study.circular:
         return
-    kinds = registry().objectives
+    kinds = study._objectives
     judged = [("the best design's", best) for best in result.designs[:1]]
     judged += [("your design's", result.against.design)] if result.against else []
     for (whose, design), name in itertools.product(judged, _chances_by_tau(study)):
@@ -126,7 +128,7 @@ def _exposed_ends(result: Result) -> Iterator[str]:
             )
 
 
-def _short_after_loss(result: Result) -> Iterator[str]:
+def _short_after_loss(result: Findings) -> Iterator[str]:
     length = result.study.length
     for name, kind in _used(result.study).items() if length and result.designs else ():
         is_a_range = kind.is_length and kind.covers is not Objective.covers
@@ -137,7 +139,33 @@ def _short_after_loss(result: Result) -> Iterator[str]:
             )
 
 
-def _idle_parameters(result: Result) -> Iterator[str]:
+def _idle_parameters(result: Findings) -> Iterator[str]:
     for name in result.study.parameters if result.designs else ():
         if name not in result.designs[0].values:
             yield f"[objective.{name}] has no effect, because no goal or limit uses {name}."
+
+
+def _spent_goal(result: Findings) -> Iterator[str]:
+    """Real noise is not Gaussian so far out, so such chances tell no two designs apart."""
+    study, (goal, *others) = result.study, result.study.goals
+    if others or goal.maximize or goal.name not in _chances(study) or not result.designs:
+        return
+    values, kinds = result.designs[0].values, study._objectives
+    has_choices = study.kinds or any(channel.moduli.count > 1 for channel in study.channels)
+    if values[goal.name] >= _NEGLIGIBLE or not has_choices:
+        return
+    # A limit is what the designer cares for next. Without one, take what the noise blurs.
+    swaps = [(name, most is None) for name, _, most in study.limits if name not in _chances(study)]
+    swaps += [
+        (name, False)
+        for name in values
+        if name in kinds and kinds[name].splits and kinds[name].is_length
+    ]
+    swaps += [(name, True) for name in values if name in kinds and kinds[name].is_range]
+    name, maximize = swaps[0]
+    yield (
+        f"{goal.name} is {show(values[goal.name], 2)} at best. That low, it no longer tells "
+        f"designs apart, and the first may be far from the best in {name}. Swap goal and limit: "
+        f'write {"maximize" if maximize else "minimize"} = "{name}", and under [limits] '
+        f"{goal.name} = {{ max = {_AMPLE} }}."
+    )

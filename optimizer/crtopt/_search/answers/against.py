@@ -1,111 +1,110 @@
-"""The design that a user has now, judged by the study's own goals and limits."""
+"""A given design, judged by the study's own goals and limits."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
-from crtopt._analysis.inputs import Numerics, listed, read_circle
-from crtopt._errors import InputError
-from crtopt._model.axes import Axis
-from crtopt._model.sensor import SensorData
-from crtopt._plugins.grid import check_bits
-from crtopt._rational import Number, positive, show
-from crtopt._search.answers.result import Against, Result, beats
-from crtopt._search.answers.solve import (
-    Describer,
-    briefly,
-    criteria_for,
-    limit_ends,
-    miss_of,
-    nearest_misses,
-    solve_quietly,
-)
-from crtopt._search.designs.archive import Entry
+from crtopt._model.assembly import Assembly
+from crtopt._plugins.candidate import Candidate
+from crtopt._rational import show
+from crtopt._search.answers.describe import Describer
+from crtopt._search.answers.design import Evaluation
+from crtopt._search.answers.findings import Findings
+from crtopt._search.answers.given import Narrowed, is_choice, options_for, read_given
+from crtopt._search.answers.misses import limit_ends, miss_of, nearest_misses
+from crtopt._search.answers.solve import assemblies_for, solve_quietly
+from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.ledger import Ledger
-from crtopt._study.study import Study
+
+_PATIENCE = 0.3  # seconds for a second engine to confirm the range
 
 
-def read_against(study: Study, given: Numerics | SensorData) -> tuple[Number, ...]:
-    items, channels = (
-        listed(given.moduli if isinstance(given, SensorData) else given),
-        study.channels,
-    )
-    if len(items) != len(channels):
-        kinds = " or ".join(dict.fromkeys(channel.set_by for channel in channels))
-        raise InputError(
-            f"against: needs a {kinds} for each of the study's {len(channels)} channels, "
-            f"got {len(items)}. Separate them by commas."
-        )
-    settings = tuple(positive(item, f"against, channel {i}") for i, item in enumerate(items, 1))
-    if isinstance(given, SensorData):
-        settings = tuple(
-            replace(own, constant=c.moduli.constant).setting
-            for own, c in zip(given.channels, channels, strict=True)
-        )
-    moduli = [c.moduli.value_of(own) for c, own in zip(channels, settings, strict=True)]
-    check_bits(max(max(m.numerator, m.denominator) for m in moduli), "against")
-    for channel, modulus in zip(channels, moduli, strict=True):
-        if channel.sigma:
-            channel.sigma.of(modulus)  # a table refuses a setting that it does not reach
-    if study.circle:
-        try:
-            read_circle(moduli, study.circle)
-        except InputError as error:
-            raise InputError(
-                f"against, {str(error).partition('. ')[0]}. Check the design."
-            ) from None
-    return settings
+class Judged(NamedTuple):
+    evaluation: Evaluation
+    assembly: Assembly  # in the narrowed study
+    candidate: Candidate
 
 
-def judge_against(
-    result: Result, settings: tuple[Number, ...], stopped: Callable[[], bool], ledger: Ledger
-) -> Against:
-    """Where τ is free, the design gets its best τ, or else the one that comes nearest."""
-    study = result.study
-    channels = tuple(
-        replace(channel, moduli=Axis(setting, choices=(setting,), constant=channel.moduli.constant))
-        for channel, setting in zip(study.channels, settings, strict=True)
-    )
-    own = replace(briefly(study), channels=channels, distinct=False)
-    criteria = criteria_for(own, ledger=ledger)
-    point = criteria.space.whole.low
-    if point != criteria.space.whole.high:
-        if entries := solve_quietly(own, stopped, ledger=ledger).archive.entries:
-            # On a front, each τ is another design. One that nothing beats is enough to keep it.
-            point = next(
-                (entry for entry in entries if not _is_beaten(entry, result)), entries[0]
-            ).point
-        elif misses := nearest_misses(own, stopped, ledger):
-            near = zip(channels, misses[0].design.tau, misses[0].design.moduli, strict=True)
-            point = point[: len(channels)] + tuple(
-                c.taus.place_below(c.tau_setting(t, m)) for c, t, m in near
+def judge(
+    narrowed: Narrowed, stopped: Callable[[], bool], ledger: Ledger | None = None
+) -> list[Judged]:
+    """The design with its best open choices, or else the nearest miss. On a front, several."""
+    # Assemblies are numbered anew here, so only a plain study can share its values.
+    assemblies = assemblies_for(narrowed.study, ledger=None if narrowed.whole.kinds else ledger)
+    describe = Describer(assemblies)
+    return [
+        _judged(narrowed, assemblies, describe, assembly, design)
+        for assembly, design in _best_choices(narrowed, assemblies, stopped)
+    ]
+
+
+def _best_choices(
+    narrowed: Narrowed, assemblies: Assemblies, stopped: Callable[[], bool]
+) -> Iterator[tuple[Assembly, Candidate]]:
+    study, first = narrowed.study, assemblies.sample
+    is_open = [
+        own.tau is None and c.taus.count > 1
+        for own, c in zip(narrowed.given, study.channels, strict=True)
+    ]
+    if study.kinds or any(is_open):
+        search = solve_quietly(study, stopped, ledger=assemblies.ledger)
+        entries = search.archive.entries[: None if len(study.goals) > 1 else 1]
+        if entries:
+            yield from ((entry.site.assembly, assemblies.design(entry.site)) for entry in entries)
+            return
+        if misses := nearest_misses(assemblies, stopped):
+            near = misses[0].design
+            assembly = (
+                tuple(own[0] for own in options_for(study, read_given(near, ""), ""))
+                if study.kinds
+                else ()
             )
-    chosen = criteria.space.design(point)
-    reach = criteria.ask(criteria.range_name, "value", chosen)
-    assert not isinstance(reach, float)
-    values = {name: criteria.value(name, chosen) for name in criteria.objectives}
-    unbuilt = [name for name, value in values.items() if value is None]
-    scores = tuple((values[name] or 0) * (1 if up else -1) for name, up in study.goals)
-    design = Describer(criteria)(Entry(() if unbuilt else scores, reach, point))
-    broken = [f"the objective {name} says that the design cannot be built" for name in unbuilt]
+            space = assemblies.of(assembly).space
+            yield assembly, space.design(space.whole.low)._replace(tau=near.tau)
+            return
+    yield first.assembly, first.space.design(first.space.whole.low)
+
+
+def _judged(
+    narrowed: Narrowed,
+    assemblies: Assemblies,
+    describe: Describer,
+    assembly: Assembly,
+    chosen: Candidate,
+) -> Judged:
+    study, criteria = narrowed.whole, assemblies.of(assembly)
+    pairs = zip(narrowed.given, chosen.tau, strict=True)
+    chosen = chosen._replace(tau=tuple(tau if own.tau is None else own.tau for own, tau in pairs))
+    names = dict.fromkeys([*(goal.name for goal in study.goals), *criteria.objectives])
+    values = {name: criteria.value(name, chosen) for name in names}
+    known = {name: value for name, value in values.items() if value is not None}
+    design = describe.described(criteria, chosen, known, _PATIENCE)
+    broken = [
+        f"the objective {name} says that the design cannot be built"
+        for name in values
+        if name not in known
+    ]
     broken += [
         f"{label} must be {miss.needs} {show(miss.wanted)}, but "
         f"{'it is' if label == limit.name else f'its {limit.name} is'} {show(miss.reached, 4)}"
         for label, limit in limit_ends(study)
         if (miss := miss_of(label, limit, design, True))
     ]
-    broken += [
-        f"{c.set_by} {show(setting)} is not among the choices for {c.name}"
-        for c, setting, modulus in zip(study.channels, settings, design.moduli, strict=True)
-        if c.moduli.place_of(modulus) is None
-    ]
+    builds = [study.builds[origin] for origin in narrowed.origins(assembly)]
+    for build, own, channel, tau in zip(
+        builds, narrowed.given, criteria.study.channels, chosen.tau, strict=True
+    ):
+        if not is_choice(build, own):
+            setting = f"{build.set_by} {show(own.setting(build))}"
+            broken.append(f"{setting} is not among the choices for {channel.name}")
+        if tau < (least := channel.tau(0, channel.moduli.top)):
+            broken.append(f"τ of {channel.name} must be at least {show(least)}, but is {show(tau)}")
     if study.distinct and len(set(design.moduli)) < len(design.moduli):
         broken.append("the moduli must be distinct")
-    return Against(design, tuple(broken))
+    return Judged(Evaluation(design, tuple(broken)), assembly, chosen)
 
 
-def _is_beaten(entry: Entry, result: Result) -> bool:
-    goals = result.study.goals
-    values = {
-        name: score if up else -score for (name, up), score in zip(goals, entry.scores, strict=True)
-    }
-    return any(beats(design.values, values, goals) for design in result.designs)
+def fairest(judged: Sequence[Judged], findings: Findings) -> Evaluation:
+    """On a front, each τ is another design. One that nothing beats is enough to keep it."""
+    evaluations = [own.evaluation for own in judged]
+    unbeaten = (own for own in evaluations if not findings.better_than(own.design))
+    return next(unbeaten, evaluations[0])

@@ -1,6 +1,6 @@
 """What a design of a box must offer: the limits, and "better than the best so far"."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 from crtopt._plugins.problem import Cover
@@ -22,17 +22,28 @@ class Aim(NamedTuple):
     ceilings: list[Ceiling]
 
 
-def aim_at(criteria: Criteria, best_case: Scores, rivals: Sequence[Scores]) -> Aim:
+def aim_at(
+    criteria: Criteria,
+    best_case: Scores,
+    rivals: Sequence[Scores],
+    trusted: Container[str] | None = None,
+) -> Aim:
+    """Only the `trusted` objectives give covers; by default, all."""
+
+    def covers(name: str, value: Value, strictly: bool) -> Sequence[Cover]:
+        is_asked = trusted is None or name in trusted
+        return criteria.call(name, "covers", value, strictly) if is_asked else ()
+
     aim = Aim([], [])
     for index, (name, maximize) in enumerate(criteria.goals):
         if (score := score_to_beat(index, best_case, rivals)) is not None:
             if maximize:
-                aim.covers.extend(criteria.call(name, "covers", score, True))
+                aim.covers.extend(covers(name, score, True))
             else:
                 aim.ceilings.append(Ceiling(name, -score, True))
     for name, least, most in criteria.limits:
         if least is not None:
-            aim.covers.extend(criteria.call(name, "covers", least, False))
+            aim.covers.extend(covers(name, least, False))
         if most is not None:
             aim.ceilings.append(Ceiling(name, most, False))
     return aim._replace(covers=_strongest(aim.covers))

@@ -2,23 +2,23 @@
 
 import bisect
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
-from crtopt._rational import Number, Value
-from crtopt._search.designs.space import Point
+from crtopt._rational import Number, Value, is_tie
+from crtopt._search.designs.space import Site
 
 Scores: TypeAlias = tuple[Value, ...]
+
+_MOST_ORDERS = 30  # entries for each set of moduli that is kept, on average
 
 
 class Entry(NamedTuple):
     scores: Scores
     range: Number
-    point: Point
-
-    @property
-    def moduli(self) -> Point:
-        return self.point[: len(self.point) // 2]
+    site: Site
+    moduli: Site  # its site without τ: of the designs that share this, only the best is ranked
+    in_any_order: Hashable  # the same for designs whose moduli and parts only change places
 
 
 def dominates(rival: Scores, scores: Scores) -> bool:
@@ -46,15 +46,31 @@ def score_to_beat(goal: int, best_case: Scores, rivals: Sequence[Scores]) -> Val
 
 
 class Archive:
-    """One goal: the `keep` best sets of moduli, each with its best τ. Several: the Pareto front."""
+    """With several goals, the Pareto front. With one, the best designs, each at its best τ.
+
+    It holds `keep` sets of moduli. The same set in another order is an entry too, unless it ties.
+    Counting sets keeps the bar from falling when a better τ makes two entries tie.
+    """
 
     def __init__(self, keep: int, entries: Iterable[Entry] = ()) -> None:
         self.keep = keep
         self.entries = list(entries)  # best first
         self.changes = 0
         self._shown: list[Scores] | None = None
-        is_front = self.entries and len(self.entries[0].scores) > 1
-        self._leaders = [e.scores for e in self.entries[: None if is_front else 1]][::-1]
+        self._bar: list[Scores] = []
+        self._leaders = [entry.scores for entry in self.entries[::-1]]
+        if self.entries and not self._is_front():
+            self._rank(self.entries)
+
+    def widen(self, keep: int) -> None:
+        """Keep at least so many from now on."""
+        if keep > self.keep:
+            self.keep = keep
+            self._bar = []
+            self.changes += 1
+
+    def _is_front(self) -> bool:
+        return bool(self.entries) and len(self.entries[0].scores) > 1
 
     def leaders(self) -> list[Scores]:
         """What a design has to beat to change the answer. A change makes a new list."""
@@ -62,30 +78,42 @@ class Archive:
             self._shown = self._leaders.copy()
         return self._shown
 
-    def rivals(self, moduli: Point | None = None) -> list[Scores]:
+    def rivals(self, moduli: Site | None = None) -> list[Scores]:
         """What a design has to beat to enter."""
-        if not self.entries or len(self.entries[0].scores) > 1:
+        if self._is_front():
             return self._leaders
         own = [entry.scores for entry in self.entries if entry.moduli == moduli] if moduli else []
-        return own or [entry.scores for entry in self.entries[self.keep - 1 :]]
+        return own or self._bar
 
     def offer(self, entry: Entry) -> bool:
         if beaten(entry.scores, self.rivals(entry.moduli)):
             return False
-        self.changes += 1
         if len(entry.scores) > 1:
             self._add_to_front(entry)
-            return True
-        kept = [other for other in self.entries if other.moduli != entry.moduli]
-        ranked = sorted(
-            [*kept, entry],
-            key=lambda ranked_entry: (ranked_entry.scores, ranked_entry.range),
-            reverse=True,
-        )
-        self.entries = ranked[: self.keep]
-        if self._leaders != [ranked[0].scores]:
-            self._leaders, self._shown = [ranked[0].scores], None
+        else:
+            kept = [other for other in self.entries if other.moduli != entry.moduli]
+            twin = next((other for other in kept if _are_twins(entry, other)), None)
+            if twin and twin.scores >= entry.scores:
+                if len(kept) == len(self.entries):
+                    return False
+                entry = twin
+            self._rank([*(other for other in kept if other is not twin), entry])
+        self.changes += 1
         return True
+
+    def _rank(self, entries: list[Entry]) -> None:
+        ranked = sorted(entries, key=lambda entry: (entry.scores, entry.range), reverse=True)
+        sets: set[Hashable] = set()
+        for count, entry in enumerate(ranked, 1):
+            sets.add(entry.in_any_order)
+            if len(sets) == self.keep or count == _MOST_ORDERS * self.keep:
+                del ranked[count:]
+                self._bar = max(self._bar, [entry.scores])
+                break
+        self.entries = ranked
+        if self._leaders != [ranked[0].scores]:
+            self._leaders = [ranked[0].scores]
+            self._shown = None
 
     def _add_to_front(self, entry: Entry) -> None:
         front, scores = self._leaders, entry.scores
@@ -100,3 +128,11 @@ class Archive:
         self.entries[below] = [entry, *kept]
         front[start:end] = [*(other.scores for other in kept[::-1]), scores]
         self._shown = None
+
+
+def _are_twins(entry: Entry, other: Entry) -> bool:
+    return (
+        entry.range == other.range
+        and entry.in_any_order == other.in_any_order
+        and is_tie(entry.scores[0], other.scores[0])
+    )

@@ -14,15 +14,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crtopt._errors import InputError, PluginError, unknown_name
+from crtopt._model.assembly import Assembly
 from crtopt._model.question import Limit, objective_names
 from crtopt._plugins.blame import blame, blamed
 from crtopt._plugins.engine import Engine
 from crtopt._plugins.objective import Candidate, Objective, Trend, declares, extreme_corner
-from crtopt._plugins.registry import registry
-from crtopt._rational import Value, exact, relative_gap, rough
+from crtopt._rational import Number, Value, exact, relative_gap, rough
 from crtopt._search.designs.archive import Archive, Entry, Scores, beaten
-from crtopt._search.designs.ledger import Ledger
-from crtopt._search.designs.space import Box, Point, Space
+from crtopt._search.designs.ledger import HERE, Ledger
+from crtopt._search.designs.space import Box, Point, Site, Space
 from crtopt._study.study import Study
 
 TYPICAL_CHANCE = 1e-6  # stands in for a ceiling where only the shape of least errors matters
@@ -37,7 +37,7 @@ _UNBUILDABLE = "buildable"  # the constraint that a value of None, or two equal 
 class Verdict(NamedTuple):
     """What is known of one design. Judging stops at the first limit that it breaks."""
 
-    point: Point
+    site: Site
     entry: Entry | None = None  # if it meets every limit, and beats the rivals
     broken: str | None = None
     shortfall: float = 0.0  # how many objectives it did not get to, plus a fraction for the miss
@@ -45,7 +45,7 @@ class Verdict(NamedTuple):
 
     @classmethod
     def of(cls, entry: Entry) -> "Verdict":
-        return cls(entry.point, entry, scores=entry.scores)
+        return cls(entry.site, entry, scores=entry.scores)
 
     @property
     def is_unfinished(self) -> bool:
@@ -60,14 +60,17 @@ def check_names(study: Study) -> None:
     named = [("maximize" if goal.maximize else "minimize", goal.name) for goal in study.goals]
     named += [("limits", limit.name) for limit in study.limits]
     for place, name in named + [("objective", name) for name in study.parameters]:
-        if name not in registry().objectives:
-            error = unknown_name(place, "objective", name, registry().objectives)
+        if name not in study._objectives:
+            error = unknown_name(place, "objective", name, study._objectives)
             raise InputError(f"{error} If a plugin provides it, install that or pass --plugin.")
 
 
+_signature = functools.lru_cache(maxsize=256)(inspect.signature)
+
+
 def make_objective(name: str, study: Study, engine: Engine) -> Objective:
-    kind, parameters = registry().objectives[name], study.parameters.get(name, {})
-    signature = inspect.signature(kind)
+    kind, parameters = study._objectives[name], study.parameters.get(name, {})
+    signature = _signature(kind)
     try:
         signature.bind(study, engine, **parameters)
     except TypeError as error:
@@ -88,19 +91,29 @@ def make_objective(name: str, study: Study, engine: Engine) -> Objective:
 
 def range_name(study: Study) -> str:
     """The objective that `length` limits: one that the study uses, or the first registered."""
-    kinds = registry().objectives
+    kinds = study._objectives
     return next(
         n for n in (*objective_names(study.goals, study.limits), *kinds) if kinds[n].is_range
     )
 
 
 class Criteria:
+    """For a plain study: one that has no kinds, or what an `assembly` leaves of one."""
+
     def __init__(
-        self, study: Study, engine: Engine, holds_length: bool = True, ledger: Ledger | None = None
+        self,
+        study: Study,
+        engine: Engine,
+        holds_length: bool = True,
+        ledger: Ledger | None = None,
+        assembly: Assembly = (),
     ) -> None:
         """Unless it `holds_length`, the study's length is no limit, only where values are taken."""
-        self.study, self.engine, self.goals = study, engine, study.goals
-        self.range_name, self.holds_length = range_name(study), holds_length
+        self.study = study
+        self.engine = engine
+        self.goals = study.goals
+        self.assembly = assembly
+        self.range_name = range_name(study)
         limits = list(study.limits)
         if study.length and holds_length:
             limits.append(Limit(self.range_name, study.length, None))
@@ -113,23 +126,35 @@ class Criteria:
         )
         # Those that take ranges go last, as the dearest.
         self.limits = sorted(limits, key=lambda limit: self.objectives[limit.name].ranges_per_value)
-        self.space = Space(
-            study, all(objective.symmetric for objective in self.objectives.values())
-        )
-        # The limits' ends that a larger τ helps to meet, and those that it works against.
-        self.wanting_tau, self._opposing_tau = map(self._ends, (Trend.RISES, Trend.FALLS))
-        is_unknown = any(self.objectives[limit.name].with_tau is Trend.UNKNOWN for limit in limits)
-        self.may_gain_by_tau = is_unknown or any(self._gains_by_tau(*goal) for goal in self.goals)
-        # Where the least τ may be impossible to build, a larger one has to be tried.
-        self.needs_only_least_tau = not self.may_gain_by_tau and all(
+        self.is_symmetric = all(objective.symmetric for objective in self.objectives.values())
+        self.space = Space(study, self.is_symmetric, assembly)
+        self._fixed_order = None if self.opaque else self._cheapest_first(False)
+
+    @functools.cached_property
+    def wanting_tau(self) -> list[Limit]:
+        """The limits' ends that a larger τ helps to meet."""
+        return self._ends(Trend.RISES)
+
+    @functools.cached_property
+    def _opposing_tau(self) -> list[Limit]:
+        return self._ends(Trend.FALLS)
+
+    @functools.cached_property
+    def may_gain_by_tau(self) -> bool:
+        trends = (self.objectives[limit.name].with_tau for limit in self.limits)
+        return Trend.UNKNOWN in trends or any(self._gains_by_tau(*goal) for goal in self.goals)
+
+    @functools.cached_property
+    def needs_only_least_tau(self) -> bool:
+        """Where the least τ may be impossible to build, a larger one has to be tried."""
+        return not self.may_gain_by_tau and all(
             objective.never_none for objective in self.objectives.values()
         )
-        self._fixed_order = None if self.opaque else self._cheapest_first(False)
 
     @functools.cached_property
     def defers_tau(self) -> bool:
         """Whether least errors judge moduli so well that τ is best left until they are chosen."""
-        if not self.study.wrap or not any(self.space.whole.high[self.space.size :]):
+        if not self.study.wrap or not self.space.chooses_tau(self.space.whole):
             return False
         asking = {limit.name for limit in self.wanting_tau}
         asking |= {name for name, up in self.goals if self._gains_by_tau(name, up)}
@@ -141,7 +166,7 @@ class Criteria:
     def screens_before_ranges(self) -> bool:
         """Whether cheap estimates, and not trends or ranges, are what rules most designs out."""
         goals = (self.objectives[goal.name] for goal in self.goals)
-        return not any(self.space.whole.high[self.space.size :]) and all(
+        return not self.space.chooses_tau(self.space.whole) and all(
             declares(goal, "estimates")
             and goal.with_moduli is Trend.UNKNOWN
             and not goal.ranges_per_value
@@ -167,7 +192,7 @@ class Criteria:
         """Call an objective, and name it if it fails."""
         try:
             return getattr(self.objectives[name], method)(*arguments)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise blame("objective", name, error) from error
 
     def ask(self, name: str, method: str, *arguments: Any) -> Value:
@@ -177,11 +202,14 @@ class Criteria:
     def value(self, name: str, design: Candidate) -> Value | None:
         """None if the design cannot be built."""
         if name in self.opaque:
-            return self.ledger.value(name, design, self._computed)
-        return self._computed(name, design)
+            return self.ledger.value(name, self.assembly, design, self.fresh_value)
+        return self.fresh_value(name, design)
 
-    def _computed(self, name: str, design: Candidate) -> Value | None:
-        value = self.call(name, "value", design)
+    def fresh_value(self, name: str, design: Candidate) -> Value | None:
+        """Not from the ledger."""
+        value = self.ledger.elsewhere(name, self.assembly, design) if self.opaque else HERE
+        if value is HERE:
+            value = self.call(name, "value", design)
         value = None if value is None else _number(name, "value", value)
         self.seen[name].append((design, value))
         return value
@@ -206,7 +234,8 @@ class Criteria:
 
     @functools.cached_property
     def _assumed_seconds(self) -> dict[str, float]:
-        is_large = math.prod(top + 1 for top in self.space.whole.high) > _FEW_DESIGNS
+        designs = math.prod(top + 1 for top in self.space.whole.high)
+        is_large = designs > _FEW_DESIGNS
         return {
             name: _COUNTED_VALUE_SECONDS
             if self.study.search.trials and is_large and not _has_traits(self.objectives[name])
@@ -221,16 +250,16 @@ class Criteria:
         return self._verdict(point, known_range, rivals, False).entry
 
     def guessed(self, point: Point, rivals: Sequence[Scores]) -> Verdict:
-        """For a design that mending has let through. A tie with a rival is no loss."""
+        """For a design that has passed the covers. A tie with a rival is no loss."""
         return self._verdict(point, None, rivals, True)
 
     def _verdict(
         self, point: Point, known_range: Value | None, rivals: Sequence[Scores], is_guess: bool
     ) -> Verdict:
-        design = self.space.design(point)
+        design, site = self.space.design(point), Site(point, self.assembly)
         names = self._fixed_order or self._cheapest_first(is_guess and bool(rivals))
         if self.study.distinct and len(set(design.moduli)) < len(design.moduli):
-            return Verdict(point, None, _UNBUILDABLE, len(names) + 1)
+            return Verdict(site, None, _UNBUILDABLE, len(names) + 1)
         values: dict[str, Any] = {}
         scores: Scores | None = None
         for name in names:
@@ -238,15 +267,37 @@ class Criteria:
             value = values[name] = known_range if is_known else self.value(name, design)
             unreached = len(names) - len(values)
             if value is None:
-                return Verdict(point, None, _UNBUILDABLE, unreached + 1)
+                return Verdict(site, None, _UNBUILDABLE, unreached + 1)
             for limit in self.limits:
                 if limit.name == name and not meets(value, limit):
-                    return Verdict(point, None, name, unreached + _miss(value, limit, is_guess))
+                    return Verdict(site, None, name, unreached + _miss(value, limit, is_guess))
             if scores is None and all(goal.name in values for goal in self.goals):
                 scores = tuple(values[goal] if up else -values[goal] for goal, up in self.goals)
                 if beaten(scores, rivals) and not (is_guess and scores in rivals):
-                    return Verdict(point, scores=scores)
-        return Verdict.of(Entry(scores or (), values[self.range_name], point))
+                    return Verdict(site, scores=scores)
+        return Verdict.of(self.entry_of(point, scores or (), values[self.range_name]))
+
+    def entry_of(self, point: Point, scores: Scores, reach: Number) -> Entry:
+        """`reach` is the design's range."""
+        channels = (
+            (c.moduli[place], c.effort, tuple(part.name for _, part in c.parts))
+            for c, place in zip(self.space.channels, self.space.moduli(point), strict=True)
+        )
+        site = Site(point, self.assembly)
+        return Entry(scores, reach, site, self.moduli_of(point), tuple(sorted(channels)))
+
+    def range_among(self, scores: Sequence[Scores]) -> Number | None:
+        """The first of these scores, where the longest range is the only goal."""
+        (name, maximize), *others = self.goals
+        is_range = maximize and not others and self.objectives[name].is_range
+        return scores[0][0] if is_range and scores else None  # type: ignore[return-value]
+
+    def moduli_of(self, point: Point) -> Site:
+        return Site(self.space.moduli(point), self.assembly)
+
+    def rivals_in(self, archive: Archive, box: Box) -> list[Scores]:
+        """What a design of the box has to beat, to enter the archive."""
+        return archive.rivals(self.moduli_of(box.low) if self.space.only_moduli(box) else None)
 
     def _cheapest_first(self, has_met_covers: bool) -> list[str]:
         """The order in which to value a design. Objectives with traits cost next to nothing."""
@@ -256,7 +307,7 @@ class Criteria:
             objective = self.objectives[name]
             if name in self.opaque:
                 return self.value_seconds(name)
-            if has_met_covers and objective.ranges_per_value > 1 and declares(objective, "covers"):
+            if has_met_covers and objective.ranges_per_value and declares(objective, "covers"):
                 return objective.ranges_per_value * _RANGE_CALL_SECONDS
             return 0.0
 
@@ -268,7 +319,7 @@ class Criteria:
         return {name: verdict.shortfall if name == verdict.broken else 0.0 for name in names}
 
     def offer(self, archive: Archive, point: Point, known_range: Value | None = None) -> None:
-        if entry := self.entry(point, known_range, archive.rivals(point[: self.space.size])):
+        if entry := self.entry(point, known_range, archive.rivals(self.moduli_of(point))):
             archive.offer(entry)
 
     def has_enough_tau(self, point: Point) -> bool:

@@ -1,11 +1,17 @@
-"""The designs of a study as a grid: a place on each modulus axis, then one on each τ axis."""
+"""The designs of a plain study as a grid. Only `Space` knows the layout of a point.
+
+It is a place on each modulus axis, and then one on each τ axis.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
-from crtopt._plugins.objective import Candidate
-from crtopt._study.study import Study
+from crtopt._model.assembly import Assembly
+from crtopt._model.question import Question
+from crtopt._plugins.candidate import Candidate, candidate
+from crtopt._rational import Number
 
 Point: TypeAlias = tuple[int, ...]
 
@@ -13,22 +19,49 @@ MOST_CANDIDATES = 2048  # candidates of one channel in one sweep
 _LONG_ROW = 32  # candidates that pay for a row's own work
 
 
+class Site(NamedTuple):
+    """Where one design lies, in the whole study."""
+
+    point: Point
+    assembly: Assembly = ()
+
+    def box(self) -> "Box":
+        return Box(self.point, self.point, self.assembly)
+
+
 class Box(NamedTuple):
-    """All points between two corners, both included."""
+    """All points of an assembly between two corners, both included.
+
+    With no assembly, the corners are assemblies, and it holds all designs of those between them.
+    """
 
     low: Point
     high: Point
+    assembly: Assembly | None = ()
+
+    @property
+    def free_axes(self) -> list[int]:
+        return [axis for axis, low in enumerate(self.low) if low < self.high[axis]]
 
     def width(self, axis: int) -> int:
         return self.high[axis] - self.low[axis] + 1
 
-    def holds(self, point: Point) -> bool:
-        return all(map(int.__le__, self.low, point)) and all(map(int.__le__, point, self.high))
+    def holds(self, site: Site) -> bool:
+        point = site.assembly if self.assembly is None else site.point
+        return self.assembly in (None, site.assembly) and self._meets(point, point)
+
+    def _meets(self, low: Point, high: Point) -> bool:
+        return (
+            len(low) == len(self.low)
+            and all(map(int.__le__, self.low, high))
+            and all(map(int.__le__, low, self.high))
+        )
 
     def cut(self, axis: int, low: int, high: int) -> "Box":
         return Box(
             (*self.low[:axis], low, *self.low[axis + 1 :]),
             (*self.high[:axis], high, *self.high[axis + 1 :]),
+            self.assembly,
         )
 
     def halves(self, axis: int) -> tuple["Box", "Box"]:
@@ -37,11 +70,11 @@ class Box(NamedTuple):
 
     def without(self, other: "Box") -> Iterator["Box"]:
         """Disjoint boxes that cover what `other` leaves of this one."""
-        if any(map(int.__lt__, self.high, other.low)) or any(map(int.__gt__, self.low, other.high)):
+        if self.assembly != other.assembly or not self._meets(other.low, other.high):
             yield self
             return
         rest = self
-        for axis, (low, high) in enumerate(zip(*other, strict=True)):
+        for axis, (low, high) in enumerate(zip(other.low, other.high, strict=True)):
             if rest.low[axis] < low:
                 yield rest.cut(axis, rest.low[axis], low - 1)
             if rest.high[axis] > high:
@@ -52,16 +85,28 @@ class Box(NamedTuple):
 class Space:
     """With `symmetric`, channels that are alike appear in one order only."""
 
-    def __init__(self, study: Study, symmetric: bool) -> None:
+    def __init__(self, study: Question, symmetric: bool, assembly: Assembly = ()) -> None:
         self.channels = channels = study.channels
         self.size = len(channels)
+        self.modulus_axes = range(self.size)
+        self.tau_axes = range(self.size, 2 * self.size)
         tops = [c.moduli.count - 1 for c in channels] + [c.taus.count - 1 for c in channels]
-        self.whole = Box((0,) * len(tops), tuple(tops))
-        self.follows = [
-            max((j for j in range(i) if symmetric and channels[j] == channel), default=-1)
-            for i, channel in enumerate(channels)
+        self.whole = Box((0,) * len(tops), tuple(tops), assembly)
+        self._is_symmetric = symmetric
+
+    @cached_property
+    def follows(self) -> list[int]:
+        """For each channel, the last one before it that is alike, or -1."""
+        channels = self.channels if self._is_symmetric and self.whole.free_axes else ()
+        return [
+            max((j for j, other in enumerate(channels[:i]) if other == channels[i]), default=-1)
+            for i in range(self.size)
         ]
-        # A sweep shares its work along the last channel. A noisy one drops designs soonest.
+
+    @cached_property
+    def order(self) -> list[int]:
+        """A sweep shares its work along the last channel. A noisy one drops designs soonest."""
+        channels = self.channels
         last = max(
             range(self.size),
             key=lambda i: (
@@ -71,12 +116,31 @@ class Space:
                 i,
             ),
         )
-        self.order = [*(i for i in range(self.size) if i != last), last]
+        return [*(i for i in range(self.size) if i != last), last]
+
+    def moduli(self, point: Point) -> Point:
+        return point[: self.size]
+
+    def taus(self, point: Point) -> Point:
+        return point[self.size :]
+
+    @staticmethod
+    def point(moduli: Point, taus: Point) -> Point:
+        return moduli + taus
+
+    def with_moduli(self, box: Box, moduli: Point) -> Box:
+        """These moduli, with every τ of the box."""
+        return Box(moduli + self.taus(box.low), moduli + self.taus(box.high), box.assembly)
+
+    def top_at_least_tau(self, box: Box) -> Candidate:
+        """The box's largest moduli, with its lowest places of τ."""
+        return self.design(self.moduli(box.high) + self.taus(box.low))
 
     def design(self, point: Point) -> Candidate:
         moduli = tuple([c.moduli[place] for c, place in zip(self.channels, point, strict=False)])
-        places = zip(self.channels, point[self.size :], moduli, strict=True)
-        return Candidate(moduli, tuple([c.tau(place, modulus) for c, place, modulus in places]))
+        places = zip(self.channels, self.taus(point), moduli, strict=True)
+        tau = tuple([c.tau(place, modulus) for c, place, modulus in places])
+        return candidate(self.channels, moduli, tau)
 
     def place(self, design: Candidate) -> Point | None:
         """The point of a design, or of one with the same moduli in order; None if it has none."""
@@ -88,15 +152,28 @@ class Space:
         point = tuple(place or 0 for place in places)
         return None if None in places else self.ordered(point)
 
+    def place_near(self, moduli: Sequence[Number], tau: Sequence[Number]) -> Point:
+        """Each at the nearest place below it, or else at the first."""
+        parts = list(zip(self.channels, moduli, tau, strict=True))
+        places = [c.moduli.place_below(m) for c, m, _ in parts]
+        places += [c.taus.place_below(c.tau_setting(t, m)) for c, m, t in parts]
+        return tuple(max(place, 0) for place in places)
+
     def corners(self, box: Box) -> tuple[Candidate, Candidate]:
         return self.design(box.low), self.design(box.high)
 
     def moduli_count(self, box: Box) -> int:
-        return math.prod(map(box.width, range(self.size)))
+        return math.prod(map(box.width, self.modulus_axes))
+
+    def tau_count(self, box: Box) -> int:
+        return math.prod(map(box.width, self.tau_axes))
+
+    def chooses_tau(self, box: Box) -> bool:
+        return self.taus(box.low) != self.taus(box.high)
 
     def only_moduli(self, box: Box) -> Point | None:
         """The box's moduli, if it leaves no choice of them."""
-        return box.low[: self.size] if box.low[: self.size] == box.high[: self.size] else None
+        return self.moduli(box.low) if self.moduli(box.low) == self.moduli(box.high) else None
 
     def in_order(self, box: Box) -> Box | None:
         """The box without the parts where alike channels are out of order."""
@@ -106,11 +183,12 @@ class Space:
             low[follower] = max(low[follower], low[leader])
         for leader, follower in reversed(pairs):
             high[leader] = min(high[leader], high[follower])
-        return Box(tuple(low), tuple(high)) if all(map(int.__le__, low, high)) else None
+        is_left = all(map(int.__le__, low, high))
+        return Box(tuple(low), tuple(high), box.assembly) if is_left else None
 
     def sorted(self, moduli: Point) -> Point:
         """The same moduli, with those of alike channels in order."""
-        return self.ordered(moduli + moduli)[: self.size]
+        return self.moduli(self.ordered(moduli + moduli))
 
     def ordered(self, point: Point) -> Point:
         """The same design, with alike channels in the order of their moduli."""

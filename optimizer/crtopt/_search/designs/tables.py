@@ -1,35 +1,39 @@
 """The designs of a box as arrays. A row of `picks` counts places from the box's low corner."""
 
 import functools
-import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from crtopt._maths.arrays import Rows, integer_type, product, row_lcm
+from crtopt._model.question import Question
 from crtopt._plugins.batch import Batch
+from crtopt._plugins.builds import BuildTable
 from crtopt._rational import common_scale
 from crtopt._search.designs.criteria import Criteria
-from crtopt._search.designs.space import MOST_CANDIDATES, Box, Point
+from crtopt._search.designs.space import Box, Point
 
 
 class Tables:
-    def __init__(
-        self, criteria: Criteria, box: Box, places: Sequence[Sequence[int]] | None = None
-    ) -> None:
-        """With `places` for each channel, a pick of a modulus counts in those instead."""
-        self.criteria, self.box, self._size = criteria, box, criteria.space.size
-        self._places = places or [range(box.low[i], box.high[i] + 1) for i in range(self._size)]
+    def __init__(self, criteria: Criteria, box: Box) -> None:
+        self.criteria = criteria
+        self.box = box
+        self.trusted = criteria.objectives.keys()
+        self._size = criteria.space.size
 
     def point(self, picks: Sequence[int]) -> Point:
         return tuple(map(int.__add__, self.box.low, picks))
 
-    def at_least_tau(self, moduli: Rows) -> Rows:
+    def locate(self, picks: Sequence[int]) -> tuple[Criteria, Point]:
+        return self.criteria, self.point(picks)
+
+    @staticmethod
+    def at_least_tau(moduli: Rows) -> Rows:
         return np.concatenate([moduli, np.zeros_like(moduli)], axis=1)
 
     def at_every_tau(self, moduli: Rows, chunk: int) -> Iterator[Rows]:
         """Picks of moduli, each with all τ of the box, in parts of about `chunk` rows."""
-        widths = [self.box.width(self._size + i) for i in range(self._size)]
+        widths = list(map(self.box.width, self.criteria.space.tau_axes))
         taus = np.indices(widths).reshape(self._size, -1).T
         step = max(1, chunk // len(taus))
         for start in range(0, len(moduli), step):
@@ -56,18 +60,21 @@ class Tables:
             per = common_scale((first, step))
             ends = np.stack([np.ones(len(picks), dtype=np.int64), picks[:, size + i]], axis=1)
             settings = Batch.total(ends, [int(first * per), int(step * per)])
-            tau = _exactly(product(settings, moduli[:, i] if channel.tau_is_share else scale), per)
+            tau = exactly(product(settings, moduli[:, i] if channel.tau_is_share else scale), per)
             plus = channel.tau_plus
             taus.append(
-                tau + _exactly(product(scale, plus.numerator), plus.denominator) if plus else tau
+                tau + exactly(product(scale, plus.numerator), plus.denominator) if plus else tau
             )
-        circle = None
-        if study.circle:  # every modulus divides it, so it is whole on their grid
-            circle = _exactly(product(scale, study.circle.numerator), study.circle.denominator)
-        elif study.circular:
-            circle = row_lcm(moduli)
-        known: dict[tuple[int, ...] | None, Rows] = {} if ranges is None else {None: ranges}
-        return Batch(moduli, _columns(taus), scale, circle, study.wrap, self.criteria.engine, known)
+        return Batch(
+            moduli,
+            _columns(taus),
+            scale,
+            circles(study, moduli, scale),
+            study.wrap,
+            self.criteria.engine,
+            {} if ranges is None else {None: ranges},
+            BuildTable(study.channels),
+        )
 
     @functools.cached_property
     def _fineness(self) -> int:
@@ -80,7 +87,8 @@ class Tables:
         """By channel: the moduli on the study's grid, or else as numerators and denominators."""
         tables: list[list[Rows]] = []
         scale = self.criteria.study.scale
-        for channel, places in zip(self.criteria.space.channels, self._places, strict=True):
+        for axis, channel in enumerate(self.criteria.space.channels):
+            places = range(self.box.low[axis], self.box.high[axis] + 1)
             if scale:
                 parts = [channel.moduli.times(scale, places)]
             else:
@@ -93,20 +101,11 @@ class Tables:
         return tables
 
 
-def batch_of(criteria: Criteria, points: Rows) -> Batch:
-    """Designs from anywhere in the space, a point per row."""
-    size, whole = criteria.space.size, criteria.space.whole
-    places, picks = [], points.copy()
-    for axis in range(size):
-        low, high = int(points[:, axis].min()), int(points[:, axis].max())
-        if criteria.study.scale and high - low < MOST_CANDIDATES:
-            own: Sequence[int] = range(low, high + 1)
-            picks[:, axis] -= low
-        else:
-            used, picks[:, axis] = np.unique(points[:, axis], return_inverse=True)
-            own = used.tolist()
-        places.append(own)
-    return Tables(criteria, whole, places).batch(picks.astype(integer_type(max(whole.high[size:]))))
+def circles(study: Question, moduli: Rows, scale: Rows) -> Rows | None:
+    """Each row's circle, on its grid."""
+    if study.circle:  # every modulus divides it, so it is whole on their grid
+        return exactly(product(scale, study.circle.numerator), study.circle.denominator)
+    return row_lcm(moduli) if study.circular else None
 
 
 def _columns(parts: list[Rows]) -> Rows:
@@ -119,13 +118,8 @@ def _array(values: Sequence[int]) -> Rows:
     return np.array(values, dtype=integer_type(max(values)))
 
 
-def _exactly(multiples: Rows, divisor: int) -> Rows:
+def exactly(multiples: Rows, divisor: int) -> Rows:
     if divisor == 1:
         return multiples
     whole: Rows = multiples.astype(np.result_type(multiples, integer_type(divisor))) // divisor
     return whole
-
-
-def tau_count(criteria: Criteria, box: Box) -> int:
-    size = criteria.space.size
-    return math.prod(map(box.width, range(size, 2 * size)))

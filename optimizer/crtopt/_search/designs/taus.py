@@ -10,7 +10,7 @@ from crtopt._rational import rough
 from crtopt._search.designs.aim import Aim, Ceiling
 from crtopt._search.designs.archive import Entry
 from crtopt._search.designs.criteria import TYPICAL_CHANCE, Criteria
-from crtopt._search.designs.space import Box, Point
+from crtopt._search.designs.space import Box, Point, Space
 
 _PATH_STEPS = 2**14
 
@@ -38,59 +38,62 @@ def spread_like(criteria: Criteria, box: Box, aim: Aim) -> list[float] | None:
 
 def least_tau(criteria: Criteria, box: Box, direction: Sequence[float]) -> Point:
     """The box's lowest moduli with τ just large enough for the limits that want it so."""
-    along, size = _path(box, direction), criteria.space.size
+    along = _path(criteria.space, box, direction)
     point = along(
         last_seen_true(lambda n: not criteria.has_enough_tau(along(n)), -1, _PATH_STEPS) + 1
     )
-    for axis in range(size, 2 * size):
+    for axis in criteria.space.tau_axes:
         point = _moved(point, axis, -1, point[axis] - box.low[axis], criteria.has_enough_tau)
     return point
 
 
 def most_tau(criteria: Criteria, box: Box, direction: Sequence[float]) -> Point:
     """The box's lowest moduli with τ as large as the limits that oppose it allow."""
-    along, size = _path(box, direction), criteria.space.size
+    along = _path(criteria.space, box, direction)
     point = along(last_seen_true(lambda n: criteria.bears_tau(along(n)), 0, _PATH_STEPS + 1))
-    for axis in range(size, 2 * size):
+    for axis in criteria.space.tau_axes:
         point = _moved(point, axis, 1, box.high[axis] - point[axis], criteria.bears_tau)
     return point
 
 
 def evened(criteria: Criteria, entry: Entry) -> Entry:
     """Two channels often tie over all splits of one sum of τ. Take the split most like their σ."""
-    channels, moduli = criteria.space.channels, entry.point[: criteria.space.size]
+    space, point = criteria.space, entry.site.point
+    channels = space.channels
     if len(channels) != 2 or not all(c.sigma and c.taus.count > 1 for c in channels):
         return entry
     if not any(objective.is_chance for objective in criteria.objectives.values()):
         return entry
-    design = criteria.space.design(entry.point)
-    sigma = [c.sigma.of(m) if c.sigma else 0 for c, m in zip(channels, design.moduli, strict=True)]
+    design = space.design(point)
+    sigma = [own or 0 for own in design.sigma]
     step = channels[0].tau(1, design.moduli[0]) - channels[0].tau(0, design.moduli[0])
     wanted = round((Fraction(sum(design.tau) * sigma[0], sum(sigma) or 1) - design.tau[0]) / step)
 
     def moved(steps: int) -> Entry | None:
         shift = steps if wanted > 0 else -steps
-        places = (entry.point[2] + shift, entry.point[3] - shift)
+        first, second = space.taus(point)
+        places = (first + shift, second - shift)
         if not all(0 <= at < c.taus.count for at, c in zip(places, channels, strict=True)):
             return None
-        other = criteria.entry(moduli + places)
+        other = criteria.entry(space.point(space.moduli(point), places))
         return other if other and other.scores == entry.scores else None
 
     return moved(last_seen_true(lambda steps: bool(moved(steps)), 0, abs(wanted) + 1)) or entry
 
 
-def _path(box: Box, direction: Sequence[float]) -> Callable[[int], Point]:
+def _path(space: Space, box: Box, direction: Sequence[float]) -> Callable[[int], Point]:
     """From τ = 0 in a direction, kept inside the box, until some τ passes the box's top."""
-    size = len(direction)
     shares = [int(rise / (max(direction) or 1) * _PATH_STEPS) for rise in direction]
-    reach = max(box.high[size:])
-    ends = list(zip(shares, box.low[size:], box.high[size:], strict=True))
-    return lambda n: (
-        box.low[:size]
-        + tuple(
+    reach = max(space.taus(box.high))
+    ends = list(zip(shares, space.taus(box.low), space.taus(box.high), strict=True))
+
+    def along(n: int) -> Point:
+        taus = (
             min(max(n * share * reach // _PATH_STEPS**2, low), high) for share, low, high in ends
         )
-    )
+        return space.point(space.moduli(box.low), tuple(taus))
+
+    return along
 
 
 def _moved(point: Point, axis: int, sign: int, most: int, holds: Callable[[Point], bool]) -> Point:

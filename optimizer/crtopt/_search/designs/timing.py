@@ -14,18 +14,20 @@ from crtopt._search.designs.space import MOST_CANDIDATES, Box, Space
 from crtopt._study.study import Study
 
 _CALL_SECONDS = 2e-5  # to build a design, and call its objectives from Python
+_ASSEMBLY_SECONDS = 1e-4  # to make the objectives of a design with parts, as many need
 _BATCH_SECONDS = 2e-4  # for NumPy's calls, however few the rows
 _ENTRY_SECONDS = 1e-7  # for each channel of a row, and for each cheap estimate
 _UNKNOWN_RANGE = 0.01  # for an engine that gives no times
 _TRIMMING_SECONDS = 1e-4
 _DEAR_BOUNDS = 20  # an objective that offers least errors has values well worth avoiding
 _SCREENED_SHARE = 0.02  # of the designs need a range, where estimates go first
+_LEAST_SWEPT = 16  # sets of moduli; bounding fewer costs as much as evaluating them
 _MOST_DESIGNS = 10**15
 
 
 def sweep_task(study: Study, space: Space, box: Box) -> Task:
     """The box as work for an engine, sized by its largest moduli."""
-    moduli, tau = space.design(box.high[: space.size] + box.low[space.size :])
+    moduli, tau = space.top_at_least_tau(box)
     grid = [Fraction(1, study.scale)] if study.scale else []
     problem = scaled(
         [moduli[i] for i in space.order], [tau[i] for i in space.order], study.wrap, grid
@@ -33,6 +35,12 @@ def sweep_task(study: Study, space: Space, box: Box) -> Task:
     designs = max(min(space.moduli_count(box), _MOST_DESIGNS), 2)
     row = min(box.width(space.order[-1]), 2 * MOST_CANDIDATES)
     return Task("sweep", problem.problem, designs=designs, row=row)
+
+
+def is_sweepable(timing: "SearchTiming", box: Box, seconds: float) -> bool:
+    widths = list(map(box.width, timing.space.modulus_axes))
+    is_least = math.prod(widths) <= _LEAST_SWEPT
+    return is_least or (max(widths) <= MOST_CANDIDATES and timing.box(box) <= seconds)
 
 
 def has_own_sweep(engine: Engine) -> bool:
@@ -44,6 +52,8 @@ class SearchTiming:
 
     def __init__(self, criteria: Criteria) -> None:
         self._criteria = criteria
+        self.space = criteria.space
+        self.assembly = _ASSEMBLY_SECONDS if criteria.assembly else 0.0
         is_dear = any(
             declares(objective, "least_errors") for objective in criteria.objectives.values()
         )
@@ -78,7 +88,7 @@ class SearchTiming:
             if not (objective.is_range and knows_range)
         )
         opaque = sum(map(self._criteria.value_seconds, self._criteria.opaque))
-        return _CALL_SECONDS + ranges * (self.range + _CALL_SECONDS / 2) + opaque
+        return _CALL_SECONDS + self.assembly + ranges * (self.range + _CALL_SECONDS / 2) + opaque
 
     @functools.cached_property
     def range(self) -> float:

@@ -19,14 +19,14 @@ def trimmed(criteria: Criteria, box: Box, rivals: Sequence[Scores]) -> Box | Non
         return None
     box = ordered
     is_deferred = criteria.defers_tau and not space.only_moduli(box)
-    for axis in reversed(range(space.size if is_deferred else 2 * space.size)):
+    for axis in reversed([*space.modulus_axes, *(() if is_deferred else space.tau_axes)]):
         low, high = box.low[axis], box.high[axis]
 
         def is_lost(start: int, end: int, box: Box = box, axis: int = axis) -> bool:
             part = box.cut(axis, start, end)
             return part.low != part.high and not criteria.is_viable(part, rivals)
 
-        if axis >= space.size and space.whole.width(axis) > 1:
+        if axis in space.tau_axes and space.whole.width(axis) > 1:
             high = _enough_tau(criteria, box, axis)
         if low < high:
             low += _run(lambda count, at=low: is_lost(at, at + count - 1), high - low + 1)
@@ -53,8 +53,7 @@ def _enough_tau(criteria: Criteria, box: Box, axis: int) -> int:
 
 def needs_small_boxes(criteria: Criteria, box: Box) -> bool:
     """Whether halving the box would tell an engine more about which designs matter."""
-    size = criteria.space.size
-    if box.low[size:] != box.high[size:]:
+    if criteria.space.chooses_tau(box):
         return True
     corners = criteria.space.corners(box)
     biting = [limit for limit in criteria.limits if not criteria.holds(limit, *corners)]

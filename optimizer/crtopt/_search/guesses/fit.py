@@ -5,13 +5,11 @@ better of the recent values. Where that fits badly, it is not used.
 """
 
 import collections
-from collections.abc import Sequence
 
 import numpy as np
 
 from crtopt._maths.arrays import Rows
 from crtopt._rational import Value, rough
-from crtopt._search.designs.space import Point
 
 _RECENT = 400
 _VALUES_PER_TERM = 5  # in the fit; the best so many of the recent values are taken
@@ -23,27 +21,29 @@ _FARTHEST = 1e30  # places, as floats; their squares still fit one
 
 class LocalFit:
     def __init__(self) -> None:
-        self._recent = collections.deque[tuple[float, Point]](maxlen=_RECENT)
+        self._recent = collections.deque[tuple[float, Rows]](maxlen=_RECENT)
         self._news = 0
         self._model: tuple[Rows, Rows, Rows] | None = None  # centre, spread and coefficients
         self.error = 0.0  # the root mean square of what the fit leaves
 
-    def add(self, point: Point, score: Value) -> None:
-        self._recent.append((min(max(rough(score), -_FARTHEST), _FARTHEST), point))
+    def add(self, genes: Rows, score: Value) -> None:
+        self._recent.append((min(max(rough(score), -_FARTHEST), _FARTHEST), _floats(genes)))
         self._news += 1
 
-    def scores(self, points: Sequence[Point]) -> Rows | None:
+    def scores(self, rows: Rows) -> Rows | None:
         """None while there is no good fit."""
         if self._news > _REFIT * len(self._recent):
             self._news, self._model = 0, self._fitted()
-        if self._model is None or not points:
+        if self._model is None or not len(rows):
             return None
         centre, spread, coefficients = self._model
-        predicted: Rows = _terms((_floats(points) - centre) / spread) @ coefficients
+        predicted: Rows = _terms((_floats(rows) - centre) / spread) @ coefficients
         return predicted
 
     def _fitted(self) -> tuple[Rows, Rows, Rows] | None:
-        places = _floats([point for _, point in self._recent])
+        if not self._recent:
+            return None
+        places = np.array([genes for _, genes in self._recent])
         terms = 2 * int((np.ptp(places, axis=0) > 0).sum()) + 1
         if len(places) < 2 * terms:
             return None
@@ -60,8 +60,8 @@ class LocalFit:
         return (centre, spread, coefficients) if is_good else None
 
 
-def _floats(points: Sequence[Point]) -> Rows:
-    return np.array(points, dtype=float).clip(max=_FARTHEST)
+def _floats(genes: Rows) -> Rows:
+    return np.array(genes, dtype=float).clip(max=_FARTHEST)
 
 
 def _terms(places: Rows) -> Rows:

@@ -1,27 +1,94 @@
 """What the search asks of families: shared-factor designs, which a sweep would rarely meet."""
 
+import random
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from crtopt._maths.bisection import last_seen_true
+from crtopt._model.assembly import Assembly
 from crtopt._plugins.blame import blamed
 from crtopt._plugins.family import Proposal, Scope
 from crtopt._plugins.objective import Trend, declares
 from crtopt._plugins.registry import registry
-from crtopt._rational import Number
+from crtopt._rational import Number, Value, rough, spell
 from crtopt._search.designs.aim import aim_at
 from crtopt._search.designs.archive import Scores
 from crtopt._search.designs.criteria import Criteria, meets
 from crtopt._search.designs.space import Box, Point
 from crtopt._search.designs.taus import least_tau
+from crtopt._search.proof.explorer import Explorer
+from crtopt._search.proof.visit import Visit
 
 _DIAGONAL_STEPS = 2**20
+_FLOAT_BITS = 53
+_JITTER = 0.08  # of a repeated depth, on its scale from 0 to 1
+_PROPOSAL_NODES = 40  # for the τ of a family's design
+_NEARLY = 0.999  # a family's own reckoning of a range may be this much too low
 
 
 class Recipe(NamedTuple):
     family: str
     factor: Number
     scope: Scope
+    assembly: Assembly = ()
+    tau_shares: tuple[float, ...] = ()  # each channel's part of the error budget, if drawn
+
+    @property
+    def name(self) -> str:
+        return f"{self.family} {spell(self.factor)}"
+
+
+class Families:
+    """Draws recipes. Half of them repeat the family and the depth that have done best."""
+
+    def __init__(self) -> None:
+        self._best: tuple[Value, Recipe] | None = None
+
+    def drawn(
+        self,
+        criteria: Criteria,
+        within: Box,
+        leaders: Sequence[Scores],
+        generator: random.Random,
+        seconds: float,
+    ) -> Recipe | None:
+        offers = recipes(criteria, scope_of(criteria, within, leaders), opening=False)
+        if not offers:
+            return None
+        recipe, depth = generator.choice(offers), generator.random()
+        shares = tuple(generator.random() for _ in criteria.space.channels)
+        if self._best and generator.random() < 0.5:
+            best = self._best[1]
+            if again := [
+                own for own in offers if (own.name, own.assembly) == (best.name, best.assembly)
+            ]:
+                recipe, shares = again[0], best.tau_shares
+                depth = min(max(generator.gauss(best.scope.depth, _JITTER), 0), 1)
+        if criteria.space.chooses_tau(within):
+            scope = scope_of(criteria, within, leaders, _allocated(criteria, within, shares))
+            own = recipes(criteria, scope, opening=False)
+            recipe = next((other for other in own if other.family == recipe.family), recipe)
+        scope = recipe.scope._replace(depth=depth, seed=generator.getrandbits(32), seconds=seconds)
+        return recipe._replace(scope=scope, tau_shares=shares)
+
+    def learn(self, recipe: Recipe, score: Value | None) -> None:
+        if score is not None and (not self._best or score > self._best[0]):
+            self._best = score, recipe
+
+
+def _allocated(criteria: Criteria, within: Box, shares: Sequence[float]) -> Point:
+    """The places of τ, at the box's largest moduli."""
+    space = criteria.space
+    if criteria.may_gain_by_tau:
+        # In whole numbers, since an axis may be longer than a float can count.
+        return tuple(
+            within.low[axis]
+            + (int(share * 2**_FLOAT_BITS) * (within.width(axis) - 1) >> _FLOAT_BITS)
+            for axis, share in zip(space.tau_axes, shares, strict=True)
+        )
+    # More τ than the limits ask for only costs, so the shares give a direction.
+    box = space.with_moduli(within, space.moduli(within.high))
+    return space.taus(least_tau(criteria, box, shares))
 
 
 def wants_range(criteria: Criteria) -> bool:
@@ -35,14 +102,11 @@ def scope_of(
     criteria: Criteria, within: Box, leaders: Sequence[Scores], tau: Point | None = None
 ) -> Scope:
     """The largest moduli that the limits allow, and the noise and the range to be met."""
-    space, size = criteria.space, criteria.space.size
-    top = _affordable(criteria, within)
+    space, top = criteria.space, _affordable(criteria, within)
     if tau is None:
-        taus = Box(top + within.low[size:], top + within.high[size:])
-        tau = least_tau(
-            criteria, taus, list(map(float, map(min, within.high[size:], [2**53] * size)))
-        )[size:]
-    design, best_case = space.design(top + tau), criteria.best_case(within)
+        direction = [float(min(high, 2**_FLOAT_BITS)) for high in space.taus(within.high)]
+        tau = space.taus(least_tau(criteria, space.with_moduli(within, top), direction))
+    design, best_case = space.design(space.point(top, tau)), criteria.best_case(within)
     covers = aim_at(criteria, best_case, leaders).covers if best_case else []
     factor = max((cover.factor for cover in covers), default=1)
     floor = max((cover.length or 0 for cover in covers if cover.channels is None), default=0)
@@ -51,7 +115,7 @@ def scope_of(
 
 def _affordable(criteria: Criteria, box: Box) -> Point:
     """The highest moduli on the box's diagonal that keep the limits on rising costs."""
-    size = criteria.space.size
+    space = criteria.space
     costs = [
         limit._replace(least=None)
         for limit in criteria.limits
@@ -60,10 +124,12 @@ def _affordable(criteria: Criteria, box: Box) -> Point:
     ]
 
     def at(step: int) -> Point:
-        return tuple(box.low[i] + (box.width(i) - 1) * step // _DIAGONAL_STEPS for i in range(size))
+        return tuple(
+            box.low[i] + (box.width(i) - 1) * step // _DIAGONAL_STEPS for i in space.modulus_axes
+        )
 
     def is_within(step: int) -> bool:
-        design = criteria.space.design(at(step) + box.low[size:])
+        design = space.design(space.point(at(step), space.taus(box.low)))
         return all(meets(criteria.value(limit.name, design), limit) for limit in costs)
 
     return at(last_seen_true(is_within, 0, _DIAGONAL_STEPS + 1))
@@ -75,12 +141,31 @@ def recipes(criteria: Criteria, scope: Scope, opening: bool) -> list[Recipe]:
         if kind.opens == opening:
             with blamed("family", name):
                 found += [
-                    Recipe(name, factor, scope) for factor in kind(criteria.study).factors(scope)
+                    Recipe(name, factor, scope, criteria.assembly)
+                    for factor in kind(criteria.study).factors(scope)
                 ]
     return found
 
 
-def proposals(criteria: Criteria, recipe: Recipe) -> Iterator[tuple[Point, Proposal]]:
+def try_family(explorer: Explorer, recipe: Recipe) -> float | None:
+    """Returns the longest range that the family expects, if that is the only goal."""
+    criteria = explorer.assemblies.of(recipe.assembly)
+    visit, expected = Visit(explorer, criteria), []
+    explorer.work += recipe.scope.seconds
+    for moduli, proposal in _proposals(criteria, recipe):
+        explorer.evaluated += proposal.tested
+        expected.append(proposal.expected)
+        floor = criteria.range_among(explorer.archive.rivals())
+        if (floor is None or proposal.expected > floor * _NEARLY) and not explorer.stopped():
+            box = criteria.space.with_moduli(criteria.space.whole, moduli)
+            visit.guess_tau(box)
+            budget = _PROPOSAL_NODES * visit.timing.trimming * criteria.space.size
+            explorer.exhaust([box], explorer.work + budget)
+    is_goal = criteria.range_among([(0,)]) is not None
+    return rough(max(expected)) if expected and is_goal else None
+
+
+def _proposals(criteria: Criteria, recipe: Recipe) -> Iterator[tuple[Point, Proposal]]:
     """A family's designs that lie on the study's axes, with their places."""
     with blamed("family", recipe.family):
         family = registry().families[recipe.family](criteria.study)

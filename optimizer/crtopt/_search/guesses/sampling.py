@@ -1,23 +1,32 @@
-"""Optuna proposes single designs from the whole space, with the limits as its constraints."""
+"""Optuna proposes designs from the whole study, with the limits as its constraints.
+
+It sees moduli, τ, efforts and copies as numbers, and parts as categories.
+"""
 
 import contextlib
 import warnings
 from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import optuna
-from optuna.distributions import BaseDistribution, IntDistribution
-from optuna.samplers import BaseSampler, NSGAIISampler, RandomSampler, TPESampler
+from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
+from optuna.samplers import BaseSampler, CmaEsSampler, NSGAIISampler, RandomSampler, TPESampler
 
 from crtopt._errors import PluginError
+from crtopt._maths.arrays import Rows, as_rows, extent
+from crtopt._model.assembly import Shape
 from crtopt._model.axes import Axis
 from crtopt._rational import rough
-from crtopt._search.designs.criteria import Criteria, Verdict
-from crtopt._search.designs.space import Point
+from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.criteria import Verdict
+from crtopt._search.designs.genes import Choice, Genes
 
 _LARGEST_PARAMETER = 2**30  # TPE and NSGA-II fail on bounds that floats cannot count
-_MOST_TRIALS = 2000  # in memory; a sampler's time per trial grows with its history
+_MOST_TRIALS = 2000  # of TPE in one history: its time per trial grows with that
 _KEPT_TRIALS = 50  # the best so many carry over into a fresh history
 _POPULATION = 16  # of NSGA-II, which gets only some hundred trials
+_MOST_CATEGORIES = 1000  # a longer catalogue is a number, in the order of its moduli or prices
+_WIDE = 30  # an axis whose ends differ by such a factor is drawn on a logarithmic scale
 
 
 class _SamplerStudy(optuna.Study):
@@ -29,7 +38,7 @@ class _SamplerStudy(optuna.Study):
         self.is_exhausted = True
 
 
-class _Parameter:
+class _AxisParameter:
     """One axis as Optuna sees it: the setting itself if that is whole, else its place."""
 
     def __init__(self, name: str, axis: Axis) -> None:
@@ -38,8 +47,9 @@ class _Parameter:
         is_whole = not axis.choices and axis.first.denominator == axis.step.denominator == 1
         self._is_setting = is_whole and last < _LARGEST_PARAMETER
         self.name = name if self._is_setting else f"{name}_place"
+        is_wide = axis.step == 1 and 0 < _WIDE * axis.first <= last
         self.distribution = (
-            IntDistribution(int(axis.first), int(last), step=int(axis.step))
+            IntDistribution(int(axis.first), int(last), log=is_wide, step=int(axis.step))
             if self._is_setting
             else IntDistribution(0, min(axis.count - 1, _LARGEST_PARAMETER))
         )
@@ -51,14 +61,41 @@ class _Parameter:
         return min(max(chosen, 0) * (axis.count - 1) // self.distribution.high, axis.count - 1)
 
 
+class _PartParameter:
+    def __init__(self, name: str, parts: tuple[str, ...]) -> None:
+        self.name = name
+        self.distribution = CategoricalDistribution(parts)
+
+    def place(self, chosen: str) -> int:
+        return self.distribution.choices.index(chosen)
+
+
+_Parameter = _AxisParameter | _PartParameter
+
+
+def _parameter(choice: Choice, number: int) -> _Parameter:
+    name, count = f"{choice.name.removeprefix('parts.')}_{number}", len(choice.options)
+    if choice.name.startswith("parts.") and count <= _MOST_CATEGORIES:
+        return _PartParameter(name, choice.options)
+    first = choice.options[0]
+    if isinstance(first, int) and choice.options == tuple(range(first, first + count)):
+        return _AxisParameter(name, Axis(first, 1, count))
+    return _AxisParameter(f"{name}_place", Axis(0, 1, count))
+
+
+class Proposed(NamedTuple):
+    trial: optuna.Trial
+    shape: Shape
+    genes: Rows  # one row
+
+
 class Sampling:
-    def __init__(self, criteria: Criteria, sampler: BaseSampler | None, seed: int) -> None:
-        self._criteria, study = criteria, criteria.study
-        self._sampler = sampler or _named_sampler(study.search.sampler, seed)
-        numbered = list(enumerate(study.channels, 1))
-        axes = [(f"{channel.set_by}_{number}", channel.moduli) for number, channel in numbered]
-        axes += [(f"tau_{number}", channel.taus) for number, channel in numbered]
-        self._parameters = [_Parameter(*pair) if pair[1].count > 1 else None for pair in axes]
+    def __init__(self, assemblies: Assemblies, sampler: BaseSampler | None, seed: int) -> None:
+        self._assemblies = assemblies
+        self._goals = assemblies.study.goals
+        self._sampler = sampler or _named_sampler(assemblies.study.search.sampler, seed)
+        self._by_shape: dict[Shape, list[_Parameter | None]] = {}
+        self._names: dict[str, None] = {}
         self._worst: list[float] = []  # scores, among the designs that met the limits
         self._study = self._new_study()
 
@@ -66,30 +103,72 @@ class Sampling:
     def is_exhausted(self) -> bool:
         return self._study.is_exhausted
 
-    def ask(self) -> tuple[optuna.Trial, Point]:
-        spans: dict[str, BaseDistribution] = {
-            parameter.name: parameter.distribution for parameter in self._parameters if parameter
-        }
+    def ask(self) -> Proposed:
         with self._calling_sampler():
-            trial = self._study.ask(spans)
-            if trial.number > _MOST_TRIALS:
+            # Other samplers keep a state of their own, which goes by the numbers of the trials.
+            is_long = len(self._study.get_trials(deepcopy=False)) > _MOST_TRIALS
+            if is_long and isinstance(self._sampler, TPESampler | RandomSampler):
                 self._study = self._new_study(self._best_trials())
-                trial = self._study.ask(spans)
-        chosen = trial.params
-        return trial, tuple(
-            parameter.place(chosen[parameter.name]) if parameter else 0
-            for parameter in self._parameters
+            trial = self._study.ask()
+            shape = self._shape(trial)
+            places = [
+                own.place(self._suggested(trial, own.name, own.distribution)) if own else 0
+                for own in self._parameters(shape)
+            ]
+        genes = self._assemblies.kept(Genes, shape)
+        return Proposed(
+            trial, shape, genes.inside(as_rows([places], len(places), extent(genes.tops)))
         )
 
+    def _suggested(self, trial: optuna.Trial, name: str, span: BaseDistribution) -> Any:
+        self._names[name] = None
+        if isinstance(span, CategoricalDistribution):
+            return trial.suggest_categorical(name, span.choices)
+        assert isinstance(span, IntDistribution)
+        return trial.suggest_int(name, span.low, span.high, step=span.step, log=span.log)
+
+    def _shape(self, trial: optuna.Trial) -> Shape:
+        """The one nearest to the copies that the sampler asks for."""
+        wanted = [
+            self._suggested(trial, f"copies_{number}", IntDistribution(kind.fewest, kind.most))
+            if kind.fewest < kind.most
+            else kind.most
+            for number, kind in enumerate(self._assemblies.study.kinds, 1)
+        ]
+        return min(
+            self._assemblies.shapes,
+            key=lambda shape: sum(abs(shape.count(kind) - n) for kind, n in enumerate(wanted)),
+        )
+
+    def _parameters(self, shape: Shape) -> list[_Parameter | None]:
+        """One for each gene."""
+        if shape not in self._by_shape:
+            genes = self._assemblies.kept(Genes, shape)
+            numbered = list(zip(genes.numbers, genes.space.channels, strict=True))
+            axes = [(f"{channel.set_by}_{number}", channel.moduli) for number, channel in numbered]
+            axes += [(f"tau_{number}", channel.taus) for number, channel in numbered]
+            self._by_shape[shape] = [
+                *(_AxisParameter(name, axis) if axis.count > 1 else None for name, axis in axes),
+                *(
+                    _parameter(choice, number)
+                    for number, choices in zip(genes.numbers, genes.choices, strict=True)
+                    for choice in choices
+                ),
+            ]
+        return self._by_shape[shape]
+
     def tell(self, trial: optuna.Trial, verdict: Verdict | None) -> None:
-        """The verdict is on the proposal as mended. None if there was nothing new to judge."""
+        """The verdict is on the best design that the proposal led to. None if nothing was new."""
         with self._calling_sampler():
             if verdict is None:
                 trial.study.tell(trial, state=optuna.trial.TrialState.PRUNED)
                 return
-            for name, excess in self._criteria.constraints(verdict).items():
+            # CMA-ES warns of each constraint. Like every sampler, it gets a miss as a worse value.
+            is_deaf = isinstance(self._sampler, CmaEsSampler)
+            constraints = {} if is_deaf else self._assemblies.sample.constraints(verdict)
+            for name, excess in constraints.items():
                 trial.set_constraint(name, excess)
-            pairs = zip(self._criteria.goals, self._scores(verdict), strict=True)
+            pairs = zip(self._goals, self._scores(verdict), strict=True)
             trial.study.tell(trial, [score if goal.maximize else -score for goal, score in pairs])
 
     def _scores(self, verdict: Verdict) -> list[float]:
@@ -98,17 +177,17 @@ class Sampling:
             scores = list(map(rough, verdict.entry.scores))
             self._worst = list(map(min, scores, self._worst or scores))
             return scores
-        worst = self._worst or [0.0] * len(self._criteria.goals)
+        worst = self._worst or [0.0] * len(self._goals)
         return [rough(score - verdict.shortfall * max(abs(score), 1)) for score in worst]
 
     def _best_trials(self) -> list[optuna.trial.FrozenTrial]:
         done = self._study.get_trials(False, [optuna.trial.TrialState.COMPLETE])
-        done.sort(key=lambda trial: trial.values[0], reverse=self._criteria.goals[0].maximize)
+        done.sort(key=lambda trial: trial.values[0], reverse=self._goals[0].maximize)
         return done[:_KEPT_TRIALS]
 
     def _new_study(self, trials: list[optuna.trial.FrozenTrial] | None = None) -> _SamplerStudy:
         up, down = optuna.study.StudyDirection.MAXIMIZE, optuna.study.StudyDirection.MINIMIZE
-        directions = [up if goal.maximize else down for goal in self._criteria.goals]
+        directions = [up if goal.maximize else down for goal in self._goals]
         storage = optuna.storages.InMemoryStorage()
         with self._calling_sampler():
             name = optuna.create_study(storage=storage, directions=directions).study_name
@@ -124,11 +203,14 @@ class Sampling:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
                 yield
+        except PluginError:
+            raise
         except Exception as error:
-            names = ", ".join(parameter.name for parameter in self._parameters if parameter)
+            for parameter in self._parameters(max(self._assemblies.shapes, key=len)):
+                self._names |= {parameter.name: None} if parameter else {}
             raise PluginError(
                 f"sampler {type(self._sampler).__name__} failed: {type(error).__name__}: "
-                f"{str(error).rstrip('.')}. The study's parameters are {names}."
+                f"{str(error).rstrip('.')}. The study's parameters are {', '.join(self._names)}."
             ) from error
         finally:
             optuna.logging.set_verbosity(verbosity)

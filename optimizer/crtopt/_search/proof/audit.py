@@ -14,11 +14,14 @@ from fractions import Fraction
 import numpy as np
 
 from crtopt._analysis.ranges import range_of
+from crtopt._plugins.batch import Batch
 from crtopt._plugins.blame import described
 from crtopt._plugins.objective import Candidate, Trend, declares
 from crtopt._rational import Value, ratio, rough, show, show_all
+from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.criteria import Criteria
-from crtopt._search.designs.space import Box, Point
+from crtopt._search.designs.genes import Genes
+from crtopt._search.designs.space import Box, Point, Site
 from crtopt._search.designs.tables import Tables
 
 _FLOAT_ERROR = 1e-7  # floats that differ by less than this share count as equal
@@ -32,14 +35,52 @@ _LONGEST = 1.5  # seconds for the probes of one objective, however slow it is
 _Valued = tuple[Candidate, Value | None]
 
 
-def doubts(criteria: Criteria, best: Sequence[Point]) -> list[str]:
+def doubts(assemblies: Assemblies, best: Sequence[Site]) -> list[str]:
     """A sentence for each objective that contradicts itself."""
+    criteria = assemblies.of(best[0].assembly) if best else assemblies.sample
+    points = [site.point for site in best if site.assembly == criteria.assembly]
     found = []
     for name in criteria.objectives:
+        if name in assemblies.ledger.noisy:
+            continue
         audit = Audit(criteria, name)
-        if contradiction := audit.of_seen() or audit.of_probes(best, random.Random(0)):
+        contradiction = (
+            audit.of_seen()
+            or audit.of_probes(points, random.Random(0))
+            or next(
+                filter(None, (_across_builds(assemblies, name, site) for site in best[:3])), None
+            )
+        )
+        if contradiction:
             found.append(f"{described('objective', name)} {contradiction}")
     return found
+
+
+def _across_builds(assemblies: Assemblies, name: str, site: Site) -> str | None:
+    """The traits that speak of other parts and efforts than an instance's own."""
+    if not site.assembly:
+        return None
+    criteria, shape = assemblies.of(site.assembly), assemblies.shape_of(site.assembly)
+    objective, space, design = criteria.objectives[name], criteria.space, assemblies.design(site)
+    if not (objective.symmetric or objective.mixes_parts):
+        return None
+    value = criteria.value(name, design)
+    if objective.symmetric:
+        order = sorted(range(len(shape)), key=lambda channel: (shape[channel], -channel))
+        assembly, moduli, taus = (
+            tuple(part[channel] for channel in order)
+            for part in (site.assembly, space.moduli(site.point), space.taus(site.point))
+        )
+        turned = assemblies.design(Site(space.point(moduli, taus), assembly))
+        if differ(value, other := assemblies.of(assembly).value(name, turned)):
+            both = f"{_named(design, value)}, and {_named(turned, other)}"
+            return f"is declared symmetric, but gives {both}."
+    if objective.mixes_parts and value is not None:
+        genes = assemblies.kept(Genes, shape)
+        batch = genes.batch(genes.rows_of([site]))
+        if found := Audit(genes.criteria, name).of_estimates(batch, design, value):
+            return f"declares mixes_parts, but with other parts it {found}"
+    return None
 
 
 def exceeds(value: Value | None, other: Value | None) -> bool:
@@ -138,9 +179,8 @@ class Audit:
     def _lines(self, point: Point) -> Iterator[str | None]:
         """Along each axis with a trend: the places nearby, and others spread over all of it."""
         for axis, top in enumerate(self._space.whole.high):
-            trend = (
-                self._objective.with_moduli if axis < self._space.size else self._objective.with_tau
-            )
+            is_tau = axis in self._space.tau_axes
+            trend = self._objective.with_tau if is_tau else self._objective.with_moduli
             if trend is Trend.UNKNOWN or not top:
                 continue
             half = _LINE // 2 if self._is_little_seen else _BOX_SIDE // 2
@@ -154,9 +194,9 @@ class Audit:
 
     def _held_tau(self, point: Point, centre: Point, axis: int) -> _Valued:
         """A trend in the moduli holds at fixed τ, also where τ is a share of them."""
-        if axis >= self._space.size or not self._space.channels[axis].tau_is_share:
+        if axis in self._space.tau_axes or not self._space.channels[axis].tau_is_share:
             return self._valued(point)
-        design = Candidate(self._space.design(point).moduli, self._space.design(centre).tau)
+        design = self._space.design(point)._replace(tau=self._space.design(centre).tau)
         return design, self._criteria.value(self._name, design)
 
     def _point(self, point: Point) -> Iterator[str | None]:
@@ -178,7 +218,7 @@ class Audit:
         design, value = self._valued(point)
         for i, j in twins[:_BOX_SIDE] if objective.symmetric else ():
             places = list(point)
-            for a, b in ((i, j), (self._space.size + i, self._space.size + j)):
+            for a, b in ((i, j), (self._space.tau_axes[i], self._space.tau_axes[j])):
                 places[a], places[b] = places[b], places[a]
             other = self._valued(tuple(places))
             if differ(value, other[1]):
@@ -197,6 +237,23 @@ class Audit:
         yield from self._in_batch(point, design, value)
         yield None
 
+    def of_estimates(self, batch: Batch, design: Candidate, value: Value) -> str | None:
+        """And of covers. The batch holds just this design."""
+        call, given = self._criteria.call, _named(design, value)
+        if found := call(self._name, "estimates", batch):
+            per = Fraction(int(np.broadcast_to(found.per, 1)[0]))
+            low, high = (ends.tolist()[0] / per for ends in found[:2])
+            if exceeds(low, value) or exceeds(value, high):
+                return f"estimates {show(low)} to {show(high)}, but gives {given}."
+        if not isinstance(value, float) and value >= 0:
+            for cover in (
+                *call(self._name, "covers", value, False),
+                *call(self._name, "covers", value * Fraction(99, 100), value > 0),
+            ):
+                if not batch.meets(cover)[0]:
+                    return f"gives {given}, which fails its own {cover}."
+        return None
+
     def _in_batch(self, point: Point, design: Candidate, value: Value | None) -> Iterator[str]:
         if value is None:
             return
@@ -208,25 +265,11 @@ class Audit:
             true = ratio(int(batch.ranges()[0]), int(batch.scale[0]))
             if true != value:
                 yield f"declares is_range, but gives {given}, whose range is {show(true)}."
-        if found := call(self._name, "estimates", batch):
-            per = Fraction(int(np.broadcast_to(found.per, 1)[0]))
-            low, high = (ends.tolist()[0] / per for ends in found[:2])
-            if exceeds(low, value) or exceeds(value, high):
-                yield f"estimates {show(low)} to {show(high)}, but gives {given}."
-        if not isinstance(value, float) and value >= 0:
-            for cover in (
-                *call(self._name, "covers", value, False),
-                *call(self._name, "covers", value * Fraction(99, 100), value > 0),
-            ):
-                if not batch.meets(cover)[0]:
-                    yield f"gives {given}, which fails its own {cover}."
+        if contradiction := self.of_estimates(batch, design, value):
+            yield contradiction
         if cover := call(self._name, "noise_cover", value):
-            sigmas = (
-                c.sigma.of(m) if c.sigma else 0
-                for c, m in zip(self._space.channels, design.moduli, strict=True)
-            )
             noisy = self._objective.on_grid(
-                design._replace(tau=tuple(cover.factor * own for own in sigmas))
+                design._replace(tau=tuple(cover.factor * (own or 0) for own in design.sigma))
             )
             if noisy.back(noisy.closed(range_of(noisy.problem))) < (cover.length or 0):
                 yield f"gives {given}, which fails its own noise_cover, {cover}."

@@ -11,24 +11,26 @@ from concurrent.futures import Future, InvalidStateError, ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import cloudpickle
+
 from crtopt._errors import CrtoptError, InputError, PluginError
 from crtopt._plugins.digest import package_digest
 from crtopt._plugins.registry import registry
 from crtopt._plugins.selection import named_engine
-from crtopt._search.designs.criteria import Criteria
-from crtopt._search.designs.space import Box
-from crtopt._search.proof.explorer import Job, TrialOutcome, explore
+from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.ledger import Record
+from crtopt._search.running.jobs import Job, TrialOutcome, run_job
 from crtopt._version import VERSION
 
 _CONNECT_SECONDS = 10
 _LONGEST_JOB = 60  # seconds; frees a worker whose driver has gone
 _POLL_SECONDS = 0.004
 _CLOSING_SECONDS = 2.0
-_MOST_RUNS = 8  # whose criteria a worker keeps
+_MOST_RUNS = 8  # whose assemblies a worker keeps
 # Plain text, so that it also runs on a worker with another crtopt, or none.
 _VERSION_PROBE = "__import__('crtopt').__version__"
 _SOURCE_PROBE = "__import__('crtopt._plugins.digest', fromlist='*').package_digest('crtopt')"
-_criteria_by_run: dict[str, Criteria] = {}
+_assemblies_by_run: dict[str, Assemblies] = {}
 _loading = threading.Lock()
 
 
@@ -42,7 +44,9 @@ class _Order(NamedTuple):
 class DaskPool:
     """Results are collected by a thread of our own: Dask's callbacks share one across clients."""
 
-    def __init__(self, criteria: Criteria, address: str) -> None:
+    shares_interpreter = False
+
+    def __init__(self, assemblies: Assemblies, address: str) -> None:
         try:
             import distributed
         except ImportError:
@@ -50,15 +54,22 @@ class DaskPool:
                 'scheduler: needs Dask. In the crtopt checkout, run: pip install ".[dask]"'
             ) from None
         self._distributed, self._address = distributed, address
-        self._criteria = criteria
+        self._assemblies = assemblies
         self._client: Any = None
         self._helper = ThreadPoolExecutor(1, thread_name_prefix="crtopt")
         self._pending: dict[Future[TrialOutcome], Any] = {}
         self._closed = threading.Event()
         self.workers = 1
-        needs = [("engine", criteria.engine.name), *(("objective", n) for n in criteria.objectives)]
-        study = pickle.dumps(replace(criteria.study, _content={}, _files={}))
-        self._order = _Order(uuid.uuid4().hex, _sources(needs), criteria.engine.name, study)
+        study, engine = assemblies.study, assemblies.engine.name
+        names = (name for name in assemblies.sample.objectives if name not in study._own)
+        needs = [("engine", engine), *(("objective", name) for name in names)]
+        try:  # a function of the caller's travels with its code
+            pickled = cloudpickle.dumps(replace(study, _content={}, _files={}))
+        except Exception as error:
+            raise InputError(
+                f"objectives: cannot be sent to a cluster ({error}). Make them a plugin there."
+            ) from None
+        self._order = _Order(uuid.uuid4().hex, _sources(needs), engine, pickled)
 
     def prepare(self, notify: Callable[[str], None]) -> Future[None]:
         ready = self._helper.submit(self._connect, notify)
@@ -111,17 +122,25 @@ class DaskPool:
 
     def submit(self, job: Job) -> Future[TrialOutcome]:
         local: Future[TrialOutcome] = Future()
-        space, ledger = self._criteria.space, self._criteria.ledger
-        boxes = [*job.boxes, *(Box(point, point) for point in job.points)]
-        if job.recipe:
-            boxes = [space.whole]
-        known = [record for box in boxes for record in ledger.between(*space.corners(box))]
         try:  # as bytes, Dask need not look through the job for tasks
-            parts = pickle.dumps(self._order), pickle.dumps((job, known))
+            parts = pickle.dumps(self._order), pickle.dumps((job, self._known(job)))
             self._pending[local] = self._client.submit(_explore, *parts, pure=False)
         except Exception as error:
             raise self._failed(error) from None
         return local
+
+    def _known(self, job: Job) -> list[Record]:
+        """The slow values that the job may come to."""
+        boxes, ledger = [*job.boxes, *(site.box() for site in job.sites)], self._assemblies.ledger
+        if job.recipe or job.climber or any(box.assembly is None for box in boxes):
+            return ledger.slow_values()
+        return [
+            record
+            for box in boxes
+            for record in ledger.between(
+                box.assembly or (), *self._assemblies.of(box.assembly).space.corners(box)
+            )
+        ]
 
     def _collect(self) -> None:
         while self._client is not None and not self._closed.wait(_POLL_SECONDS):
@@ -137,7 +156,7 @@ class DaskPool:
             if remote is None:
                 raise ConnectionError("the scheduler is gone")
             outcome, records = pickle.loads(remote.result(timeout=_LONGEST_JOB))
-            self._criteria.ledger.add(records)
+            self._assemblies.ledger.add(records)
             local.set_result(outcome)
         except CrtoptError as error:
             local.set_exception(error)
@@ -187,12 +206,12 @@ def _sources(needs: list[tuple[str, str]]) -> dict[tuple[str, str], str]:
     return {key: digests[module.partition(".")[0]] for key, module in modules.items()}
 
 
-def _criteria(pickled: bytes) -> Criteria:
+def _assemblies(pickled: bytes) -> Assemblies:
     from distributed import get_worker
 
     order: _Order = pickle.loads(pickled)
     with _loading:
-        if order.run not in _criteria_by_run:
+        if order.run not in _assemblies_by_run:
             worker, own = get_worker().name, _sources(list(order.sources))
             for (kind, name), digest in order.sources.items():
                 if own.get((kind, name)) != digest:
@@ -203,20 +222,20 @@ def _criteria(pickled: bytes) -> Criteria:
                     )
             engine = named_engine(order.engine)
             engine.prepare(logging.getLogger("distributed.worker").info)
-            if len(_criteria_by_run) >= _MOST_RUNS:
-                _criteria_by_run.clear()
-            _criteria_by_run[order.run] = Criteria(pickle.loads(order.study), engine)
-        return _criteria_by_run[order.run]
+            if len(_assemblies_by_run) >= _MOST_RUNS:
+                _assemblies_by_run.clear()
+            _assemblies_by_run[order.run] = Assemblies(pickle.loads(order.study), engine)
+        return _assemblies_by_run[order.run]
 
 
 def _get_ready(order: bytes) -> None:
-    _criteria(order)
+    _assemblies(order)
 
 
 def _explore(order: bytes, work: bytes) -> bytes:
     """Slow values travel both ways, so that no other machine works them out again."""
-    criteria, deadline = _criteria(order), time.monotonic() + _LONGEST_JOB
+    assemblies, deadline = _assemblies(order), time.monotonic() + _LONGEST_JOB
     job, known = pickle.loads(work)
-    criteria.ledger.add(known, are_news=False)
-    outcome = explore(criteria, job, lambda: time.monotonic() > deadline)
-    return pickle.dumps((outcome, criteria.ledger.take_news()))
+    assemblies.ledger.add(known, are_news=False)
+    outcome = run_job(assemblies, job, lambda: time.monotonic() > deadline)
+    return pickle.dumps((outcome, assemblies.ledger.take_news()))

@@ -1,17 +1,20 @@
-"""Where jobs run. Local threads are enough, because the kernels release the GIL."""
+"""Where jobs run. Local workers are threads, because the kernels release the GIL."""
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from typing import Protocol
 
 from crtopt._plugins.blame import blamed
-from crtopt._search.designs.criteria import Criteria
-from crtopt._search.proof.explorer import Job, TrialOutcome, explore
+from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.running.jobs import Job, TrialOutcome, run_job
+from crtopt._search.running.processes import ValueProcesses
+from crtopt._search.running.threads import DaemonThreads
 
 
 class Pool(Protocol):
     workers: int
+    shares_interpreter: bool  # then two jobs of pure Python only slow each other down
 
     def prepare(self, notify: Callable[[str], None]) -> Future[None]:
         """Get the engine ready wherever jobs will run."""
@@ -23,22 +26,27 @@ class Pool(Protocol):
 
 
 class ThreadPool:
-    def __init__(self, criteria: Criteria, workers: int) -> None:
+    shares_interpreter = True
+
+    def __init__(self, assemblies: Assemblies, workers: int) -> None:
         self.workers = workers
-        self._criteria = criteria
-        self._threads = ThreadPoolExecutor(workers, thread_name_prefix="crtopt")
+        self._assemblies = assemblies
+        self._threads = DaemonThreads(workers)
         self._closed = threading.Event()
+        self._processes = ValueProcesses(assemblies, workers)
 
     def prepare(self, notify: Callable[[str], None]) -> Future[None]:
         def prepare() -> None:
-            with blamed("engine", self._criteria.engine.name):
-                self._criteria.engine.prepare(notify)
+            with blamed("engine", self._assemblies.engine.name):
+                self._assemblies.engine.prepare(notify)
 
         return self._threads.submit(prepare)
 
     def submit(self, job: Job) -> Future[TrialOutcome]:
-        return self._threads.submit(explore, self._criteria, job, self._closed.is_set)
+        self._processes.start_if_worth_it()
+        return self._threads.submit(lambda: run_job(self._assemblies, job, self._closed.is_set))
 
     def close(self) -> None:
         self._closed.set()
-        self._threads.shutdown(wait=False, cancel_futures=True)
+        self._threads.close()
+        self._processes.close()

@@ -8,10 +8,13 @@ from typing import NamedTuple
 
 from crtopt._rational import Number, Value
 from crtopt._search.designs.archive import Scores
-from crtopt._search.proof.frontier import Frontier
+from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.space import Box
+from crtopt._search.proof.forecast import designs_left
 from crtopt._search.running.state import State
 
-_SAMPLING_SECONDS, _MOST_SAMPLES = 0.005, 400  # for the estimate of what is left
+_SAMPLING_SECONDS = 0.005
+_FEWEST_SAMPLES, _MOST_SAMPLES = 4, 400  # of those that met a design, and of all that count
 _IN_SIGHT = 3600.0  # seconds; a run that was given longer sees ten times its own length ahead
 
 
@@ -21,29 +24,38 @@ class Status(NamedTuple):
     designs: int
     evaluated: int
     seconds_since_gain: float
-    done: float  # an estimate, as a share of the proof
+    done: float | None  # an estimate, as a share of the proof; None until there is one
     seconds_left: float | None  # an estimate; None if no proof is in sight
     settings: tuple[Number, ...] = ()  # of the best design
 
 
 class Forecast:
-    """Estimates the rest of the proof from random samples of the open boxes."""
-
-    def __init__(self, state: State, frontier: Frontier, allowed_seconds: float) -> None:
-        self._state, self._frontier = state, frontier
-        self._horizon = max(_IN_SIGHT, 10 * allowed_seconds)
-        self._resumed_at = (state.seconds, state.evaluated)
+    def __init__(self, assemblies: Assemblies, state: State) -> None:
+        self._assemblies = assemblies
+        self._state = state
+        self._horizon = max(_IN_SIGHT, 10 * assemblies.study.search.seconds)
+        self._seconds_before = state.seconds
+        self._evaluated_before = state.evaluated
         self._samples = collections.deque[float](maxlen=_MOST_SAMPLES)
         self._generator = random.Random(0)
 
-    def __call__(self, leaders: Sequence[Scores]) -> tuple[float, float | None]:
-        """The share of the proof that is done, and the seconds left if that is in sight."""
+    def __call__(
+        self, boxes: Sequence[Box], rivals: Sequence[Scores]
+    ) -> tuple[float | None, float | None]:
+        """The share of the proof that is done, and the seconds left if that is in sight.
+
+        `boxes` are all that are open, those with the workers too.
+        """
         state, deadline = self._state, time.monotonic() + _SAMPLING_SECONDS
+        samples = self._samples
         while time.monotonic() < deadline:
-            self._samples.append(self._frontier.estimate_left(leaders, self._generator))
-        left = sum(self._samples) / max(len(self._samples), 1)
+            samples.append(designs_left(self._assemblies, boxes, rivals, self._generator))
+        left = sum(samples) / max(len(samples), 1)
         done = min(0.99, state.evaluated / max(state.evaluated + left, 1))
-        if not (evaluated := state.evaluated - self._resumed_at[1]):
+        evaluated = state.evaluated - self._evaluated_before
+        seconds = left * (state.seconds - self._seconds_before) / max(evaluated, 1)
+        if seconds > self._horizon:
             return done, None
-        seconds = left * (state.seconds - self._resumed_at[0]) / evaluated
-        return done, seconds if seconds <= self._horizon else None
+        # A few samples can show that much is left, but not that little is.
+        is_known = evaluated and sum(map(bool, samples)) >= _FEWEST_SAMPLES
+        return (done, seconds) if is_known else (None, None)

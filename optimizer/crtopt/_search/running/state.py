@@ -4,15 +4,14 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from crtopt._search.designs.archive import Archive, Entry
-from crtopt._search.designs.criteria import Criteria
+from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.space import Box
-from crtopt._search.designs.timing import SearchTiming
-from crtopt._search.proof.explorer import TrialOutcome
+from crtopt._search.running.jobs import TrialOutcome
 
 _MOST_MOMENTS = 400
 _LEAST_SWEPT_SHARE, _LEARNING_RATE = 0.02, 0.2
 
-BY_BOUND, DRAWN = "bound", "sweep"  # trials of the proof: the most promising boxes, or random ones
+BY_BOUND = "bound"  # the kind of a trial of the proof
 
 
 class Moment(NamedTuple):
@@ -25,10 +24,11 @@ class Moment(NamedTuple):
 
 
 class Trial(NamedTuple):
-    kind: str  # BY_BOUND, DRAWN, a family with its factor, or a source of guesses
+    kind: str  # BY_BOUND, a family with its factor, or a source of guesses
     boxes: tuple[Box, ...]
     outcome: TrialOutcome
     seconds: float  # on the run's clock, when it ended
+    ranks: bool = False  # its boxes were searched for runners-up too
 
 
 @dataclass
@@ -40,12 +40,13 @@ class State:
     trials: int = 0
     seconds: float = 0.0
     improved_at: float = 0.0  # on the run's clock
-    work: float = 0.0
+    work: float = 0.0  # of the proof and the families, in estimated seconds
     swept_share: float = 1.0  # the share of a box's estimated time that bounds leave to be done
     doubts: list[str] = field(default_factory=list)  # traits that a value contradicted
+    has_skipped_runners_up: bool = False  # some box was only searched for a new best design
     history: list[Moment] = field(default_factory=list)
 
-    def absorb(self, criteria: Criteria, archive: Archive, trial: Trial) -> bool:
+    def absorb(self, assemblies: Assemblies, archive: Archive, trial: Trial) -> bool:
         """Add a trial to everything but the open boxes. Returns whether the answer improved."""
         outcome, leaders = trial.outcome, archive.leaders()
         for entry in outcome.found:
@@ -56,10 +57,12 @@ class State:
         self.evaluated += outcome.evaluated
         self.guessed += outcome.guessed
         self.trials += 1
+        self.has_skipped_runners_up |= bool(trial.boxes) and not trial.ranks
         self.seconds = trial.seconds
-        self.work += outcome.work
-        if trial.boxes:
-            estimate = max(sum(map(SearchTiming(criteria).box, trial.boxes)), 1e-9)
+        self.work += 0 if outcome.climber else outcome.work
+        if trial.boxes and all(box.assembly is not None for box in trial.boxes):
+            times = (assemblies.timing(box.assembly).box(box) for box in trial.boxes)
+            estimate = max(sum(times), 1e-9)
             share = min(max(outcome.work / estimate, _LEAST_SWEPT_SHARE), 1)
             self.swept_share += _LEARNING_RATE * (share - self.swept_share)
         return has_gained

@@ -64,7 +64,7 @@ def rounded_block(
     a single τ only where their window opens.
     """
     space, study, length = criteria.space, criteria.study, _needed(criteria, cover)[0]
-    low, top = space.design(box.low), space.design(box.high[: space.size] + box.low[space.size :])
+    low, top = space.design(box.low), space.top_at_least_tau(box)
     slack = 0 if study.wrap else lag(low.moduli, [2 * t * cover.factor for t in top.tau])
     if errors:
         low = low._replace(tau=tuple(map(Fraction, errors)))
@@ -114,7 +114,7 @@ def _on_grid(
 ) -> tuple[tuple[Sequence[int], ...], tuple[Sequence[int], ...]]:
     space = criteria.space
     parts = [
-        (space.channels[i], box.low[space.size + i], places)
+        (space.channels[i], space.taus(box.low)[i], places)
         for i, places in zip(space.order, layout.places, strict=True)
     ]
     moduli = tuple(channel.moduli.times(scale, places) for channel, _, places in parts)

@@ -1,6 +1,7 @@
 """Objectives that split by channel, as whole-number budgets that an engine's sweep can keep."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 
 from crtopt._plugins.objective import Trend
@@ -15,25 +16,41 @@ _UNLIMITED = 2**60
 _FLOAT_ERROR = Fraction(1, 10**9)  # of a value that is not the plain sum of its terms
 
 
-class Budgets:
-    """The terms of each such objective, at the lowest τ of a box."""
+class Costs:
+    """Turns terms into whole numbers, and ceilings into budgets for their sums."""
 
-    def __init__(self, criteria: Criteria, box: Box) -> None:
-        self._criteria, self._box = criteria, box
-        space = criteria.space
-        self._factors: dict[str, Number] = {}  # from an objective's unit to whole steps
+    def __init__(self, criteria: Criteria) -> None:
+        self._criteria = criteria
+        self.factors: dict[str, Number] = {}  # from an objective's unit to whole steps
+
+    def names(self) -> list[str]:
+        """The objectives that split by channel, and that may have a ceiling."""
+        criteria = self._criteria
         names = [limit.name for limit in criteria.limits if limit.most is not None]
         names += [goal.name for goal in criteria.goals if not goal.maximize]
-        tables = [table for name in dict.fromkeys(names) if (table := self._table(name))]
-        follows = (space.follows[i] for i in space.order)
-        self.layout = Layout(
-            tuple(range(box.low[i], box.high[i] + 1) for i in space.order),
-            tuple(-1 if leader < 0 else space.order.index(leader) for leader in follows),
-            tuple(tables),
-        )
+        return [
+            name
+            for name in dict.fromkeys(names)
+            if criteria.objectives[name].additive or criteria.objectives[name].splits
+        ]
+
+    def add(self, name: str, terms: Sequence[Sequence[Value]]) -> tuple[list[int], ...] | None:
+        """The rows of terms in whole steps; None if they are not exact."""
+        every = [term for row in terms for term in row]
+        if any(isinstance(term, float) for term in every):
+            return None
+        # Sums stay exact if the unit suits every term, and so a tie is known as one.
+        unit = self._criteria.study.scale or 1
+        if not self._criteria.objectives[name].splits:
+            denominators = {Fraction(term).denominator for term in every}
+            unit = min(math.lcm(unit, *denominators), _COST_STEPS * unit)
+        steps = _COST_STEPS / (Fraction(max(max(every), -min(every)) or 1) * unit)
+        factor = self.factors[name] = unit * (math.floor(steps) or steps)
+        # Rounding down can only let too many through.
+        return tuple([math.floor(term * factor) for term in row] for row in terms)
 
     def allowed(self, aim: Aim) -> list[int]:
-        budgets = dict.fromkeys(self._factors, _UNLIMITED)
+        budgets = dict.fromkeys(self.factors, _UNLIMITED)
         for name, most, strictly in aim.ceilings:
             if name not in budgets or most in (math.inf, -math.inf):
                 continue
@@ -41,38 +58,31 @@ class Budgets:
             if isinstance(most, float) or not self._criteria.objectives[name].additive:
                 above = Fraction(most) + abs(Fraction(most)) * _FLOAT_ERROR
                 total, strictly = self._criteria.ask(name, "term_sum", above), False
-            steps = max(-_UNLIMITED, min(total * self._factors[name], _UNLIMITED))
+            steps = max(-_UNLIMITED, min(total * self.factors[name], _UNLIMITED))
             budgets[name] = min(
                 budgets[name], math.ceil(steps) - 1 if strictly else math.floor(steps)
             )
         return list(budgets.values())
 
-    def _table(self, name: str) -> tuple[list[int], ...] | None:
-        objective, space, (low, high) = (
-            self._criteria.objectives[name],
-            self._criteria.space,
-            self._box,
-        )
-        is_least_here = low[space.size :] == high[space.size :] or objective.with_tau in (
-            Trend.FLAT,
-            Trend.RISES,
-        )
-        if not (objective.additive or objective.splits) or not is_least_here:
-            return None
-        terms = [self._terms(name, channel) for channel in space.order]
-        every = [term for row in terms for term in row]
-        if any(isinstance(term, float) for term in every):
-            return None
-        unit = self._criteria.study.scale or 1
-        steps = _COST_STEPS / (Fraction(max(max(every), -min(every)) or 1) * unit)
-        factor = self._factors[name] = unit * (math.floor(steps) or steps)
-        # Rounding down can only let too many through.
-        return tuple([math.floor(term * factor) for term in row] for row in terms)
 
-    def _terms(self, name: str, index: int) -> list[Value]:
-        space, (low, high) = self._criteria.space, self._box
-        channel, tau_place = space.channels[index], low[space.size + index]
-        moduli = map(channel.moduli.__getitem__, range(low[index], high[index] + 1))
-        return [
-            self._criteria.ask(name, "term", index, m, channel.tau(tau_place, m)) for m in moduli
-        ]
+def layout_of(criteria: Criteria, box: Box, costs: Costs) -> Layout:
+    """With the terms of each cost at the lowest τ of the box, where that is their least."""
+    space, tables = criteria.space, []
+    for name in costs.names():
+        rises = criteria.objectives[name].with_tau in (Trend.FLAT, Trend.RISES)
+        if rises or not space.chooses_tau(box):
+            terms = [_terms(criteria, box, name, channel) for channel in space.order]
+            if table := costs.add(name, terms):
+                tables.append(table)
+    follows = (space.follows[i] for i in space.order)
+    return Layout(
+        tuple(range(box.low[i], box.high[i] + 1) for i in space.order),
+        tuple(-1 if leader < 0 else space.order.index(leader) for leader in follows),
+        tuple(tables),
+    )
+
+
+def _terms(criteria: Criteria, box: Box, name: str, index: int) -> list[Value]:
+    channel, tau_place = criteria.space.channels[index], criteria.space.taus(box.low)[index]
+    moduli = map(channel.moduli.__getitem__, range(box.low[index], box.high[index] + 1))
+    return [criteria.ask(name, "term", index, m, channel.tau(tau_place, m)) for m in moduli]

@@ -8,9 +8,10 @@ Cost: about one range per design, and an exact value for each near-winner.
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from crtopt._plugins.problem import Cover
 from crtopt._rational import Value, ratio, rough
 from crtopt._search.designs.aim import Aim, aim_at
 from crtopt._search.designs.archive import Archive, Scores, beaten
+from crtopt._search.designs.criteria import Criteria
+from crtopt._search.designs.space import Point
 from crtopt._search.designs.tables import Tables
 from crtopt._search.designs.timing import SearchTiming
 
@@ -29,6 +32,7 @@ _TINY = 1e-290  # below this, floats lose digits
 _EXACT_IN_FLOAT = 2**53
 _WORTH_A_BATCH = 4  # fewer designs are simply evaluated
 _WORTH_RANKING = 16  # for fewer, an estimate that takes ranges saves nothing
+_WORTH_BOUNDING = 1024  # for fewer, the packing bound costs about as much as their ranges
 _ERROR_STEPS = 4096  # to the largest of a design's least errors
 _MOST_RIVALS, _RIVALS_AT_ONCE = 256, 32  # of a long front, to compare a batch with
 
@@ -43,44 +47,90 @@ class _Bound(NamedTuple):
         return _Bound(self.floats[rows], self.exact and (self.exact[0][rows], self.exact[1][rows]))
 
 
+class Designs(Protocol):
+    """Designs as rows of picks."""
+
+    @property
+    def criteria(self) -> Criteria: ...
+
+    @property
+    def trusted(self) -> Container[str]:
+        """The objectives of `criteria` whose covers and estimates hold for every row."""
+
+    def batch(self, picks: Rows, ranges: Rows | None = None) -> Batch: ...
+
+    def locate(self, picks: Sequence[int]) -> tuple[Criteria, Point]: ...
+
+
+@dataclass
+class Sifted:
+    """The designs that are still in the running."""
+
+    picks: Rows
+    batch: Batch
+    bounds: list[_Bound]  # for each goal
+
+    def __len__(self) -> int:
+        return len(self.picks)
+
+    def keep(self, rows: Rows) -> None:
+        self.picks = self.picks[rows]
+        self.batch = self.batch[rows]
+        self.bounds = [bound.of(rows) for bound in self.bounds]
+
+    def put_best_first(self) -> None:
+        self.keep(np.lexsort([-bound.floats for bound in self.bounds[::-1]]))
+
+    def best_case(self, row: int) -> Scores:
+        return tuple(
+            ratio(int(exact[0][row]), int(exact[1][row])) if exact else float(floats[row])
+            for floats, exact in self.bounds
+        )
+
+
 class Screen:
     def __init__(
         self,
-        tables: Tables,
+        designs: Designs,
         timing: SearchTiming,
         archive: Archive,
         best_case: Scores,
-        stopped: Callable[[], bool],
-        most_work: float,
+        stopped: Callable[[], bool] = lambda: False,
+        most_work: float = math.inf,
     ) -> None:
         """Past `most_work` it evaluates nothing more, and says that it `has_overrun`."""
-        self._tables, self._criteria, self._timing = tables, tables.criteria, timing
-        self._archive, self._best_case, self._stopped = archive, best_case, stopped
+        self._designs = designs
+        self._criteria = designs.criteria
+        self._timing = timing
+        self._archive = archive
+        self._best_case = best_case
+        self._stopped = stopped
+        self._most_work = most_work
         self._aimed: tuple[int, Aim] | None = None
         self._rivals: tuple[int, Rows] | None = None
-        self.work, self._most_work, self.has_overrun = 0.0, most_work, False
+        self.work = 0.0
+        self.has_overrun = False
 
     def aim(self) -> Aim:
         if self._aimed is None or self._aimed[0] != self._archive.changes:
-            aim = aim_at(self._criteria, self._best_case, self._archive.rivals())
+            rivals = self._archive.rivals()
+            aim = aim_at(self._criteria, self._best_case, rivals, self._designs.trusted)
             self._aimed = self._archive.changes, aim
         return self._aimed[1]
 
     def is_beaten(self) -> bool:
         return beaten(self._best_case, self._archive.rivals())
 
-    def may_enter(self, moduli: Rows, ranges: Rows | None) -> Rows:
-        """Which picks of moduli may enter at some τ of the box, judged by the covers."""
-        batch, rows = (
-            self._tables.batch(self._tables.at_least_tau(moduli), ranges),
-            np.arange(len(moduli)),
-        )
+    def may_enter(self, picks: Rows, ranges: Rows | None) -> Rows:
+        """Which picks may enter at their τ or a larger one, judged by the covers."""
+        batch, rows = self._designs.batch(picks, ranges), np.arange(len(picks))
         self.work += self._timing.batch(len(rows))
         for cover in self.aim().covers:
             if len(rows):
                 kept = batch.meets(cover)
                 batch, rows = batch[kept], rows[kept]
-        for name, most, _ in self.aim().ceilings if batch.wrap and self.aim().covers else ():
+        has_errors = batch.wrap and self.aim().covers and isinstance(self._designs, Tables)
+        for name, most, _ in self.aim().ceilings if has_errors else ():
             if len(rows):
                 errors = self._criteria.call(name, "least_errors", most, batch.real(batch.moduli))
                 for cover in self.aim().covers if errors is not None else ():
@@ -95,33 +145,35 @@ class Screen:
             for n, row in enumerate(picks.tolist()):
                 self._evaluate(row, None if ranges is None else ratio(int(ranges[n]), scale))
             return
-        self.work += self._timing.batch(len(picks))
-        batch = self._tables.batch(picks, ranges)
-        bounds = [_Bound(np.full(len(picks), _above(score)), None) for score in self._best_case]
-
-        def keep(rows: Rows) -> None:
-            nonlocal batch, picks, bounds
-            batch, picks, bounds = batch[rows], picks[rows], [bound.of(rows) for bound in bounds]
-
-        if self._criteria.study.distinct:
-            keep((np.diff(np.sort(batch.moduli, axis=1), axis=1) != 0).all(axis=1))
-        for is_dear in (False, True):
-            for cover in self.aim().covers if is_dear else ():
-                if len(picks):
-                    keep(batch.meets(cover))
-            if is_dear and len(bounds) > 1:
-                keep(self._may_pass_the_front(batch, bounds))
-            for name in self._estimated(is_dear, len(picks)):
-                if len(picks) and (found := self._criteria.call(name, "estimates", batch)):
-                    keep(self._judge(name, found, bounds))
-        keep(np.lexsort([-bound.floats for bound in bounds[::-1]]))
+        left = self.sift(picks, ranges)
+        left.put_best_first()
         done, stride, changes = 0, _WORTH_RANKING, self._archive.changes
-        while done < len(picks) and not (self._stopped() or self.has_overrun):
-            self._evaluate_bounded(batch, picks, bounds, done)
+        while done < len(left) and not (self._stopped() or self.has_overrun):
+            self._evaluate_bounded(left, done)
             done += 1
             if done >= stride and changes != self._archive.changes:
-                keep(done + np.flatnonzero(self._unbeaten(bounds)[done:]))
+                left.keep(done + np.flatnonzero(self._unbeaten(left.bounds)[done:]))
                 done, stride, changes = 0, 2 * stride, self._archive.changes
+
+    def sift(self, picks: Rows, ranges: Rows | None = None) -> Sifted:
+        """Drop what can be dropped without any objective's `value`."""
+        self.work += self._timing.batch(len(picks))
+        bounds = [_Bound(np.full(len(picks), _above(score)), None) for score in self._best_case]
+        left = Sifted(picks, self._designs.batch(picks, ranges), bounds)
+        if self._criteria.study.distinct:
+            left.keep((np.diff(np.sort(left.batch.moduli, axis=1), axis=1) != 0).all(axis=1))
+        for is_dear in (False, True):
+            for cover in self.aim().covers if is_dear else ():
+                if len(left) >= _WORTH_BOUNDING and cover.length and ranges is None:
+                    left.keep(left.batch._has_room(cover))
+                if left:
+                    left.keep(left.batch.meets(cover))
+            if is_dear and len(bounds) > 1:
+                left.keep(self._may_pass_the_front(left.batch, left.bounds))
+            for name in self._estimated(is_dear, len(left)):
+                if left and (found := self._criteria.call(name, "estimates", left.batch)):
+                    left.keep(self._judge(name, found, left.bounds))
+        return left
 
     def _may_pass_the_front(self, batch: Batch, bounds: Sequence[_Bound]) -> Rows:
         """Spares most designs an estimate of many ranges.
@@ -132,6 +184,8 @@ class Screen:
         for index, (name, maximize) in enumerate(criteria.goals):
             objective = criteria.objectives[name]
             if not (maximize and objective.ranges_per_value > 1 and declares(objective, "covers")):
+                continue
+            if name not in self._designs.trusted:
                 continue
             rivals = sorted(self._archive.rivals(), key=lambda rival: rival[index], reverse=True)
             waiting = kept.copy()
@@ -154,10 +208,13 @@ class Screen:
             for name, _, most in criteria.limits
             if most is not None or not declares(criteria.objectives[name], "covers")
         ]
+        # Those that say how long they take are the slower ones.
+        names.sort(key=lambda name: declares(criteria.objectives[name], "seconds"))
         return [
             name
             for name in dict.fromkeys(names)
-            if bool((objective := criteria.objectives[name]).ranges_per_value) == is_dear
+            if name in self._designs.trusted
+            and bool((objective := criteria.objectives[name]).ranges_per_value) == is_dear
             and (
                 count >= _WORTH_RANKING
                 or objective.ranges_per_value <= 1
@@ -205,28 +262,25 @@ class Screen:
         kept[left] = True
         return kept
 
-    def _evaluate_bounded(self, batch: Batch, picks: Rows, bounds: list[_Bound], row: int) -> None:
-        scores = tuple(
-            min(
-                best, ratio(int(exact[0][row]), int(exact[1][row])) if exact else float(floats[row])
-            )
-            for best, (floats, exact) in zip(self._best_case, bounds, strict=True)
-        )
+    def _evaluate_bounded(self, left: Sifted, row: int) -> None:
+        scores = tuple(map(min, self._best_case, left.best_case(row)))
         self.work += self._timing.comparison
-        point = picks[row].tolist()
-        moduli = self._tables.point(point)[: len(point) // 2]
-        if not beaten(scores, self._archive.rivals(moduli)):
-            ranges = batch._known.get(None)
-            self._evaluate(
-                point, None if ranges is None else ratio(int(ranges[row]), int(batch.scale[row]))
-            )
+        if not beaten(scores, self._archive.rivals()):
+            ranges, scale = left.batch._known.get(None), int(left.batch.scale[row])
+            known_range = None if ranges is None else ratio(int(ranges[row]), scale)
+            self._evaluate(left.picks[row].tolist(), known_range, scores)
 
-    def _evaluate(self, picks: Sequence[int], known_range: Value | None) -> None:
+    def _evaluate(
+        self, picks: Sequence[int], known_range: Value | None, best_case: Scores | None = None
+    ) -> None:
+        criteria, point = self._designs.locate(picks)
+        if best_case and beaten(best_case, self._archive.rivals(criteria.moduli_of(point))):
+            return
         if self.work > self._most_work:
             self.has_overrun = True
             return
         self.work += self._timing.entry(known_range is not None)
-        self._criteria.offer(self._archive, self._tables.point(picks), known_range)
+        criteria.offer(self._archive, point, known_range)
 
 
 def _above(value: Value) -> float:

@@ -24,7 +24,7 @@ from crtopt._search.designs.tables import Tables
 from crtopt._search.designs.taus import least_errors
 from crtopt._search.designs.timing import SearchTiming, has_own_sweep
 from crtopt._search.sweeps.blocks import Sweepable, exact_block, noise_block, rounded_block
-from crtopt._search.sweeps.budgets import Budgets
+from crtopt._search.sweeps.budgets import Costs, layout_of
 
 _LARGE_SPACE = 10**9  # from here on, runners-up are not worth a look at designs that cannot win
 _SAMPLE = 32  # rows, to see whether a cover drops enough to be worth a sweep
@@ -48,8 +48,8 @@ class Sweep:
         """`best` is the longest range so far, if that is the only goal."""
         self._tables, self._timing, self._aim = tables, timing, aim
         self._criteria, self._box, self._space = tables.criteria, tables.box, tables.criteria.space
-        self._budgets = Budgets(self._criteria, self._box)
-        self._layout = self._budgets.layout
+        self._costs = Costs(self._criteria)
+        self._layout = layout_of(self._criteria, self._box, self._costs)
         self._by_channel = np.argsort(self._space.order)
         self._chunk = max(1, min(_MOST_ROWS, int(_PART_SECONDS / timing.row)))
         self._demand = Demand(-1, [])
@@ -96,7 +96,7 @@ class Sweep:
     def _tighten(self) -> None:
         if (aim := self._aim()) is self._aimed:
             return
-        self._aimed, self._demand.budgets = aim, self._budgets.allowed(aim)
+        self._aimed, self._demand.budgets = aim, self._costs.allowed(aim)
         if lead := self._lead:
             alike = [
                 cover

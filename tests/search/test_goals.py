@@ -14,8 +14,8 @@ import crtopt
 from crtopt._compare.cases import small_problems
 from crtopt._plugins.registry import registry
 from crtopt._plugins.selection import named_engine
-from crtopt._search.proof import explorer
-from crtopt._search.running import driver
+from crtopt._search.proof import visit
+from crtopt._search.running import dispatch
 from crtopt._search.sweeps import sweep
 from support import cases, cli, cli_json, study_file
 
@@ -173,11 +173,11 @@ def random_sensor(generator):
 def test_a_sensors_proof_equals_plain_enumeration(seed, monkeypatch):
     generator = random.Random(seed)
     if seed % 2:
-        monkeypatch.setattr(driver, "_TRIAL_SECONDS", 0.002)
-        monkeypatch.setattr(explorer, "_FEW_HITS", 1)
+        monkeypatch.setattr(dispatch, "_TRIAL_SECONDS", 0.002)
+        monkeypatch.setattr(visit, "_FEW_HITS", 1)
     if seed % 3:  # the ways of large studies: the engine's sweep, and halving τ
         monkeypatch.setattr(sweep.Sweep, "_passes_many", lambda *_: False)
-        monkeypatch.setattr(explorer, "_TAU_SEARCH_SECONDS", 1e-6 if seed % 3 == 1 else 4e-3)
+        monkeypatch.setattr(visit, "_TAU_SEARCH_SECONDS", 1e-6 if seed % 3 == 1 else 4e-3)
     study, designs = random_sensor(generator)
     study["objective"] = {
         "range_after_loss": {"lost": generator.randint(1, len(study["channel"]) - 1)}

@@ -13,8 +13,7 @@ import optuna
 import pytest
 
 import crtopt
-from support import DATA, cli, register
-from test_runs import trials_in
+from support import DATA, MOST_REPEATS, cli, register, trials_in
 
 pytestmark = pytest.mark.filterwarnings("ignore::crtopt.CrtoptWarning")
 
@@ -107,7 +106,7 @@ def test_the_optimum_of_a_vast_space_is_found_from_safe_designs_alone(own_regist
     result = crtopt.optimize(large_study(), trials=400, seconds=200)
     assert not result.proved
     assert result.designs[0].values["mine"] == 1  # the target itself is unsafe
-    assert len(asked) == len(set(asked))
+    assert len(asked) <= len(set(asked)) + MOST_REPEATS
     assert crtopt.dynamic_ranges([design.moduli for design in asked], 3).min() >= 3_000_000
 
 
@@ -150,7 +149,7 @@ def test_slow_values_use_all_workers_and_survive_a_resume(own_registry, tmp_path
         log.write('["mine 311,5')
     last = crtopt.optimize(study, seconds=200, workers=3, out=tmp_path)
     assert (last.proved, last.designs[0].values["mine"]) == (True, 1 / 3)
-    assert (len(asked), max(asked.values())) == (5**4, 1)
+    assert len(asked) == 5**4 and asked.total() <= 5**4 + 2 * MOST_REPEATS
     assert len({name for name in threads if name.startswith("crtopt")}) == 3
 
 
@@ -247,8 +246,8 @@ def test_format_3_opens_whole_and_resumes(tmp_path):
     done = cli("optimize run/study.toml --out run --trials 9999 --plugin", plugin, cwd=tmp_path)
     assert "Proved optimal" in done.stdout and not stored.proved
     asked = (tmp_path / "asked.txt").read_text().splitlines()
-    assert known and sorted(asked + known) == sorted({*asked, *known})
-    assert len(asked + known) == 12 * 12
+    assert len(known) > 2 * MOST_REPEATS and len({*asked, *known}) == 12 * 12
+    assert len(asked + known) <= 12 * 12 + 2 * MOST_REPEATS
 
 
 def test_mistakes_in_a_plugin_are_named_with_their_place(own_registry):

@@ -2,30 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
 
-import crtopt
 from crtopt._errors import InputError
 from crtopt._model.channel import Channel
-from crtopt._model.question import Goal
-from crtopt._model.sensor import SensorChannel
-from crtopt._plugins.registry import registry
-from crtopt._rational import (
-    Number,
-    Value,
-    json_value,
-    plain,
-    relative_gap,
-    rough,
-    show,
-    show_all,
-    tidy,
-    whole,
-)
+from crtopt._model.question import Goal, objective_names
+from crtopt._model.sensor import SensorChannel, SensorData
+from crtopt._rational import Value, is_tie, json_value, plain, relative_gap, show, show_all, whole
+from crtopt._search.answers.design import Design, Evaluation, Miss, as_text, from_text, sensor_in
 from crtopt._search.running.state import Moment
 from crtopt._study.study import Study
 from crtopt._words import counted
@@ -33,13 +20,7 @@ from crtopt._words import counted
 if TYPE_CHECKING:
     import pandas as pd
 
-_FLOAT_TIE = 1e-9  # floats that differ by a smaller share are equal
 _CLEARLY = 0.05  # a figure is clearly better if it differs by a larger share
-
-
-def is_tie(one: Value, other: Value) -> bool:
-    is_float = isinstance(one, float) or isinstance(other, float)
-    return one == other or (is_float and math.isclose(rough(one), rough(other), rel_tol=_FLOAT_TIE))
 
 
 def beats(ours: Mapping[str, Value], theirs: Mapping[str, Value], goals: Sequence[Goal]) -> bool:
@@ -52,104 +33,9 @@ def beats(ours: Mapping[str, Value], theirs: Mapping[str, Value], goals: Sequenc
     return bool(wins) and all(wins)
 
 
-@dataclass(frozen=True)
-class Design:
-    moduli: tuple[Number, ...]
-    tau: tuple[Number, ...]
-    values: dict[str, Value]
-    settings: tuple[Number, ...]  # what to set on each channel: its frequency, count or modulus
-    confirmed_by: str | None  # the second engine that gave the same range
-    sigma: tuple[Number, ...] | None = None  # if every channel has one
-
-    def to_json(self) -> dict[str, Any]:
-        vectors = {"moduli": self.moduli, "tau": self.tau, "settings": self.settings}
-        vectors |= {"sigma": self.sigma} if self.sigma else {}
-        return {
-            **{key: list(map(plain, vector)) for key, vector in vectors.items()},
-            "values": {name: json_value(value) for name, value in self.values.items()},
-            "confirmed_by": self.confirmed_by,
-            "exact": {
-                **{key: list(map(as_text, vector)) for key, vector in vectors.items()},
-                "values": {name: as_text(value) for name, value in self.values.items()},
-            },
-        }
-
-    @classmethod
-    def from_json(cls, content: dict[str, Any]) -> Design:
-        exact = content["exact"]
-        moduli, tau, settings, sigma = (
-            tuple(tidy(Fraction(text)) for text in part)
-            for part in (exact["moduli"], exact["tau"], exact["settings"], exact.get("sigma", ()))
-        )
-        values = {name: from_text(text) for name, text in exact["values"].items()}
-        return cls(moduli, tau, values, settings, content["confirmed_by"], sigma or None)
-
-
-@dataclass(frozen=True)
-class Miss:
-    """A limit that no design meets, and the design that comes nearest."""
-
-    limit: str  # an objective's name, or "length"
-    needs: str  # "at least" or "at most"
-    wanted: Number
-    reached: Value
-    design: Design
-    alone: bool  # it fails even with the other limits lifted
-
-    def to_json(self) -> dict[str, Any]:
-        numbers = {"wanted": self.wanted, "reached": self.reached}
-        return {
-            "limit": self.limit,
-            "needs": self.needs,
-            **{key: json_value(value) for key, value in numbers.items()},
-            "alone": self.alone,
-            "design": self.design.to_json(),
-            "exact": {key: as_text(value) for key, value in numbers.items()},
-        }
-
-    @classmethod
-    def from_json(cls, content: dict[str, Any]) -> Miss:
-        wanted, reached = content["exact"]["wanted"], content["exact"]["reached"]
-        return cls(
-            content["limit"],
-            content["needs"],
-            tidy(Fraction(wanted)),
-            from_text(reached),
-            Design.from_json(content["design"]),
-            content["alone"],
-        )
-
-
-@dataclass(frozen=True)
-class Against:
-    """A design in use, and the study's demands that it breaks."""
-
-    design: Design
-    broken: tuple[str, ...]
-
-    @property
-    def feasible(self) -> bool:
-        return not self.broken
-
-
 @dataclass(frozen=True, repr=False)
-class Result:
-    """What a search found.
-
-    Attributes:
-        designs: The best first; with several goals, the Pareto front. Each has `moduli`, `tau`,
-            `settings` and `values`. It is empty if no design meets the limits.
-        proved: No design beats the first one, or lies beyond the front.
-        bound: No design has a better value of the goal than this; None if that is not known.
-        misses: If there is no design, the limits that bind.
-        doubts: Objectives that contradicted their own traits. That withdraws the proof and the
-            bound.
-        against: The design in use, if one was given, with the limits that it has `broken`.
-
-    Example:
-        >>> crtopt.optimize("encoder.toml")
-        <Result: 5 designs, proved; the first is 40, 44 with safety_factor ≈3.067>
-    """
+class Findings:
+    """The data of a `Result`, which adds the step to a sensor."""
 
     study: Study
     designs: tuple[Design, ...]
@@ -163,8 +49,9 @@ class Result:
     misses: tuple[Miss, ...] = ()
     doubts: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
-    against: Against | None = None
+    against: Evaluation | None = None
     lose: int = 0  # the most channels that some goal or limit does without
+    ranked: int | None = None  # None in a run folder that has not recorded it
 
     def __repr__(self) -> str:
         proof = "proved" if self.proved else "not proved"
@@ -176,30 +63,13 @@ class Result:
             text += f"; the first is {show_all(best.settings)} with {values}"
         return f"{text}>"
 
-    def sensor(self, rank: int = 1) -> crtopt.Sensor:
-        """One of the designs, with the study's range and error model, ready to decode.
-
-        Args:
-            rank: Which design, from 1.
-
-        Example:
-            >>> channels = [{"modulus": {"max": 30}, "tau": 1}] * 2
-            >>> study = crtopt.Study.from_dict({"maximize": "range", "channel": channels})
-            >>> crtopt.optimize(study).sensor().dynamic_range()
-            150
-        """
+    def _sensor_data(self, rank: int) -> SensorData:
         if not self.designs:
             raise InputError(
                 "the result has no design, and so no sensor. Loosen the study's limits."
             )
-        design, study = self.designs[whole(rank, "rank", 1, len(self.designs)) - 1], self.study
-        shared = ("length", "start", "wrap", "circular", "unit", "title")
-        return crtopt.Sensor(
-            self.channels_of(design),
-            continuous=study.continuous or None,
-            lose=self.lose,
-            **{key: getattr(study, key) for key in shared},
-        )
+        design = self.designs[whole(rank, "rank", 1, len(self.designs)) - 1]
+        return design._sensor or sensor_in(self.study, self.channels_of(design), self.lose)
 
     def channels_of(self, design: Design) -> tuple[SensorChannel, ...]:
         """The study's channels, as a design fixes them.
@@ -212,6 +82,8 @@ class Result:
             >>> result.channels_of(result.designs[0])[1].modulus
             44
         """
+        if design._sensor:
+            return design._sensor.channels
         return tuple(map(Channel.fixed, self.study.channels, design.moduli, design.tau))
 
     def better_than(self, design: Design) -> list[Design]:
@@ -237,7 +109,7 @@ class Result:
         better = self.better_than(self.against.design) if self.against else []
         if not self.against or not better:
             return []
-        mine, theirs, kinds = self.against.design.values, better[0].values, registry().objectives
+        mine, theirs, kinds = self.against.design.values, better[0].values, self.study._objectives
         return [
             name
             for name in mine
@@ -278,9 +150,11 @@ class Result:
             [40, 44]
         """
         study = self.study
+        channels = self.channels_of(self.designs[0]) if self.designs else study.channels
         return {
             "designs": [design.to_json() for design in self.designs],
             "proved": self.proved,
+            **({} if self.ranked is None else {"ranked": self.ranked}),
             "bound": None if self.bound is None else json_value(self.bound),
             "evaluated": self.evaluated,
             "trials": self.trials,
@@ -288,7 +162,7 @@ class Result:
             "engine": self.engine,
             "misses": [miss.to_json() for miss in self.misses],
             **self._optional_json(),
-            "channels": [channel.name for channel in study.channels],
+            "channels": [channel.name for channel in channels],
             "wrap": study.wrap,
             "length": None if study.length is None else plain(study.length),
             "exact": {
@@ -302,7 +176,7 @@ class Result:
         }
 
     @classmethod
-    def from_json(cls, content: dict[str, Any], study: Study, history: list[Moment]) -> Result:
+    def from_json(cls, content: dict[str, Any], study: Study, history: list[Moment]) -> Self:
         """The result that `to_json` gave this content for.
 
         Args:
@@ -321,33 +195,60 @@ class Result:
             designs=tuple(map(Design.from_json, content["designs"])),
             bound=None if bound is None else from_text(bound),
             history=tuple(history),
+            ranked=content.get("ranked"),
             lose=content.get("lose", 0),
             doubts=tuple(content.get("doubts", ())),
             assumptions=tuple(content.get("assumptions", ())),
-            against=mine and Against(Design.from_json(mine), tuple(mine["broken"])),
+            against=mine and Evaluation(Design.from_json(mine), tuple(mine["broken"])),
             misses=tuple(map(Miss.from_json, content["misses"])),
             **{key: content[key] for key in ("proved", "evaluated", "trials", "seconds", "engine")},
         )
 
-    def rows(self) -> list[dict[str, int | float]]:
+    def rows(self) -> list[dict[str, Any]]:
         """A row per design: modulus_1, frequency_1 or count_1, tau_1, …, then the values.
+
+        Efforts and parts come as effort_1 or gear_1. A channel that a design lacks has None.
 
         Example:
             >>> crtopt.optimize("encoder.toml").rows()[0]["modulus_2"]
             44
         """
-        rows = []
-        for design in self.designs:
-            row: dict[str, Value] = {}
-            for i, channel in enumerate(self.study.channels):
-                row[f"modulus_{i + 1}"] = design.moduli[i]
-                row[f"{channel.set_by}_{i + 1}"] = design.settings[i]
-            row |= {f"tau_{i}": tau for i, tau in enumerate(design.tau, 1)} | design.values
-            rows.append({name: plain(value) for name, value in row.items()})
-        return rows
+        columns = self._columns()
+        return [dict.fromkeys(columns) | self._row(design) for design in self.designs]
+
+    def _row(self, design: Design) -> dict[str, Any]:
+        numbers: dict[str, Value] = {}
+        parts: dict[str, str] = {}
+        for i, channel in enumerate(self.channels_of(design), 1):
+            numbers[f"modulus_{i}"] = channel.modulus
+            numbers[f"{channel.set_by}_{i}"] = channel.setting
+            numbers[f"tau_{i}"] = design.tau[i - 1]
+            numbers |= {f"effort_{i}": channel.effort} if self._has_effort else {}
+            parts |= {f"{slot}_{i}": name for slot, name in channel.parts}
+        numbers |= design.values
+        numbers |= {f"{name}_error": error for name, error in design.standard_errors.items()}
+        return parts | {name: plain(value) for name, value in numbers.items()}
+
+    @cached_property
+    def _has_effort(self) -> bool:
+        return any(build.effort != 1 for build in self.study.builds)
+
+    def _columns(self) -> list[str]:
+        study, numbered = self.study, list(enumerate(self.study.channels, 1))
+        columns = [f"{key}_{i}" for i, c in numbered for key in ("modulus", c.set_by)]
+        columns += [f"tau_{i}" for i, _ in numbered]
+        columns += [f"effort_{i}" for i, _ in numbered if self._has_effort]
+        columns += [f"{slot}_{i}" for i, c in numbered for slot, _ in c.parts]
+        columns += [column for design in self.designs for column in self._row(design)]
+        if not self.designs:
+            shown = [name for name, kind in study._objectives.items() if kind.always_shown(study)]
+            ranges = [name for name in shown if study._objectives[name].is_range]
+            columns += [*(goal.name for goal in study.goals), *ranges]
+            columns += [*objective_names(study.goals, study.limits), *shown]
+        return list(dict.fromkeys(columns))
 
     def table(self) -> pd.DataFrame:
-        """The `rows` as a pandas DataFrame.
+        """The `rows` as a pandas DataFrame. With no design, it still has its columns.
 
         Example:
             >>> crtopt.optimize("encoder.toml").table()["modulus_1"].tolist()
@@ -355,12 +256,4 @@ class Result:
         """
         import pandas as pd
 
-        return pd.DataFrame(self.rows())
-
-
-def as_text(value: Value) -> str:
-    return repr(value) if isinstance(value, float) else str(value)
-
-
-def from_text(text: str) -> Value:
-    return float(text) if any(mark in text for mark in ".en") else tidy(Fraction(text))
+        return pd.DataFrame(self.rows(), columns=self._columns())

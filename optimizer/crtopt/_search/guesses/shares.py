@@ -1,9 +1,7 @@
-"""Shares the time between the proof and the sources of guesses, by what each has paid."""
+"""Shares time between several ways to search, by what each has paid."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-
-_LEAST_PATIENCE = 0.5  # seconds without a gain that halve a part's claim, at the least
 
 
 @dataclass
@@ -16,7 +14,9 @@ class _Account:
 class Shares:
     """The part that is furthest behind its weight goes next."""
 
-    def __init__(self) -> None:
+    def __init__(self, patience: float) -> None:
+        """It takes at least `patience` seconds without a gain to halve a part's pay."""
+        self._patience = patience
         self._accounts: dict[str, _Account] = {}
         self._weights: Mapping[str, float] = {}
 
@@ -27,20 +27,20 @@ class Shares:
         """From 1 just after a gain down towards 0. Before any gain it starts from `untried`."""
         account = self._accounts.get(part, _Account())
         before = account.spent_at_gain or 0.0
-        fading = 1 / (1 + (account.spent - before) / max(before, _LEAST_PATIENCE))
+        fading = 1 / (1 + (account.spent - before) / max(before, self._patience))
         return fading * (untried if account.spent_at_gain is None else 1)
 
     def next(self, weights: Mapping[str, float]) -> str:
         # A part that joins, or comes back, has no claim to the time that it missed.
         now = min((self._accounts[part].turn for part in self._weights), default=0.0)
-        for part in weights.keys() - self._weights.keys():
+        for part in (part for part in weights if part not in self._weights):
             self._accounts.setdefault(part, _Account()).turn = now
         self._weights = weights
         return min(weights, key=lambda part: self._accounts[part].turn)
 
     def charge(self, part: str, seconds: float) -> None:
         """Negative seconds give back what was charged ahead for a trial."""
-        account = self._accounts[part]
+        account = self._accounts.setdefault(part, _Account())
         account.spent += seconds
         account.turn += seconds / self._weights.get(part, 1.0)
 

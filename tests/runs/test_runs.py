@@ -12,7 +12,7 @@ from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 import crtopt
 from crtopt._search.designs.space import Box
-from support import COMMAND, DATA, cli, cli_json, journal_lines, study_file, wait_until
+from support import COMMAND, DATA, cli, cli_json, journal_lines, study_file, trials_in, wait_until
 
 STUDY, OPTIMUM = study_file("four-8bit"), 1426426
 
@@ -35,11 +35,6 @@ def start(folder, study=STUDY, **options):
 
 def snapshot(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
-
-
-def trials_in(folder):
-    storage = JournalStorage(JournalFileBackend(str(folder / "journal.log")))
-    return optuna.load_study(study_name="crtopt", storage=storage).trials
 
 
 def assert_nothing_swept_twice(folder):

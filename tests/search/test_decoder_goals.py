@@ -12,8 +12,8 @@ import pytest
 import crtopt
 from crtopt._plugins.registry import registry
 from crtopt._plugins.selection import named_engine
-from crtopt._search.proof import explorer
-from crtopt._search.running import driver
+from crtopt._search.proof import visit
+from crtopt._search.running import dispatch
 from support import DATA, cli, study_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::crtopt.CrtoptWarning")
@@ -51,8 +51,8 @@ def random_study(draw):
 def test_a_proof_equals_plain_enumeration(seed, monkeypatch):
     draw = random.Random(seed)
     if seed % 2:
-        monkeypatch.setattr(driver, "_TRIAL_SECONDS", 0.002)
-        monkeypatch.setattr(explorer, "_FEW_HITS", 1)
+        monkeypatch.setattr(dispatch, "_TRIAL_SECONDS", 0.002)
+        monkeypatch.setattr(visit, "_FEW_HITS", 1)
     study, designs = random_study(draw)
     signs = {"nearest_failure": -1, "precision": -1, "spacing": 1}
     if "length" in study:

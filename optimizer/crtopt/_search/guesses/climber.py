@@ -1,0 +1,319 @@
+"""The local search, which every study gets: keep the best few designs, and look around them.
+
+It looks in two ways, and shares its time between them by what they find.
+
+- Breeding draws a batch of variations. Estimates and covers drop most of them, as in the proof, so
+  that only the likely winners need a `value`.
+- Sweeping exhausts a small box near a member. The range is jagged, so an engine that lists the safe
+  moduli of whole rows finds designs that no step would hit.
+
+A climber holds no part of the study, so that it can travel to a worker and back.
+"""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from crtopt._maths.arrays import Rows, as_rows, extent
+from crtopt._model.assembly import Shape
+from crtopt._rational import rough
+from crtopt._search.designs.archive import Scores, beaten
+from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.criteria import Criteria, Verdict
+from crtopt._search.designs.genes import Genes
+from crtopt._search.designs.space import MOST_CANDIDATES, Box, Site
+from crtopt._search.designs.tables import Tables
+from crtopt._search.designs.timing import has_own_sweep
+from crtopt._search.guesses.fit import LocalFit
+from crtopt._search.guesses.population import Population
+from crtopt._search.guesses.shares import Shares
+from crtopt._search.guesses.variation import Variation
+from crtopt._search.proof.explorer import Explorer
+from crtopt._search.sweeps.screen import Screen
+from crtopt._search.sweeps.sweep import Sweep
+
+_BREED, _SWEEP, _SWEEP_TAU = "breed", "sweep", "sweep with τ"
+
+_BREEDING_SECONDS = 0.005  # to sift a batch, and as long again to value what is left of it
+_FEWEST_BRED, _MOST_BRED = 64, 8192
+_FEWEST_VALUED, _MOST_VALUED = 4, 96
+_SWEEPING_SECONDS = 0.02
+_OVERRUN = 3  # a sweep that takes so many times as long is dropped
+_FIRST_VOLUME, _LEAST_VOLUME, _MOST_VOLUME = 2000.0, 30.0, 1e12  # designs in a swept box
+_LEAST_SHARE = 0.15  # the weight of a way that finds nothing, beside 1 for one that does
+_FITTED_SHARE = 0.7  # of the batches; the others can find what a fit would rule out
+_GREED = 2.0
+_MOST_SEEN = 50_000
+_NEAR_MISSES = 16  # designs that are valued only to learn how far they miss a limit
+
+
+class Climber:
+    def __init__(self, shape: Shape, size: int, seed: int, start: Rows | None = None) -> None:
+        """It keeps `size` designs. With no `start`, and no member, it looks anywhere."""
+        self.shape = shape
+        self.population = Population(size)
+        self.guessed = 0
+        self.steps = 0
+        self.last_gain = 0  # the step that last improved the best design
+        self._start = start
+        self._random = np.random.default_rng(seed)
+        self._shares = Shares(patience=2 * _SWEEPING_SECONDS)
+        self._fit = LocalFit()
+        self._seen: set[int] = set()  # hashes: a clash only costs one proposal
+        self._brood = 4 * _FEWEST_BRED
+        self._volumes = dict.fromkeys((_SWEEP, _SWEEP_TAU), _FIRST_VOLUME)
+        self._work = 0.0
+        self._is_steady = False
+
+    def climb(
+        self, assemblies: Assemblies, seconds: float, stopped: Callable[[], bool], is_steady: bool
+    ) -> float:
+        """Returns the seconds that it took: estimated if it `is_steady`, else measured."""
+        self._is_steady = is_steady
+        timing = assemblies.timing(assemblies.cheapest(self.shape))
+        spent = 0.0
+        while spent < seconds and not stopped() and not assemblies.ledger.is_slow():
+            way = self._next_way(assemblies)
+            started, work, changes = time.perf_counter(), self._work, self.population.changes
+            standing = self.population.standing()
+            if way == _BREED or assemblies.sample.opaque:
+                self._judge(assemblies, way, stopped)
+            else:
+                self._exhaust(assemblies, way, stopped)
+            self._count_step(standing)
+            took = (
+                max(self._work - work, timing.batch(0))
+                if is_steady
+                else time.perf_counter() - started
+            )
+            self._charge(way, took, self.population.changes != changes)
+            spent += took
+        return spent
+
+    def ask(
+        self, assemblies: Assemblies, count: int, is_taken: Callable[[Site], bool]
+    ) -> list[Site]:
+        """For values that are worked out elsewhere: up to `count` new designs, perhaps none."""
+        proposals = self._proposals(assemblies, _BREED, count, is_taken)
+        if not proposals and _SWEEP in self._ways(assemblies):
+            proposals = self._proposals(assemblies, _SWEEP, count, is_taken)
+        return [site for site, _ in proposals]
+
+    def tell(self, assemblies: Assemblies, verdicts: Sequence[Verdict]) -> None:
+        standing = self.population.standing()
+        self._learn(assemblies, verdicts)
+        self._count_step(standing)
+
+    def _count_step(self, standing_before: object) -> None:
+        self.steps += 1
+        if self.population.standing() != standing_before:
+            self.last_gain = self.steps
+
+    def _ways(self, assemblies: Assemblies) -> list[str]:
+        genes = assemblies.kept(Genes, self.shape)
+        has_moduli = not genes.space.only_moduli(genes.space.whole)
+        ways = [_BREED]
+        if assemblies.sample.opaque:
+            wants_safety = assemblies.study.length or assemblies.study.limits
+            is_quick = has_moduli and wants_safety and has_own_sweep(assemblies.engine)
+            return ways + [_SWEEP] * bool(is_quick and self.population.sites())
+        if self.population.sites():
+            ways += [_SWEEP] * has_moduli + [_SWEEP_TAU] * genes.chooses_tau
+        return ways
+
+    def _next_way(self, assemblies: Assemblies) -> str:
+        ways = self._ways(assemblies)
+        return self._shares.next({way: _LEAST_SHARE + self._shares.pay(way) for way in ways})
+
+    def _charge(self, way: str, seconds: float, has_gained: bool) -> None:
+        self._shares.charge(way, seconds)
+        if has_gained:
+            self._shares.note_gain(way)
+        if way != _BREED:
+            volume = self._volumes[way] * min(max(_SWEEPING_SECONDS / seconds, 0.3), 2)
+            self._volumes[way] = min(max(volume, _LEAST_VOLUME), _MOST_VOLUME)
+
+    def _judge(self, assemblies: Assemblies, way: str, stopped: Callable[[], bool]) -> None:
+        population = self.population
+        each = assemblies.timing(assemblies.cheapest(self.shape)).entry(False)
+        count = min(max(int(_BREEDING_SECONDS / each), _FEWEST_VALUED), _MOST_VALUED)
+        if not assemblies.ledger.seconds.keys() >= set(assemblies.sample.opaque):
+            count = 1  # until an objective has been timed, it may turn out to be slow
+        population.takes_ties = population.is_level() and self._random.random() < 0.5
+        verdicts = []
+        for site, best_case in self._proposals(assemblies, way, count, lambda _: False):
+            if not (beaten(best_case, population.rivals()) or stopped()):
+                criteria = assemblies.of(site.assembly)
+                verdicts.append(criteria.guessed(site.point, population.rivals()))
+                population.take(verdicts[-1])
+        population.takes_ties = False
+        self._work += each * len(verdicts)
+        self._fit_to(assemblies, verdicts)
+
+    def _learn(self, assemblies: Assemblies, verdicts: Sequence[Verdict]) -> None:
+        self.population.takes_ties = self.population.is_level()
+        for verdict in verdicts:
+            self.population.take(verdict)
+        self.population.takes_ties = False
+        self._fit_to(assemblies, verdicts)
+
+    def _fit_to(self, assemblies: Assemblies, verdicts: Sequence[Verdict]) -> None:
+        if _has_opaque_goal(assemblies):
+            scored = [(own.site, own.scores[0]) for own in verdicts if own.scores]
+            rows = assemblies.kept(Genes, self.shape).rows_of([site for site, _ in scored])
+            for row, (_, score) in zip(rows, scored, strict=True):
+                self._fit.add(row, score)
+
+    def _proposals(
+        self, assemblies: Assemblies, way: str, count: int, is_taken: Callable[[Site], bool]
+    ) -> list[tuple[Site, Scores]]:
+        """New designs that may enter the population, each with the best scores that it can have."""
+        genes, population = assemblies.kept(Genes, self.shape), self.population
+        unbounded = (math.inf,) * len(assemblies.study.goals)
+        screen = Screen(genes, assemblies.timing(genes.criteria.assembly), population, unbounded)
+        drawn = self._bred(genes) if way == _BREED else self._swept(assemblies, genes)
+        self.guessed += len(drawn)
+        is_fitted = bool(population.rivals()) and self._random.random() < _FITTED_SHARE
+        rows = self._promising(drawn) if is_fitted else drawn
+        if not len(rows):
+            return []
+        left = screen.sift(rows)
+        self._work += screen.work
+        # What the estimates like best is what an opaque limit is likeliest to forbid.
+        if len(unbounded) == 1 and (not assemblies.sample.opaque or self._random.random() < 0.5):
+            left.put_best_first()
+        found = self._new(genes, left.picks, count, is_taken)
+        if way == _BREED:
+            self._resize_brood(
+                assemblies, is_short=len(found) < count, has_spare=len(left) > 8 * count
+            )
+        if not found and not population.entries:
+            misses = self._new(genes, drawn, min(count, _NEAR_MISSES), is_taken)
+            return [(site, unbounded) for site in misses]
+        return [(site, left.best_case(row)) for site, row in found.items()]
+
+    def _resize_brood(self, assemblies: Assemblies, is_short: bool, has_spare: bool) -> None:
+        timing = assemblies.timing(assemblies.cheapest(self.shape))
+        seconds = max(_BREEDING_SECONDS, min(timing.entry(False) / 4, 4 * _BREEDING_SECONDS))
+        most = max(_FEWEST_BRED, min(int(seconds / timing.row), _MOST_BRED))
+        if is_short:
+            self._brood = min(2 * self._brood, most)
+        elif has_spare and assemblies.sample.opaque:
+            self._brood = max(self._brood // 2, min(4 * _FEWEST_BRED, most))
+        elif not assemblies.sample.opaque:
+            self._brood = most
+
+    def _new(
+        self, genes: Genes, rows: Rows, count: int, is_taken: Callable[[Site], bool]
+    ) -> dict[Site, int]:
+        """The first designs that have not been proposed before, and their rows."""
+        if len(self._seen) > _MOST_SEEN:
+            self._seen.clear()
+        found: dict[Site, int] = {}
+        for number, row in enumerate(rows[: _MOST_VALUED + 8 * count].tolist()):
+            if hash(tuple(row)) in self._seen:
+                continue
+            site = genes.site(row)
+            if hash(site) not in self._seen and not is_taken(site):
+                found[site] = number
+            self._seen.update((hash(tuple(row)), hash(site)))
+            if len(found) == count:
+                break
+        return found
+
+    def _bred(self, genes: Genes, count: int | None = None) -> Rows:
+        variation, count = Variation(genes, self._random), count or self._brood
+        sites = self.population.sites()
+        if not sites and self._start is None:
+            return variation.anywhere(count)
+        if not sites and self._start is not None:
+            return np.concatenate([self._start, variation.near(self._start, count - 1, _GREED)])
+        if len(genes.criteria.goals) > 1:
+            sites = self._stretch_of_front(sites)
+        rows = variation.near(genes.rows_of(sites), count, _GREED)
+        if not self.population.entries:  # the limits may be easier to meet somewhere else
+            rows[1::4] = variation.anywhere(len(rows[1::4]))
+        return rows
+
+    def _stretch_of_front(self, sites: list[Site]) -> list[Site]:
+        """A few neighbours. The ends get more than their share."""
+        size = self.population.keep
+        first = int(self._random.uniform(-0.15, 1.15) * len(sites))
+        stretch = sites[max(0, min(first, len(sites) - size)) :][:size]
+        return stretch[::-1] if 2 * first > len(sites) else stretch
+
+    def _promising(self, rows: Rows) -> Rows:
+        """Those that may enter the population by the fit, if there is one; best first."""
+        if (predicted := self._fit.scores(rows)) is None:
+            return rows
+        bar = rough(self.population.rivals()[0][0]) - self._fit.error
+        order = np.argsort(-predicted, kind="stable")
+        kept: Rows = rows[order[predicted[order] >= bar]]
+        return kept
+
+    def _exhaust(self, assemblies: Assemblies, way: str, stopped: Callable[[], bool]) -> None:
+        _, box = self._box(assemblies, way)
+        longest = _OVERRUN * _SWEEPING_SECONDS
+        deadline = math.inf if self._is_steady else time.perf_counter() + longest
+        explorer = Explorer(assemblies, self.population, stopped, deadline)
+        explorer.exhaust([box], longest)
+        self._work += explorer.work
+        self.guessed += explorer.evaluated
+
+    def _swept(self, assemblies: Assemblies, genes: Genes) -> Rows:
+        """The designs of a box that an engine finds safe enough, in a random order."""
+        criteria, box = self._box(assemblies, _SWEEP)
+        timing, tables = assemblies.timing(criteria.assembly), Tables(criteria, box)
+        unbounded = (math.inf,) * len(criteria.goals)
+        sweep = Sweep(tables, timing, Screen(tables, timing, self.population, unbounded).aim, None)
+        picks, work = [np.zeros((0, criteria.space.size), dtype=np.int64)], 0.0
+        for part in sweep.parts() if sweep.uses_engine() else ():
+            picks.append(part.picks)
+            work += part.seconds
+            if work > _OVERRUN * _SWEEPING_SECONDS or sum(map(len, picks)) > _MOST_BRED:
+                break
+        self._work += work
+        low = as_rows([box.low], len(box.low), extent(genes.tops))
+        points = low + tables.at_least_tau(np.concatenate(picks))
+        if self.shape:
+            points = genes.with_assemblies(points, np.tile(criteria.assembly, (len(points), 1)))
+        return self._random.permutation(points)
+
+    def _box(self, assemblies: Assemblies, way: str) -> tuple[Criteria, Box]:
+        """Around a member or a variation of one, long in the row that an engine sweeps."""
+        genes, draw = assemblies.kept(Genes, self.shape), self._random
+        sites = self.population.sites()
+        site = sites[int(len(sites) * draw.random() ** _GREED)]
+        if draw.random() < 0.7:
+            rows = self._bred(genes, _FEWEST_BRED)
+            hopeful = self._promising(rows) if self.population.rivals() else rows
+            site = genes.site(draw.choice(hopeful if len(hopeful) else rows).tolist())
+        criteria = assemblies.of(site.assembly)
+        space, box, volume = criteria.space, site.box(), self._volumes[way]
+        whole, last = space.whole, space.order[-1]
+        others = [axis for axis in space.order[:-1] if whole.width(axis) > 1]
+        others = draw.permutation(others).tolist()[: draw.integers(1, len(others) + 2)]
+        if way == _SWEEP_TAU:
+            reach = draw.choice([1, 2, max(whole.high)])
+            for axis in space.tau_axes:
+                box = _widened(box, whole, axis, 2 * int(reach) + 1)
+        for done, axis in enumerate([last, *others]):
+            width = volume ** (1 / (len(others) + 1 - done))
+            if axis == last:
+                width = min(volume, width * draw.uniform(1, 16))
+            box = _widened(box, whole, axis, min(round(width), MOST_CANDIDATES))
+            volume /= box.width(axis)
+        return criteria, space.in_order(box) or site.box()
+
+
+def _has_opaque_goal(assemblies: Assemblies) -> bool:
+    goals = assemblies.study.goals
+    return len(goals) == 1 and goals[0].name in assemblies.sample.opaque
+
+
+def _widened(box: Box, whole: Box, axis: int, width: int) -> Box:
+    width = min(max(width, 1), whole.width(axis))
+    low = min(max(box.low[axis] - width // 2, 0), whole.width(axis) - width)
+    return box.cut(axis, low, low + width - 1)

@@ -1,0 +1,243 @@
+"""Makes a job for the part of the search whose turn it is, and lets it learn from the outcome."""
+
+import math
+import random
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from crtopt._rational import Value
+from crtopt._search.designs.archive import Archive, Scores
+from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.criteria import Criteria
+from crtopt._search.designs.space import Box, Site
+from crtopt._search.designs.trimming import trimmed
+from crtopt._search.guesses.climbs import SAMPLER, Climb, Climbs
+from crtopt._search.guesses.recipes import Families, Recipe, recipes, scope_of, wants_range
+from crtopt._search.proof.frontier import Frontier
+from crtopt._search.running.jobs import Job, TrialOutcome, run_job
+from crtopt._search.running.planner import FAMILY, PROOF, Planner
+from crtopt._search.running.pools import Pool
+from crtopt._search.running.state import BY_BOUND, State
+
+if TYPE_CHECKING:
+    from optuna.samplers import BaseSampler
+
+_TRIAL_SECONDS = 0.12
+_LONGEST_TRIAL = 5.0
+_SHORT_TRIALS, _USUAL_TRIALS = 24, 200  # up to these numbers; later ones grow
+_OVERRUN = 3  # a trial that takes this many times its share hands the rest back
+_LONGER_FAMILY = 3  # times a trial: a family has tables to build first
+_SPARE = 1.5  # a trial lasts so many times as long as it takes to feed all workers once
+_LEARNING_RATE = 0.2
+_COUNTED_CLIMBS = 2
+_FEW_WORKERS = 4  # are fed in time, however short their trials
+_COUNTED_GUESSES = 8  # designs of a trial, with a trial count and opaque objectives
+_GUESS_SECONDS = 0.03  # of slow values in one trial; short, so that the next one learns from it
+_LEAST_CHARGE = 0.01  # seconds for any trial, which keeps the journal of a quick sampler small
+_MOST_ASKED = 400_000  # about 30 MB; the ledger still knows their values afterwards
+
+
+@dataclass(eq=False)
+class Flight:
+    part: str
+    charged: float  # seconds, ahead of the outcome
+    outcome: Future[TrialOutcome]
+    job: Job
+    promise: Value = -math.inf  # no design of the boxes scores more
+    climb: Climb | None = None
+    trial: Any = None  # the sampler's
+
+    @property
+    def boxes(self) -> tuple[Box, ...]:
+        return self.job.boxes
+
+    @property
+    def kind(self) -> str:
+        if self.job.recipe:
+            return self.job.recipe.name
+        return BY_BOUND if self.part == PROOF else self.part
+
+
+class Dispatch:
+    def __init__(
+        self,
+        assemblies: Assemblies,
+        state: State,
+        archive: Archive,
+        frontier: Frontier,
+        sampler: "BaseSampler | None",
+    ) -> None:
+        self._assemblies = assemblies
+        self._state = state
+        self._archive = archive
+        self._frontier = frontier
+        self._settings = assemblies.study.search
+        self.flights: list[Flight] = []
+        self.planner = Planner(assemblies, state, sampler is not None)
+        # A resumed run must not draw the same designs again.
+        self._random = random.Random(f"{self._settings.seed} {state.trials}")
+        self.climbs = Climbs(assemblies, self._random.getrandbits(63), sampler)
+        self._families = Families()
+        self._viable: tuple[Sequence[Scores], Criteria, Box, bool] | None = None
+        self._asked: set[int] = set()  # hashes of single designs: a clash costs one proposal
+        self.seconds_per_block = 0.0  # that it takes here to choose the boxes of one trial
+
+    def open_boxes(self) -> list[Box]:
+        return self._frontier.boxes() + [box for flight in self.flights for box in flight.boxes]
+
+    def open(self, stopped: Callable[[], bool]) -> None:
+        """Start from the designs that need no search, so that no answer is below them."""
+        criteria = self._assemblies.sample
+        if criteria.space.only_moduli(criteria.space.whole) or not wants_range(criteria):
+            return
+        if within := trimmed(criteria, criteria.space.whole, []):
+            for recipe in recipes(criteria, scope_of(criteria, within, []), opening=True):
+                for entry in run_job(self._assemblies, self._job(recipe=recipe), stopped).found:
+                    self._archive.offer(entry)
+                    self._state.guessed += 1
+
+    def launch(self, pool: Pool, rivals: Sequence[Scores], ranks: bool) -> bool:
+        """Start a trial, if there is one. False if another has to land first."""
+        self.planner.workers = pool.workers
+        part = self.planner.whose_turn(
+            self.open_boxes, rivals, self.climbs.can_sample(), lambda: self._viable_box()[2]
+        )
+        seconds = self._trial_seconds(pool)
+        if part == PROOF:
+            return self._launch_proof(pool, rivals, ranks, seconds)
+        if part == FAMILY:
+            self._launch_family(pool, seconds * _LONGER_FAMILY)
+        elif part == SAMPLER or self._values_singly():
+            self._launch_designs(pool, part)
+        elif sum(own.part == part for own in self.flights) >= self._most_climbs(pool):
+            return False
+        else:
+            climb = self.climbs.take(part, self._archive)
+            job = self._job(budget=seconds, climber=climb.climber, is_steady=self.planner.is_steady)
+            self._fly(Flight(part, seconds, pool.submit(job), job, climb=climb))
+        return True
+
+    def _trial_seconds(self, pool: Pool) -> float:
+        """Short at first, for early answers. Later long, so that records stay small."""
+        number = self._state.trials + len(self.flights)
+        growth = min((number + 2) / _SHORT_TRIALS, max(1, number / _USUAL_TRIALS))
+        seconds = min(_TRIAL_SECONDS * growth, _LONGEST_TRIAL)
+        if pool.shares_interpreter or self._settings.trials or pool.workers <= _FEW_WORKERS:
+            return seconds
+        return max(seconds, _SPARE * pool.workers * self.seconds_per_block)
+
+    def _most_climbs(self, pool: Pool) -> int:
+        """Of one part, at a time. Each has a population of its own, so more only thin them out."""
+        return _COUNTED_CLIMBS if self._settings.trials else pool.workers
+
+    def _values_singly(self) -> bool:
+        """Slow values are handed out from here, so that no two workers get the same design."""
+        if self._settings.trials:
+            return bool(self._assemblies.sample.opaque)
+        return self._assemblies.ledger.is_slow()
+
+    def _job(self, **work: Any) -> Job:
+        return Job(tuple(self._archive.entries), self._archive.keep, **work)
+
+    def _launch_proof(
+        self, pool: Pool, rivals: Sequence[Scores], ranks: bool, seconds: float
+    ) -> bool:
+        started = time.thread_time()
+        boxes = self._frontier.take_best(rivals, seconds / self._state.swept_share)
+        singles = [site for flight in self.flights for site in flight.job.sites]
+        if any(box.holds(site) for site in singles for box in boxes):
+            for box in boxes:  # another machine would value those designs again
+                self._frontier.add(box)
+            return False
+        if boxes:
+            promises = (self._frontier.promise(box) for box in boxes)
+            promise = max((score for score in promises if score is not None), default=-math.inf)
+            job = self._job(budget=_OVERRUN * seconds, boxes=tuple(boxes), ranks=ranks)
+            if not self.planner.is_steady:
+                job = job._replace(most_seconds=2 * _OVERRUN * max(seconds, _TRIAL_SECONDS))
+            self._fly(Flight(PROOF, seconds, pool.submit(job), job, promise))
+            took = time.thread_time() - started
+            self.seconds_per_block += (took - self.seconds_per_block) * (
+                _LEARNING_RATE if self.seconds_per_block else 1
+            )
+        return True
+
+    def _viable_box(self) -> tuple[Criteria, Box, bool]:
+        """Around the designs of the best assembly that may still win; and if a family suits it."""
+        leaders, entries = self._archive.leaders(), self._archive.entries
+        if self._viable is None or self._viable[0] is not leaders:
+            best = entries[0].site.assembly if entries else self._assemblies.sample.assembly
+            criteria = self._assemblies.of(best)
+            whole = criteria.space.whole
+            suits = wants_range(criteria) and not criteria.space.only_moduli(whole)
+            box = (suits and trimmed(criteria, whole, leaders)) or whole
+            suits = suits and bool(recipes(criteria, scope_of(criteria, box, leaders), False))
+            self._viable = leaders, criteria, box, suits
+        return self._viable[1:]
+
+    def _launch_family(self, pool: Pool, seconds: float) -> None:
+        criteria, box, _ = self._viable_box()
+        recipe = self._families.drawn(criteria, box, self._archive.leaders(), self._random, seconds)
+        job = self._job(recipe=recipe)
+        self._fly(Flight(FAMILY, seconds, pool.submit(job), job))
+
+    def _launch_designs(self, pool: Pool, part: str) -> None:
+        started, assemblies = time.perf_counter(), self._assemblies
+        each = assemblies.timing(assemblies.sample.assembly).entry(False)
+        climb = trial = None
+        rivals: Sequence[Scores] = ()
+        if part == SAMPLER:
+            trial, sites = self.climbs.sampled(self._is_taken)
+        else:
+            count = _COUNTED_GUESSES if self._settings.trials else math.ceil(_GUESS_SECONDS / each)
+            climb = self.climbs.take(part, self._archive)
+            sites = climb.climber.ask(assemblies, count, self._is_taken)
+            rivals = climb.climber.population.rivals() if len(assemblies.study.goals) == 1 else ()
+            self.climbs.give_back(climb, is_slow=True)
+        asking = 0 if self._settings.trials else time.perf_counter() - started
+        self.planner.shares.charge(part, max(asking, 0 if sites else _LEAST_CHARGE))
+        if len(self._asked) > _MOST_ASKED:
+            self._asked.clear()
+        self._asked.update(map(hash, sites))
+        if sites:
+            job = Job(sites=tuple(sites), rivals=tuple(rivals))
+            self._fly(
+                Flight(part, each * len(sites), pool.submit(job), job, climb=climb, trial=trial)
+            )
+        elif climb:
+            climb.climber.tell(assemblies, [])
+        else:
+            self.climbs.tell_sampler(trial, [])
+
+    def _is_taken(self, site: Site) -> bool:
+        boxes = (box for flight in self.flights for box in flight.boxes)
+        return hash(site) in self._asked or any(box.holds(site) for box in boxes)
+
+    def _fly(self, flight: Flight) -> None:
+        self.planner.shares.charge(flight.part, flight.charged)
+        self.flights.append(flight)
+
+    def land(self, flight: Flight, outcome: TrialOutcome, has_gained: bool) -> None:
+        self.flights.remove(flight)
+        for box in outcome.left:
+            self._frontier.add(box)
+        recipe: Recipe | None = flight.job.recipe
+        if recipe:
+            self._families.learn(
+                recipe, outcome.found[0].scores[0] if outcome.found else outcome.expected
+            )
+        elif flight.trial:
+            self.climbs.tell_sampler(flight.trial, outcome.verdicts)
+        elif flight.climb and outcome.climber:
+            flight.climb.climber = outcome.climber  # a copy, if it has been on another machine
+            self.climbs.give_back(flight.climb)
+        elif flight.climb:
+            flight.climb.climber.tell(self._assemblies, outcome.verdicts)
+        shares = self.planner.shares
+        cost = (outcome.work or flight.charged) if self.planner.is_steady else outcome.seconds
+        shares.charge(flight.part, max(cost, _LEAST_CHARGE) - flight.charged)
+        if has_gained:
+            shares.note_gain(flight.part)

@@ -1,0 +1,93 @@
+"""One trial's work, as a worker gets it, and what comes back."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+from crtopt._search.designs.archive import Archive, Entry, Scores
+from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.criteria import Verdict
+from crtopt._search.designs.space import Box, Site
+from crtopt._search.guesses.climber import Climber
+from crtopt._search.guesses.recipes import Recipe, try_family
+from crtopt._search.proof.explorer import Explorer
+
+
+class Job(NamedTuple):
+    """Exhaust some boxes, try a family, go on with a climb, or judge single designs."""
+
+    known: tuple[Entry, ...] = ()
+    keep: int = 1
+    budget: float = 0.0  # seconds of estimated work
+    boxes: tuple[Box, ...] = ()
+    ranks: bool = False  # the boxes' runners-up are wanted too
+    most_seconds: float = math.inf  # by the clock, where estimates may be far off
+    recipe: Recipe | None = None
+    climber: Climber | None = None
+    is_steady: bool = False  # the climb goes by estimated work, and not by the clock
+    sites: tuple[Site, ...] = ()
+    rivals: tuple[Scores, ...] = ()  # which the single designs have to match
+
+
+class TrialOutcome(NamedTuple):
+    found: tuple[Entry, ...]
+    left: tuple[Box, ...] = ()
+    evaluated: int = 0
+    work: float = 0.0
+    expected: float | None = None  # the range of a family's best design, even if it lost
+    guessed: int = 0
+    verdicts: tuple[Verdict, ...] = ()
+    seconds: float = 0.0  # by the clock
+    climber: Climber | None = None
+    noisy: frozenset[str] = frozenset()  # objectives with a value that did not repeat
+
+
+def run_job(assemblies: Assemblies, job: Job, stopped: Callable[[], bool]) -> TrialOutcome:
+    started = time.perf_counter()
+    if job.sites:
+        outcome = _judged(assemblies, job, stopped)
+    elif job.climber:
+        outcome = _climbed(assemblies, job, job.climber, stopped)
+    else:
+        archive = Archive(job.keep, job.known)
+        explorer = Explorer(assemblies, archive, stopped, started + job.most_seconds, job.ranks)
+        expected = try_family(explorer, job.recipe) if job.recipe else None
+        left = tuple(explorer.exhaust(job.boxes[::-1], job.budget))
+        outcome = TrialOutcome(
+            _news(archive, job), left, explorer.evaluated, explorer.work, expected
+        )
+    seconds = time.perf_counter() - started
+    return outcome._replace(seconds=seconds, noisy=frozenset(assemblies.ledger.noisy))
+
+
+def _judged(assemblies: Assemblies, job: Job, stopped: Callable[[], bool]) -> TrialOutcome:
+    verdicts = tuple(
+        assemblies.of(site.assembly).guessed(site.point, job.rivals)
+        for site in job.sites
+        if not stopped()
+    )
+    found = tuple(verdict.entry for verdict in verdicts if verdict.entry)
+    return TrialOutcome(found, guessed=len(verdicts), verdicts=verdicts)
+
+
+def _climbed(
+    assemblies: Assemblies, job: Job, climber: Climber, stopped: Callable[[], bool]
+) -> TrialOutcome:
+    guessed_before = climber.guessed
+    work = climber.climb(assemblies, job.budget, stopped, job.is_steady)
+    archive, best = Archive(job.keep, job.known), climber.population.best()
+    for entry in climber.population.entries:
+        archive.offer(entry)
+    return TrialOutcome(
+        _news(archive, job),
+        work=work,
+        guessed=climber.guessed - guessed_before,
+        verdicts=(best,) if best else (),
+        climber=climber,
+    )
+
+
+def _news(archive: Archive, job: Job) -> tuple[Entry, ...]:
+    known = {entry.site for entry in job.known}
+    return tuple(entry for entry in archive.entries if entry.site not in known)

@@ -1,0 +1,178 @@
+"""The assemblies in a box of them that the budgets allow, in one order of each kind's copies.
+
+Price, effort and the like add up over the channels. So a list grows a channel at a time, and drops
+a row as soon as even the cheapest builds for its other channels would break a budget.
+"""
+
+import itertools
+import math
+import random
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from crtopt._maths.arrays import Rows
+from crtopt._model.assembly import Assembly, Shape, assembled
+from crtopt._model.channel import Channel
+from crtopt._plugins.blame import blamed
+from crtopt._plugins.objective import Objective, Trend
+from crtopt._rational import Value, ratio
+from crtopt._search.designs.aim import aim_at
+from crtopt._search.designs.archive import Scores
+from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.criteria import make_objective
+from crtopt._search.designs.space import Box
+from crtopt._search.sweeps.budgets import Costs
+
+_MOST_ORDERS = 720  # of one assembly; with more, each order is listed as an assembly of its own
+_MOST_TRIED = 400_000  # rows of one step, before the budgets have their say
+
+
+class Listing:
+    """For the boxes of one shape."""
+
+    def __init__(self, assemblies: Assemblies, shape: Shape) -> None:
+        self._assemblies = assemblies
+        self._shape = shape
+        self._criteria = criteria = assemblies.of(assemblies.cheapest(shape))
+        orders = math.prod(math.factorial(shape.count(kind)) for kind in set(shape))
+        self._has_one_order = criteria.is_symmetric or orders <= _MOST_ORDERS
+        self.orders = 1 if criteria.is_symmetric or not self._has_one_order else orders
+        self._followers = [
+            i for i in range(1, len(shape)) if self._has_one_order and shape[i] == shape[i - 1]
+        ]
+        self._costs = Costs(criteria)
+        tables: list[list[int]] = []
+        for name in self._costs.names():
+            terms = self._least_terms(name)
+            if terms and (table := self._costs.add(name, [terms])):
+                tables += table
+        # A row for each cost, and a column for each build of the study.
+        self._terms = np.array(tables, dtype=np.int64).reshape(-1, len(assemblies.study.builds))
+
+    def _least_terms(self, name: str) -> list[Value] | None:
+        """For each build, the least term that it can have, as any copy of its kind."""
+        assemblies, shape = self._assemblies, self._shape
+        terms: dict[int, Value] = {}
+        is_symmetric = self._criteria.objectives[name].symmetric
+        for kind in dict.fromkeys(shape):
+            first, copies = shape.index(kind), shape.count(kind)
+            start, stop = assemblies.starts[kind : kind + 2]
+            for build in range(start, stop, copies if is_symmetric else 1):
+                assembly = list(assemblies.cheapest(shape))
+                for copy in range(copies):
+                    assembly[first + copy] = min(build + copy * is_symmetric, stop - 1)
+                study = assembled(assemblies.study, tuple(assembly))
+                objective = make_objective(name, study, assemblies.engine)
+                for index in range(first, first + copies):
+                    term = _least_term(objective, index, study.channels[index])
+                    if term is None:
+                        return None
+                    terms[assembly[index]] = min(term, terms.get(assembly[index], term))
+        return [terms.get(build, 0) for build in range(len(assemblies.study.builds))]
+
+    def in_order(self, box: Box) -> Box | None:
+        """The box without the parts where copies are out of order."""
+        low, high = list(box.low), list(box.high)
+        for follower in self._followers:
+            low[follower] = max(low[follower], low[follower - 1])
+        for follower in reversed(self._followers):
+            high[follower - 1] = min(high[follower - 1], high[follower])
+        return Box(tuple(low), tuple(high), None) if all(map(int.__le__, low, high)) else None
+
+    def best_case(self, box: Box) -> Scores | None:
+        """Scores that no design of the box beats; None if all of them break a limit."""
+        least = self._least(box).sum(axis=0)
+        if (least > self._budgets([])).any():
+            return None
+        sums = dict(zip(self._costs.factors, least.tolist(), strict=True))
+        return tuple(
+            -ratio(sums[name], self._costs.factors[name])
+            if name in sums and not maximize and self._criteria.objectives[name].additive
+            else math.inf
+            for name, maximize in self._criteria.goals
+        )
+
+    def _least(self, box: Box) -> Rows:
+        """Each channel's least term of each cost."""
+        ends = zip(box.low, box.high, strict=True)
+        return np.array([self._terms[:, low : high + 1].min(axis=1) for low, high in ends])
+
+    def _budgets(self, rivals: Sequence[Scores], best_case: Scores | None = None) -> Rows:
+        unbounded = (math.inf,) * len(self._criteria.goals)
+        aim = aim_at(self._criteria, best_case or unbounded, rivals, trusted=())
+        return np.array(self._costs.allowed(aim), dtype=np.int64)
+
+    def rows(self, box: Box, rivals: Sequence[Scores], most: int) -> Rows | None:
+        """An assembly in each row; None if there are more than `most`, or may be."""
+        rows = np.zeros((1, 0), dtype=np.int64)
+        room = self._room(box, rivals)
+        for channel in range(len(self._shape)):
+            if len(rows) > 1 and len(rows) * box.width(channel) > _MOST_TRIED:
+                return None
+            rows, room = self._grown(box, rows, room)
+        return rows if len(rows) <= most else None
+
+    def sample(
+        self, box: Box, rivals: Sequence[Scores], generator: random.Random
+    ) -> tuple[Assembly, int]:
+        """A random assembly, and a weight whose mean is the number of them."""
+        rows = np.zeros((1, 0), dtype=np.int64)
+        room, weight = self._room(box, rivals), self.orders
+        for _ in self._shape:
+            rows, room = self._grown(box, rows, room)
+            weight *= len(rows)
+            if not weight:
+                return (), 0
+            chosen = [generator.randrange(len(rows))]
+            rows, room = rows[chosen], room[chosen]
+        return tuple(rows[0].tolist()), weight
+
+    def _room(self, box: Box, rivals: Sequence[Scores]) -> Rows:
+        """What is left of each budget if every channel has its least term."""
+        room: Rows = self._budgets(rivals, self.best_case(box)) - self._least(box).sum(axis=0)
+        return room[None]
+
+    def _grown(self, box: Box, rows: Rows, room: Rows) -> tuple[Rows, Rows]:
+        channel = rows.shape[1]
+        builds = np.arange(box.low[channel], box.high[channel] + 1)
+        extra = self._terms[:, builds].T
+        extra = extra - extra.min(axis=0)
+        fits = (extra <= room[:, None]).all(axis=2)
+        if channel in self._followers:
+            fits &= builds >= rows[:, -1:]
+        parents, picks = np.nonzero(fits)
+        return np.column_stack([rows[parents], builds[picks]]), room[parents] - extra[picks]
+
+    def every_order(self, assembly: Assembly) -> Iterator[Assembly]:
+        """Those that the objectives may tell apart."""
+        if self.orders == 1:
+            return iter([assembly])
+        by_kind = itertools.groupby(zip(self._shape, assembly, strict=True), lambda pair: pair[0])
+        orders = [
+            dict.fromkeys(itertools.permutations([build for _, build in copies]))
+            for _, copies in by_kind
+        ]
+        return (sum(parts, ()) for parts in itertools.product(*orders))
+
+
+def halves(box: Box) -> list[Box]:
+    """The cheaper half last. The last copy is the dearest, so it goes first."""
+    if not box.free_axes:
+        return [box]
+    return list(box.halves(max(box.free_axes[::-1], key=box.width)))[::-1]
+
+
+def _least_term(objective: Objective, index: int, channel: Channel) -> Value | None:
+    """None if the trends do not say where it lies."""
+    moduli = channel.moduli
+    if moduli.count > 1 and objective.with_moduli is Trend.UNKNOWN:
+        return None
+    taus = channel.tau(0, moduli[0]), channel.tau(channel.taus.count - 1, moduli.top)
+    if taus[0] != taus[1] and objective.with_tau is Trend.UNKNOWN:
+        return None
+    modulus = moduli.top if objective.with_moduli is Trend.FALLS else moduli[0]
+    with blamed("objective", objective.name):
+        term = objective.term(index, modulus, taus[objective.with_tau is Trend.FALLS])
+    return term if isinstance(term, int | Fraction) else None

@@ -1,0 +1,121 @@
+"""A study's goals, limits, objectives' settings and [search] table."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Any
+
+from crtopt._errors import InputError
+from crtopt._model.question import Goal, Limit, Settings, objective_names
+from crtopt._plugins.objective import Objective, Trend
+from crtopt._plugins.registry import registry
+from crtopt._rational import exact, positive, show, whole
+from crtopt._study.fields import Fields, check_placed
+
+SAMPLERS = ("tpe", "random", "nsga2")
+ORDERS = ("mixed", "bound", "sampler")
+_SEARCH_KEYS = ("seconds", "trials", "seed", "workers", "engine", "sampler", "order", "keep")
+
+
+Known = Mapping[str, type[Objective]]
+
+
+def pays_for_tau(goals: tuple[Goal, ...], limits: tuple[Limit, ...], known: Known) -> bool:
+    names = objective_names(goals, limits)
+    return any(name not in known or not known[name].needs_tau for name in names)
+
+
+def ignores_tau(goals: tuple[Goal, ...], limits: tuple[Limit, ...], known: Known) -> bool:
+    """A limit on a range does not count: without τ it asks for no ambiguity without noise."""
+    ranges = {limit.name for limit in limits} - {goal.name for goal in goals}
+    return all(
+        name in known
+        and known[name].needs_tau
+        and (known[name].with_tau is Trend.FLAT or (name in ranges and known[name].is_length))
+        for name in objective_names(goals, limits)
+    )
+
+
+def _objective_name(name: str) -> str:
+    known = registry().objectives
+    return name.lower() if name not in known and name.lower() in known else name
+
+
+def read_goals(fields: Fields) -> tuple[Goal, ...]:
+    goals: list[Goal] = []
+    for key in ("maximize", "minimize"):
+        names = fields.get(key, [])
+        for name in names if isinstance(names, list) else [names]:
+            if not isinstance(name, str):
+                raise InputError(f"{fields.at(key)}: must be a name or a list of them, got {name}.")
+            if any(goal.name == _objective_name(name) for goal in goals):
+                raise InputError(f"{fields.at(key)}: {name!r} is already a goal. Name it once.")
+            goals.append(Goal(_objective_name(name), key == "maximize"))
+    if not goals:
+        raise InputError(
+            f'{fields.place}: needs maximize or minimize. Add, for example, maximize = "range" '
+            "above the first [[channel]]."
+        )
+    return tuple(goals)
+
+
+def _named_tables(fields: Fields, key: str) -> dict[str, Any]:
+    tables = fields.get(key, {})
+    if not isinstance(tables, dict):
+        raise InputError(f"{fields.at(key)}: must be a table, got {tables}. Write [{key}].")
+    named = {_objective_name(name): table for name, table in tables.items()}
+    if len(named) < len(tables):
+        raise InputError(f"{fields.at(key)}: names an objective twice. Remove one.")
+    return named
+
+
+def read_limits(fields: Fields) -> tuple[Limit, ...]:
+    limits = []
+    for name, table in sorted(_named_tables(fields, "limits").items()):
+        place = f"{fields.at('limits')}, {name}"
+        if not isinstance(table, dict) or not table:
+            check_placed(name, fields.at("limits"))
+            example = f"{name} = {{ max = {table or 600} }}"
+            raise InputError(f"{place}: needs min or max, got {table}. Write {example}.")
+        ends = Fields(table, place, ("min", "max"))
+        least, most = (exact(table[k], ends.at(k)) if k in ends else None for k in ("min", "max"))
+        if least is not None and most is not None and least > most:
+            raise InputError(
+                f"{place}: min must not exceed max, got {show(least)} and {show(most)}. Swap them."
+            )
+        limits.append(Limit(name, least, most))
+    return tuple(limits)
+
+
+def read_parameters(fields: Fields) -> dict[str, dict[str, Any]]:
+    def exactly(value: Any, place: str) -> Any:
+        if isinstance(value, list):
+            return [exactly(item, place) for item in value]
+        if isinstance(value, dict):
+            return {key: exactly(item, f"{place}, {key}") for key, item in value.items()}
+        return exact(value, place) if isinstance(value, Decimal) else value
+
+    tables = _named_tables(fields, "objective")
+    for name, table in tables.items():
+        if not isinstance(table, dict):
+            raise InputError(f"{fields.at('objective')}, {name}: write it as [objective.{name}].")
+    parameters: dict[str, dict[str, Any]] = exactly(tables, fields.at("objective"))
+    return parameters
+
+
+def read_settings(table: object, place: str) -> Settings:
+    fields = Fields(table, place, _SEARCH_KEYS)
+
+    def count(key: str, most: int = 2**63) -> int | None:
+        return whole(fields.get(key), fields.at(key), 1, most) if key in fields else None
+
+    return Settings(
+        seconds=float(min(positive(fields.get("seconds", 30), fields.at("seconds")), 10**9)),
+        trials=count("trials"),
+        seed=whole(fields.get("seed", 0), fields.at("seed"), 0),
+        workers=count("workers", 1024),
+        engine=fields.text("engine", "auto"),
+        sampler=fields.choice("sampler", SAMPLERS),
+        order=fields.choice("order", ORDERS),
+        keep=count("keep", 1000) or 5,
+        proves_list="keep" in fields,
+    )
