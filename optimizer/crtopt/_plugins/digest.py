@@ -5,6 +5,7 @@ import contextlib
 import hashlib
 import inspect
 import sys
+import sysconfig
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -33,12 +34,14 @@ def package_digest(module: str) -> str:
 def _with_neighbours(file: Path) -> list[Path]:
     """The file, and the modules and packages beside it that it imports, directly or not."""
     found = [file]
-    is_installed = file.parent.name in ("site-packages", "dist-packages")
+    library = Path(sysconfig.get_path("stdlib"))
+    is_installed = file.parent == library or file.parent.name in ("site-packages", "dist-packages")
     for own in () if is_installed else found:  # the list grows on the way
         for name in _imported(own):
             module, package = file.with_name(f"{name}.py"), file.with_name(name)
             beside = [module] if module.is_file() else sorted(package.rglob("*.py"))
-            found += [other for other in beside if other not in found]
+            known = set(found)
+            found += [other for other in beside if other not in known]
     return found
 
 

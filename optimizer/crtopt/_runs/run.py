@@ -53,11 +53,9 @@ def run_search(
     assemblies = assemblies_for(study)
     in_use = None if against is None else Narrowed(study, read_given(against, "against"), "against")
     run = _Run(assemblies, folder, scheduler, watcher, sampler, seeks_misses)
-    with (
-        files.writing(folder, study, outside_digests(assemblies))
-        if folder
-        else contextlib.nullcontext()
-    ):
+    with contextlib.ExitStack() as stack:
+        if folder:
+            stack.enter_context(files.writing(folder, study, outside_digests(assemblies)))
         findings = run.watched(in_use, neighbours)
     advise(findings)
     return findings
@@ -185,7 +183,9 @@ class _Run:
         findings = checked_findings(search, watch.deadline, watch.stopped)
         is_sound = not (findings.doubts or search.assemblies.ledger.noisy)
         if self._seeks_misses and is_sound and not findings.designs and not watch.stopped():
-            findings = replace(findings, misses=nearest_misses(search.assemblies, watch.stopped))
+            findings = replace(
+                findings, misses=nearest_misses(search.assemblies, watch.stopped, watch.deadline)
+            )
         findings = self._completed(findings)
         if self._folder and self._keeper:
             self._keeper.save(search)

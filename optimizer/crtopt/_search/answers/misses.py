@@ -1,5 +1,7 @@
 """Where no design meets the limits: which of them bind, and the designs that come nearest."""
 
+import math
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
@@ -12,6 +14,8 @@ from crtopt._search.answers.solve import briefly, solve_quietly
 from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.criteria import meets, range_name
 from crtopt._study.study import Study
+
+_LEAST_SECONDS = 0.3  # for each limit, once the time is up
 
 
 def limit_ends(study: Study) -> list[tuple[str, Limit]]:
@@ -33,7 +37,9 @@ def miss_of(label: str, limit: Limit, design: Design, alone: bool) -> Miss | Non
     return Miss(label, needs, limit.least or limit.most or 0, reached, design, alone)
 
 
-def nearest_misses(assemblies: Assemblies, stopped: Callable[[], bool]) -> tuple[Miss, ...]:
+def nearest_misses(
+    assemblies: Assemblies, stopped: Callable[[], bool], deadline: float = math.inf
+) -> tuple[Miss, ...]:
     """The limits that bind, nearest miss first: each is lifted in turn and made the goal."""
     study = assemblies.study
     ends = limit_ends(study)
@@ -44,7 +50,7 @@ def nearest_misses(assemblies: Assemblies, stopped: Callable[[], bool]) -> tuple
             if label == "length" and (factor := _factor_on_tau(assemblies)):
                 label, limit = factor, Limit(factor, 1, None)
             lifted = replace(
-                briefly(study),
+                briefly(study, max((deadline - time.monotonic()) / len(ends), _LEAST_SECONDS)),
                 goals=(Goal(limit.name, limit.most is None),),
                 limits=tuple(end for end, name in kept.items() if name != "length"),
             )

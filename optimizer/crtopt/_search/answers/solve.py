@@ -103,14 +103,16 @@ def while_compiling(
     """
     starts_at = time.monotonic() + _HEAD_START_SECONDS
     with Readiness(assemblies.engine, notify) as readiness:
-        has_failed = False  # a compiler may also have no cache to fill
+        refusals = 0  # the first starts the compiler; a second means that it has filled no cache
 
         def is_ready() -> bool:
-            nonlocal has_failed
-            if has_failed or time.monotonic() < starts_at or readiness.is_compiling():
+            nonlocal refusals
+            if refusals > 1 or time.monotonic() < starts_at or readiness.is_compiling():
                 return False
-            has_failed = not (readiness.is_ready() or readiness.is_compiling())
-            return not (has_failed or readiness.is_compiling())
+            if readiness.is_ready():
+                return True
+            refusals += 1
+            return False
 
         run(early, lambda: stopped() or is_ready())
         can_go_on = not early.is_over() and is_ready()
@@ -120,8 +122,8 @@ def while_compiling(
     return False
 
 
-def briefly(study: Study) -> Study:
+def briefly(study: Study, most_seconds: float = math.inf) -> Study:
     """The study with settings for a side question, which must not take long."""
-    seconds = min(_DIAGNOSIS_SECONDS, study.search.seconds)
+    seconds = min(_DIAGNOSIS_SECONDS, study.search.seconds, most_seconds)
     changes = replace(study.search, seconds=seconds, trials=None, keep=1, order="mixed")
     return replace(study, search=changes)

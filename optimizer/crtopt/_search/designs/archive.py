@@ -101,8 +101,12 @@ class Archive:
         self.changes += 1
         return True
 
+    def _best_first(self, entries: list[Entry]) -> list[Entry]:
+        """The newest is the last of the `entries`."""
+        return sorted(entries, key=lambda entry: (entry.scores, entry.range), reverse=True)
+
     def _rank(self, entries: list[Entry]) -> None:
-        ranked = sorted(entries, key=lambda entry: (entry.scores, entry.range), reverse=True)
+        ranked = self._best_first(entries)
         sets: set[Hashable] = set()
         for count, entry in enumerate(ranked, 1):
             sets.add(entry.in_any_order)

@@ -77,6 +77,10 @@ class SearchTiming:
             + min(self._criteria.space.moduli_count(box), _MOST_DESIGNS) * self._unswept
         )
 
+    def design(self, box: Box) -> float:
+        """For one set of the box's moduli."""
+        return self.box(box) / max(min(self.space.moduli_count(box), _MOST_DESIGNS), 1)
+
     def batch(self, rows: int) -> float:
         return _BATCH_SECONDS + rows * self.row
 

@@ -29,6 +29,7 @@ from crtopt._search.designs.timing import has_own_sweep
 from crtopt._search.guesses.fit import LocalFit
 from crtopt._search.guesses.population import Population
 from crtopt._search.guesses.shares import Shares
+from crtopt._search.guesses.shortfall import nearest_first
 from crtopt._search.guesses.variation import Variation
 from crtopt._search.proof.explorer import Explorer
 from crtopt._search.sweeps.screen import Screen
@@ -36,17 +37,23 @@ from crtopt._search.sweeps.sweep import Sweep
 
 _BREED, _SWEEP, _SWEEP_TAU = "breed", "sweep", "sweep with τ"
 
-_BREEDING_SECONDS = 0.005  # to sift a batch, and as long again to value what is left of it
+# Seconds to sift a batch, and as long again to value what is left of it.
+_QUICKEST_STEP, _LONGEST_STEP = 0.002, 0.008
+_ENTRY_GAIN = 0.3  # of a step that changes the population, beside 1 for a new best design
+_MEMORY = 0.85  # of a way's gains and seconds, from one of its steps to the next
+_TIES, _TIES_ON_LEVEL = 0.25, 0.7  # the shares of the steps that take ties
+_DRIFTING = (0.1, 1.0)  # the share of those in which the newer design wins: each climb draws one
 _FEWEST_BRED, _MOST_BRED = 64, 8192
-_FEWEST_VALUED, _MOST_VALUED = 4, 96
-_SWEEPING_SECONDS = 0.02
+_FEWEST_VALUED, _MOST_VALUED = 3, 128
+_SWEEPING_SECONDS = 0.015
 _OVERRUN = 3  # a sweep that takes so many times as long is dropped
-_FIRST_VOLUME, _LEAST_VOLUME, _MOST_VOLUME = 2000.0, 30.0, 1e12  # designs in a swept box
-_LEAST_SHARE = 0.15  # the weight of a way that finds nothing, beside 1 for one that does
+_FIRST_VOLUME, _LEAST_VOLUME, _MOST_VOLUME = 2000.0, 30.0, 1e9  # designs in a swept box
+_LEAST_SHARE = 0.25  # the weight of a way that finds nothing, beside 1 for one that does
 _FITTED_SHARE = 0.7  # of the batches; the others can find what a fit would rule out
+_VARIED_CENTRES = 0.85  # of the swept boxes; the others lie around a member itself
 _GREED = 2.0
 _MOST_SEEN = 50_000
-_NEAR_MISSES = 16  # designs that are valued only to learn how far they miss a limit
+_NEAR_MISSES = 4  # designs that are valued only to learn how far they miss a limit
 
 
 class Climber:
@@ -64,6 +71,11 @@ class Climber:
         self._seen: set[int] = set()  # hashes: a clash only costs one proposal
         self._brood = 4 * _FEWEST_BRED
         self._volumes = dict.fromkeys((_SWEEP, _SWEEP_TAU), _FIRST_VOLUME)
+        self._gains = dict.fromkeys((_BREED, _SWEEP, _SWEEP_TAU), _ENTRY_GAIN)
+        self._seconds = dict.fromkeys(self._gains, _SWEEPING_SECONDS)
+        self._step_seconds = _QUICKEST_STEP
+        self._value_seconds = 0.0
+        self._drifting = self._random.choice(_DRIFTING)
         self._work = 0.0
         self._is_steady = False
 
@@ -72,30 +84,30 @@ class Climber:
     ) -> float:
         """Returns the seconds that it took: estimated if it `is_steady`, else measured."""
         self._is_steady = is_steady
-        timing = assemblies.timing(assemblies.cheapest(self.shape))
         spent = 0.0
         while spent < seconds and not stopped() and not assemblies.ledger.is_slow():
-            way = self._next_way(assemblies)
-            started, work, changes = time.perf_counter(), self._work, self.population.changes
-            standing = self.population.standing()
+            way, population = self._next_way(assemblies), self.population
+            started, changes, standing = self._now(), population.changes, population.standing()
             if way == _BREED or assemblies.sample.opaque:
                 self._judge(assemblies, way, stopped)
             else:
                 self._exhaust(assemblies, way, stopped)
-            self._count_step(standing)
-            took = (
-                max(self._work - work, timing.batch(0))
-                if is_steady
-                else time.perf_counter() - started
+            took = max(self._now() - started, _QUICKEST_STEP / 4)
+            has_gained = self._count_step(standing)
+            self._charge(
+                way, took, 1 if has_gained else _ENTRY_GAIN * (population.changes != changes)
             )
-            self._charge(way, took, self.population.changes != changes)
             spent += took
         return spent
+
+    def _now(self) -> float:
+        return self._work if self._is_steady else time.perf_counter()
 
     def ask(
         self, assemblies: Assemblies, count: int, is_taken: Callable[[Site], bool]
     ) -> list[Site]:
         """For values that are worked out elsewhere: up to `count` new designs, perhaps none."""
+        self._is_steady = bool(assemblies.study.search.trials)
         proposals = self._proposals(assemblies, _BREED, count, is_taken)
         if not proposals and _SWEEP in self._ways(assemblies):
             proposals = self._proposals(assemblies, _SWEEP, count, is_taken)
@@ -106,10 +118,12 @@ class Climber:
         self._learn(assemblies, verdicts)
         self._count_step(standing)
 
-    def _count_step(self, standing_before: object) -> None:
+    def _count_step(self, standing_before: object) -> bool:
+        """Returns whether the best design has improved."""
         self.steps += 1
         if self.population.standing() != standing_before:
             self.last_gain = self.steps
+        return self.last_gain == self.steps
 
     def _ways(self, assemblies: Assemblies) -> list[str]:
         genes = assemblies.kept(Genes, self.shape)
@@ -119,41 +133,57 @@ class Climber:
             wants_safety = assemblies.study.length or assemblies.study.limits
             is_quick = has_moduli and wants_safety and has_own_sweep(assemblies.engine)
             return ways + [_SWEEP] * bool(is_quick and self.population.sites())
-        if self.population.sites():
+        if self.population.entries or (self.population.misses and assemblies.study.length):
             ways += [_SWEEP] * has_moduli + [_SWEEP_TAU] * genes.chooses_tau
         return ways
 
     def _next_way(self, assemblies: Assemblies) -> str:
-        ways = self._ways(assemblies)
-        return self._shares.next({way: _LEAST_SHARE + self._shares.pay(way) for way in ways})
+        rates = {way: self._gains[way] / self._seconds[way] for way in self._ways(assemblies)}
+        best = max(rates.values()) or 1
+        return self._shares.next({way: _LEAST_SHARE + rate / best for way, rate in rates.items()})
 
-    def _charge(self, way: str, seconds: float, has_gained: bool) -> None:
+    def _charge(self, way: str, seconds: float, gain: float) -> None:
         self._shares.charge(way, seconds)
-        if has_gained:
-            self._shares.note_gain(way)
-        if way != _BREED:
+        self._gains[way] = _MEMORY * self._gains[way] + gain
+        self._seconds[way] = _MEMORY * self._seconds[way] + seconds
+        if way == _BREED:  # while gains come easily, many short steps get further than a few long
+            step = self._step_seconds * (0.6 if gain == 1 else 1.3)
+            self._step_seconds = min(max(step, _QUICKEST_STEP), _LONGEST_STEP)
+        else:
             volume = self._volumes[way] * min(max(_SWEEPING_SECONDS / seconds, 0.3), 2)
             self._volumes[way] = min(max(volume, _LEAST_VOLUME), _MOST_VOLUME)
 
     def _judge(self, assemblies: Assemblies, way: str, stopped: Callable[[], bool]) -> None:
         population = self.population
         each = assemblies.timing(assemblies.cheapest(self.shape)).entry(False)
-        count = min(max(int(_BREEDING_SECONDS / each), _FEWEST_VALUED), _MOST_VALUED)
+        count = min(
+            max(int(self._step_seconds / (self._value_seconds or each)), _FEWEST_VALUED),
+            _MOST_VALUED,
+        )
         if not assemblies.ledger.seconds.keys() >= set(assemblies.sample.opaque):
             count = 1  # until an objective has been timed, it may turn out to be slow
-        population.takes_ties = population.is_level() and self._random.random() < 0.5
-        verdicts = []
-        for site, best_case in self._proposals(assemblies, way, count, lambda _: False):
+        self._choose_ties()
+        proposals = self._proposals(assemblies, way, count, lambda _: False)
+        started, verdicts = self._now(), []
+        for site, best_case in proposals:
             if not (beaten(best_case, population.rivals()) or stopped()):
                 criteria = assemblies.of(site.assembly)
                 verdicts.append(criteria.guessed(site.point, population.rivals()))
                 population.take(verdicts[-1])
         population.takes_ties = False
         self._work += each * len(verdicts)
+        if verdicts:
+            self._value_seconds = (self._now() - started) / len(verdicts)
         self._fit_to(assemblies, verdicts)
 
+    def _choose_ties(self) -> None:
+        """On level ground, only ties lead anywhere. Elsewhere a few show whether it is level."""
+        population, draw = self.population, self._random
+        population.takes_ties = draw.random() < (_TIES_ON_LEVEL if population.is_level() else _TIES)
+        population.drifts = draw.random() < self._drifting
+
     def _learn(self, assemblies: Assemblies, verdicts: Sequence[Verdict]) -> None:
-        self.population.takes_ties = self.population.is_level()
+        self._choose_ties()
         for verdict in verdicts:
             self.population.take(verdict)
         self.population.takes_ties = False
@@ -172,7 +202,7 @@ class Climber:
         """New designs that may enter the population, each with the best scores that it can have."""
         genes, population = assemblies.kept(Genes, self.shape), self.population
         unbounded = (math.inf,) * len(assemblies.study.goals)
-        screen = Screen(genes, assemblies.timing(genes.criteria.assembly), population, unbounded)
+        screen, started = self._screen(assemblies, genes), self._now()
         drawn = self._bred(genes) if way == _BREED else self._swept(assemblies, genes)
         self.guessed += len(drawn)
         is_fitted = bool(population.rivals()) and self._random.random() < _FITTED_SHARE
@@ -186,24 +216,24 @@ class Climber:
             left.put_best_first()
         found = self._new(genes, left.picks, count, is_taken)
         if way == _BREED:
-            self._resize_brood(
-                assemblies, is_short=len(found) < count, has_spare=len(left) > 8 * count
-            )
+            # More designs are no use if nothing but an opaque value can tell them apart.
+            is_blind = _has_opaque_goal(assemblies) and len(rows) == len(drawn)
+            self._resize_brood(self._now() - started, has_spare=is_blind and len(left) > 2 * count)
         if not found and not population.entries:
-            misses = self._new(genes, drawn, min(count, _NEAR_MISSES), is_taken)
+            misses = self._new(
+                genes, nearest_first(genes, drawn), min(count, _NEAR_MISSES), is_taken
+            )
             return [(site, unbounded) for site in misses]
         return [(site, left.best_case(row)) for site, row in found.items()]
 
-    def _resize_brood(self, assemblies: Assemblies, is_short: bool, has_spare: bool) -> None:
-        timing = assemblies.timing(assemblies.cheapest(self.shape))
-        seconds = max(_BREEDING_SECONDS, min(timing.entry(False) / 4, 4 * _BREEDING_SECONDS))
-        most = max(_FEWEST_BRED, min(int(seconds / timing.row), _MOST_BRED))
-        if is_short:
-            self._brood = min(2 * self._brood, most)
-        elif has_spare and assemblies.sample.opaque:
-            self._brood = max(self._brood // 2, min(4 * _FEWEST_BRED, most))
-        elif not assemblies.sample.opaque:
-            self._brood = most
+    def _screen(self, assemblies: Assemblies, genes: Genes) -> Screen:
+        unbounded = (math.inf,) * len(assemblies.study.goals)
+        return Screen(genes, assemblies.timing(genes.criteria.assembly), self.population, unbounded)
+
+    def _resize_brood(self, seconds: float, has_spare: bool) -> None:
+        """By how long the last batch took to sift."""
+        factor = min(max(self._step_seconds / max(seconds, 1e-6), 0.5), 0.7 if has_spare else 2)
+        self._brood = min(max(int(self._brood * factor), _FEWEST_BRED), _MOST_BRED)
 
     def _new(
         self, genes: Genes, rows: Rows, count: int, is_taken: Callable[[Site], bool]
@@ -269,7 +299,7 @@ class Climber:
         unbounded = (math.inf,) * len(criteria.goals)
         sweep = Sweep(tables, timing, Screen(tables, timing, self.population, unbounded).aim, None)
         picks, work = [np.zeros((0, criteria.space.size), dtype=np.int64)], 0.0
-        for part in sweep.parts() if sweep.uses_engine() else ():
+        for part in sweep.parts() if not sweep.lists_all() else ():
             picks.append(part.picks)
             work += part.seconds
             if work > _OVERRUN * _SWEEPING_SECONDS or sum(map(len, picks)) > _MOST_BRED:
@@ -286,9 +316,12 @@ class Climber:
         genes, draw = assemblies.kept(Genes, self.shape), self._random
         sites = self.population.sites()
         site = sites[int(len(sites) * draw.random() ** _GREED)]
-        if draw.random() < 0.7:
+        if draw.random() < _VARIED_CENTRES:
+            # Where the goal is better, but the range is still open, every safe design is a gain.
             rows = self._bred(genes, _FEWEST_BRED)
             hopeful = self._promising(rows) if self.population.rivals() else rows
+            if len(hopeful):
+                hopeful = self._screen(assemblies, genes).sift(hopeful, is_rough=True).picks
             site = genes.site(draw.choice(hopeful if len(hopeful) else rows).tolist())
         criteria = assemblies.of(site.assembly)
         space, box, volume = criteria.space, site.box(), self._volumes[way]

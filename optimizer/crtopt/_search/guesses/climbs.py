@@ -35,7 +35,7 @@ SAMPLER, POLISH, ROAM = "sampler", "polish", "roam"
 
 _ELITE = 8  # designs that polishing varies
 _ROAMING_SIZES = (2, 8, 2, 24, 2, 8, 64)  # small ones settle fast, large ones find deeper optima
-_PATIENCE = 8  # steps without a gain that end a climb, at the least
+_PATIENCE = 12  # steps without a gain that end a climb, at the least
 _SLOW_STEPS = 12  # so many steps of single slow values count as one of a whole batch
 _OWN_STARTS = 4  # come before Optuna's, which takes half a second to load
 _NEIGHBOURS = 256  # of a sampler's proposal, among which a safe one is looked for

@@ -4,7 +4,7 @@ import math
 from fractions import Fraction
 
 from crtopt._rational import Value
-from crtopt._search.designs.archive import Archive, Scores
+from crtopt._search.designs.archive import Archive, Entry, Scores
 from crtopt._search.designs.criteria import Verdict
 from crtopt._search.designs.space import Site
 
@@ -18,7 +18,8 @@ class Population(Archive):
     def __init__(self, size: int) -> None:
         super().__init__(size)
         self.misses: list[Verdict] = []  # nearest first
-        self.takes_ties = False  # of two that tie, the one with the longer range then stays
+        self.takes_ties = False
+        self.drifts = False  # of two that tie the newer stays, or else the one with more range
 
     def sites(self) -> list[Site]:
         """Best first."""
@@ -32,8 +33,13 @@ class Population(Archive):
         return self.misses[0].shortfall if self.misses else math.inf, self.leaders()
 
     def is_level(self) -> bool:
-        """Whether the goal fails to tell the best design from the worst."""
-        return len(self.entries) == self.keep and self.entries[0].scores == self.entries[-1].scores
+        """Whether the goal fails to tell some of the designs apart."""
+        return len({entry.scores for entry in self.entries}) < len(self.entries)
+
+    def _best_first(self, entries: list[Entry]) -> list[Entry]:
+        if not self.drifts:
+            return super()._best_first(entries)
+        return sorted([entries[-1], *entries[:-1]], key=lambda entry: entry.scores, reverse=True)
 
     def rivals(self, moduli: Site | None = None) -> list[Scores]:
         rivals = super().rivals(moduli)

@@ -23,6 +23,9 @@ class Shares:
     def spent(self, part: str | None = None) -> float:
         return sum(own.spent for name, own in self._accounts.items() if part in (name, None))
 
+    def has_paid(self, part: str) -> bool:
+        return self._accounts.get(part, _Account()).spent_at_gain is not None
+
     def pay(self, part: str, untried: float = 1.0) -> float:
         """From 1 just after a gain down towards 0. Before any gain it starts from `untried`."""
         account = self._accounts.get(part, _Account())

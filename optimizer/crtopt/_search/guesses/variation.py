@@ -119,11 +119,14 @@ class Variation:
         return steps
 
     def _zoom(self, parents: Rows, _: Rows) -> Rows:
-        """All moduli times one factor, which keeps their ratios."""
+        """All moduli times one factor, which keeps their ratios; or all τ, or both."""
         sizes = self._sizes(np.full(len(parents), _COARSEST_ZOOM / _FINEST_ZOOM)) * _FINEST_ZOOM
-        steps = self._shaken(np.zeros(parents.shape))
+        factors, steps = np.expm1(sizes)[:, None], self._shaken(np.zeros(parents.shape))
+        way = self._random.random((len(parents), 1)) if self._genes.chooses_tau else 0
         settings = parents[:, self._moduli].astype(float) - self._origins
-        steps[:, self._moduli] += settings * np.expm1(sizes)[:, None]
+        steps[:, self._moduli] += settings * factors * (way < 0.5)
+        taus = list(self._genes.space.tau_axes)
+        steps[:, taus] += (parents[:, taus].astype(float) + 1) * factors * (way > 0.3)
         return steps
 
     def _swap(self, parents: Rows, _: Rows) -> Rows:

@@ -38,6 +38,11 @@ class Frontier:
         """Oldest first, so that a frontier built from them behaves alike."""
         return [box for _, _, box in sorted(self._heap, key=lambda item: -item[1])]
 
+    def promising(self, rivals: Sequence[Scores]) -> list[Box]:
+        """Without those that a single goal's bar has ruled out since they were added."""
+        floor = rivals[0][0] if rivals and len(rivals[0]) == 1 else -math.inf
+        return [box for negated, _, box in self._heap if -negated > floor]
+
     def promise(self, box: Box) -> Value | None:
         if box.assembly is None:
             listing = self._assemblies.kept(Listing, self._assemblies.shape_of(box.low))

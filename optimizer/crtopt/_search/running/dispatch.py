@@ -31,6 +31,7 @@ _SHORT_TRIALS, _USUAL_TRIALS = 24, 200  # up to these numbers; later ones grow
 _OVERRUN = 3  # a trial that takes this many times its share hands the rest back
 _LONGER_FAMILY = 3  # times a trial: a family has tables to build first
 _SPARE = 1.5  # a trial lasts so many times as long as it takes to feed all workers once
+_CHOOSING_SECONDS = 0.01  # for the boxes of a trial, where the clock must not count
 _LEARNING_RATE = 0.2
 _COUNTED_CLIMBS = 2
 _FEW_WORKERS = 4  # are fed in time, however short their trials
@@ -76,7 +77,7 @@ class Dispatch:
         self._frontier = frontier
         self._settings = assemblies.study.search
         self.flights: list[Flight] = []
-        self.planner = Planner(assemblies, state, sampler is not None)
+        self.planner = Planner(assemblies, sampler is not None)
         # A resumed run must not draw the same designs again.
         self._random = random.Random(f"{self._settings.seed} {state.trials}")
         self.climbs = Climbs(assemblies, self._random.getrandbits(63), sampler)
@@ -87,6 +88,10 @@ class Dispatch:
 
     def open_boxes(self) -> list[Box]:
         return self._frontier.boxes() + [box for flight in self.flights for box in flight.boxes]
+
+    def promising_boxes(self, rivals: Sequence[Scores]) -> list[Box]:
+        flying = [box for flight in self.flights for box in flight.boxes]
+        return self._frontier.promising(rivals) + flying
 
     def open(self, stopped: Callable[[], bool]) -> None:
         """Start from the designs that need no search, so that no answer is below them."""
@@ -103,13 +108,18 @@ class Dispatch:
         """Start a trial, if there is one. False if another has to land first."""
         self.planner.workers = pool.workers
         part = self.planner.whose_turn(
-            self.open_boxes, rivals, self.climbs.can_sample(), lambda: self._viable_box()[2]
+            lambda: self.promising_boxes(rivals),
+            rivals,
+            self.climbs.can_sample(),
+            lambda: self._viable_box()[2],
         )
         seconds = self._trial_seconds(pool)
         if part == PROOF:
             return self._launch_proof(pool, rivals, ranks, seconds)
         if part == FAMILY:
-            self._launch_family(pool, seconds * _LONGER_FAMILY)
+            self._launch_family(
+                pool, seconds * (_LONGER_FAMILY if self.planner.shares.has_paid(FAMILY) else 1)
+            )
         elif part == SAMPLER or self._values_singly():
             self._launch_designs(pool, part)
         elif sum(own.part == part for own in self.flights) >= self._most_climbs(pool):
@@ -117,6 +127,7 @@ class Dispatch:
         else:
             climb = self.climbs.take(part, self._archive)
             job = self._job(budget=seconds, climber=climb.climber, is_steady=self.planner.is_steady)
+            job = job._replace(most_seconds=self._most_seconds(seconds))
             self._fly(Flight(part, seconds, pool.submit(job), job, climb=climb))
         return True
 
@@ -128,6 +139,12 @@ class Dispatch:
         if pool.shares_interpreter or self._settings.trials or pool.workers <= _FEW_WORKERS:
             return seconds
         return max(seconds, _SPARE * pool.workers * self.seconds_per_block)
+
+    def _most_seconds(self, seconds: float) -> float:
+        """By the clock. A steady trial has room to spare, since being cut off would change it."""
+        if self._settings.trials:
+            return math.inf
+        return _OVERRUN * max(seconds, _TRIAL_SECONDS) * (2 if self.planner.is_steady else 1)
 
     def _most_climbs(self, pool: Pool) -> int:
         """Of one part, at a time. Each has a population of its own, so more only thin them out."""
@@ -156,10 +173,10 @@ class Dispatch:
             promises = (self._frontier.promise(box) for box in boxes)
             promise = max((score for score in promises if score is not None), default=-math.inf)
             job = self._job(budget=_OVERRUN * seconds, boxes=tuple(boxes), ranks=ranks)
-            if not self.planner.is_steady:
-                job = job._replace(most_seconds=2 * _OVERRUN * max(seconds, _TRIAL_SECONDS))
+            job = job._replace(most_seconds=self._most_seconds(seconds))
             self._fly(Flight(PROOF, seconds, pool.submit(job), job, promise))
             took = time.thread_time() - started
+            self.planner.shares.charge(PROOF, _CHOOSING_SECONDS if self.planner.is_steady else took)
             self.seconds_per_block += (took - self.seconds_per_block) * (
                 _LEARNING_RATE if self.seconds_per_block else 1
             )
@@ -236,8 +253,4 @@ class Dispatch:
             self.climbs.give_back(flight.climb)
         elif flight.climb:
             flight.climb.climber.tell(self._assemblies, outcome.verdicts)
-        shares = self.planner.shares
-        cost = (outcome.work or flight.charged) if self.planner.is_steady else outcome.seconds
-        shares.charge(flight.part, max(cost, _LEAST_CHARGE) - flight.charged)
-        if has_gained:
-            shares.note_gain(flight.part)
+        self.planner.learn(flight.part, outcome, flight.charged, has_gained)

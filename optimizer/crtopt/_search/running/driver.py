@@ -24,7 +24,7 @@ from crtopt._search.running.state import Moment, State, Trial
 if TYPE_CHECKING:
     from optuna.samplers import BaseSampler
 
-_IN_FLIGHT = 16  # where outcomes land in order
+_IN_FLIGHT = 16  # with a trial count
 _COUNTED_IN_FLIGHT = 8  # with a trial count and opaque objectives
 _POLL_SECONDS = 0.05
 _GRACE_SECONDS = 0.7  # for running trials to hand back what they have
@@ -121,8 +121,8 @@ class Search:
         return None if score in (math.inf, -math.inf) else self.assemblies.as_value(score)
 
     def status(self) -> Status:
-        entries = self.archive.entries
-        done, seconds_left = self._forecast(self._dispatch.open_boxes(), self._rivals())
+        entries, rivals = self.archive.entries, self._rivals()
+        done, seconds_left = self._forecast(self._dispatch.promising_boxes(rivals), rivals)
         return Status(
             best=self.best(),
             bound=self.bound(),
@@ -192,8 +192,8 @@ class Search:
         is_opaque, is_slow = self.criteria.opaque, self.assemblies.ledger.is_slow()
         if trials:
             most = min(_COUNTED_IN_FLIGHT if is_opaque else _IN_FLIGHT, trials - state.trials)
-        elif self._lands_in_order() and self._dispatch.planner.is_mostly_proving:
-            most = max(_IN_FLIGHT, 2 * pool.workers)
+        elif self._lands_in_order():  # a long trial must not leave the other workers idle
+            most = 3 * pool.workers - 2
         elif is_opaque and not is_slow and pool.shares_interpreter:
             most = 1
         else:  # a short queue, so that each trial rests on recent outcomes

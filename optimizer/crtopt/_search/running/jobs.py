@@ -75,7 +75,12 @@ def _climbed(
     assemblies: Assemblies, job: Job, climber: Climber, stopped: Callable[[], bool]
 ) -> TrialOutcome:
     guessed_before = climber.guessed
-    work = climber.climb(assemblies, job.budget, stopped, job.is_steady)
+    deadline = time.perf_counter() + job.most_seconds
+
+    def is_over() -> bool:
+        return stopped() or time.perf_counter() > deadline
+
+    work = climber.climb(assemblies, job.budget, is_over, job.is_steady)
     archive, best = Archive(job.keep, job.known), climber.population.best()
     for entry in climber.population.entries:
         archive.offer(entry)

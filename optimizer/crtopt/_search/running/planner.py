@@ -2,52 +2,89 @@
 
 import random
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from crtopt._search.designs.archive import Scores
 from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.space import Box
 from crtopt._search.guesses.climbs import POLISH, ROAM, SAMPLER
 from crtopt._search.guesses.shares import Shares
-from crtopt._search.proof.forecast import designs_left
-from crtopt._search.running.state import State
+from crtopt._search.proof.forecast import Paths
+from crtopt._search.running.jobs import TrialOutcome
 
 PROOF, FAMILY = "proof", "family"
 
-_HEAD_START = 0.4  # seconds of work that the proof gets first: most small studies need no more
-_SMALL_SECONDS = 2.0  # a proof that needs no more than this gains nothing from climbs
-_STEADY_SECONDS = 1.5  # of work; a proof that is not in sight by then is no short one
+
+class _Claim(NamedTuple):
+    """On the time, beside those of the other parts."""
+
+    least: float
+    while_paying: float = 0.0  # on top of that
+    untried: float = 1.0  # its pay, from 0 to 1, before its first gain
+
+
+_NO_PROOF_IN_SIGHT = {
+    PROOF: _Claim(0.02, 0.5, untried=0.1),
+    POLISH: _Claim(0.2, 1.0),
+    ROAM: _Claim(0.7, 0.5),
+    FAMILY: _Claim(0.02, 3.0, untried=0.02),
+}
+_PROOF_FAR_OFF = _NO_PROOF_IN_SIGHT | {PROOF: _Claim(0.4, 0.5)}
+_PROOF_IN_SIGHT = {PROOF: _Claim(8), POLISH: _Claim(0.04, 0.5), ROAM: _Claim(0.1, 0.5)}
+_FAMILY_FOR_RANGE = _Claim(0.6, 6.0)  # where the longest range is the goal, they hold the records
+_LEADING_SAMPLER = _Claim(0.3, 1.0)
+
+_IN_SIGHT, _FAR_OFF = 1.5, 20  # the proof needs at most so many times the seconds of all workers
+_SMALL_SECONDS = 1.0  # a proof that needs no more than this gains nothing from climbs
+_COUNTED_SECONDS = 400.0  # with a trial count, the study's own time must change nothing
+_STEADY_SECONDS = 1.0  # of work; a proof that is not in sight by then is no short one
+_MOST_OVERRUN = 4  # estimates of work that are too low by this factor give way to the clock
 _SIGHT_SAMPLES = 8  # of the open boxes, each time that the spent time has grown by half
-_COUNTED_SECONDS = 300.0  # with a trial count, the study's own time must change nothing
-# The proof's weight if it needs at most so many times the seconds of all workers.
-_IN_SIGHT = {2: 24.0, 20: 1.5}
-# The least weight of each part, and what it gets on top while it is paying.
-_WEIGHTS = {PROOF: (0.03, 0.5), POLISH: (0.15, 0.85), ROAM: (0.6, 0.4), FAMILY: (0.1, 6.0)}
-_LEADING_SAMPLER = (0.3, 1.0)
+_STEEPEST_FALL = (
+    20  # from one estimate to the next, so that one lucky draw brings no proof in sight
+)
 _SLOW_SECONDS = 0.05  # for a value: beside that, the time of Optuna's proposal does not count
-_PATIENCE = 0.5  # seconds without a gain that halve a part's pay, at the least
-_UNTRIED = 0.1  # the pay of a part that is unlikely to pay, until it does
+_PATIENCE = 0.25  # seconds without a gain that halve a part's pay, at the least
 
 
 class Planner:
-    def __init__(self, assemblies: Assemblies, state: State, has_sampler: bool) -> None:
+    def __init__(self, assemblies: Assemblies, has_sampler: bool) -> None:
         """`has_sampler` says that the caller brought one, and so expects it to be used."""
         self._assemblies = assemblies
-        self._state = state
         self._settings = assemblies.study.search
         self._has_sampler = has_sampler
         self._timing = assemblies.timing(assemblies.sample.assembly)
         self.shares = Shares(_PATIENCE)
         self.workers = 1
-        self.is_only_proving = True
-        self.is_mostly_proving = True
         # Steady trials go by estimated work and not by the clock, so that they can be repeated.
         self.is_steady = bool(self._settings.trials) or not assemblies.sample.opaque
-        whole = assemblies.sample.space.whole
-        self._has_choices = bool(assemblies.study.kinds or whole.free_axes)
-        is_small = not assemblies.study.kinds and self._timing.box(whole) < _SMALL_SECONDS
-        self._head_start = _SMALL_SECONDS if is_small else _HEAD_START
+        self._landed_seconds = 0.0  # of all trials, as they were charged
+        self._clock_seconds = 0.0  # the same, by the clock
+        self._proof_seconds = 0.0
+        self._proof_designs = 0
         self._seconds_left = 0.0  # of the proof, by the last estimate
         self._next_estimate = 0.0
+        self._estimates = 0
+        is_plain = not assemblies.study.kinds and not assemblies.sample.opaque
+        if is_plain and self._timing.box(assemblies.sample.space.whole) < 2 * _SMALL_SECONDS:
+            self._next_estimate = _SMALL_SECONDS
+
+    def learn(self, part: str, outcome: TrialOutcome, charged: float, has_gained: bool) -> None:
+        """`charged` are the seconds that the part paid ahead of this outcome."""
+        cost = max((outcome.work or charged) if self.is_steady else outcome.seconds, 1e-3)
+        self.shares.charge(part, cost - charged)
+        if has_gained:
+            self.shares.note_gain(part)
+        self._landed_seconds += cost
+        self._clock_seconds += outcome.seconds
+        if part == PROOF:
+            self._proof_seconds += cost
+            self._proof_designs += outcome.evaluated
+        is_off = self._clock_seconds > _MOST_OVERRUN * self._landed_seconds + _SMALL_SECONDS / 2
+        if self.is_steady and is_off and not self._settings.trials:
+            self.is_steady = False
+            self._proof_seconds *= self._clock_seconds / self._landed_seconds
+            self._next_estimate = 0.0
 
     def whose_turn(
         self,
@@ -56,38 +93,37 @@ class Planner:
         can_sample: bool,
         has_family: Callable[[], bool],
     ) -> str:
-        shares, is_opaque = self.shares, bool(self._assemblies.sample.opaque)
-        if self._settings.order == "bound" or not self._has_choices:
+        shares, criteria = self.shares, self._assemblies.sample
+        has_choices = criteria.assembly or criteria.space.whole.free_axes
+        if self._settings.order == "bound" or not has_choices:
             return shares.next({PROOF: 1})
-        prefers_guesses = self._settings.order == "sampler"
         if self._has_sampler and not shares.spent(SAMPLER):
-            return self._guessing({SAMPLER: 1})
-        if is_opaque and not shares.spent(POLISH):  # which also times the objectives
-            return self._guessing({POLISH: 1})
+            return shares.next({SAMPLER: 1})
+        if criteria.opaque and not shares.spent(POLISH):  # which also times the objectives
+            return shares.next({POLISH: 1})
+        wants_guesses = self._has_sampler or self._settings.order == "sampler"
         left = self._estimate_left(open_boxes, rivals)
-        if left < _SMALL_SECONDS and not (self._has_sampler or prefers_guesses):
-            self.is_mostly_proving = True
+        if left < _SMALL_SECONDS and not wants_guesses:
             return shares.next({PROOF: 1})
-        ends = dict(_WEIGHTS)
-        if can_sample and (self._has_sampler or prefers_guesses or self._is_slow()):
-            ends[SAMPLER] = _LEADING_SAMPLER
-        weights = {
-            part: least + extra * shares.pay(part, _UNTRIED if part == PROOF else 1)
-            for part, (least, extra) in ends.items()
-        }
-        times = [times for times in _IN_SIGHT if left <= times * self._allowed()]
-        if times:
-            weights[PROOF] = _IN_SIGHT[max(_IN_SIGHT) if prefers_guesses else min(times)]
-        is_soon_over = min(_IN_SIGHT) in times or shares.spent() < _STEADY_SECONDS
-        self.is_steady &= bool(self._settings.trials) or is_soon_over
-        if times or not has_family():
-            del weights[FAMILY]
-        return self._guessing(weights)
-
-    def _guessing(self, weights: dict[str, float]) -> str:
-        self.is_only_proving = False
-        self.is_mostly_proving = weights.get(PROOF) == max(_IN_SIGHT.values())
-        return self.shares.next(weights)
+        if left <= _IN_SIGHT * self._allowed() and self._settings.order != "sampler":
+            claims = dict(_PROOF_IN_SIGHT)
+        else:
+            claims = dict(
+                _PROOF_FAR_OFF if left <= _FAR_OFF * self._allowed() else _NO_PROOF_IN_SIGHT
+            )
+            self.is_steady &= bool(self._settings.trials) or self._landed_seconds < _STEADY_SECONDS
+            if self._landed_seconds < _STEADY_SECONDS / 4 or not has_family():
+                del claims[FAMILY]
+            elif criteria.range_among([(0,)]) is not None:
+                claims[FAMILY] = _FAMILY_FOR_RANGE
+        if can_sample and (wants_guesses or self._is_slow()):
+            claims[SAMPLER] = _LEADING_SAMPLER
+        return shares.next(
+            {
+                part: claim.least + claim.while_paying * shares.pay(part, claim.untried)
+                for part, claim in claims.items()
+            }
+        )
 
     def _is_slow(self) -> bool:
         is_timed = self._assemblies.sample.opaque and not self._settings.trials
@@ -100,20 +136,28 @@ class Planner:
         self, open_boxes: Callable[[], list[Box]], rivals: Sequence[Scores]
     ) -> float:
         """The seconds of work that the proof still needs."""
-        state, is_opaque = self._state, bool(self._assemblies.sample.opaque)
-        spent = state.work if self.is_only_proving else self.shares.spent()
-        if not is_opaque and state.work < self._head_start and self.is_only_proving:
-            return 0.0
-        if spent >= self._next_estimate:
-            generator, boxes = random.Random(state.trials), open_boxes()
-            each = state.work / state.evaluated if state.evaluated else self._timing.entry(False)
-            self._seconds_left = 0.0
-            for _ in range(_SIGHT_SAMPLES):
-                designs = designs_left(self._assemblies, boxes, rivals, generator)
-                self._seconds_left += designs * each / _SIGHT_SAMPLES
-                if self._seconds_left > max(_IN_SIGHT) * self._allowed():
-                    break
-            # Samples miss rare large boxes, so a proof that overruns is taken to go on a while.
-            self._seconds_left = max(self._seconds_left, state.work / 2)
-            self._next_estimate = 1.5 * spent
+        if self._landed_seconds < self._next_estimate:
+            return self._seconds_left
+        self._estimates += 1
+        paths = Paths(self._assemblies, open_boxes(), rivals, random.Random(self._estimates))
+        each = self._seconds_per_design()
+        # Samples miss rare large parts, so a proof is taken to go on as long again at least.
+        far = _FAR_OFF * self._allowed()
+        floor = min(self._seconds_left, far * _STEEPEST_FALL) / _STEEPEST_FALL
+        self._seconds_left = self._proof_seconds
+        for _ in range(_SIGHT_SAMPLES):
+            self._seconds_left += paths.designs_left() * each / _SIGHT_SAMPLES
+            if self._seconds_left > far:
+                break
+        self._seconds_left = max(self._seconds_left, floor)
+        self._next_estimate = max(1.5 * self._landed_seconds, _SMALL_SECONDS / 10)
         return self._seconds_left
+
+    def _seconds_per_design(self) -> float:
+        criteria, timing = self._assemblies.sample, self._timing
+        if self._proof_designs:
+            return self._proof_seconds / self._proof_designs
+        whole = criteria.space.whole
+        if criteria.opaque or criteria.space.chooses_tau(whole):
+            return timing.entry(False)
+        return timing.row if criteria.space.only_moduli(whole) else timing.design(whole)

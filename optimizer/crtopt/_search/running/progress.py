@@ -10,7 +10,7 @@ from crtopt._rational import Number, Value
 from crtopt._search.designs.archive import Scores
 from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.space import Box
-from crtopt._search.proof.forecast import designs_left
+from crtopt._search.proof.forecast import Paths
 from crtopt._search.running.state import State
 
 _SAMPLING_SECONDS = 0.005
@@ -47,9 +47,9 @@ class Forecast:
         `boxes` are all that are open, those with the workers too.
         """
         state, deadline = self._state, time.monotonic() + _SAMPLING_SECONDS
-        samples = self._samples
+        samples, paths = self._samples, Paths(self._assemblies, boxes, rivals, self._generator)
         while time.monotonic() < deadline:
-            samples.append(designs_left(self._assemblies, boxes, rivals, self._generator))
+            samples.append(paths.designs_left())
         left = sum(samples) / max(len(samples), 1)
         done = min(0.99, state.evaluated / max(state.evaluated + left, 1))
         evaluated = state.evaluated - self._evaluated_before

@@ -155,8 +155,8 @@ class Screen:
                 left.keep(done + np.flatnonzero(self._unbeaten(left.bounds)[done:]))
                 done, stride, changes = 0, 2 * stride, self._archive.changes
 
-    def sift(self, picks: Rows, ranges: Rows | None = None) -> Sifted:
-        """Drop what can be dropped without any objective's `value`."""
+    def sift(self, picks: Rows, ranges: Rows | None = None, is_rough: bool = False) -> Sifted:
+        """Drop what can be dropped without any objective's `value`, or if rough, any range."""
         self.work += self._timing.batch(len(picks))
         bounds = [_Bound(np.full(len(picks), _above(score)), None) for score in self._best_case]
         left = Sifted(picks, self._designs.batch(picks, ranges), bounds)
@@ -164,10 +164,13 @@ class Screen:
             left.keep((np.diff(np.sort(left.batch.moduli, axis=1), axis=1) != 0).all(axis=1))
         for is_dear in (False, True):
             for cover in self.aim().covers if is_dear else ():
-                if len(left) >= _WORTH_BOUNDING and cover.length and ranges is None:
+                is_worth_it = len(left) >= (1 if is_rough else _WORTH_BOUNDING)
+                if is_worth_it and cover.length and cover.channels is None and ranges is None:
                     left.keep(left.batch._has_room(cover))
-                if left:
-                    left.keep(left.batch.meets(cover))
+                if left and not is_rough and not (kept := left.batch.meets(cover)).all():
+                    left.keep(kept)
+            if is_dear and is_rough:
+                break
             if is_dear and len(bounds) > 1:
                 left.keep(self._may_pass_the_front(left.batch, left.bounds))
             for name in self._estimated(is_dear, len(left)):

@@ -63,9 +63,6 @@ class Sweep:
             )
         self._aimed: Aim | None = None
 
-    def uses_engine(self) -> bool:
-        return self._lead is not None
-
     def lists_all(self) -> bool:
         return self._lead is None and not self._subset_covers()
 
