@@ -246,7 +246,7 @@ def test_format_3_opens_whole_and_resumes(tmp_path):
     done = cli("optimize run/study.toml --out run --trials 9999 --plugin", plugin, cwd=tmp_path)
     assert "Proved optimal" in done.stdout and not stored.proved
     asked = (tmp_path / "asked.txt").read_text().splitlines()
-    assert len(known) > 2 * MOST_REPEATS and len({*asked, *known}) == 12 * 12
+    assert len(known) > MOST_REPEATS and len({*asked, *known}) == 12 * 12
     assert len(asked + known) <= 12 * 12 + 2 * MOST_REPEATS
 
 

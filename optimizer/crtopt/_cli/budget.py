@@ -6,7 +6,7 @@ from typer import Exit, Option
 
 import crtopt
 from crtopt._cli import options as opt
-from crtopt._cli.console import print_json, remark, say
+from crtopt._cli.console import print_json, prints_aside, remark, say
 from crtopt._cli.sensor_flags import DESIGN, FAULTS, SensorFlags
 from crtopt._errors import InputError, OutOfReachError
 from crtopt._output import budgets as words
@@ -185,9 +185,10 @@ def allocate(
     """
     sensor = flags.sensor(tau, cap)
     options = {"weights": weights, "price": price, "goal": goal, "tau": tau, "cap": cap}
-    best = sensor.allocate(
-        **options, sigma=flags.sigma, resolution=resolution, seconds=seconds, engine=engine
-    )
+    with prints_aside():
+        best = sensor.allocate(
+            **options, sigma=flags.sigma, resolution=resolution, seconds=seconds, engine=engine
+        )
     unit = _unit(sensor, resolution, tau, flags.sigma, cap)
     if as_json:
         print_json(_allocation_json(best))

@@ -90,7 +90,7 @@ def decode(
     crtopt decode -m 21,19 -t 3deg --wrap --unit deg --offset 0 -r 223,227
     """
     from crtopt._output.decoded.target import Target
-    from crtopt._output.decoded.writers import writer_for
+    from crtopt._output.decoded.writers import ARRAY_ENDINGS, writer_for
 
     files = files or []
     for_frames: dict[str, Any] = {
@@ -111,7 +111,7 @@ def decode(
     is_frames = check_kind_of_files(files, table, frames)
     ending = output.suffix.lower() if output else ""
     writer = writer_for(ending)
-    for_frames |= {"--plot": plot, f"output as {ending}": writer.needs_frames or None}
+    for_frames |= {"--plot": plot, f"output as one of {ARRAY_ENDINGS}": writer.needs_frames or None}
     refuse_unless(is_frames, "needs frames, in arrays or images", for_frames)
     refuse_unless(reading is None, "is for tables of text", as_options(table))
     refuse_unless(writer.needs_frames, "needs -o with arrays, such as .npz", {"--arrays": arrays})

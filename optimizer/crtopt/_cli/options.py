@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from crtopt._cli.console import prints_aside
 from crtopt._errors import InputError
 from crtopt._files.writing import check_output
 
@@ -22,8 +23,9 @@ def load_plugins(paths: list[Path] | None) -> list[Path] | None:
     if paths:
         from crtopt._plugins.registry import load_plugin
 
-        for path in paths:
-            load_plugin(path)
+        with prints_aside():
+            for path in paths:
+                load_plugin(path)
     return paths
 
 

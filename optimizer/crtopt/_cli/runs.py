@@ -57,7 +57,7 @@ def init(
     starters = _starters()
     if kind is None:
         for name, path in starters.items():
-            say(f"{name:13}{path.read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}")
+            say(f"{name:16}{path.read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}")
         return
     if kind.lower() not in starters:
         raise unknown_name("init", "kind of sensor", kind, starters)

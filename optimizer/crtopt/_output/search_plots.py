@@ -102,7 +102,8 @@ def sweep_figure(what_if: WhatIf) -> Figure:
         axis.plot(xs, ys, marker=marker, color=colour, label=literal(label))
         for x, y, row in zip(xs, ys, own, strict=True):
             if not row["feasible"]:
-                height = 0.03 + 0.04 * (index % len(PALETTE))
+                inset = 0.03 + 0.04 * (index % len(PALETTE))
+                height = inset if what_if.study.goals[0].maximize else 1 - inset  # the bad end
                 axis.plot(x, height, "x", color=colour, transform=axis.get_xaxis_transform())
             elif not row["proved"]:
                 axis.plot(x, y, marker, color=colour, markerfacecolor="white")

@@ -120,7 +120,8 @@ class Batch:
         if self.circle is not None:  # it is safe once the first collision lies beyond its half
             wanted = np.minimum(wanted, quotient(self.circle, 2))
         # A lone channel's circle has a rule of its own.
-        return ~(ceilings < wanted * _ROUNDED_DOWN) | (tau.shape[1] == 1)
+        has_room: Rows = ~(ceilings < wanted * _ROUNDED_DOWN) | (tau.shape[1] == 1)
+        return has_room
 
     def _ranges(self, channels: slice | list[int]) -> Rows:
         moduli, tau = self.moduli[:, channels], self.tau[:, channels]

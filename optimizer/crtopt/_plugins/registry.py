@@ -40,8 +40,7 @@ class Registry:
         manager = pluggy.PluginManager("crtopt")
         manager.add_hookspecs(hooks)
         try:
-            with contextlib.redirect_stdout(sys.stderr):  # a command's output may be JSON
-                manager.register(load(), provider)
+            manager.register(load(), provider)
             manager.check_pending()
             engines = [item for part in manager.hook.crtopt_engines() for item in part]
             objectives = [item for part in manager.hook.crtopt_objectives() for item in part]
@@ -110,7 +109,8 @@ def registry() -> Registry:
         for point in importlib.metadata.entry_points(group="crtopt")
     ]
     for package, point in sorted(points, key=lambda pair: (pair[0] != "crtopt", pair[0])):
-        found.add(f"{package} ({point.value})", point.load)
+        with contextlib.redirect_stdout(sys.stderr):  # the first use may be for a command's JSON
+            found.add(f"{package} ({point.value})", point.load)
     return found
 
 

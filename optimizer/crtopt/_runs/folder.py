@@ -74,7 +74,7 @@ def _stored_study(folder: Path, mark: dict[str, Any]) -> Study:
         study = Study._read(parse_toml(mark["study"], MARK), str(folder / MARK), folder)
     if not all((folder / name).exists() for name in study._files):  # named by their content
         raise damaged(
-            folder / "data", "a noise file or a catalogue has changed since the run began"
+            folder / "data", "a catalogue or a noise file has changed since the run began"
         )
     return study
 

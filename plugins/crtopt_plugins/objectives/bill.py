@@ -27,7 +27,7 @@ class _ChannelSum(Objective):
 
 class PriceSum(_ChannelSum):
     name = "price_sum"
-    summary = "Σ price_i, over the channels and their parts"
+    summary = "the price of all channels and their parts"
 
     def term(self, channel: int, modulus: Number, tau: Number) -> Number:
         return self.study.channels[channel].price or 0
@@ -55,7 +55,7 @@ class PriceSum(_ChannelSum):
 
 class EffortSum(_ChannelSum):
     name = "effort_sum"
-    summary = "Σ effort_i"
+    summary = "the effort of all channels together"
 
     def term(self, channel: int, modulus: Number, tau: Number) -> Number:
         return self.study.channels[channel].effort

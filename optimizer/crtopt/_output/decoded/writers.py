@@ -26,6 +26,7 @@ WRITERS = {
     ".tif": Writer(write_frames, needs_frames=True),
     ".tiff": Writer(write_frames, needs_frames=True),
 }
+ARRAY_ENDINGS = series([ending for ending, writer in WRITERS.items() if writer.needs_frames])
 # Endings that promise something other than text.
 _NOT_TEXT = frozenset(
     """.xlsx .xlsm .xls .ods .mat .parquet .feather .arrow .h5 .hdf5 .hdf .nc .fits .pkl .pickle .db
