@@ -1,7 +1,9 @@
 """Draws every picture of the manual, into docs/pictures or the folder that is named."""
 
 import itertools
+import re
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +17,10 @@ from crtopt._output.canvas import BLUE, ORANGE, RED, SKY, panels, save
 from crtopt._output.design_plots import region_figure, staircase_figure
 from crtopt._output.device_plots import calibration_figure
 from crtopt._output.error_unit import ErrorUnit
+from crtopt._output.search_plots import sweep_figure
 from crtopt._plugins.selection import named_engine
+from crtopt._runs.watch import Watcher
+from crtopt._runs.what_if import WhatIf
 from crtopt_plugins.objectives.radar import BlindShare
 
 IN_USE, TAU, LARGEST = (23, 30), 1, 30  # the README's example
@@ -133,7 +138,19 @@ def blind() -> Figure:
     return figure
 
 
+def sweep() -> Figure:
+    """Of the study that docs/parts.md shows."""
+    page = (Path(__file__).parents[1] / "docs" / "parts.md").read_text("utf-8")
+    with tempfile.TemporaryDirectory() as folder:
+        for text, name in re.findall(r"^(# (\w+\.\w+)\n.*?)```", page, re.MULTILINE | re.DOTALL):
+            Path(folder, name).write_text(text, "utf-8")
+        study = crtopt.Study.load(Path(folder, "winch.toml"))
+    what_if = WhatIf(study, {"length": [3000, 12000, 200000], "noise_factor": [1, 1.5, 2]})
+    what_if.run(None, None, Watcher(), print)
+    return sweep_figure(what_if)
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[1] / "docs" / "pictures"
-    for draw in (problem, result, region, staircase, calibration, frame, blind):
+    for draw in (problem, result, region, staircase, calibration, frame, blind, sweep):
         save(draw(), folder / f"{draw.__name__}.png")

@@ -18,13 +18,12 @@ import pytest
 import crtopt
 import in_process
 from crtopt import toolkit
+from crtopt._search.answers.findings import Findings
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-# How much work a search took, and how long, varies from machine to machine.
-VARYING = re.compile(r"\([\d,]+ designs? evaluated in .*?\)")
 KERNELS = """
 def total(numbers):
     found = 0
@@ -66,9 +65,7 @@ def test_examples(page, tmp_path, monkeypatch, own_registry):
                 assert status == (
                     2 if "error: " in shown else 1 if "No design meets" in shown else 0
                 )
-                matches = doctest.OutputChecker().check_output(
-                    VARYING.sub("", shown), VARYING.sub("", printed), FLAGS
-                )
+                matches = doctest.OutputChecker().check_output(shown, printed, FLAGS)
                 assert matches, f"{line}\n{printed}"
         elif kind == "c" and shutil.which("gcc"):
             (tmp_path / "main.c").write_text(text)
@@ -103,7 +100,8 @@ def callables():
         if is_own and name not in given.split() and not name.endswith(("Error", "Warning")):
             yield name, thing
     for kind in ("Decoder", "NearestDecoder", "ReferenceDecoder", "Result", "Sensor", "Study"):
-        for name in vars(found[kind]):
+        inherited = vars(Findings) if kind == "Result" else ()
+        for name in dict.fromkeys([*vars(found[kind]), *inherited]):
             if not name.startswith("_") and inspect.isroutine(getattr(found[kind], name)):
                 yield f"{kind}.{name}", getattr(found[kind], name)
 
