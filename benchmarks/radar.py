@@ -1,4 +1,4 @@
-"""How fast `blind_share` values sets of eight pulse intervals, in range and Doppler together."""
+"""Sets of eight pulse intervals, by their blind share in range and Doppler together."""
 
 import time
 from collections.abc import Callable
@@ -9,10 +9,12 @@ import numpy as np
 import crtopt
 from crtopt._plugins.selection import named_engine
 from crtopt_plugins.objectives.radar import BlindShare
-from measure import in_turns, main, study
+from measure import command, in_turns, main, study
 
 IN_A_BATCH = 50_000
 ONE_BY_ONE = 200
+PUBLISHED = "51,53,60,63,67,84,89,93"
+UNAVOIDABLE = 0.02221526  # the first range zone and the first notch, which every interval has
 
 
 def _designs_per_second(count: int, work: Callable[[], object]) -> float:
@@ -39,5 +41,16 @@ def batches() -> None:
     )
 
 
+def schedule() -> None:
+    """The avoidable blind share after 30 s on each seed, over that of a published schedule."""
+    question = crtopt.Study.load(study("blind-radar"))
+    theirs = crtopt.evaluate(question, map(int, PUBLISHED.split(","))).values["blind_share"]
+    for seed in range(3):
+        best = command("optimize", study("blind-radar"), "--seed", seed, "--json").json()["designs"]
+        ours = best[0]["values"]["blind_share"]
+        share = (ours - UNAVOIDABLE) / (float(theirs) - UNAVOIDABLE)
+        print(f"{best[0]['moduli']}: {ours:.6f}, {share:.3f} of the avoidable share", flush=True)
+
+
 if __name__ == "__main__":
-    main(batches)
+    main(batches, schedule)

@@ -52,6 +52,15 @@ def commands() -> None:
         )
 
 
+def long_proof() -> None:
+    """Seconds to prove four 12-bit channels, once each."""
+    line = ["optimize", study("four-12bit"), "--seconds", 1200, "--json"]
+    runs = [command(*line, python=python) for python in PYTHONS]
+    assert all(run.json()["proved"] for run in runs)
+    assert len({run.json()["bound"] for run in runs}) == 1
+    _report("four-12bit", *(run.seconds for run in runs))
+
+
 def calls() -> None:
     """Seconds for a million ranges or readings."""
 
@@ -113,4 +122,4 @@ def records() -> None:
 if __name__ == "__main__":
     if not PYTHONS[1]:
         sys.exit(__doc__)
-    main(commands, calls, tables, first_search, records)
+    main(commands, long_proof, calls, tables, first_search, records)

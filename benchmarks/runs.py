@@ -1,4 +1,4 @@
-"""Run folders and clusters, on four 10-bit channels."""
+"""Run folders, clusters and cores."""
 
 import tempfile
 import time
@@ -11,6 +11,7 @@ import crtopt
 from measure import command, in_turns, main, study
 
 TRIALS = 150
+BUSY_SECONDS = 0.005
 
 
 def _rate(keep: bool = False, scheduler: str | None = None) -> float:
@@ -52,6 +53,30 @@ def cluster() -> None:
         print(f"worker {block * 1e3:.0f} ms, ratio {block / cost:.0f}")
 
 
+def python_objective() -> None:
+    """Values a second of an objective that takes 5 ms of pure Python, over 10 s."""
+
+    def rate(workers: int) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            calls = Path(folder, "calls")
+
+            def busy(design: crtopt.Candidate) -> float:
+                ends_at = time.thread_time() + BUSY_SECONDS
+                while time.thread_time() < ends_at:
+                    sum(range(200))
+                with calls.open("a") as file:  # it may run in another process
+                    file.write(".")
+                return float(sum((modulus - 700) ** 2 % 9973 for modulus in design.moduli))
+
+            channel = {"copies": 5, "modulus": {"min": 100, "max": 1023}, "tau": 2}
+            keys = {"minimize": "busy", "length": 10**7, "channel": [channel]}
+            result = crtopt.optimize(keys, objectives=[busy], seconds=10, workers=workers)
+            return calls.stat().st_size / result.seconds
+
+    one, two = in_turns(partial(rate, 1), partial(rate, 2), rounds=2)
+    print(f"one core {one:.0f}, two {two:.0f}, ratio {two / one:.2f}")
+
+
 def memory() -> None:
     """Peak memory of a short and a ten times longer run on six 8-bit channels."""
     for seconds in (15, 150):
@@ -62,4 +87,4 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    main(folder, cluster, memory)
+    main(folder, cluster, python_objective, memory)

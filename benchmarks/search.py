@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import crtopt
-from measure import command, in_turns, main, reference, study
+from measure import DATA, command, in_turns, main, reference, study
 
 SEEDS = (0, 1, 2)
 RENAMED = """
@@ -27,6 +27,16 @@ def proofs() -> None:
         found = runs[1].json()
         print(f"{name}: {runs[1].seconds:.1f} s, {runs[1].megabytes:.0f} MB,", end=" ")
         print(f"{found['evaluated']:,} designs, proved {found['proved']}")
+
+
+def design_space() -> None:
+    """The whole `optimize` command on studies with parts, copies, effort and drift."""
+    for row in reference("design-space/optima"):
+        file = DATA / "design-space" / f"{row['study']}.toml"
+        run = sorted(command("optimize", file, "--json") for _ in range(3))[1]
+        value = run.json()["designs"][0]["values"][row["goal"]]
+        print(f"{row['study']}: {run.seconds:.1f} s, {run.megabytes:.0f} MB,", end=" ")
+        print(f"proved {run.json()['proved']}, {value / row['value']:.6f} of the optimum")
 
 
 def long_proofs() -> None:
@@ -95,4 +105,4 @@ def renamed() -> None:
 
 
 if __name__ == "__main__":
-    main(proofs, long_proofs, workers, records, targets, renamed)
+    main(proofs, design_space, long_proofs, workers, records, targets, renamed)

@@ -87,6 +87,18 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_dies(address, tmp_pat
             assert answer(json.loads(run.communicate(timeout=200)[0])) == local
 
 
+def test_parts_copies_and_effort_are_proved_on_a_cluster(address):
+    with worker(address, "only"):
+        wait_for_workers(address, 1)
+        for name in ("encoder", "fringes"):
+            study = DATA / "design-space" / f"{name}.toml"
+            local, remote = (
+                crtopt.optimize(study, seconds=200, scheduler=at) for at in (None, address)
+            )
+            assert (remote.proved, remote.bound) == (True, local.bound)
+            assert crtopt.evaluate(study, remote.designs[0]).values == remote.designs[0].values
+
+
 def test_an_unfit_worker_is_named(address, tmp_path):
     example = ROOT / "plugins" / "example"
     arguments = [

@@ -66,7 +66,7 @@ def test_an_edited_format_1_folder_is_proved_again(tmp_path, hides_the_edit):
         resumed = crtopt.optimize(folder / "study.toml", out=folder, trials=10**6, seconds=200)
     fresh = crtopt.optimize(folder / "study.toml", trials=10**6, seconds=200)
     assert (resumed.proved, resumed.bound) == (True, fresh.bound)
-    assert json.loads((folder / "run.json").read_text())["format"] == 3
+    assert json.loads((folder / "run.json").read_text())["format"] == 4
 
 
 def test_format_2_opens_whole_and_resumes(tmp_path):
@@ -75,6 +75,7 @@ def test_format_2_opens_whole_and_resumes(tmp_path):
     assert not stored.proved
     content = stored.to_json()
     assert content["against"].pop("better_on") == ["modulus_sum"]  # worked out, and not stored
+    assert content.pop("continuous")  # likewise
     assert content.items() <= json.loads((folder / "results.json").read_text()).items()
     assert (stored.study.start, stored.against.feasible) == (-100, True)
     resumed = crtopt.optimize(folder / "study.toml", out=folder, trials=10**6, seconds=200)
@@ -200,9 +201,8 @@ def test_a_range_by_another_name_gets_the_same_search(own_registry):
 
 def test_the_search_names_no_objective():
     for path in (ROOT / "optimizer" / "crtopt" / "_search").rglob("*.py"):
-        code = re.sub(
-            r'>>> .*|_DEFAULT_GOALS = .*|Task\("range"|kind="range"', "", path.read_text()
-        )
+        homonyms = r'>>> .*|_DEFAULT_GOALS = .*|Task\("range"|kind="range"|"channels": \['
+        code = re.sub(homonyms, "", path.read_text())
         assert [name for name in registry().objectives if f'"{name}"' in code] == [], path
 
 

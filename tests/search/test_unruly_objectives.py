@@ -52,8 +52,9 @@ def test_an_objective_that_hangs_is_named_and_left_behind(spins):
 
     def mine(design):
         calls.append(design)
-        while len(calls) > 200 and not released.wait(0 if spins else 100):
-            pass
+        while len(calls) > 200 and not released.is_set():  # takes no lock, as it may be cut off
+            if not spins:
+                released.wait(100)
         return true_cost(design.moduli)
 
     try:

@@ -31,8 +31,9 @@ _SHORT_TRIALS, _USUAL_TRIALS = 24, 200  # up to these numbers; later ones grow
 _OVERRUN = 3  # a trial that takes this many times its share hands the rest back
 _LONGER_FAMILY = 3  # times a trial: a family has tables to build first
 _SPARE = 1.5  # a trial lasts so many times as long as it takes to feed all workers once
+_SENDING_SECONDS = 0.015  # of Dask's client and scheduler, for one trial
+_FEWEST_ROUNDS = 5  # of trials in a search, since those that its end cuts off are lost
 _CHOOSING_SECONDS = 0.01  # for the boxes of a trial, where the clock must not count
-_LEARNING_RATE = 0.2
 _COUNTED_CLIMBS = 2
 _FEW_WORKERS = 4  # are fed in time, however short their trials
 _COUNTED_GUESSES = 8  # designs of a trial, with a trial count and opaque objectives
@@ -84,7 +85,8 @@ class Dispatch:
         self._families = Families()
         self._viable: tuple[Sequence[Scores], Criteria, Box, bool] | None = None
         self._asked: set[int] = set()  # hashes of single designs: a clash costs one proposal
-        self.seconds_per_block = 0.0  # that it takes here to choose the boxes of one trial
+        self._first_trial = state.trials
+        self._busy_since = time.thread_time()
 
     def open_boxes(self) -> list[Box]:
         return self._frontier.boxes() + [box for flight in self.flights for box in flight.boxes]
@@ -107,9 +109,11 @@ class Dispatch:
     def launch(self, pool: Pool, rivals: Sequence[Scores], ranks: bool) -> bool:
         """Start a trial, if there is one. False if another has to land first."""
         self.planner.workers = pool.workers
+        # Runners-up that nobody asked for must not put the proof of the best design out of sight.
+        to_beat = rivals if self._settings.proves_list else self._archive.leaders()
         part = self.planner.whose_turn(
-            lambda: self.promising_boxes(rivals),
-            rivals,
+            lambda: self.promising_boxes(to_beat),
+            to_beat,
             self.climbs.can_sample(),
             lambda: self._viable_box()[2],
         )
@@ -132,13 +136,18 @@ class Dispatch:
         return True
 
     def _trial_seconds(self, pool: Pool) -> float:
-        """Short at first, for early answers. Later long, so that records stay small."""
+        """Short at first, for early answers. Later long, so that records stay small.
+
+        On a cluster, it also outlasts the time that this thread needs to feed every worker.
+        """
         number = self._state.trials + len(self.flights)
         growth = min((number + 2) / _SHORT_TRIALS, max(1, number / _USUAL_TRIALS))
         seconds = min(_TRIAL_SECONDS * growth, _LONGEST_TRIAL)
         if pool.shares_interpreter or self._settings.trials or pool.workers <= _FEW_WORKERS:
             return seconds
-        return max(seconds, _SPARE * pool.workers * self.seconds_per_block)
+        own_seconds = (time.thread_time() - self._busy_since) / (number - self._first_trial + 1)
+        feeding_all = pool.workers * (own_seconds + _SENDING_SECONDS)
+        return max(seconds, min(_SPARE * feeding_all, self._settings.seconds / _FEWEST_ROUNDS))
 
     def _most_seconds(self, seconds: float) -> float:
         """By the clock. A steady trial has room to spare, since being cut off would change it."""
@@ -177,9 +186,6 @@ class Dispatch:
             self._fly(Flight(PROOF, seconds, pool.submit(job), job, promise))
             took = time.thread_time() - started
             self.planner.shares.charge(PROOF, _CHOOSING_SECONDS if self.planner.is_steady else took)
-            self.seconds_per_block += (took - self.seconds_per_block) * (
-                _LEARNING_RATE if self.seconds_per_block else 1
-            )
         return True
 
     def _viable_box(self) -> tuple[Criteria, Box, bool]:

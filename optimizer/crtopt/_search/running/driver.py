@@ -85,7 +85,8 @@ class Search:
     def _ranks(self) -> bool:
         if self._state.has_skipped_runners_up:
             return False
-        if self._settings.proves_list or self._state.work < _RANKING_SECONDS:
+        spent = max(self._state.work, self._dispatch.planner.proof_seconds)
+        if self._settings.proves_list or spent < _RANKING_SECONDS:
             return True
         return self._has_no_bounds  # then the best design rules out no more than the last does
 

@@ -60,7 +60,7 @@ class Planner:
         self.is_steady = bool(self._settings.trials) or not assemblies.sample.opaque
         self._landed_seconds = 0.0  # of all trials, as they were charged
         self._clock_seconds = 0.0  # the same, by the clock
-        self._proof_seconds = 0.0
+        self.proof_seconds = 0.0
         self._proof_designs = 0
         self._seconds_left = 0.0  # of the proof, by the last estimate
         self._next_estimate = 0.0
@@ -78,12 +78,12 @@ class Planner:
         self._landed_seconds += cost
         self._clock_seconds += outcome.seconds
         if part == PROOF:
-            self._proof_seconds += cost
+            self.proof_seconds += cost
             self._proof_designs += outcome.evaluated
         is_off = self._clock_seconds > _MOST_OVERRUN * self._landed_seconds + _SMALL_SECONDS / 2
         if self.is_steady and is_off and not self._settings.trials:
             self.is_steady = False
-            self._proof_seconds *= self._clock_seconds / self._landed_seconds
+            self.proof_seconds *= self._clock_seconds / self._landed_seconds
             self._next_estimate = 0.0
 
     def whose_turn(
@@ -144,7 +144,7 @@ class Planner:
         # Samples miss rare large parts, so a proof is taken to go on as long again at least.
         far = _FAR_OFF * self._allowed()
         floor = min(self._seconds_left, far * _STEEPEST_FALL) / _STEEPEST_FALL
-        self._seconds_left = self._proof_seconds
+        self._seconds_left = self.proof_seconds
         for _ in range(_SIGHT_SAMPLES):
             self._seconds_left += paths.designs_left() * each / _SIGHT_SAMPLES
             if self._seconds_left > far:
@@ -156,7 +156,7 @@ class Planner:
     def _seconds_per_design(self) -> float:
         criteria, timing = self._assemblies.sample, self._timing
         if self._proof_designs:
-            return self._proof_seconds / self._proof_designs
+            return self.proof_seconds / self._proof_designs
         whole = criteria.space.whole
         if criteria.opaque or criteria.space.chooses_tau(whole):
             return timing.entry(False)
