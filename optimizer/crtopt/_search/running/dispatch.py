@@ -182,7 +182,10 @@ class Dispatch:
             promises = (self._frontier.promise(box) for box in boxes)
             promise = max((score for score in promises if score is not None), default=-math.inf)
             job = self._job(budget=_OVERRUN * seconds, boxes=tuple(boxes), ranks=ranks)
-            job = job._replace(most_seconds=self._most_seconds(seconds))
+            most_seconds = self._most_seconds(seconds)
+            if self.planner.sees_proof():  # a sweep that is cut off has to be done again
+                most_seconds = max(most_seconds, self._settings.seconds / _FEWEST_ROUNDS)
+            job = job._replace(most_seconds=most_seconds)
             self._fly(Flight(PROOF, seconds, pool.submit(job), job, promise))
             took = time.thread_time() - started
             self.planner.shares.charge(PROOF, _CHOOSING_SECONDS if self.planner.is_steady else took)
@@ -259,4 +262,4 @@ class Dispatch:
             self.climbs.give_back(flight.climb)
         elif flight.climb:
             flight.climb.climber.tell(self._assemblies, outcome.verdicts)
-        self.planner.learn(flight.part, outcome, flight.charged, has_gained)
+        self.planner.learn(flight.part, flight.job, outcome, flight.charged, has_gained)

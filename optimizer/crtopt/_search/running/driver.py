@@ -85,8 +85,9 @@ class Search:
     def _ranks(self) -> bool:
         if self._state.has_skipped_runners_up:
             return False
-        spent = max(self._state.work, self._dispatch.planner.proof_seconds)
-        if self._settings.proves_list or spent < _RANKING_SECONDS:
+        planner = self._dispatch.planner
+        spent = max(self._state.work, planner.proof_seconds)
+        if self._settings.proves_list or (spent < _RANKING_SECONDS and not planner.is_long):
             return True
         return self._has_no_bounds  # then the best design rules out no more than the last does
 

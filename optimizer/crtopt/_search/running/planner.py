@@ -4,13 +4,14 @@ import random
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from crtopt._rational import rough
 from crtopt._search.designs.archive import Scores
 from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.space import Box
 from crtopt._search.guesses.climbs import POLISH, ROAM, SAMPLER
 from crtopt._search.guesses.shares import Shares
 from crtopt._search.proof.forecast import Paths
-from crtopt._search.running.jobs import TrialOutcome
+from crtopt._search.running.jobs import Job, TrialOutcome
 
 PROOF, FAMILY = "proof", "family"
 
@@ -29,20 +30,28 @@ _NO_PROOF_IN_SIGHT = {
     ROAM: _Claim(0.7, 0.5),
     FAMILY: _Claim(0.02, 3.0, untried=0.02),
 }
-_PROOF_FAR_OFF = _NO_PROOF_IN_SIGHT | {PROOF: _Claim(0.4, 0.5)}
+# Estimates of a proof are often far too long, so it takes over as the climbs stop gaining.
+_PROOF_FAR_OFF = {
+    PROOF: _Claim(2, 2, untried=0.1),
+    POLISH: _Claim(0.04, 1.0),
+    ROAM: _Claim(0.1, 1.0),
+    FAMILY: _NO_PROOF_IN_SIGHT[FAMILY],
+}
 _PROOF_IN_SIGHT = {PROOF: _Claim(8), POLISH: _Claim(0.04, 0.5), ROAM: _Claim(0.1, 0.5)}
 _FAMILY_FOR_RANGE = _Claim(0.6, 6.0)  # where the longest range is the goal, they hold the records
 _LEADING_SAMPLER = _Claim(0.3, 1.0)
 
 _IN_SIGHT, _FAR_OFF = 1.5, 20  # the proof needs at most so many times the seconds of all workers
+_OPAQUE_FAR_OFF = 4  # where each design needs a value, the estimate is seldom far wrong
 _SMALL_SECONDS = 1.0  # a proof that needs no more than this gains nothing from climbs
+_LONG_SECONDS = 6.0  # a proof that needs more has no time to spare for its runners-up
 _COUNTED_SECONDS = 400.0  # with a trial count, the study's own time must change nothing
 _STEADY_SECONDS = 1.0  # of work; a proof that is not in sight by then is no short one
 _MOST_OVERRUN = 4  # estimates of work that are too low by this factor give way to the clock
-_SIGHT_SAMPLES = 8  # of the open boxes, each time that the spent time has grown by half
-_STEEPEST_FALL = (
-    20  # from one estimate to the next, so that one lucky draw brings no proof in sight
-)
+_SIGHT_SAMPLES = 8  # of the open boxes, for one estimate
+_RECHECK, _RECHECK_IN_SIGHT = 2, 5  # the next estimate waits until the time has grown so many times
+# From one estimate to the next, so that one lucky draw brings no proof in sight.
+_STEEPEST_FALL = 20
 _SLOW_SECONDS = 0.05  # for a value: beside that, the time of Optuna's proposal does not count
 _PATIENCE = 0.25  # seconds without a gain that halve a part's pay, at the least
 
@@ -61,15 +70,19 @@ class Planner:
         self._landed_seconds = 0.0  # of all trials, as they were charged
         self._clock_seconds = 0.0  # the same, by the clock
         self.proof_seconds = 0.0
-        self._proof_designs = 0
+        self._proof_designs = 0  # that were looked at
+        self._settled_designs = 0.0  # in the boxes that those looks have finished
         self._seconds_left = 0.0  # of the proof, by the last estimate
         self._next_estimate = 0.0
         self._estimates = 0
+        self.is_long = False  # the proof, by some estimate that had a design to go by
         is_plain = not assemblies.study.kinds and not assemblies.sample.opaque
         if is_plain and self._timing.box(assemblies.sample.space.whole) < 2 * _SMALL_SECONDS:
-            self._next_estimate = _SMALL_SECONDS
+            self._next_estimate = _SMALL_SECONDS / 2
 
-    def learn(self, part: str, outcome: TrialOutcome, charged: float, has_gained: bool) -> None:
+    def learn(
+        self, part: str, job: Job, outcome: TrialOutcome, charged: float, has_gained: bool
+    ) -> None:
         """`charged` are the seconds that the part paid ahead of this outcome."""
         cost = max((outcome.work or charged) if self.is_steady else outcome.seconds, 1e-3)
         self.shares.charge(part, cost - charged)
@@ -80,11 +93,20 @@ class Planner:
         if part == PROOF:
             self.proof_seconds += cost
             self._proof_designs += outcome.evaluated
+            self._settled_designs += max(self._designs(job.boxes) - self._designs(outcome.left), 0)
         is_off = self._clock_seconds > _MOST_OVERRUN * self._landed_seconds + _SMALL_SECONDS / 2
+        is_off |= part != PROOF and outcome.seconds > _MOST_OVERRUN * cost + _SMALL_SECONDS / 5
         if self.is_steady and is_off and not self._settings.trials:
             self.is_steady = False
             self.proof_seconds *= self._clock_seconds / self._landed_seconds
             self._next_estimate = 0.0
+
+    def _designs(self, boxes: Sequence[Box]) -> float:
+        return sum(
+            rough(self._assemblies.of(box.assembly).space.moduli_count(box))
+            for box in boxes
+            if box.assembly is not None
+        )
 
     def whose_turn(
         self,
@@ -105,12 +127,10 @@ class Planner:
         left = self._estimate_left(open_boxes, rivals)
         if left < _SMALL_SECONDS and not wants_guesses:
             return shares.next({PROOF: 1})
-        if left <= _IN_SIGHT * self._allowed() and self._settings.order != "sampler":
+        if self.sees_proof() and self._settings.order != "sampler":
             claims = dict(_PROOF_IN_SIGHT)
         else:
-            claims = dict(
-                _PROOF_FAR_OFF if left <= _FAR_OFF * self._allowed() else _NO_PROOF_IN_SIGHT
-            )
+            claims = dict(_PROOF_FAR_OFF if left <= self._far_off() else _NO_PROOF_IN_SIGHT)
             self.is_steady &= bool(self._settings.trials) or self._landed_seconds < _STEADY_SECONDS
             if self._landed_seconds < _STEADY_SECONDS / 4 or not has_family():
                 del claims[FAMILY]
@@ -125,12 +145,23 @@ class Planner:
             }
         )
 
+    def sees_proof(self) -> bool:
+        """By the last estimate."""
+        return self._seconds_left <= _IN_SIGHT * self._allowed()
+
     def _is_slow(self) -> bool:
         is_timed = self._assemblies.sample.opaque and not self._settings.trials
         return bool(is_timed) and self._timing.entry(False) >= _SLOW_SECONDS
 
     def _allowed(self) -> float:
         return _COUNTED_SECONDS if self._settings.trials else self._settings.seconds * self.workers
+
+    def _far_off(self) -> float:
+        """A sweep may settle many designs with one look, and the estimate counts them all."""
+        if self._assemblies.sample.opaque:
+            return _OPAQUE_FAR_OFF * self._allowed()
+        per_look = self._settled_designs / max(self._proof_designs, 1)
+        return max(_FAR_OFF, _IN_SIGHT * per_look) * self._allowed()
 
     def _estimate_left(
         self, open_boxes: Callable[[], list[Box]], rivals: Sequence[Scores]
@@ -142,7 +173,7 @@ class Planner:
         paths = Paths(self._assemblies, open_boxes(), rivals, random.Random(self._estimates))
         each = self._seconds_per_design()
         # Samples miss rare large parts, so a proof is taken to go on as long again at least.
-        far = _FAR_OFF * self._allowed()
+        far = self._far_off()
         floor = min(self._seconds_left, far * _STEEPEST_FALL) / _STEEPEST_FALL
         self._seconds_left = self.proof_seconds
         for _ in range(_SIGHT_SAMPLES):
@@ -150,7 +181,9 @@ class Planner:
             if self._seconds_left > far:
                 break
         self._seconds_left = max(self._seconds_left, floor)
-        self._next_estimate = max(1.5 * self._landed_seconds, _SMALL_SECONDS / 10)
+        growth = _RECHECK_IN_SIGHT if self.sees_proof() else _RECHECK
+        self._next_estimate = growth * max(self._landed_seconds, _SMALL_SECONDS / 20)
+        self.is_long |= bool(rivals) and self._seconds_left > _LONG_SECONDS
         return self._seconds_left
 
     def _seconds_per_design(self) -> float:
