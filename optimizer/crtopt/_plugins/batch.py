@@ -110,6 +110,17 @@ class Batch:
             wanted = product(designs.scale, cover.length.numerator)
         return np.asarray(found > wanted if cover.strictly else found >= wanted, dtype=bool)
 
+    def _meets_all(self, covers: Sequence[Cover]) -> Rows:
+        """As `meets`, for covers that differ only in their equally many channels: in one call."""
+        subsets = np.array([cover.channels for cover in covers])
+        moduli, tau = (
+            own[:, subsets].reshape(-1, subsets.shape[1]) for own in (self.moduli, self.tau)
+        )
+        circle = None if self.circle is None else self.circle.repeat(len(covers))
+        apart = Batch(moduli, tau, self.scale.repeat(len(covers)), circle, self.wrap, self._engine)
+        met: Rows = apart.meets(covers[0]._replace(channels=None)).reshape(-1, len(covers))
+        return met.all(axis=1)
+
     def _has_room(self, cover: Cover) -> Rows:
         """Which designs the packing bound, with shared factors, leaves a chance to meet a cover."""
         assert cover.length is not None

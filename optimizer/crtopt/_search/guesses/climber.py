@@ -30,6 +30,7 @@ from crtopt._search.guesses.fit import LocalFit
 from crtopt._search.guesses.population import Population
 from crtopt._search.guesses.shares import Shares
 from crtopt._search.guesses.shortfall import nearest_first
+from crtopt._search.guesses.strides import Strides
 from crtopt._search.guesses.variation import Variation
 from crtopt._search.proof.explorer import Explorer
 from crtopt._search.sweeps.screen import Screen
@@ -44,6 +45,8 @@ _MEMORY = 0.85  # of a way's gains and seconds, from one of its steps to the nex
 _TIES, _TIES_ON_LEVEL = 0.25, 0.7  # the shares of the steps that take ties
 _DRIFTING = (0.1, 1.0)  # the share of those in which the newer design wins: each climb draws one
 _FEWEST_BRED, _MOST_BRED = 64, 8192
+_BRED_PER_VALUE = 8  # for an opaque goal: most are thinned out, known already, or break a limit
+_VALUES_PER_STEP = 20  # so many slow values count as one step
 _FEWEST_VALUED, _MOST_VALUED = 3, 128
 _SWEEPING_SECONDS = 0.015
 _OVERRUN = 3  # a sweep that takes so many times as long is dropped
@@ -62,12 +65,13 @@ class Climber:
         self.shape = shape
         self.population = Population(size)
         self.guessed = 0
-        self.steps = 0
-        self.last_gain = 0  # the step that last improved the best design
+        self.steps = 0.0
+        self.last_gain = 0.0  # the step that last improved the best design
         self._start = start
         self._random = np.random.default_rng(seed)
         self._shares = Shares(patience=2 * _SWEEPING_SECONDS)
         self._fit = LocalFit()
+        self._strides = Strides()
         self._seen: set[int] = set()  # hashes: a clash only costs one proposal
         self._brood = 4 * _FEWEST_BRED
         self._volumes = dict.fromkeys((_SWEEP, _SWEEP_TAU), _FIRST_VOLUME)
@@ -75,6 +79,7 @@ class Climber:
         self._seconds = dict.fromkeys(self._gains, _SWEEPING_SECONDS)
         self._step_seconds = _QUICKEST_STEP
         self._value_seconds = 0.0
+        self._passing = 1.0  # the share of the latest variations that may meet the limits
         self._drifting = self._random.choice(_DRIFTING)
         self._work = 0.0
         self._is_steady = False
@@ -111,16 +116,21 @@ class Climber:
         proposals = self._proposals(assemblies, _BREED, count, is_taken)
         if not proposals and _SWEEP in self._ways(assemblies):
             proposals = self._proposals(assemblies, _SWEEP, count, is_taken)
+        self.steps += (count - len(proposals)) / _VALUES_PER_STEP  # few are left near the members
         return [site for site, _ in proposals]
 
     def tell(self, assemblies: Assemblies, verdicts: Sequence[Verdict]) -> None:
         standing = self.population.standing()
-        self._learn(assemblies, verdicts)
-        self._count_step(standing)
+        members = self.population.sites()
+        self._choose_ties()
+        for verdict in verdicts:
+            self.population.take(verdict)
+        self._learn(assemblies, verdicts, members)
+        self._count_step(standing, len(verdicts) / _VALUES_PER_STEP)
 
-    def _count_step(self, standing_before: object) -> bool:
+    def _count_step(self, standing_before: object, steps: float = 1) -> bool:
         """Returns whether the best design has improved."""
-        self.steps += 1
+        self.steps += steps
         if self.population.standing() != standing_before:
             self.last_gain = self.steps
         return self.last_gain == self.steps
@@ -140,7 +150,12 @@ class Climber:
     def _next_way(self, assemblies: Assemblies) -> str:
         rates = {way: self._gains[way] / self._seconds[way] for way in self._ways(assemblies)}
         best = max(rates.values()) or 1
-        return self._shares.next({way: _LEAST_SHARE + rate / best for way, rate in rates.items()})
+        least = dict.fromkeys(rates, _LEAST_SHARE)
+        if (
+            _SWEEP in least and assemblies.sample.opaque
+        ):  # values take the time, so a sweep only helps a tight limit
+            least[_SWEEP] /= 4
+        return self._shares.next({way: least[way] + rate / best for way, rate in rates.items()})
 
     def _charge(self, way: str, seconds: float, gain: float) -> None:
         self._shares.charge(way, seconds)
@@ -157,24 +172,24 @@ class Climber:
         population = self.population
         each = assemblies.timing(assemblies.cheapest(self.shape)).entry(False)
         count = min(
-            max(int(self._step_seconds / (self._value_seconds or each)), _FEWEST_VALUED),
+            max(int(2 * self._step_seconds / (self._value_seconds or each)), _FEWEST_VALUED),
             _MOST_VALUED,
         )
         if not assemblies.ledger.seconds.keys() >= set(assemblies.sample.opaque):
             count = 1  # until an objective has been timed, it may turn out to be slow
         self._choose_ties()
         proposals = self._proposals(assemblies, way, count, lambda _: False)
-        started, verdicts = self._now(), []
+        started, members = self._now(), population.sites()
+        verdicts = []
         for site, best_case in proposals:
             if not (beaten(best_case, population.rivals()) or stopped()):
                 criteria = assemblies.of(site.assembly)
                 verdicts.append(criteria.guessed(site.point, population.rivals()))
                 population.take(verdicts[-1])
-        population.takes_ties = False
         self._work += each * len(verdicts)
         if verdicts:
             self._value_seconds = (self._now() - started) / len(verdicts)
-        self._fit_to(assemblies, verdicts)
+        self._learn(assemblies, verdicts, members)
 
     def _choose_ties(self) -> None:
         """On level ground, only ties lead anywhere. Elsewhere a few show whether it is level."""
@@ -182,19 +197,22 @@ class Climber:
         population.takes_ties = draw.random() < (_TIES_ON_LEVEL if population.is_level() else _TIES)
         population.drifts = draw.random() < self._drifting
 
-    def _learn(self, assemblies: Assemblies, verdicts: Sequence[Verdict]) -> None:
-        self._choose_ties()
-        for verdict in verdicts:
-            self.population.take(verdict)
+    def _learn(
+        self, assemblies: Assemblies, verdicts: Sequence[Verdict], members: Sequence[Site]
+    ) -> None:
+        """From the verdicts that the population has just taken, and its `members` before that."""
         self.population.takes_ties = False
-        self._fit_to(assemblies, verdicts)
-
-    def _fit_to(self, assemblies: Assemblies, verdicts: Sequence[Verdict]) -> None:
-        if _has_opaque_goal(assemblies):
-            scored = [(own.site, own.scores[0]) for own in verdicts if own.scores]
-            rows = assemblies.kept(Genes, self.shape).rows_of([site for site, _ in scored])
-            for row, (_, score) in zip(rows, scored, strict=True):
-                self._fit.add(row, score)
+        scored = [(own.site, own.scores[0]) for own in verdicts if own.scores]
+        if not scored or not _has_opaque_goal(assemblies):
+            return
+        genes, staying = assemblies.kept(Genes, self.shape), set(self.population.sites())
+        rows = genes.rows_of([site for site, _ in scored])
+        for row, (_, score) in zip(rows, scored, strict=True):
+            self._fit.add(row, score)
+        if members:
+            strides = self._strides.of(rows, genes.rows_of(members))
+            for stride, (site, _) in zip(strides.tolist(), scored, strict=True):
+                self._strides.learn(stride, site in staying)
 
     def _proposals(
         self, assemblies: Assemblies, way: str, count: int, is_taken: Callable[[Site], bool]
@@ -203,13 +221,25 @@ class Climber:
         genes, population = assemblies.kept(Genes, self.shape), self.population
         unbounded = (math.inf,) * len(assemblies.study.goals)
         screen, started = self._screen(assemblies, genes), self._now()
-        drawn = self._bred(genes) if way == _BREED else self._swept(assemblies, genes)
+        if way != _BREED:
+            drawn = self._swept(assemblies, genes)
+        elif _has_opaque_goal(assemblies) and population.entries:
+            drawn = self._bred(genes, max(self._brood, _BRED_PER_VALUE * count))
+            drawn = self._strides.thinned(drawn, genes.rows_of(population.sites()), self._random)
+        else:
+            drawn = self._bred(genes)
         self.guessed += len(drawn)
         is_fitted = bool(population.rivals()) and self._random.random() < _FITTED_SHARE
         rows = self._promising(drawn) if is_fitted else drawn
+        if is_valued := _has_opaque_goal(assemblies) and bool(population.entries):
+            rows = self._unseen(rows)[: math.ceil(count / self._passing)]
         if not len(rows):
             return []
         left = screen.sift(rows)
+        if is_valued:  # only a limit can have dropped the others, so they need no second look
+            self._seen |= set(_hashes(rows)) - set(_hashes(left.picks))
+            if way == _BREED:
+                self._passing = max((self._passing + len(left) / len(rows)) / 2, 1 / _MOST_BRED)
         self._work += screen.work
         # What the estimates like best is what an opaque limit is likeliest to forbid.
         if len(unbounded) == 1 and (not assemblies.sample.opaque or self._random.random() < 0.5):
@@ -225,6 +255,11 @@ class Climber:
             )
             return [(site, unbounded) for site in misses]
         return [(site, left.best_case(row)) for site, row in found.items()]
+
+    def _unseen(self, rows: Rows) -> Rows:
+        """Each row once, in their order."""
+        firsts = {key: number for number, key in reversed(list(enumerate(_hashes(rows))))}
+        return rows[sorted(number for key, number in firsts.items() if key not in self._seen)]
 
     def _screen(self, assemblies: Assemblies, genes: Genes) -> Screen:
         unbounded = (math.inf,) * len(assemblies.study.goals)
@@ -339,6 +374,10 @@ class Climber:
             box = _widened(box, whole, axis, min(round(width), MOST_CANDIDATES))
             volume /= box.width(axis)
         return criteria, space.in_order(box) or site.box()
+
+
+def _hashes(rows: Rows) -> list[int]:
+    return [hash(tuple(row)) for row in rows.tolist()]
 
 
 def _has_opaque_goal(assemblies: Assemblies) -> bool:

@@ -36,7 +36,6 @@ SAMPLER, POLISH, ROAM = "sampler", "polish", "roam"
 _ELITE = 8  # designs that polishing varies
 _ROAMING_SIZES = (2, 8, 2, 24, 2, 8, 64)  # small ones settle fast, large ones find deeper optima
 _PATIENCE = 12  # steps without a gain that end a climb, at the least
-_SLOW_STEPS = 12  # so many steps of single slow values count as one of a whole batch
 _OWN_STARTS = 4  # come before Optuna's, which takes half a second to load
 _NEIGHBOURS = 256  # of a sampler's proposal, among which a safe one is looked for
 
@@ -75,9 +74,9 @@ class Climbs:
                 climb.climber.population.offer(entry)
         return climb
 
-    def give_back(self, climb: Climb, is_slow: bool = False) -> None:
+    def give_back(self, climb: Climb) -> None:
         climber = climb.climber
-        patience = (_PATIENCE + climber.population.keep // 2) * (_SLOW_STEPS if is_slow else 1)
+        patience = _PATIENCE + climber.population.keep // 2
         if climb.part == POLISH or climber.steps < 1.5 * climber.last_gain + patience:
             self._resting.append(climb)
         elif climb.trial:

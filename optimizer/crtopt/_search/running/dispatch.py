@@ -222,7 +222,7 @@ class Dispatch:
             climb = self.climbs.take(part, self._archive)
             sites = climb.climber.ask(assemblies, count, self._is_taken)
             rivals = climb.climber.population.rivals() if len(assemblies.study.goals) == 1 else ()
-            self.climbs.give_back(climb, is_slow=True)
+            self.climbs.give_back(climb)
         asking = 0 if self._settings.trials else time.perf_counter() - started
         self.planner.shares.charge(part, max(asking, 0 if sites else _LEAST_CHARGE))
         if len(self._asked) > _MOST_ASKED:

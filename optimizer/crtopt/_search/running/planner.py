@@ -39,6 +39,7 @@ _PROOF_FAR_OFF = {
 }
 _PROOF_IN_SIGHT = {PROOF: _Claim(8), POLISH: _Claim(0.04, 0.5), ROAM: _Claim(0.1, 0.5)}
 _FAMILY_FOR_RANGE = _Claim(0.6, 6.0)  # where the longest range is the goal, they hold the records
+_POLISH_BY_VALUES = _Claim(0.1, 0.6)  # with no sweeps, it soon runs out of good neighbours
 _LEADING_SAMPLER = _Claim(0.3, 1.0)
 
 _IN_SIGHT, _FAR_OFF = 1.5, 20  # the proof needs at most so many times the seconds of all workers
@@ -132,7 +133,12 @@ class Planner:
         else:
             claims = dict(_PROOF_FAR_OFF if left <= self._far_off() else _NO_PROOF_IN_SIGHT)
             self.is_steady &= bool(self._settings.trials) or self._landed_seconds < _STEADY_SECONDS
-            if self._landed_seconds < _STEADY_SECONDS / 4 or not has_family():
+            has_own_goal = any(goal.name in criteria.opaque for goal in criteria.goals)
+            if has_own_goal:
+                claims[POLISH] = _POLISH_BY_VALUES
+            # A family's designs have a long range, which says nothing of an opaque goal.
+            is_useless = has_own_goal and len(criteria.goals) == 1 and rivals
+            if is_useless or self._landed_seconds < _STEADY_SECONDS / 4 or not has_family():
                 del claims[FAMILY]
             elif criteria.range_among([(0,)]) is not None:
                 claims[FAMILY] = _FAMILY_FOR_RANGE

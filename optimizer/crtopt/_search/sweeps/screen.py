@@ -7,6 +7,7 @@ Cost: about one range per design, and an exact value for each near-winner.
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
@@ -33,6 +34,7 @@ _EXACT_IN_FLOAT = 2**53
 _WORTH_A_BATCH = 4  # fewer designs are simply evaluated
 _WORTH_RANKING = 16  # for fewer, an estimate that takes ranges saves nothing
 _WORTH_BOUNDING = 1024  # for fewer, the packing bound costs about as much as their ranges
+_RANGES_PER_CALL = 1024  # for fewer, most of the time goes to calling the engine
 _ERROR_STEPS = 4096  # to the largest of a design's least errors
 _MOST_RIVALS, _RIVALS_AT_ONCE = 256, 32  # of a long front, to compare a batch with
 
@@ -163,12 +165,8 @@ class Screen:
         if self._criteria.study.distinct:
             left.keep((np.diff(np.sort(left.batch.moduli, axis=1), axis=1) != 0).all(axis=1))
         for is_dear in (False, True):
-            for cover in self.aim().covers if is_dear else ():
-                is_worth_it = len(left) >= (1 if is_rough else _WORTH_BOUNDING)
-                if is_worth_it and cover.length and cover.channels is None and ranges is None:
-                    left.keep(left.batch._has_room(cover))
-                if left and not is_rough and not (kept := left.batch.meets(cover)).all():
-                    left.keep(kept)
+            if is_dear:
+                self._cover(left, is_rough, knows_ranges=ranges is not None)
             if is_dear and is_rough:
                 break
             if is_dear and len(bounds) > 1:
@@ -177,6 +175,22 @@ class Screen:
                 if left and (found := self._criteria.call(name, "estimates", left.batch)):
                     left.keep(self._judge(name, found, left.bounds))
         return left
+
+    def _cover(self, left: Sifted, is_rough: bool, knows_ranges: bool) -> None:
+        """Keep the designs that may meet every cover."""
+        for _, alike in itertools.groupby(self.aim().covers, _without_its_channels):
+            covers = list(alike)
+            while covers and left:
+                cover = covers[0]
+                is_worth_it = len(left) >= (1 if is_rough else _WORTH_BOUNDING)
+                if is_worth_it and cover.length and cover.channels is None and not knows_ranges:
+                    left.keep(left.batch._has_room(cover))
+                together = 1 if cover.channels is None else 1 + _RANGES_PER_CALL // (len(left) + 1)
+                some, covers = covers[:together], covers[together:]
+                if left and not is_rough:
+                    kept = left.batch._meets_all(some) if some[1:] else left.batch.meets(cover)
+                    if not kept.all():
+                        left.keep(kept)
 
     def _may_pass_the_front(self, batch: Batch, bounds: Sequence[_Bound]) -> Rows:
         """Spares most designs an estimate of many ranges.
@@ -284,6 +298,10 @@ class Screen:
             return
         self.work += self._timing.entry(known_range is not None)
         criteria.offer(self._archive, point, known_range)
+
+
+def _without_its_channels(cover: Cover) -> tuple[Cover, int]:
+    return cover._replace(channels=None), len(cover.channels or ())
 
 
 def _above(value: Value) -> float:
