@@ -54,6 +54,7 @@ _FIRST_VOLUME, _LEAST_VOLUME, _MOST_VOLUME = 2000.0, 30.0, 1e9  # designs in a s
 _LEAST_SHARE = 0.25  # the weight of a way that finds nothing, beside 1 for one that does
 _FITTED_SHARE = 0.7  # of the batches; the others can find what a fit would rule out
 _VARIED_CENTRES = 0.85  # of the swept boxes; the others lie around a member itself
+_TIGHT = 0.2  # if more of the variations meet the limits, an opaque goal gains nothing by sweeps
 _GREED = 2.0
 _MOST_SEEN = 50_000
 _NEAR_MISSES = 4  # designs that are valued only to learn how far they miss a limit
@@ -79,7 +80,7 @@ class Climber:
         self._seconds = dict.fromkeys(self._gains, _SWEEPING_SECONDS)
         self._step_seconds = _QUICKEST_STEP
         self._value_seconds = 0.0
-        self._passing = 1.0  # the share of the latest variations that may meet the limits
+        self._passing = _TIGHT / 2  # the share of the latest variations that may meet the limits
         self._drifting = self._random.choice(_DRIFTING)
         self._work = 0.0
         self._is_steady = False
@@ -142,7 +143,8 @@ class Climber:
         if assemblies.sample.opaque:
             wants_safety = assemblies.study.length or assemblies.study.limits
             is_quick = has_moduli and wants_safety and has_own_sweep(assemblies.engine)
-            return ways + [_SWEEP] * bool(is_quick and self.population.sites())
+            is_tight = self._passing < _TIGHT
+            return ways + [_SWEEP] * bool(is_quick and is_tight and self.population.sites())
         if self.population.entries or (self.population.misses and assemblies.study.length):
             ways += [_SWEEP] * has_moduli + [_SWEEP_TAU] * genes.chooses_tau
         return ways
@@ -150,12 +152,7 @@ class Climber:
     def _next_way(self, assemblies: Assemblies) -> str:
         rates = {way: self._gains[way] / self._seconds[way] for way in self._ways(assemblies)}
         best = max(rates.values()) or 1
-        least = dict.fromkeys(rates, _LEAST_SHARE)
-        if (
-            _SWEEP in least and assemblies.sample.opaque
-        ):  # values take the time, so a sweep only helps a tight limit
-            least[_SWEEP] /= 4
-        return self._shares.next({way: least[way] + rate / best for way, rate in rates.items()})
+        return self._shares.next({way: _LEAST_SHARE + rate / best for way, rate in rates.items()})
 
     def _charge(self, way: str, seconds: float, gain: float) -> None:
         self._shares.charge(way, seconds)
@@ -239,7 +236,7 @@ class Climber:
         if is_valued:  # only a limit can have dropped the others, so they need no second look
             self._seen |= set(_hashes(rows)) - set(_hashes(left.picks))
             if way == _BREED:
-                self._passing = max((self._passing + len(left) / len(rows)) / 2, 1 / _MOST_BRED)
+                self._passing = max((3 * self._passing + len(left) / len(rows)) / 4, 1 / _MOST_BRED)
         self._work += screen.work
         # What the estimates like best is what an opaque limit is likeliest to forbid.
         if len(unbounded) == 1 and (not assemblies.sample.opaque or self._random.random() < 0.5):
