@@ -6,9 +6,7 @@ import signal
 import subprocess
 import time
 
-import optuna
 import pytest
-from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 import crtopt
 from crtopt._search.designs.space import Box

@@ -119,7 +119,7 @@ class Batch:
         circle = None if self.circle is None else self.circle.repeat(len(covers))
         apart = Batch(moduli, tau, self.scale.repeat(len(covers)), circle, self.wrap, self._engine)
         met: Rows = apart.meets(covers[0]._replace(channels=None)).reshape(-1, len(covers))
-        return met.all(axis=1)
+        return np.asarray(met.all(axis=1))
 
     def _has_room(self, cover: Cover) -> Rows:
         """Which designs the packing bound, with shared factors, leaves a chance to meet a cover."""
