@@ -1,17 +1,21 @@
 """Run folders, clusters and cores."""
 
+import statistics
 import tempfile
 import time
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 from distributed import LocalCluster
 
 import crtopt
+from crtopt._search.running.dispatch import Dispatch, Flight
 from measure import command, in_turns, main, study
 
 TRIALS = 150
 BUSY_SECONDS = 0.005
+PRIVATE = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 
 
 def _rate(keep: bool = False, scheduler: str | None = None) -> float:
@@ -35,22 +39,38 @@ def folder() -> None:
 
 def cluster() -> None:
     """Two Dask worker processes on loopback, against two threads."""
-    private = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     sizes = {"n_workers": 2, "threads_per_worker": 1}
-    with LocalCluster(host="127.0.0.1", scheduler_kwargs=private, **sizes) as workers:
+    with LocalCluster(host="127.0.0.1", scheduler_kwargs=PRIVATE, **sizes) as workers:
         remote = partial(_rate, scheduler=workers.scheduler_address)
         threads, dask = in_turns(_rate, remote, rounds=3)
         print(f"threads {threads:,.0f}, Dask {dask:,.0f}, ratio {dask / threads:.2f}")
-        # The workers are other processes, so this one's time is the driver's and the scheduler's.
-        with tempfile.TemporaryDirectory() as run:
-            before = time.process_time()
-            result = crtopt.optimize(
-                study("six-8bit"), out=run, scheduler=workers.scheduler_address
-            )
-            cost = (time.process_time() - before) / result.trials
-        block = 2 * result.seconds / result.trials
-        print(f"six 8-bit channels: driver and scheduler {cost * 1e3:.1f} ms a block,", end=" ")
-        print(f"worker {block * 1e3:.0f} ms, ratio {block / cost:.0f}")
+
+
+def hundred_workers() -> None:
+    """How many workers the driver can feed, with blocks that are sized for a hundred.
+
+    The workers are threads of two processes. So only the driver's and the scheduler's time is real,
+    and a block's is the work that it was given.
+    """
+    sizes = {"n_workers": 2, "threads_per_worker": 50}
+    blocks: list[float] = []
+    fly = Dispatch._fly
+
+    def noted(dispatch: Dispatch, flight: Flight) -> None:
+        blocks.append(flight.charged)
+        fly(dispatch, flight)
+
+    with (
+        LocalCluster(host="127.0.0.1", scheduler_kwargs=PRIVATE, **sizes) as workers,
+        tempfile.TemporaryDirectory() as run,
+        mock.patch.object(Dispatch, "_fly", noted),
+    ):
+        before = time.process_time()
+        crtopt.optimize(study("six-8bit"), out=run, scheduler=workers.scheduler_address, seconds=60)
+        cost = (time.process_time() - before) / len(blocks)
+    first = statistics.fmean(blocks[:100])
+    print(f"driver and scheduler {cost * 1e3:.1f} ms for each of {len(blocks)} blocks;", end=" ")
+    print(f"the first hundred hold {first:.2f} s of work each: {first / cost:.0f} workers")
 
 
 def python_objective() -> None:
@@ -87,4 +107,4 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    main(folder, cluster, python_objective, memory)
+    main(folder, cluster, hundred_workers, python_objective, memory)

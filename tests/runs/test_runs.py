@@ -156,6 +156,16 @@ def test_format_1_opens_whole_and_resumes(tmp_path):
     assert_nothing_swept_twice(folder)
 
 
+def test_format_4_opens_whole_and_resumes_with_its_own_catalogue(tmp_path):
+    folder = shutil.copytree(DATA / "run-format-4", tmp_path / "run")
+    stored = crtopt.load_run(folder)
+    assert not stored.proved and stored.designs[0].values["price_sum"] == 6
+    assert stored.to_json().items() <= json.loads((folder / "results.json").read_text()).items()
+    resumed = crtopt.optimize(folder / "study.toml", out=folder, trials=10**6, seconds=200)
+    assert resumed.proved and resumed.trials > stored.trials
+    assert resumed.designs[0].values["price_sum"] == 4.5
+
+
 def test_the_dashboard_reads_a_running_journal(tmp_path):
     from wsgiref.util import setup_testing_defaults
 

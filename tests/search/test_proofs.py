@@ -290,8 +290,8 @@ def test_a_starter_judges_its_design_in_use(kind, verdict, tmp_path):
     cli("init", kind, cwd=tmp_path)
     command = re.search(r"crtopt (optimize .*)", (tmp_path / f"{kind}.toml").read_text())[1]
     done = cli(command, "--out run", cwd=tmp_path)
-    assert done.stdout.startswith("Goal: ") and not done.stderr.count("warning")
-    assert verdict in done.stdout.splitlines()[-1]
+    assert done.stdout.startswith("The best design has ") and not done.stderr.count("warning")
+    assert verdict in done.stdout.partition("\n\n")[0]
     against = crtopt.load_run(tmp_path / "run").to_json()["against"]
     assert (against["feasible"], against["optimal"]) == (kind != "encoder", verdict == "keep it")
     if kind == "fringe":

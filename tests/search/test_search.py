@@ -157,7 +157,20 @@ def test_known_optima_are_found_and_proved(case):
             assert result.designs[0].values[name] == result.bound == pytest.approx(value, rel=1e-12)
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("studies/**/*.toml")), ids=lambda path: path.stem)
+UNPROVABLE = ROOT / "studies/sensors/lossy-radar.toml"  # it has 10⁹ sets, and no bound on its goal
+
+
+@pytest.mark.slow
+def test_the_unprovable_starter_beats_the_design_that_it_names():
+    result = crtopt.optimize(UNPROVABLE, trials=60, seconds=200)
+    in_use = crtopt.evaluate(UNPROVABLE, (51, 53, 60, 63, 67, 84, 89, 93))
+    assert not result.proved
+    assert result.designs[0].values["blind_share"] < in_use.values["blind_share"]
+
+
+@pytest.mark.parametrize(
+    "path", sorted(set(ROOT.glob("studies/**/*.toml")) - {UNPROVABLE}), ids=lambda path: path.stem
+)
 @pytest.mark.slow
 def test_every_shipped_study_is_proved(path):
     result = crtopt.optimize(path, seconds=200)

@@ -19,7 +19,7 @@ from crtopt._search.guesses.recipes import Families, Recipe, recipes, scope_of, 
 from crtopt._search.proof.frontier import Frontier
 from crtopt._search.running.jobs import Job, TrialOutcome, run_job
 from crtopt._search.running.planner import FAMILY, PROOF, Planner
-from crtopt._search.running.pools import Pool
+from crtopt._search.running.pools import Pool, is_hard_to_feed
 from crtopt._search.running.state import BY_BOUND, State
 
 if TYPE_CHECKING:
@@ -35,7 +35,6 @@ _SENDING_SECONDS = 0.015  # of Dask's client and scheduler, for one trial
 _FEWEST_ROUNDS = 5  # of trials in a search, since those that its end cuts off are lost
 _CHOOSING_SECONDS = 0.01  # for the boxes of a trial, where the clock must not count
 _COUNTED_CLIMBS = 2
-_FEW_WORKERS = 4  # are fed in time, however short their trials
 _COUNTED_GUESSES = 8  # designs of a trial, with a trial count and opaque objectives
 _GUESS_SECONDS = 0.03  # of slow values in one trial; short, so that the next one learns from it
 _LEAST_CHARGE = 0.01  # seconds for any trial, which keeps the journal of a quick sampler small
@@ -143,7 +142,7 @@ class Dispatch:
         number = self._state.trials + len(self.flights)
         growth = min((number + 2) / _SHORT_TRIALS, max(1, number / _USUAL_TRIALS))
         seconds = min(_TRIAL_SECONDS * growth, _LONGEST_TRIAL)
-        if pool.shares_interpreter or self._settings.trials or pool.workers <= _FEW_WORKERS:
+        if self._settings.trials or not is_hard_to_feed(pool):
             return seconds
         own_seconds = (time.thread_time() - self._busy_since) / (number - self._first_trial + 1)
         feeding_all = pool.workers * (own_seconds + _SENDING_SECONDS)

@@ -17,7 +17,7 @@ from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.space import Site
 from crtopt._search.proof.frontier import Frontier
 from crtopt._search.running.dispatch import Dispatch, Flight
-from crtopt._search.running.pools import Pool
+from crtopt._search.running.pools import Pool, is_hard_to_feed
 from crtopt._search.running.progress import Forecast, Status
 from crtopt._search.running.state import Moment, State, Trial
 
@@ -201,7 +201,7 @@ class Search:
         else:  # a short queue, so that each trial rests on recent outcomes
             most = pool.workers + (pool.workers > 1) + pool.workers // 4
         # The first trials go almost singly, so that the rest start with a floor.
-        is_quick_to_start = (is_slow or not pool.shares_interpreter) and not trials
+        is_quick_to_start = (is_slow or is_hard_to_feed(pool)) and not trials
         return flying < (most if is_quick_to_start else min(most, 2 + state.trials))
 
     def _has_work(self) -> bool:

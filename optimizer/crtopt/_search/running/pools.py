@@ -11,6 +11,8 @@ from crtopt._search.running.jobs import Job, TrialOutcome, run_job
 from crtopt._search.running.processes import ValueProcesses
 from crtopt._search.running.threads import DaemonThreads
 
+_FEW_WORKERS = 4  # are fed in time, however short their trials
+
 
 class Pool(Protocol):
     workers: int
@@ -23,6 +25,11 @@ class Pool(Protocol):
 
     def close(self) -> None:
         """Drop the waiting jobs and ask the running ones to return, without waiting for them."""
+
+
+def is_hard_to_feed(pool: Pool) -> bool:
+    """Whether the workers are so many that the driver's time for each trial counts."""
+    return not pool.shares_interpreter and pool.workers > _FEW_WORKERS
 
 
 class ThreadPool:
