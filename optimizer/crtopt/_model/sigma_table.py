@@ -2,10 +2,12 @@
 
 import bisect
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from crtopt._errors import InputError
 from crtopt._rational import Amount, Number, ratio, show, tidy
+
+_REMEMBERED = 16384  # answers: a proof asks the same for every effort and part
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,10 @@ class SigmaTable:
     sizes: tuple[Amount, ...]
     constant: Number | None  # the modulus is this over the setting; None if it is the setting
 
+    def __hash__(self) -> int:
+        return hash(self.settings)  # quicker than that of all fields
+
+    @lru_cache(maxsize=_REMEMBERED)  # noqa: B019  # a table is small, so it may be kept alive
     def of(self, modulus: Number) -> Number:
         return self.at(modulus).of(modulus)
 
@@ -23,6 +29,7 @@ class SigmaTable:
         share, plain = map(tidy, self._parts(self._setting(modulus)))
         return Amount(share, True, plain) if share else Amount(plain)
 
+    @lru_cache(maxsize=_REMEMBERED)  # noqa: B019
     def between(self, low: Number, high: Number) -> tuple[Number, Number]:
         """Bounds on σ for the moduli from `low` to `high`."""
         first, last = sorted(map(self._setting, (low, high)))
