@@ -7,6 +7,7 @@ from typing import Protocol
 
 from crtopt._plugins.blame import blamed
 from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.running.crowding import Crowding
 from crtopt._search.running.jobs import Job, TrialOutcome, run_job
 from crtopt._search.running.processes import ValueProcesses
 from crtopt._search.running.threads import DaemonThreads
@@ -41,6 +42,7 @@ class ThreadPool:
         self._threads = DaemonThreads(workers)
         self._closed = threading.Event()
         self._processes = ValueProcesses(assemblies, workers)
+        self._crowding = Crowding()
 
     def prepare(self, notify: Callable[[str], None]) -> Future[None]:
         def prepare() -> None:
@@ -51,7 +53,15 @@ class ThreadPool:
 
     def submit(self, job: Job) -> Future[TrialOutcome]:
         self._processes.start_if_worth_it()
-        return self._threads.submit(lambda: run_job(self._assemblies, job, self._closed.is_set))
+        # Slow values may be waiting for another process.
+        is_crowded = self._crowding.is_crowded() and not self._assemblies.ledger.is_slow()
+        self._threads.rest_all_but_one(is_crowded)
+        return self._threads.submit(lambda: self._run(job))
+
+    def _run(self, job: Job) -> TrialOutcome:
+        outcome = run_job(self._assemblies, job, self._closed.is_set)
+        self._crowding.note_job(outcome.seconds)
+        return outcome
 
     def close(self) -> None:
         self._closed.set()

@@ -23,6 +23,8 @@ class DaemonThreads:
         self._count = count
         self._threads: list[threading.Thread] = []
         self._tasks = queue.SimpleQueue[tuple[Future[Any], Callable[[], Any]] | None]()
+        self._all_may_work = threading.Event()
+        self._all_may_work.set()
 
     def submit(self, task: Callable[[], Answer]) -> Future[Answer]:
         future: Future[Answer] = Future()
@@ -36,9 +38,17 @@ class DaemonThreads:
     def ids(self) -> list[int]:
         return [thread.ident for thread in self._threads if thread.ident]
 
+    def rest_all_but_one(self, should_rest: bool) -> None:
+        """Each finishes its task first."""
+        if should_rest:
+            self._all_may_work.clear()
+        else:
+            self._all_may_work.set()
+
     def _work(self) -> None:
+        is_first = threading.current_thread() is self._threads[0]
         with contextlib.suppress(Abandoned):
-            while waiting := self._tasks.get():
+            while (is_first or self._all_may_work.wait()) and (waiting := self._tasks.get()):
                 future, task = waiting
                 if future.set_running_or_notify_cancel():
                     try:
@@ -52,6 +62,7 @@ class DaemonThreads:
             while True:
                 if waiting := self._tasks.get_nowait():
                     waiting[0].cancel()
+        self._all_may_work.set()
         for _ in self._threads:
             self._tasks.put(None)
 
