@@ -23,9 +23,10 @@ from crtopt._search.designs.archive import Scores, beaten
 from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.criteria import Criteria, Verdict
 from crtopt._search.designs.genes import Genes
-from crtopt._search.designs.space import MOST_CANDIDATES, Box, Site
+from crtopt._search.designs.space import Box, Site
 from crtopt._search.designs.tables import Tables
 from crtopt._search.designs.timing import has_own_sweep
+from crtopt._search.guesses.boxes import box_around
 from crtopt._search.guesses.fit import LocalFit
 from crtopt._search.guesses.population import Population
 from crtopt._search.guesses.shares import Shares
@@ -344,7 +345,7 @@ class Climber:
         return self._random.permutation(points)
 
     def _box(self, assemblies: Assemblies, way: str) -> tuple[Criteria, Box]:
-        """Around a member or a variation of one, long in the row that an engine sweeps."""
+        """Around a member, or a variation of one."""
         genes, draw = assemblies.kept(Genes, self.shape), self._random
         sites = self.population.sites()
         site = sites[int(len(sites) * draw.random() ** _GREED)]
@@ -356,21 +357,8 @@ class Climber:
                 hopeful = self._screen(assemblies, genes).sift(hopeful, is_rough=True).picks
             site = genes.site(draw.choice(hopeful if len(hopeful) else rows).tolist())
         criteria = assemblies.of(site.assembly)
-        space, box, volume = criteria.space, site.box(), self._volumes[way]
-        whole, last = space.whole, space.order[-1]
-        others = [axis for axis in space.order[:-1] if whole.width(axis) > 1]
-        others = draw.permutation(others).tolist()[: draw.integers(1, len(others) + 2)]
-        if way == _SWEEP_TAU:
-            reach = draw.choice([1, 2, max(whole.high)])
-            for axis in space.tau_axes:
-                box = _widened(box, whole, axis, 2 * int(reach) + 1)
-        for done, axis in enumerate([last, *others]):
-            width = volume ** (1 / (len(others) + 1 - done))
-            if axis == last:
-                width = min(volume, width * draw.uniform(1, 16))
-            box = _widened(box, whole, axis, min(round(width), MOST_CANDIDATES))
-            volume /= box.width(axis)
-        return criteria, space.in_order(box) or site.box()
+        volume = self._volumes[way]
+        return criteria, box_around(site, criteria.space, volume, way == _SWEEP_TAU, draw)
 
 
 def _hashes(rows: Rows) -> list[int]:
@@ -380,9 +368,3 @@ def _hashes(rows: Rows) -> list[int]:
 def _has_opaque_goal(assemblies: Assemblies) -> bool:
     goals = assemblies.study.goals
     return len(goals) == 1 and goals[0].name in assemblies.sample.opaque
-
-
-def _widened(box: Box, whole: Box, axis: int, width: int) -> Box:
-    width = min(max(width, 1), whole.width(axis))
-    low = min(max(box.low[axis] - width // 2, 0), whole.width(axis) - width)
-    return box.cut(axis, low, low + width - 1)
