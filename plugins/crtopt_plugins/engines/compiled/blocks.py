@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from crtopt import Block, Demand, Layout, Swept
-from crtopt.toolkit import Rows, Tube, packing_volumes
+from crtopt.toolkit import Rows, packing_volumes
 from crtopt_plugins.engines.compiled import basis, sweep as kernels
 from crtopt_plugins.engines.compiled.calls import first_collision, own_workspace
 from crtopt_plugins.engines.compiled.collision import UNDECIDED
@@ -122,6 +122,8 @@ class _BigRows:
         near = (reach >> drop) - (_DROPPED_ERROR + widths[quietest] if drop else 0)
         if near <= 0:
             return 0
+        from crtopt.toolkit import Tube  # it loads FLINT, which few searches need
+
         rows = Tube(space.moduli[:size].tolist(), widths, reach).basis
         for j, row in enumerate(rows):
             own = row[quietest]
