@@ -31,6 +31,15 @@ def test_a_full_disk_and_a_closed_pipe(tmp_path, arguments):
     assert run.returncode == 0
 
 
+def test_files_are_written_though_the_reader_has_gone(tmp_path):
+    arguments = "optimize -t 1,1 --max 30 --save best.toml --plot best.png"
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONUNBUFFERED": "1"}}
+    with subprocess.Popen([*COMMAND, *arguments.split()], stdout=subprocess.PIPE, **options) as run:
+        run.stdout.close()
+    assert run.returncode == 0
+    assert {path.name for path in tmp_path.iterdir()} == {"best.toml", "best.png"}
+
+
 @pytest.mark.slow
 def test_a_hostile_environment(tmp_path):
     cli(

@@ -6,8 +6,10 @@ import io
 import json
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any, TextIO
 
+from crtopt._files.writing import is_closed_pipe
 from crtopt._output.text import printable
 
 _SPELLED = {"τ": "tau", "σ": "sigma", "Δ": "Delta", "Σ": "sum", "χ": "chi", "≈": "~", "≥": ">="}
@@ -32,6 +34,31 @@ def abandon_stdout() -> None:
     """Python would otherwise fail once more as it flushes on exit."""
     with contextlib.suppress(OSError, ValueError):
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+class PatientOutput:
+    """Standard output for a command that has files to write, and so must outlast its reader."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        self._attempt(lambda: self._stream.write(text))
+        return len(text)
+
+    def flush(self) -> None:
+        self._attempt(self._stream.flush)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def _attempt(self, writing: Callable[[], object]) -> None:
+        try:
+            writing()
+        except OSError as error:
+            if not is_closed_pipe(error):
+                raise
+            abandon_stdout()
 
 
 @contextlib.contextmanager

@@ -9,6 +9,7 @@ import signal
 import sys
 import textwrap
 import warnings
+from contextlib import redirect_stdout
 from typing import Annotated, Any
 
 import typer
@@ -16,7 +17,7 @@ from typer.core import TyperCommand, TyperGroup
 
 import crtopt
 from crtopt._cli import budget, calibrate, decode, engines, export, optimize, ranges, runs, simulate
-from crtopt._cli.console import abandon_stdout, lose_no_text, remark
+from crtopt._cli.console import PatientOutput, abandon_stdout, lose_no_text, remark
 from crtopt._cli.options import Plugins, as_command
 from crtopt._errors import CrtoptError, InputError
 from crtopt._files.writing import is_closed_pipe
@@ -96,9 +97,11 @@ class _Subcommand(TyperCommand):
                 formatter.write_dl(records)
 
     def invoke(self, ctx: Any) -> Any:
+        has_files = ctx.params.get("save") or ctx.params.get("plot")
         try:
             try:
-                return super().invoke(ctx)
+                with redirect_stdout(PatientOutput(sys.stdout) if has_files else sys.stdout):
+                    return super().invoke(ctx)
             finally:
                 sys.stdout.flush()
         except OSError as error:
