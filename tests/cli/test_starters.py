@@ -51,7 +51,7 @@ def test_a_starter_leads_to_a_decoder(kind, tmp_path):
             break
     assert done.returncode == 0, done.stderr
     sensor = crtopt.Sensor.load(tmp_path / "best.toml")
-    source = "--from best.toml" + (" --nearest" if sensor.tau is None else "")
+    source = "--from best.toml"
     assert run("range", "--from best.toml").startswith("Range ")
     assert "success" in run("simulate", source, "--trials 200")
     decoder = sensor.nearest_decoder() if sensor.tau is None else sensor.decoder()

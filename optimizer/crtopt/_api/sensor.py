@@ -360,7 +360,8 @@ class Sensor(SensorData):
 
         Args:
             length: One or several, in place of the sensor's own. The drift is that of the longest.
-            **options: `trials`, `seed` and `nearest`, as for `crtopt.simulate`.
+            **options: `trials`, `seed` and `nearest`, as for `crtopt.simulate`. The last is the
+                default for a sensor that has only σ.
 
         Example:
             >>> crtopt.Sensor.of((65, 120, 162), tau=1).simulate(trials=100).outcomes[0].success
@@ -375,7 +376,9 @@ class Sensor(SensorData):
         if length is not None and any(self.drift):
             sensor = self.replace(length=longest(length))
         model |= {"sigma": sensor.sigma, "continuous": self.continuous}
-        tau = sensor.tau if options.get("nearest") else needed_tau(sensor)
+        if options.get("nearest") is None:
+            options["nearest"] = self.has_only_sigma and self.wrap
+        tau = sensor.tau if options["nearest"] else needed_tau(sensor)
         return simulate(self.moduli, tau, **model, **options)
 
     def _tau(self) -> tuple[Number, ...]:

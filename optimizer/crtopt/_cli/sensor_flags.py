@@ -1,6 +1,7 @@
 """The options that describe a sensor: its numbers, or a file and what differs from it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated
 
@@ -144,7 +145,7 @@ class SensorFlags:
         """Without --drift, which needs a length."""
         from crtopt._analysis.sensors import warn_of_drift, warn_of_phases
 
-        design = self._design()
+        design = self.design
         sensor = design.replace(
             tau=self.tau,
             sigma=self.sigma,
@@ -168,7 +169,9 @@ class SensorFlags:
             _warn_of_short_circle(sensor)
         return sensor
 
-    def _design(self) -> "crtopt.Sensor":
+    @cached_property
+    def design(self) -> "crtopt.Sensor":
+        """As the file or the moduli give it, before the other options. A pipe reads only once."""
         if self.source and self.has_periods:
             raise InputError("--from and --moduli contradict each other. Keep one.")
         if self.source:

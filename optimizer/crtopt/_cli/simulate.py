@@ -42,11 +42,11 @@ def simulate(
 
     sensor = replace(flags, length=length and spell(longest(length))).sensor()
     note_drift(sensor)
-    run = sensor.simulate(length, trials=trials, seed=seed, nearest=nearest)
+    run = sensor.simulate(length, trials=trials, seed=seed, nearest=nearest or None)
     if as_json:
         rows = [outcome._asdict() | {"length": plain(outcome.length)} for outcome in run.outcomes]
         chances = {"failure": run.failure, "decode_failure": run.decode_failure}
-        if len(rows) == 1 and nearest:
+        if len(rows) == 1 and run.outcomes[0].nearest_success is not None:
             chances["nearest_failure"] = rows[0]["nearest_failure"]
         print_json({"range": plain(run.range), **chances, "rows": rows})
     else:
