@@ -109,3 +109,20 @@ def test_a_noise_factor_is_the_same_as_stating_more_noise():
     doubled["channel"][0]["sigma"][1][1] = "2%"
     scaled = study("1% + 0.5", 0.3, 1.5, noise_factor=2)
     assert crtopt.Study.from_dict(scaled) == crtopt.Study.from_dict(doubled)
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (CLEAN.replace("0.6", ""), "gears.csv, row 3, column price: is blank, so '17T' adds no"),
+        (CLEAN.replace("mass", "effort"), "If you meant the study's 'effort', give it in the"),
+    ],
+)
+def test_a_cell_that_would_count_for_nothing_gets_a_warning(data, message, tmp_path):
+    with pytest.warns(crtopt.CrtoptWarning, match=message):
+        parts_in(tmp_path, data)
+
+
+def test_a_list_of_copies_is_shown_its_right_form(tmp_path):
+    with pytest.raises(crtopt.InputError, match=r"copies = \{ min = 2, max = 4 \}"):
+        parts_in(tmp_path, CLEAN, copies=[2, 4])

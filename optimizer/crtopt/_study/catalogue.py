@@ -15,9 +15,12 @@ from crtopt._rational import exact
 from crtopt._study.fields import Fields
 from crtopt._study.moduli import SETTINGS
 from crtopt._study.noise import Fetch
+from crtopt._words import counted
 
 MOST_PARTS = 20_000  # in one catalogue; so many are read in a second or two
-_KEYS = ("name", *SETTINGS, "tau", "sigma", "drift", "price")
+_ADDED_KEYS = ("tau", "sigma", "drift", "price")  # over a channel and its parts
+_KEYS = ("name", *SETTINGS, *_ADDED_KEYS)
+_CHANNEL_KEYS = ("effort", "copies", "constant")  # which a part cannot give
 _OTHER_WORDS = {"τ": "tau", "σ": "sigma", "cost": "price", "period": "modulus"}
 _NEARLY = 0.78  # difflib's likeness: two letters of five swapped, or one wrong
 _COMMA_NUMBER = re.compile(r"[+-]?(\d{1,3}([. ]\d{3})+|\d+),\d+([eE][+-]?\d+)?\s*[^\d,]*")
@@ -63,6 +66,7 @@ def read_slots(channel: Fields, fetch: Fetch) -> list[Slot]:
         _check_names(offers)
         _warn_of_near_keys({column for offer in offers for column in offer.part}, origin)
         slots.append(Slot(name, offers, _setting(offers)))
+        _warn_of_blanks(offers)
     return slots
 
 
@@ -187,8 +191,29 @@ def _setting(offers: list[Offer]) -> str | None:
     return key
 
 
+def _warn_of_blanks(offers: list[Offer]) -> None:
+    """A forgotten cell makes its part free or perfect, and so the likeliest to win."""
+    for key in _ADDED_KEYS:
+        blank = [offer for offer in offers if key not in offer.part and offer.is_in_file]
+        if 0 < len(blank) < len(offers):
+            others = f", as do {counted(len(blank) - 1, 'other')}" if blank[1:] else ""
+            warnings.warn(
+                f"{blank[0].at(key)}: is blank, so {blank[0].part.name!r} adds no {key}{others}. "
+                "Fill it in, with 0 if that is right.",
+                CrtoptWarning,
+                stacklevel=2,
+            )
+
+
 def _warn_of_near_keys(columns: Iterable[str], origin: str) -> None:
     columns = set(columns)
+    for column in sorted(columns.intersection(_CHANNEL_KEYS)):
+        warnings.warn(
+            f"{origin}: the column {column!r} is taken as your own, so the search ignores it. "
+            f"If you meant the study's {column!r}, give it in the [[channel]].",
+            CrtoptWarning,
+            stacklevel=2,
+        )
     unused = [key for key in _KEYS if key not in columns]
     for column in sorted(columns.difference(_KEYS)):
         word = re.split(r"\s*[(\[/]", column)[0]  # as in "price (EUR)"

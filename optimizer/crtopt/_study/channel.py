@@ -286,6 +286,11 @@ def _raised(taus: _Taus, extra: Amount, moduli: Axis) -> _Taus:
 
 def _read_copies(fields: Fields) -> range:
     given, place = fields.get("copies", 1), fields.at("copies")
+    if isinstance(given, list):
+        raise InputError(
+            f"{place}: must be one number, or its ends; got a list. "
+            "Write, for example, copies = { min = 2, max = 4 }."
+        )
     if not isinstance(given, dict):
         fewest = most = whole(given, place, 1, MAX_CHANNELS)
     else:

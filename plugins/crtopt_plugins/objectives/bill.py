@@ -37,12 +37,12 @@ class PriceSum(_ChannelSum):
         return Estimates(total, total)
 
     def assumes(self) -> str | None:
-        free = [c.name for c in self.study.channels if c.price is None]
+        free = [c.name for c in self.study.channels if c.price is None and not c.parts]
         free += [
             part.name
             for channel in self.study.channels
             for _, part in channel.parts
-            if "price" not in part and channel.price is not None
+            if "price" not in part
         ]
         if not free:
             return None
