@@ -289,7 +289,9 @@ def test_the_sensor_has_the_tau_and_sigma_of_the_design(gears, tmp_path):
 
 
 def test_a_design_in_use_gets_its_best_parts(gears):
-    mine = crtopt.optimize(gears, against=[29, 23]).against
+    result = crtopt.optimize(gears, against=[29, 23])
+    assert any("was given the parts and efforts" in sentence for sentence in result.assumptions)
+    mine = result.against
     chips = [{"chip": "=cheap"}, {"chip": "fine"}]
     scored = [
         crtopt.evaluate(gears, [29, 23], parts=parts)
@@ -347,3 +349,26 @@ def test_a_false_claim_about_other_parts_withdraws_the_proof(gears):
     gears.write_text(GEARS.replace("price_sum", "dearest").replace("= 500", "= 3000"))
     result = crtopt.optimize(gears, objectives=[Dearest])
     assert not result.proved and "mixes_parts" in result.doubts[0]
+
+
+DRIFTING = """
+maximize = "range"
+length = 4000
+wrap = true
+channel = [
+    { modulus = 16, tau = 0.24, drift = "5 ppm" }, { modulus = 14, tau = 0.22, drift = "5 ppm" },
+    { modulus = 15, tau = 0.23, drift = "5 ppm" }, { modulus = 19, tau = 0.27, drift = "5 ppm" },
+]
+"""
+
+
+def test_a_range_beyond_the_length_is_not_called_safe_under_drift(tmp_path):
+    (tmp_path / "study.toml").write_text(DRIFTING)
+    done = cli("optimize study.toml --out run", cwd=tmp_path)
+    assert "range 11760.42, safe over 4999 with its drift." in done.stdout.splitlines()[0]
+    assert "no design is sure to be safe beyond that" in done.stderr
+    cli("report run", cwd=tmp_path)
+    for text in (done.stdout, (tmp_path / "run" / "report.html").read_text("utf-8")):
+        assert "safe with its own drift is 4999" in text and "Any span" not in text
+    sensor = crtopt.Sensor.load(tmp_path / "run")
+    assert [sensor.replace(length=n).margin().admissible for n in (4999, 5000)] == [True, False]

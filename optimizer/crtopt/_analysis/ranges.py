@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from crtopt._analysis.drift import drifted, longest_safe_length, read_drifts
 from crtopt._analysis.inputs import Numerics, check_channel_count, read_design, read_loss, untrusted
 from crtopt._errors import InputError, OutOfReachError
+from crtopt._model.sensor import SensorData
 from crtopt._plugins.blame import blamed
 from crtopt._plugins.grid import Scaled
 from crtopt._plugins.problem import Problem, Task
@@ -105,6 +106,20 @@ def dynamic_range(
     if design.circle is not None:
         return range_at(design.back(design.circle))
     return longest_safe_length(checked, range_at)
+
+
+def longest_with_drift(sensor: SensorData, drift: Numerics, engine: str = "auto") -> Number:
+    """The longest length that is safe with its own drift, after any loss that the sensor allows."""
+    return dynamic_range(
+        sensor.moduli,
+        sensor.tau_before_drift or 0,
+        wrap=sensor.wrap,
+        engine=engine,
+        lose=sensor.lose,
+        wrong=sensor.wrong,
+        drift=drift,
+        start=sensor.start,
+    )
 
 
 def dynamic_ranges(

@@ -183,6 +183,7 @@ def allocate(
     """
     checked = read_moduli(moduli)
     span = read_length(checked, length, circular)
+    has_least = tau is not None  # of the caller's, and not only the drift
     if any(read_drifts(drift, len(checked))):
         errors = {"tau": 0 if tau is None else tau, "sigma": sigma, "drift": drift}
         sensor = changed(SensorData(read_channels(checked)), **errors, length=span, start=start)
@@ -213,7 +214,7 @@ def allocate(
     for channel, step in zip(channels, steps, strict=True):
         channel["resolution"] = step
         if "min" in channel["tau"]:
-            _start_on_a_step(channel["tau"], step)
+            _start_on_a_step(channel["tau"], step, has_least)
     budgets = _Budgets(Study.from_dict(content), lose or 0, are_shares(given_steps))
     found = _fairest(budgets) if is_fair else _best(budgets, goal, tau is not None)
     found = replace(found, steps=steps, study=budgets.study, by_share=budgets.by_share)
@@ -334,7 +335,7 @@ def _channels(
     return channels
 
 
-def _start_on_a_step(ends: dict[str, Number], step: Number) -> None:
+def _start_on_a_step(ends: dict[str, Number], step: Number, warns: bool) -> None:
     given = ends["min"]
     ends["min"] = tidy(-(-given // step) * step)
     if ends["min"] != given:
@@ -343,8 +344,9 @@ def _start_on_a_step(ends: dict[str, Number], step: Number) -> None:
             raise InputError(
                 f"tau: {advice} lies from {show(given)} to the cap. Give a finer --resolution."
             )
-        text = f"the least τ of {show(given)} is {advice}, so it starts at {show(ends['min'])}."
-        warnings.warn(text, CrtoptWarning, stacklevel=3)
+        if warns:
+            text = f"the least τ of {show(given)} is {advice}, so it starts at {show(ends['min'])}."
+            warnings.warn(text, CrtoptWarning, stacklevel=3)
 
 
 def _warn_of_no_choice(goal: str, is_flat: bool, has_least: bool) -> None:

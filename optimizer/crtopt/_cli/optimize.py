@@ -302,12 +302,7 @@ def _print_result(result: "Findings", as_json: bool, brief: bool) -> None:
     say(*results.assumptions(result))
     if result.designs and not brief and len(study.goals) == 1 and study.has_tau:
         best = results.explain_best(result)
-        say(
-            "",
-            ranges.worst_loss(best),
-            ranges.safe_values(best, study.unit),
-            ranges.first_collision(best),
-        )
+        say("", ranges.worst_loss(best), *results.safe_values(result, best))
         if not results.states_slack(result):
             say(ranges.brittleness(best, result.channels_of(result.designs[0])))
     if result.against:

@@ -74,16 +74,9 @@ def dynamic_range(
 
 
 def _longest_length(sensor: "crtopt.Sensor", drift: Any, engine: str) -> Number:
-    return crtopt.dynamic_range(
-        sensor.moduli,
-        sensor.tau_before_drift or 0,
-        wrap=sensor.wrap,
-        engine=engine,
-        lose=sensor.lose,
-        wrong=sensor.wrong,
-        drift=drift,
-        start=sensor.start,
-    )
+    from crtopt._analysis.ranges import longest_with_drift
+
+    return longest_with_drift(sensor, drift, engine)
 
 
 def _print_longest_length(sensor: "crtopt.Sensor", drift: str, engine: str, as_json: bool) -> None:

@@ -88,7 +88,9 @@ def _about_best(result: Findings) -> dict[str, Any]:
         "staircase": lambda: _staircase(drawn, study.unit),
         "region": lambda: _region(drawn, length, study.unit, drawn_names),
     }
-    portrait, caption = portrait_figure(best, channels, study.length, study.unit)
+    longest = results.longest_length(result)
+    reach = best if longest is None else replace(best, range=longest, witness=None)
+    portrait, caption = portrait_figure(reach, channels, study.length, study.unit)
     figures: dict[str, Any] = {"portrait": _embedded(portrait), "portrait_caption": caption}
     if shown := pictures(result):
         figure, figures["captions"] = pictures_figure(shown)
@@ -114,8 +116,7 @@ def _about_best(result: Findings) -> dict[str, Any]:
             *results.assumptions(result),
         ],
         "loss": ranges.worst_loss(best),
-        "safe": ranges.safe_values(best, study.unit),
-        "collision": ranges.first_collision(best),
+        "safe": " ".join(results.safe_values(result, best)),
         "equal": ranges.equal_noise(best, channels),
         "headroom": ranges.headroom(best, channels),
         "brittle": None if results.states_slack(result) else ranges.brittleness(best, channels),

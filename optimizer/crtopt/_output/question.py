@@ -9,6 +9,8 @@ from crtopt._rational import Amount, Number, show, tidy
 from crtopt._study.study import Study
 from crtopt._words import counted, series
 
+_OF_PARTS = "depends on the parts"
+
 
 def unit_of(study: Study, name: str) -> str:
     """The unit of an objective, as far as a loaded plugin tells."""
@@ -79,16 +81,10 @@ def _noise(study: Study) -> str:
     has_sigma = any(channel.sigma for channel in study.builds)
     parts = []
     if study.has_tau:
-        tau = (
-            "with that of the parts" if "tau" in columns else each_or_all(list(map(_tau, channels)))
-        )
+        tau = _OF_PARTS if "tau" in columns else each_or_all(list(map(_tau, channels)))
         parts.append(f"largest error τ {tau}")
     if has_sigma:
-        sigma = (
-            "with that of the parts"
-            if "sigma" in columns
-            else each_or_all(list(map(_sigma, channels)))
-        )
+        sigma = _OF_PARTS if "sigma" in columns else each_or_all(list(map(_sigma, channels)))
         has_effort = any(build.effort != 1 for build in study.builds)
         parts.append(f"Gaussian σ {sigma}{', at an effort of 1' * has_effort}")
     if any(build.drift for build in study.builds):

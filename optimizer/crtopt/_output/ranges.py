@@ -60,9 +60,11 @@ def safety(
             f"{'any multiple of these τ covers' if factor else 'no τ above 0 covers'} {span}."
         )
     parts = zip(channels, report.tau, strict=True)
+    is_one_share = len(set(map(ratio, report.tau, report.moduli))) == 1
     limits = [
         f"{spell(share)} of the modulus"
         if gave_share(channel)
+        and (is_one_share or not channel.drift)
         and (share := ratio(factor * tau, channel.modulus)).denominator < _SIMPLE
         else safe_error_text(channel, factor * tau)
         for channel, tau in parts

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 
 from crtopt._analysis.explain import RangeReport, explain_range
+from crtopt._analysis.ranges import longest_with_drift
+from crtopt._output import ranges, sensors
 from crtopt._output.bill import parts_text
 from crtopt._output.number_text import (
     DIGITS,
@@ -15,7 +17,7 @@ from crtopt._output.number_text import (
 )
 from crtopt._output.question import unit_of
 from crtopt._output.text import Grid, duration
-from crtopt._rational import relative_gap, show, show_all
+from crtopt._rational import Number, relative_gap, show, show_all
 from crtopt._search.answers.advice import rounds_noise
 from crtopt._search.answers.design import Design, Miss
 from crtopt._search.answers.findings import Findings
@@ -32,6 +34,22 @@ def explain_best(result: Findings) -> RangeReport:
         length=study.circle,
         lose=result.lose,
     )
+
+
+def longest_length(result: Findings) -> Number | None:
+    """What the first design's own drift leaves of its range. None if drift does not shorten it."""
+    sensor = result._sensor_data(1)
+    if not any(sensor.drift) or sensor.circular or not result.study.has_tau:
+        return None
+    return longest_with_drift(sensor, sensor.drift)
+
+
+def safe_values(result: Findings, best: RangeReport) -> list[str]:
+    """A range takes the drift at the study's length, so with drift it promises nothing beyond."""
+    if (longest := longest_length(result)) is not None:
+        return [sensors.longest_with_drift(result._sensor_data(1), longest)]
+    sentences = [ranges.safe_values(best, result.study.unit), ranges.first_collision(best)]
+    return [sentence for sentence in sentences if sentence]
 
 
 def _range_key(result: Findings, design: Design) -> str:
@@ -80,8 +98,22 @@ def answer(result: Findings) -> str:
     text = f"The best design{'' if result.proved else ' so far'} has {_choice(result, best)}"
     if _chooses_tau(result):
         text += f" with τ = {_tau(result, best)}"
-    names = dict.fromkeys([study.goals[0].name, _range_key(result, best)])
-    return f"{text}: {', '.join(f'{name} {_figure(result, best, name)}' for name in names)}."
+    goal = study.goals[0].name
+    figures = [f"{goal} {_figure(result, best, goal)}"]
+    if (longest := longest_length(result)) is not None:
+        loss = " and the worst loss" if result.lose else ""
+        figures.append(f"safe over {with_unit(longest, study.unit)} with its drift{loss}")
+    elif (reach := _telling_range(result, best)) != goal:
+        figures.append(f"{reach} {_figure(result, best, reach)}")
+    return f"{text}: {', '.join(figures)}."
+
+
+def _telling_range(result: Findings, design: Design) -> str:
+    """Where a limit is on the range after a loss, that of all channels says little."""
+    kinds = result.study._objectives
+    limited = (limit.name for limit in result.study.limits if limit.name in kinds)
+    after_loss = (name for name in limited if kinds[name].takes_lost and kinds[name].is_length)
+    return next(after_loss, _range_key(result, design))
 
 
 def proof(result: Findings) -> str:
@@ -95,12 +127,12 @@ def proof(result: Findings) -> str:
     if result.doubts:
         return f"Not proved ({effort}): {' Also, '.join(result.doubts)}"
     gap = ""
-    if result.bound is not None and result.designs:
+    if result.bound and result.designs:  # a bound of 0 is seldom news
         name, maximize = result.study.goals[0]
         best = result.designs[0].values[name]
         gap = f" No design can have {name} {'above' if maximize else 'below'} {show(result.bound)}"
         share = 100 * relative_gap(best, result.bound)
-        gap += f", a gap of {share:.{'1f' if share >= 1 else '2g'}}%." if result.bound else "."
+        gap += f", a gap of {share:.{'1f' if share >= 1 else '2g'}}%."
     return f"Not proved ({effort}).{gap}"
 
 
@@ -109,7 +141,7 @@ def _columns(result: Findings, shown: Sequence[Design]) -> dict[str, list[str]]:
     columns = {settings_name(result.study.builds): [show_all(own.settings) for own in shown]}
     if any(any(own.parts) for own in shown):
         columns["parts"] = list(map(parts_text, shown))
-    if any(effort != 1 for own in shown for effort in own.effort):
+    if result._has_effort and all(own.effort for own in shown):
         columns["effort"] = [show_all(own.effort) for own in shown]
     if result.study.has_tau and "parts" not in columns:
         columns["τ"] = [_tau(result, own) for own in shown]

@@ -17,6 +17,7 @@ from crtopt._runs.what_if import WhatIf
 from crtopt._search.answers.findings import Findings
 
 _MOST_NAMED_LINES = 16  # a longer legend does not fit beside the plot
+_CROSS_HEIGHT = 0.04  # of the plot, for the crosses of one line
 
 
 def _label(result: Findings, name: str) -> str:
@@ -102,7 +103,7 @@ def sweep_figure(what_if: WhatIf) -> Figure:
         axis.plot(xs, ys, marker=marker, color=colour, label=literal(label))
         for x, y, row in zip(xs, ys, own, strict=True):
             if not row["feasible"]:
-                inset = 0.03 + 0.04 * (index % len(PALETTE))
+                inset = _CROSS_HEIGHT * (1 + index % len(PALETTE))
                 height = inset if what_if.study.goals[0].maximize else 1 - inset  # the bad end
                 axis.plot(x, height, "x", color=colour, transform=axis.get_xaxis_transform())
             elif not row["proved"]:
@@ -111,15 +112,32 @@ def sweep_figure(what_if: WhatIf) -> Figure:
         axis.update_datalim([(row[key], 0) for row in rows], updatey=False)
         axis.set_xscale(_scale([row[key] for row in rows]))
     axis.set_yscale(_scale([row[goal] for row in rows if row["feasible"]]))
-    axis.margins(y=0.2)
+    axis.margins(y=0.1)
+    if not all(row["feasible"] for row in rows):
+        _set_band_apart(axis, min(len(lines), len(PALETTE)), what_if.study.goals[0].maximize)
     unit = what_if.study.unit if key == "length" else ""
     axis.set(xlabel=labelled(literal(key), unit), ylabel=_label(what_if.found[0], goal))
-    notes = ["a cross: no design"] * (not all(row["feasible"] for row in rows))
+    notes = ["in the grey strip: no design"] * (not all(row["feasible"] for row in rows))
     notes += ["hollow: not proved"] * any(row["feasible"] and not row["proved"] for row in rows)
     axis.set_title("The best design" + (f" ({'; '.join(notes)})" if notes else ", proved"))
     if 1 < len(lines) <= _MOST_NAMED_LINES:
         figure.legend(loc="outside right center", frameon=False)
     return figure
+
+
+def _set_band_apart(axis: Axes, lines: int, is_below: bool) -> None:
+    """A strip beyond the scale, so that the crosses in it are not read as values."""
+    share = _CROSS_HEIGHT * (lines + 1)
+    low, high = axis.get_ylim()
+    ticks = [tick for tick in axis.get_yticks() if low <= tick <= high]
+    scale = axis.yaxis.get_transform()
+    bottom, top = scale.transform([low, high])
+    extra = (top - bottom) * share / (1 - share)
+    ends = [bottom - extra, top] if is_below else [bottom, top + extra]
+    axis.set_yticks(ticks)
+    axis.set_ylim(*scale.inverted().transform(ends))
+    start = 0 if is_below else 1 - share
+    axis.fill_between([0, 1], start, start + share, color="0.92", transform=axis.transAxes)
 
 
 def comparison_figure(comparison: Comparison) -> Figure:

@@ -3,6 +3,7 @@
 from crtopt._output import results
 from crtopt._output.text import Grid
 from crtopt._runs.what_if import WhatIf
+from crtopt._words import counted
 
 
 def table(what_if: WhatIf) -> Grid:
@@ -23,7 +24,9 @@ def table(what_if: WhatIf) -> Grid:
 def summary(what_if: WhatIf) -> str:
     found = what_if.found
     feasible, proved = sum(bool(own.designs) for own in found), sum(own.proved for own in found)
+    count = len(what_if.combinations)
     return (
-        f"Of {len(what_if.combinations)} combinations, {feasible} have a design, and "
-        f"{'all' if proved == len(what_if.combinations) else proved} are proved."
+        f"Of {counted(count, 'combination')}, {feasible} {'has' if feasible == 1 else 'have'} a "
+        f"design, and {'all' if proved == count > 1 else proved} "
+        f"{'is' if proved == 1 else 'are'} proved."
     )

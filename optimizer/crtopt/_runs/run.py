@@ -117,6 +117,11 @@ class _Run:
                 )
         if in_use:
             self._judged = judge(in_use, watch.stopped, ready.ledger)
+            if in_use.study.kinds:
+                self._remarks += (
+                    "Your design was given the parts and efforts that suit the study best. To "
+                    "state your own, name a sensor file that has them.",
+                )
         if folder and files.is_final(folder):
             stored = files.load_findings(folder)
             ranked = (

@@ -38,7 +38,7 @@ from crtopt._jit import can_compile
 from crtopt._maths.arrays import Rows
 from crtopt._model.known import Known
 from crtopt._model.sensor import SensorData
-from crtopt._rational import Number, Numeric, common_period, magnitude, rough, show_all
+from crtopt._rational import Number, Numeric, common_period, magnitude, rough, show, show_all
 
 _WORTH_COMPILING = 1500  # readings
 _WORTH_CALLING = 8  # once the kernel is loaded
@@ -134,7 +134,10 @@ class Decoder(BaseDecoder[Answers]):
     def _range_warning(self) -> str | None:
         if self.length > self.safe_length:
             is_whole = self.sensor.has_whole_values
-            return overreach(self._design, self._untrusted, self.length, self.safe_length, is_whole)
+            text = overreach(self._design, self._untrusted, self.length, self.safe_length, is_whole)
+            if drift := max(self.sensor.drift_errors):
+                text += f" These figures include the drift at this length, up to {show(drift)}."
+            return text
         is_short = self.sensor.length is None and self.length <= max(self.moduli) and not self.wrong
         if is_short and self.length < common_period(self.moduli) - 2 * max(self.tau):
             return short_range(self._design, self.length)

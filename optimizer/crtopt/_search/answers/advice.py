@@ -29,6 +29,7 @@ def advise(result: Findings) -> None:
         *_no_room(result),
         *_exposed_ends(result),
         *_short_after_loss(result),
+        *_beyond_the_drift(result.study),
         *_idle_parameters(result),
         *_spent_goal(result),
     )
@@ -128,11 +129,29 @@ def _exposed_ends(result: Findings) -> Iterator[str]:
             )
 
 
+def _is_a_range(kind: type[Objective]) -> bool:
+    return kind.is_length and kind.covers is not Objective.covers
+
+
+def _beyond_the_drift(study: Study) -> Iterator[str]:
+    length = study.length
+    if not length or study.circular or not any(build.drift for build in study.builds):
+        return
+    wanted = [goal.name for goal in study.goals if goal.maximize]
+    wanted += [limit.name for limit in study.limits if limit.least and limit.least > length]
+    for name, kind in _used(study).items():
+        if name in wanted and _is_a_range(kind):
+            yield (
+                f"{name} takes the drift at the length {show(length)}, so no design is sure to be "
+                "safe beyond that. To find the longest that is, try longer ones: give `optimize` "
+                "--vary length=A,B, or use crtopt.sweep."
+            )
+
+
 def _short_after_loss(result: Findings) -> Iterator[str]:
     length = result.study.length
     for name, kind in _used(result.study).items() if length and result.designs else ():
-        is_a_range = kind.is_length and kind.covers is not Objective.covers
-        if length and is_a_range and (reach := result.designs[0].values[name]) < length:
+        if length and _is_a_range(kind) and (reach := result.designs[0].values[name]) < length:
             yield (
                 f"{name} is {show(reach)}, below the length, which only all channels together "
                 f"cover. To demand more, limit {name} too, or give `allocate` --lose."

@@ -118,6 +118,11 @@ def assumptions(criteria: Criteria, best: Design | None = None) -> tuple[str, ..
         sentences += [f"Apart from {' and '.join(lossy)}, {rest} figures need every channel."]
     if not study.has_tau:
         sentences.append("The study gives no τ, so a range only means no ambiguity without noise.")
+    if best and best.drift_tau and not study.circular:
+        sentences.append(
+            "Every figure takes the drift at the study's length. Further out the drift is larger, "
+            "so a range beyond that length is a reserve, and no promise."
+        )
     if best and best._sensor and study.circular and not best._sensor.circular:
         sentences.append(
             f"The first design is safe over {show(best.values[criteria.range_name])}, which is "
