@@ -8,6 +8,7 @@ from support import cli
 
 STUDY = """
 minimize = "cost"
+search = { keep = 1 }  # so that no runner-up gives a change away
 
 [[channel]]
 modulus = { min = 10, max = 15 }

@@ -372,3 +372,19 @@ def test_a_range_beyond_the_length_is_not_called_safe_under_drift(tmp_path):
         assert "safe with its own drift is 4999" in text and "Any span" not in text
     sensor = crtopt.Sensor.load(tmp_path / "run")
     assert [sensor.replace(length=n).margin().admissible for n in (4999, 5000)] == [True, False]
+
+
+def test_a_batch_of_parts_that_is_cut_short_stays_open(monkeypatch):
+    def ragged(design):
+        return math.prod(design.moduli) * 7919 % 10007
+
+    monkeypatch.setattr(explorer.Explorer, "most_work", lambda _: 1e-4)
+    choices = [range(low, low + 7) for low in (10, 20, 30)]
+    channels = [
+        {"tau": 0, "parts": {"gear": [{"name": f"{m}T", "modulus": m} for m in moduli]}}
+        for moduli in choices
+    ]
+    study = {"minimize": "ragged", "channel": channels, "search": {"order": "bound"}}
+    result = crtopt.optimize(study, objectives=[ragged], keep=5)
+    every = sorted(ragged(crtopt.Candidate(own, ())) for own in itertools.product(*choices))
+    assert result.proved and [own.values["ragged"] for own in result.designs] == every[:5]

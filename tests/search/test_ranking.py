@@ -1,12 +1,14 @@
 """Ten designs means the ten best."""
 
 import itertools
+import math
 import random
 
 import pytest
 
 import crtopt
 from crtopt._search.running import dispatch, driver
+from crtopt._search.sweeps import sweep
 from support import cli_json, study_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::crtopt.CrtoptWarning")
@@ -21,6 +23,7 @@ def test_a_whole_list_equals_plain_enumeration(seed, monkeypatch):
     draw = random.Random(seed)
     if seed % 2:
         monkeypatch.setattr(dispatch, "_TRIAL_SECONDS", 0.002)
+        monkeypatch.setattr(sweep, "_LARGE_SPACE", 0)
     size, wrap, keep = draw.choice((2, 3)), draw.random() < 0.5, draw.choice((2, 5, 10, 40))
     axis = range(low := draw.randint(4, 40), low + (40 if size == 2 else 13))
     taus = [draw.choice((0, 1, 1, 2, low // 3))] * size  # the last is heavy noise
@@ -77,3 +80,13 @@ def test_a_list_that_was_not_asked_for_is_not_called_proved(monkeypatch, tmp_pat
     whole = crtopt.optimize(study, seconds=200, keep=5)
     assert (skipped.proved, skipped.ranked, whole.ranked) == (True, 1, 5)
     assert skipped.designs[0].values == whole.designs[0].values
+
+
+def test_runners_up_are_found_where_the_bound_is_tight(monkeypatch):
+    """Without noise, no runner-up's bound reaches the best design."""
+    monkeypatch.setattr(dispatch, "_TRIAL_SECONDS", 0.002)
+    monkeypatch.setattr(sweep, "_LARGE_SPACE", 0)
+    channel = {"copies": 3, "modulus": {"max": 200}, "tau": 0}
+    result = crtopt.optimize({"maximize": "range", "channel": [channel]}, keep=40, engine="numba")
+    every = [math.lcm(*moduli) for moduli in itertools.combinations(range(150, 201), 3)]
+    assert [own.values["range"] for own in result.designs] == sorted(every, reverse=True)[:40]

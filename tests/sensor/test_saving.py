@@ -143,3 +143,9 @@ def test_the_second_format_opens_whole():
     assert (first.parts, second.effort) == ((("gear", "40T"), ("chip", "12 bit")), 4)
     assert list(map(float, sensor.tau)) == [0.404, 0.45]
     assert sensor.decoder().decode([0.23, 0.7191]).value.round(1) == -150
+
+
+def test_each_of_two_equal_moduli_keeps_its_calibration(tmp_path):
+    text = "wrap = true\n" + "[[channel]]\nmodulus = 40\noffset = 3\n" * 2
+    with pytest.raises(crtopt.InputError, match="holds a calibration of the moduli 40,"):
+        saved_over(tmp_path / "c.toml", text, Sensor.of((40, 44), wrap=True, offset=5))
