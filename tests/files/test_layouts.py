@@ -149,3 +149,12 @@ def test_both_paths_and_any_block_size_agree(tmp_path, seed, monkeypatch):
     monkeypatch.setattr(lines, "_BLOCK", 700)
     monkeypatch.setattr(stream, "_WORTH_ARROW", 0)
     assert outcome(True) == outcome(False) == whole and len(whole[1]) == len(rows)
+
+
+@pytest.mark.parametrize("header", ["B [turn]  A [turn]", "B (turn) A (turn)", "B [turn]  A"])
+def test_names_with_units_count_between_spaces_too(header, tmp_path):
+    (path := tmp_path / "in.txt").write_text(f"{header}\n0.25      0.5\n0.1       0.75\n")
+    (sensor := tmp_path / "s.toml").write_text(
+        "channel = [{name = 'A', modulus = 40, tau = 1}, {name = 'B', modulus = 44, tau = 1}]"
+    )
+    assert "column 2 'A" in cli("decode", path, "--from", sensor).stderr.partition("as A")[0]

@@ -14,6 +14,7 @@ from crtopt._files.cells import (
     has_names,
     is_comment,
     is_numeric,
+    mentions,
     without_unit,
 )
 from crtopt._files.layout import TableLayout, find_layout
@@ -30,6 +31,7 @@ _LEAST_LIVE_ROWS = 20  # after so many, a pipe that has shown no data is not wai
 _MOST_NAMED = 20  # columns in a message
 _LONGEST_SHOWN = 40  # characters of a line in a message
 _TAIL_LINES = 16  # at the end of a file, where totals and padding stand
+_NAME_WITH_UNIT = re.compile(r"\S+(?: [(\[]\S*)?")  # as in "A [turn]"
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
 
@@ -92,7 +94,7 @@ class Table:
         self.first = list(self._new_splitter(columns, width).records(sample, self._before))
         self.splitter = self._new_splitter(columns, width)
         self._refuse_other_text(whole_sample, columns)
-        self._check_header_width(numbered)
+        self._check_header_width(numbered, names)
         if self.separator == " ":
             self._find_places(numbered)
         self.decimal = dialect.decimal or "."
@@ -194,7 +196,7 @@ class Table:
                 "move them out of the first column."
             )
 
-    def _check_header_width(self, lines: Mapping[int, str]) -> None:
+    def _check_header_width(self, lines: Mapping[int, str], wanted: Sequence[str]) -> None:
         widths = {len(cells) for _, cells in self.first}
         if not self._header or not widths:
             return
@@ -213,7 +215,13 @@ class Table:
         elif self.separator == " " and self.width > max(widths):
             # Names that stand wide apart are those of a fixed-width table with a blank column.
             names = re.split(r" {2,}", lines[header_line].strip())
-            if len(names) <= max(widths):
+            with_units = _NAME_WITH_UNIT.findall(lines[header_line])
+            fitting = [own for own in (names, with_units) if len(own) == max(widths)]
+            spaced = [cell for own in fitting[:1] for cell in own if " " in cell]
+            if any(mentions(cell, name) for cell in spaced for name in wanted):
+                self._header = header_line, fitting[0]
+                self._headers = [self._header]
+            elif len(names) <= max(widths):
                 # Names with spaces in them, or a title: they would name the wrong columns.
                 self._header = None
                 self._headers = []
