@@ -167,7 +167,9 @@ def test_a_safety_factor_below_one_is_the_nearest_miss():
 def test_a_stated_rate_holds_for_the_sensor_that_is_saved(tmp_path):
     channels = [{"count": {"min": low, "max": low + 2}, "sigma": "1%"} for low in (9, 13)]
     keys = {"minimize": "decode_failure", "circular": True, "constant": 360}
-    result = crtopt.optimize(keys | {"limits": {"range": {"min": 90}}, "channel": channels})
+    with pytest.warns(crtopt.CrtoptWarning) as caught:
+        result = crtopt.optimize(keys | {"limits": {"range": {"min": 90}}, "channel": channels})
+    assert any("leaves out the ends of the range" in str(own.message) for own in caught)
     reach = result.designs[0].values["range"]
     assert reach < 360 and any("not its whole circle" in text for text in result.assumptions)
     result.sensor().save(tmp_path / "s.toml")
@@ -178,3 +180,11 @@ def test_a_stated_rate_holds_for_the_sensor_that_is_saved(tmp_path):
     ]
     found = sensor.decoder().decode(readings)
     assert (found.status == "ok").all() and abs(found.value - values).max() < 3
+
+
+def test_a_sensor_is_scored_with_its_own_tau_if_that_is_larger():
+    channel = {"copies": 2, "modulus": {"max": 30}, "tau": 1}
+    study = {"maximize": "range", "length": 100, "channel": [channel]}
+    scored = [crtopt.evaluate(study, crtopt.Sensor.of((25, 30), tau=tau)) for tau in (0, 1, 3)]
+    assert [own.values["range"] for own in scored] == [150, 150, 30]
+    assert [own.feasible for own in scored] == [True, True, False]

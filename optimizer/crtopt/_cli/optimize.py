@@ -120,6 +120,8 @@ def optimize(
         signal.signal(signal.SIGINT, signal.default_int_handler)
         canvas.save(draw(), plot)
     if not has_design:
+        for path in filter(None, (save, plot)):
+            remark(f"{path} was not written, since there is no design.")
         raise Exit(1)
 
 

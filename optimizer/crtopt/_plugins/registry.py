@@ -47,7 +47,13 @@ class Registry:
             families = [item for part in manager.hook.crtopt_families() for item in part]
             objectives = list(map(as_objective, objectives))
             _check_offer(engines, objectives, families)
-        except (Exception, SystemExit) as error:
+        except SystemExit as error:
+            self._complain(
+                f"plugin {provider} was skipped: it called sys.exit({error.code!r}) as it loaded. "
+                'Put its script under `if __name__ == "__main__":`.'
+            )
+            return
+        except Exception as error:
             self._complain(f"plugin {provider} was skipped: {type(error).__name__}: {error}")
             return
         for engine in engines:

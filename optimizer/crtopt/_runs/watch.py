@@ -20,7 +20,7 @@ from crtopt._search.running.threads import DaemonThreads, abandon
 _POLL_SECONDS = 0.05
 _LEAST_PATIENCE = 1.0  # seconds that one call of an objective may go on, once the time is up
 _USUAL_CALLS = 3  # or so many times as long as its calls usually take
-_FIRST_VALUE_SECONDS = 20.0  # an objective may have to load or compile, and there is no answer yet
+_FIRST_VALUE_SECONDS = 5.0  # an objective may have to load or compile, and there is no answer yet
 _PARTING_SECONDS = 3.0  # for a search to store its state after Ctrl-C
 
 Answer = TypeVar("Answer")

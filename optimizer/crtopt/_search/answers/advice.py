@@ -108,7 +108,7 @@ def _no_room(result: Findings) -> Iterator[str]:
 def _exposed_ends(result: Findings) -> Iterator[str]:
     """A τ far below σ can cost nothing inside the range, and much at its ends."""
     study = result.study
-    if not study.wrap or study.circular:
+    if not study.wrap:
         return
     kinds = study._objectives
     judged = [("the best design's", best) for best in result.designs[:1]]
@@ -118,7 +118,8 @@ def _exposed_ends(result: Findings) -> Iterator[str]:
             value for key, value in design.values.items() if key in kinds and kinds[key].is_range
         )
         length = study.length or next(ranges, 0)
-        if not design.sigma or not length or isinstance(length, float):
+        has_ends = not (design._sensor or study).circular  # a short design keeps only an arc
+        if not has_ends or not design.sigma or not length or isinstance(length, float):
             continue
         lost = lost_at_ends(design.sigma, design.tau, length, not study.continuous)
         if lost > max(_MUCH_MORE * design.values[name], _NEGLIGIBLE):

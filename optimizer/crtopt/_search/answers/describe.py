@@ -126,8 +126,8 @@ def assumptions(criteria: Criteria, best: Design | None = None) -> tuple[str, ..
     if best and best._sensor and study.circular and not best._sensor.circular:
         sentences.append(
             f"The first design is safe over {show(best.values[criteria.range_name])}, which is "
-            "not its whole circle. Its figures hold there, and its sensor decodes only that part. "
-            "To demand a whole circle, give its length."
+            "not its whole circle. Its sensor decodes only that part, and its figures hold away "
+            "from the ends of it. To demand a whole circle, give its length."
         )
     return tuple(dict.fromkeys(filter(None, sentences)))
 
