@@ -58,6 +58,7 @@ _VARIED_CENTRES = 0.85  # of the swept boxes; the others lie around a member its
 _TIGHT = 0.2  # if more of the variations meet the limits, an opaque goal gains nothing by sweeps
 _GREED = 2.0
 _MOST_SEEN = 50_000
+_HASH_BASE = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio: odd, and its multiples spread evenly
 _NEAR_MISSES = 4  # designs that are valued only to learn how far they miss a limit
 
 
@@ -229,13 +230,18 @@ class Climber:
         self.guessed += len(drawn)
         is_fitted = bool(population.rivals()) and self._random.random() < _FITTED_SHARE
         rows = self._promising(drawn) if is_fitted else drawn
+        has_spare = False
         if is_valued := _has_opaque_goal(assemblies) and bool(population.entries):
-            rows = self._unseen(rows)[: math.ceil(count / self._passing)]
+            rows = self._unseen(rows)
+            needed = math.ceil(count / self._passing)
+            # More designs are no use if nothing but an opaque value can tell them apart.
+            has_spare = len(rows) > needed and not self._fit.is_good
+            rows = rows[:needed]
         if not len(rows):
             return []
         left = screen.sift(rows)
         if is_valued:  # only a limit can have dropped the others, so they need no second look
-            self._seen |= set(_hashes(rows)) - set(_hashes(left.picks))
+            self._seen |= set(_hashes(rows).tolist()) - set(_hashes(left.picks).tolist())
             if way == _BREED:
                 self._passing = max((3 * self._passing + len(left) / len(rows)) / 4, 1 / _MOST_BRED)
         self._work += screen.work
@@ -244,9 +250,7 @@ class Climber:
             left.put_best_first()
         found = self._new(genes, left.picks, count, is_taken)
         if way == _BREED:
-            # More designs are no use if nothing but an opaque value can tell them apart.
-            is_blind = _has_opaque_goal(assemblies) and len(rows) == len(drawn)
-            self._resize_brood(self._now() - started, has_spare=is_blind and len(left) > 2 * count)
+            self._resize_brood(self._now() - started, has_spare)
         if not found and not population.entries:
             misses = self._new(
                 genes, nearest_first(genes, drawn), min(count, _NEAR_MISSES), is_taken
@@ -256,8 +260,10 @@ class Climber:
 
     def _unseen(self, rows: Rows) -> Rows:
         """Each row once, in their order."""
-        firsts = {key: number for number, key in reversed(list(enumerate(_hashes(rows))))}
-        return rows[sorted(number for key, number in firsts.items() if key not in self._seen)]
+        keys, firsts = np.unique(_hashes(rows), return_index=True)
+        is_seen = np.fromiter(map(self._seen.__contains__, keys.tolist()), bool, len(keys))
+        unseen: Rows = rows[np.sort(firsts[~is_seen])]
+        return unseen
 
     def _screen(self, assemblies: Assemblies, genes: Genes) -> Screen:
         unbounded = (math.inf,) * len(assemblies.study.goals)
@@ -275,13 +281,13 @@ class Climber:
         if len(self._seen) > _MOST_SEEN:
             self._seen.clear()
         found: dict[Site, int] = {}
-        for number, row in enumerate(rows[: _MOST_VALUED + 8 * count].tolist()):
-            if hash(tuple(row)) in self._seen:
+        for number, key in enumerate(_hashes(rows[: _MOST_VALUED + 8 * count]).tolist()):
+            if key in self._seen:
                 continue
-            site = genes.site(row)
+            site = genes.site(rows[number].tolist())
             if hash(site) not in self._seen and not is_taken(site):
                 found[site] = number
-            self._seen.update((hash(tuple(row)), hash(site)))
+            self._seen.update((key, hash(site)))
             if len(found) == count:
                 break
         return found
@@ -361,8 +367,11 @@ class Climber:
         return criteria, box_around(site, criteria.space, volume, way == _SWEEP_TAU, draw)
 
 
-def _hashes(rows: Rows) -> list[int]:
-    return [hash(tuple(row)) for row in rows.tolist()]
+def _hashes(rows: Rows) -> Rows:
+    """A polynomial in each row's genes, which is meant to wrap around at 64 bits."""
+    words = (rows % _HASH_BASE if rows.dtype == object else rows).astype(np.uint64)
+    hashes: Rows = words @ np.full(rows.shape[1], _HASH_BASE, dtype=np.uint64).cumprod()
+    return hashes
 
 
 def _has_opaque_goal(assemblies: Assemblies) -> bool:

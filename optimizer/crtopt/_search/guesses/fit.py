@@ -30,6 +30,10 @@ class LocalFit:
         self._recent.append((min(max(rough(score), -_FARTHEST), _FARTHEST), _floats(genes)))
         self._news += 1
 
+    @property
+    def is_good(self) -> bool:
+        return self._model is not None
+
     def scores(self, rows: Rows) -> Rows | None:
         """None while there is no good fit."""
         if self._news > _REFIT * len(self._recent):
