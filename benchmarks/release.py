@@ -43,7 +43,6 @@ def commands() -> None:
         "region": ["region", "-m", "65415,65499,65063,64876", "-D", 10**12, "--json"],
     }
     proved = reference("optima") + [row for row in reference("targets") if row["optimum"]]
-    proved = [row for row in proved if "nearest_failure" not in study(row["study"]).read_text()]
     for name in [*(row["study"] for row in proved), "four-10bit"]:
         lines[name] = ["optimize", study(name), "--json"]
     for name, line in lines.items():

@@ -18,6 +18,7 @@ _ASSEMBLY_SECONDS = 1e-4  # to make the objectives of a design with parts, as ma
 _BATCH_SECONDS = 2e-4  # for NumPy's calls, however few the rows
 _ENTRY_SECONDS = 1e-7  # for each channel of a row, and for each cheap estimate
 _UNKNOWN_RANGE = 0.01  # for an engine that gives no times
+_DEAR_RANGE = 1e-4  # seconds, as where a compiled engine hands large numbers to another
 _TRIMMING_SECONDS = 1e-4
 _DEAR_BOUNDS = 20  # an objective that offers least errors has values well worth avoiding
 _SCREENED_SHARE = 0.02  # of the designs need a range, where estimates go first
@@ -58,7 +59,9 @@ class SearchTiming:
             declares(objective, "least_errors") for objective in criteria.objectives.values()
         )
         self.trimming = _TRIMMING_SECONDS * (_DEAR_BOUNDS if is_dear else 1)  # per axis of a box
-        self.skips_ranges = criteria.screens_before_ranges and not has_own_sweep(criteria.engine)
+        self.skips_ranges = criteria.screens_before_ranges and (
+            not has_own_sweep(criteria.engine) or self.range > _DEAR_RANGE
+        )
         self._ranged = _SCREENED_SHARE if self.skips_ranges else 1
 
     def sweep(self, box: Box) -> float:

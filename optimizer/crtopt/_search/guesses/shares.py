@@ -38,6 +38,10 @@ class Shares:
         now = min((self._accounts[part].turn for part in self._weights), default=0.0)
         for part in (part for part in weights if part not in self._weights):
             self._accounts.setdefault(part, _Account()).turn = now
+        # The seconds by which a part is ahead count by its new weight.
+        for part in weights.keys() & self._weights.keys():
+            account = self._accounts[part]
+            account.turn = now + (account.turn - now) * self._weights[part] / weights[part]
         self._weights = weights
         return min(weights, key=lambda part: self._accounts[part].turn)
 

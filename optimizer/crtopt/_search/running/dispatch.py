@@ -30,6 +30,7 @@ _LONGEST_TRIAL = 5.0
 _SHORT_TRIALS, _USUAL_TRIALS = 24, 200  # up to these numbers; later ones grow
 _OVERRUN = 3  # a trial that takes this many times its share hands the rest back
 _LONGER_FAMILY = 3  # times a trial: a family has tables to build first
+_BESIDE_A_PROOF = 0.25  # of a trial for a climb, or a few of them would outlast a short proof
 _SPARE = 1.5  # a trial lasts so many times as long as it takes to feed all workers once
 _SENDING_SECONDS = 0.015  # of Dask's client and scheduler, for one trial
 _FEWEST_ROUNDS = 5  # of trials in a search, since those that its end cuts off are lost
@@ -128,6 +129,8 @@ class Dispatch:
         elif sum(own.part == part for own in self.flights) >= self._most_climbs(pool):
             return False
         else:
+            if self.planner.sees_proof() and not is_hard_to_feed(pool):
+                seconds *= _BESIDE_A_PROOF
             climb = self.climbs.take(part, self._archive)
             job = self._job(budget=seconds, climber=climb.climber, is_steady=self.planner.is_steady)
             job = job._replace(most_seconds=self._most_seconds(seconds))

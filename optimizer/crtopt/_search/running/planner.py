@@ -33,16 +33,21 @@ _NO_PROOF_IN_SIGHT = {
 # Estimates of a proof are often far too long, so it takes over as the climbs stop gaining.
 _PROOF_FAR_OFF = {
     PROOF: _Claim(2, 2, untried=0.1),
-    POLISH: _Claim(0.04, 1.0),
-    ROAM: _Claim(0.1, 1.0),
+    POLISH: _Claim(0.04, 1.0, untried=0.3),
+    ROAM: _Claim(0.1, 1.0, untried=0.3),
     FAMILY: _NO_PROOF_IN_SIGHT[FAMILY],
 }
-_PROOF_IN_SIGHT = {PROOF: _Claim(8), POLISH: _Claim(0.04, 0.5), ROAM: _Claim(0.1, 0.5)}
+_PROOF_IN_SIGHT = {
+    PROOF: _Claim(8),
+    POLISH: _Claim(0.04, 0.5, untried=0.1),
+    ROAM: _Claim(0.1, 0.5, untried=0.1),
+}
 _FAMILY_FOR_RANGE = _Claim(0.6, 6.0)  # where the longest range is the goal, they hold the records
 _POLISH_BY_VALUES = _Claim(0.1, 0.6)  # with no sweeps, it soon runs out of good neighbours
 _LEADING_SAMPLER = _Claim(0.3, 1.0)
 
 _IN_SIGHT, _FAR_OFF = 1.5, 20  # the proof needs at most so many times the seconds of all workers
+_FAIR_CHANCE = 0.1  # of those seconds, for a proof that was ever no more than far off
 _OPAQUE_FAR_OFF = 4  # where each design needs a value, the estimate is seldom far wrong
 _SMALL_SECONDS = 1.0  # a proof that needs no more than this gains nothing from climbs
 _LONG_SECONDS = 6.0  # a proof that needs more has no time to spare for its runners-up
@@ -76,6 +81,7 @@ class Planner:
         self._seconds_left = 0.0  # of the proof, by the last estimate
         self._next_estimate = 0.0
         self._estimates = 0
+        self._was_near = False
         self.is_long = False  # the proof, by some estimate that had a design to go by
         is_plain = not assemblies.study.kinds and not assemblies.sample.opaque
         if is_plain and self._timing.box(assemblies.sample.space.whole) < 2 * _SMALL_SECONDS:
@@ -126,12 +132,13 @@ class Planner:
             return shares.next({POLISH: 1})
         wants_guesses = self._has_sampler or self._settings.order == "sampler"
         left = self._estimate_left(open_boxes, rivals)
-        if left < _SMALL_SECONDS and not wants_guesses:
+        is_short = left < _SMALL_SECONDS or (bool(rivals) and self._has_head_start())
+        if is_short and not wants_guesses:
             return shares.next({PROOF: 1})
         if self.sees_proof() and self._settings.order != "sampler":
             claims = dict(_PROOF_IN_SIGHT)
         else:
-            claims = dict(_PROOF_FAR_OFF if left <= self._far_off() else _NO_PROOF_IN_SIGHT)
+            claims = dict(_PROOF_FAR_OFF if self._has_hope(left) else _NO_PROOF_IN_SIGHT)
             self.is_steady &= bool(self._settings.trials) or self._landed_seconds < _STEADY_SECONDS
             has_own_goal = any(goal.name in criteria.opaque for goal in criteria.goals)
             if has_own_goal:
@@ -154,6 +161,18 @@ class Planner:
     def sees_proof(self) -> bool:
         """By the last estimate."""
         return self._seconds_left <= _IN_SIGHT * self._allowed()
+
+    def _has_head_start(self) -> bool:
+        """A proof in sight often ends long before its estimate, so it first gets a try alone."""
+        head_start = min(_SMALL_SECONDS, _FAIR_CHANCE * self._allowed())
+        is_opaque = self._assemblies.sample.opaque
+        return self.sees_proof() and self.proof_seconds < head_start and not is_opaque
+
+    def _has_hope(self, seconds_left: float) -> bool:
+        """One unlucky estimate does not end a proof that another has given a chance."""
+        is_near = seconds_left <= self._far_off()
+        self._was_near |= is_near and bool(self._estimates)
+        return is_near or (self._was_near and self.proof_seconds < _FAIR_CHANCE * self._allowed())
 
     def _is_slow(self) -> bool:
         is_timed = self._assemblies.sample.opaque and not self._settings.trials
