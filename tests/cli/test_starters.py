@@ -51,9 +51,9 @@ def test_a_starter_leads_to_a_decoder(kind, tmp_path):
             break
     assert done.returncode == 0, done.stderr
     sensor = crtopt.Sensor.load(tmp_path / "best.toml")
-    source = "--from best.toml"
+    source = "--from best.toml" + (" --nearest" if sensor.tau is None else "")
     assert run("range", "--from best.toml").startswith("Range ")
-    assert "success" in run("simulate", source, "--trials 200")
+    assert "success" in run("simulate", "--from best.toml --trials 200")
     decoder = sensor.nearest_decoder() if sensor.tau is None else sensor.decoder()
     value = sensor.start + decoder.length // 3
     readings = ",".join(str(value % modulus) for modulus in sensor.moduli)

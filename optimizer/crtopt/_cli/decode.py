@@ -93,8 +93,6 @@ def decode(
     from crtopt._output.decoded.writers import ARRAY_ENDINGS, writer_for
 
     files = files or []
-    if flags.source and not flags.tau:  # such a sensor has no other decoder
-        nearest = nearest or flags.design.has_only_sigma
     for_frames: dict[str, Any] = {
         "--neighbours": known.neighbours or None,
         "--full-amplitude": known.full_amplitude,

@@ -1,7 +1,6 @@
 """The options that describe a sensor: its numbers, or a file and what differs from it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Annotated
 
@@ -145,7 +144,7 @@ class SensorFlags:
         """Without --drift, which needs a length."""
         from crtopt._analysis.sensors import warn_of_drift, warn_of_phases
 
-        design = self.design
+        design = self._design()
         sensor = design.replace(
             tau=self.tau,
             sigma=self.sigma,
@@ -169,9 +168,7 @@ class SensorFlags:
             _warn_of_short_circle(sensor)
         return sensor
 
-    @cached_property
-    def design(self) -> "crtopt.Sensor":
-        """As the file or the moduli give it, before the other options. A pipe reads only once."""
+    def _design(self) -> "crtopt.Sensor":
         if self.source and self.has_periods:
             raise InputError("--from and --moduli contradict each other. Keep one.")
         if self.source:
