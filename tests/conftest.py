@@ -1,4 +1,5 @@
 import os
+from unittest import mock
 
 import pytest
 from hypothesis import settings
@@ -13,10 +14,10 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture
-def own_registry(monkeypatch):
+def own_registry():
     """Plugins that a test loads are gone after it."""
     found = registry()
-    monkeypatch.setattr(blame, "providers", blame.providers.copy())
     saved = {name: part.copy() for name, part in vars(found).items()}
-    yield found
+    with mock.patch.dict(blame.providers):
+        yield found
     vars(found).update(saved)

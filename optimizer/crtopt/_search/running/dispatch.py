@@ -37,7 +37,7 @@ _FEWEST_ROUNDS = 5  # of trials in a search, since those that its end cuts off a
 _CHOOSING_SECONDS = 0.01  # for the boxes of a trial, where the clock must not count
 _COUNTED_CLIMBS = 2
 _COUNTED_GUESSES = 8  # designs of a trial, with a trial count and opaque objectives
-_GUESS_SECONDS = 0.03  # of slow values in one trial; short, so that the next one learns from it
+_GUESS_SECONDS = 0.09  # of slow values in one trial; with less, breeding them takes a third as long
 _LEAST_CHARGE = 0.01  # seconds for any trial, which keeps the journal of a quick sampler small
 _MOST_ASKED = 400_000  # about 30 MB; the ledger still knows their values afterwards
 
