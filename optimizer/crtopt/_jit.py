@@ -1,5 +1,6 @@
 """Numba compilation, with a cache that survives edits, upgrades, damage and read-only installs."""
 
+import atexit
 import contextlib
 import functools
 import hashlib
@@ -245,7 +246,20 @@ def _compiled(function: Kernel, shortcuts: dict[str, bool]) -> Kernel:
     finally:
         numba.config.CACHE_DIR = users_folder
     _forgive_cache_errors(dispatcher)
+    _keep_threads_out_of_llvm_at_exit()
     return cast(Kernel, dispatcher)
+
+
+@functools.cache
+def _keep_threads_out_of_llvm_at_exit() -> None:
+    """A worker that a deadline left compiling would crash the program as LLVM is unloaded.
+
+    Every call into LLVM takes this lock. So the exit waits for one call, and no other starts.
+    """
+    from llvmlite.binding import ffi
+
+    if (lock := getattr(ffi.lib, "_lock", None)) is not None:
+        atexit.register(lock.__enter__)
 
 
 def _forgive_cache_errors(dispatcher: Any) -> None:

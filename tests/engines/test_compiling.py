@@ -191,3 +191,23 @@ def test_a_broken_compiler_is_blamed_on_its_engine():
         pytest.raises(crtopt.PluginError, match="slow"),
     ):
         wait_until(readiness.is_ready)
+
+
+def test_the_exit_waits_for_a_thread_that_is_inside_llvm():
+    script = """
+import threading, time
+from llvmlite.binding import ffi
+import crtopt_plugins.engines.compiled.basis
+
+def compile_on():
+    with ffi.lib._lock:
+        is_inside.set()
+        time.sleep(1)
+        print("left", flush=True)
+
+is_inside = threading.Event()
+threading.Thread(target=compile_on, daemon=True).start()
+is_inside.wait()
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (0, "left\n")
