@@ -134,6 +134,8 @@ def _main(package: str, module: str) -> None:
             os._exit(1)
         _lower_priority(os.getpid())
 
+    # On Windows, importing NumPy can hang while another thread reads a piped input.
+    importlib.import_module("numpy")
     watcher = threading.Thread(target=watch_starter, daemon=True)
     watcher.start()
     Compiler(Path(package), module)._run_in_turn(watcher.is_alive)

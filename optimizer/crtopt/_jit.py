@@ -34,6 +34,9 @@ _PROCESSOR_FIELDS = (
 )
 
 
+_CONTROL_GROUP = Path("/sys/fs/cgroup")
+
+
 def cores() -> int:
     """How many cores this process may use.
 
@@ -42,9 +45,18 @@ def cores() -> int:
         >>> toolkit.cores() >= 1
         True
     """
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    present = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(present or 1, quota_of_cores(_CONTROL_GROUP) or present or 1)
+
+
+@functools.cache
+def quota_of_cores(group: Path) -> int | None:
+    """What a container's control group allows, in either version of its files."""
+    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with contextlib.suppress(OSError, ValueError):  # "max" is no quota
+            quota, period = map(int, " ".join((group / name).read_text() for name in names).split())
+            return -(-quota // period) if min(quota, period) > 0 else None
+    return None
 
 
 def can_compile() -> bool:

@@ -1,5 +1,8 @@
 """Stated limits, and the work counter that turns a hang into a refusal."""
 
+from collections.abc import Callable
+from contextvars import ContextVar
+
 from crtopt._errors import OutOfReachError
 
 MAX_CHANNELS = 12
@@ -9,6 +12,14 @@ REGION_TOO_LARGE = (
     "the region is too large to work out. Give a cap on the error bounds (--cap), or a lower one, "
     "or a coarser --resolution."
 )
+
+
+class Abandoned(BaseException):
+    """Raised in a thread that nobody waits for any more."""
+
+
+# A worker sets this. Each piece of long work asks it first, so that a batch of them can end early.
+is_abandoned: ContextVar[Callable[[], bool]] = ContextVar("is_abandoned", default=lambda: False)
 
 
 class Effort:
@@ -26,6 +37,8 @@ class Effort:
     """
 
     def __init__(self, steps: int, refusal: str = REGION_TOO_LARGE) -> None:
+        if is_abandoned.get()():
+            raise Abandoned
         self._left = steps
         self._refusal = refusal
 

@@ -25,6 +25,7 @@ _PI = re.compile(
 )
 _RADIAN_STEPS = 10**7  # to a turn: finer than any phase is measured
 _FLOAT_TIE = 1e-9  # floats that differ by a smaller share are equal
+_ROOT_DIGITS = 15  # as many as a float is sure to hold
 _LARGEST = 10**300  # of any input: its ranges and shares must still fit a float
 
 # One modulus in each unit. The float 2π is just below the true one, so shares err upwards.
@@ -228,6 +229,20 @@ def rough(value: Value) -> float:
 def power_of_ten_below(size: Fraction) -> Number:
     power = Fraction(10) ** (len(str(size.numerator)) - len(str(size.denominator)))
     return tidy(power if power <= size else power / 10)
+
+
+def root_above(square: Number) -> Number:
+    """The square root: exact if it is rational, and else rounded up to 15 significant digits."""
+    root = ratio(math.isqrt(square.numerator), math.isqrt(square.denominator))
+    if root * root == square:
+        return root
+    # `nearly` has the root's first digit in the right place, or one place too low.
+    nearly = Fraction(math.isqrt(square.numerator * square.denominator), square.denominator)
+    first_place = power_of_ten_below(nearly)
+    if (10 * first_place) ** 2 <= square:
+        first_place *= 10
+    step = Fraction(first_place, 10 ** (_ROOT_DIGITS - 1))
+    return tidy((math.isqrt(square // step**2) + 1) * step)
 
 
 def common_period(moduli: Iterable[Number]) -> Number:

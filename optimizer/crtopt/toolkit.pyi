@@ -17,7 +17,9 @@ from ._maths.bounds import (
     packing_bound as packing_bound,
     range_ceiling as range_ceiling,
 )
+from ._maths.circle import longest_arc as longest_arc
 from ._maths.corners import forbid as forbid, minimal as minimal
+from ._maths.gaussian import upper_tails as upper_tails
 from ._maths.shared_factors import (
     packing_volumes as packing_volumes,
     range_ceilings as range_ceilings,

@@ -10,7 +10,7 @@ import pytest
 
 import crtopt
 from crtopt._analysis.fairness import Ladder, fairest
-from support import cli, cli_json
+from support import cli, cli_json, register
 
 pytestmark = pytest.mark.filterwarnings("ignore::crtopt.CrtoptWarning")
 
@@ -191,3 +191,24 @@ def test_a_budget_that_is_not_proved_fairest_is_not_shown_as_such():
     with mock.patch("crtopt._api.allocate.fairest", hurried):
         assert crtopt.allocate((17, 19, 23), 720, wrap=True, weights=1).fair_tau is None
         assert "Not proved" in cli("allocate -m 17,19,23 -D 720 --wrap").stdout
+
+
+def test_a_budget_by_price_does_not_depend_on_the_unit():
+    shares = []
+    for circle in (360, 360 * 3600):
+        sensor = crtopt.Sensor.of(count=(64, 63), constant=circle, circular=True)
+        best = sensor.allocate(price=(1, 4), resolution="0.01deg")
+        shares.append([tau / modulus for tau, modulus in zip(best.tau, sensor.moduli, strict=True)])
+    assert shares[0] == shares[1] and all(shares[0])
+
+
+def test_a_goal_of_a_plugin_sees_sigma(own_registry):
+    class Sigmas(crtopt.Objective):
+        name, with_tau = "sigmas", crtopt.Trend.RISES
+
+        def value(self, design):
+            return min(tau / sigma for tau, sigma in zip(design.tau, design.sigma, strict=True))
+
+    register(own_registry, Sigmas)
+    best = crtopt.allocate((60, 72), 360, sigma=(1, 2), goal="sigmas")
+    assert best.values["sigmas"] == Fraction(3, 2) and best.equal_values["sigmas"] == 1

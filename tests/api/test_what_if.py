@@ -188,3 +188,21 @@ def test_a_sensor_is_scored_with_its_own_tau_if_that_is_larger():
     scored = [crtopt.evaluate(study, crtopt.Sensor.of((25, 30), tau=tau)) for tau in (0, 1, 3)]
     assert [own.values["range"] for own in scored] == [150, 150, 30]
     assert [own.feasible for own in scored] == [True, True, False]
+
+
+def test_a_sweep_warns_of_its_values_finds_its_files_and_checks_every_combination(tmp_path):
+    for name, tau in (("a", 0), ("b", 1)):
+        (tmp_path / f"{name}.csv").write_text(f"name,tau\n{name},{tau}\n")
+    study = tmp_path / "study.toml"
+    study.write_text(
+        'maximize = "range"\n[[channel]]\ncopies = 2\nmodulus = { min = 9, max = 20 }\n'
+        'parts.chip = "a.csv"\n'
+    )
+    with pytest.warns(crtopt.CrtoptWarning, match="too hopeful"):
+        crtopt.sweep(study, {"channel.tau": ["5deg", "10deg"]})
+    table = crtopt.sweep(study, {"channel.parts.chip": ["a.csv", "b.csv"]})
+    assert table["chip_1"].tolist() == ["a", "b"]
+    ends = {"channel.modulus.min": [9, 15], "channel.modulus.max": [20, 12]}
+    with pytest.raises(crtopt.InputError, match="min must not exceed max"):
+        crtopt.sweep(study, ends, out=tmp_path / "runs")
+    assert not (tmp_path / "runs").exists()

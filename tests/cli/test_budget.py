@@ -82,5 +82,5 @@ def test_long_lists_are_cut_short_unless_all_is_asked_for():
 def test_moduli_too_large_for_finer_steps_still_get_the_whole_ones(command):
     modulus = 2**510
     question = f"{command} -m {modulus},{modulus + 1} -D {4 * modulus} --wrap"
-    assert cli_json(question)["safe_below"] is None
+    assert cli_json(question)["safe_below"] == [0.25, 0.25]
     assert "whole steps" in cli(question).stdout

@@ -10,6 +10,7 @@ from devices import need, run_c
 
 import crtopt
 from crtopt import Sensor
+from shared_errors import sensor_of
 from support import cli
 
 pytestmark = pytest.mark.filterwarnings("ignore::crtopt.CrtoptWarning")
@@ -33,6 +34,19 @@ SENSORS = {
     ),
     "far out": Sensor.of((60013, 51001, 65521), sigma=40, length=10**9, start=10**10, wrap=True),
     "lossy circle": Sensor.of(count=(8, 9, 14), constant=360, sigma="1%", circular=True, lose=2),
+    "shared circle": sensor_of(
+        {"circular": True, "shared": {"reference": {"sigma": "8%"}}}
+        | {"channel": [{"modulus": m, "sigma": "2%"} for m in (20, 28, 105)]}
+    ),
+    "shared, lossy": sensor_of(
+        {"wrap": True, "length": 3000, "lose": 2}
+        | {"shared": {"arm": {"sigma": 1, "drift": "20 ppm"}}}
+        | {
+            "channel": [
+                {"modulus": m, "sigma": 0.5, "gain": {"arm": m % 3}} for m in (51, 53, 60, 64, 67)
+            ]
+        }
+    ),
     "lossy ends": Sensor.of((51, 53, 60, 63, 67), sigma=0.7, length=3000, wrap=True, lose=2),
 }
 C_MAIN = """double in[%d], out[4];

@@ -285,3 +285,13 @@ def test_images_mean_what_they_show(tmp_path):
 def test_other_formats_get_the_line_that_converts_them(tmp_path, name, words):
     (tmp_path / name).write_bytes(b"\x89HDF")
     assert words in cli("decode -m 6,10 -t 0 -o out.npy", name, cwd=tmp_path, status=2).stderr
+
+
+def test_an_ome_file_that_lacks_a_plane_is_refused(tmp_path):
+    path = tmp_path / "cut.ome.tif"
+    tifffile.imwrite(
+        path, np.ones((3, 8, 8), np.uint16), photometric="minisblack", metadata={"axes": "CYX"}
+    )
+    header = tifffile.tiffcomment(path)
+    tifffile.imwrite(path, np.ones((2, 8, 8), np.uint16), description=header, metadata=None)
+    assert "lacks 1 of the 3 planes" in cli("decode", path, "-m 7,9,11 -t 0", status=2).stderr

@@ -27,6 +27,7 @@ class Built(NamedTuple):
     modulus: Fraction
     tau: Fraction
     variance: Fraction
+    drift: Fraction
     price: Fraction
     effort: Fraction
     parts: tuple
@@ -72,13 +73,15 @@ def random_table(draw, length):
     for own, tau, effort, *parts in itertools.product(own_moduli, taus, efforts, *slots.values()):
         modulus = Fraction(str(own or parts[0]["modulus"]))
         stated = [table | {"tau": tau}, *parts]
-        drift = length * sum(Fraction(keys.get("drift", "0 ppm")[:-4]) for keys in stated) / 10**6
+        share = sum(Fraction(keys.get("drift", "0 ppm")[:-4]) for keys in stated) / 10**6
+        drift = length * share / (1 - share)
         effort = Fraction(str(effort))
         builds.append(
             Built(
                 modulus,
                 sum(size_of(keys["tau"], modulus) for keys in stated) + drift,
-                sum(size_of(keys["sigma"], modulus) ** 2 for keys in stated) / effort + drift**2,
+                sum(size_of(keys["sigma"], modulus) ** 2 for keys in stated) / effort,
+                drift,
                 sum(Fraction(str(keys["price"])) for keys in stated),
                 effort,
                 tuple(part["name"] for part in parts),
@@ -123,6 +126,13 @@ def leverage(design):
     return sum(arm * mass for arm, mass in enumerate(masses, 1)) + sum(design.effort)
 
 
+def mean_square_error(channels):
+    weights = [1 / (c.variance + c.drift**2) for c in channels]
+    shares = [(weight / sum(weights), c) for weight, c in zip(weights, channels, strict=True)]
+    noise = sum(share**2 * c.variance for share, c in shares)
+    return noise + sum(share * c.drift for share, c in shares) ** 2
+
+
 def figures(wrap):
     """Each rises with the objective of its name, and is exact."""
     return {
@@ -132,7 +142,7 @@ def figures(wrap):
         "modulus_sum": lambda own: sum(c.modulus for c in own),
         "modulus_max": lambda own: max(c.modulus for c in own),
         "tau_min": lambda own: min(c.tau for c in own),
-        "precision": lambda own: 1 / sum(1 / c.variance for c in own),
+        "precision": mean_square_error,
         "leverage": lambda own: sum(arm * c.mass + c.effort for arm, c in enumerate(own, 1)),
         "range": lambda own: true_range(tuple(sorted((c.modulus, c.tau) for c in own)), wrap),
     }
@@ -302,9 +312,11 @@ def test_a_design_in_use_gets_its_best_parts(gears):
         own.values["price_sum"] for own in scored if own.feasible
     )
     with pytest.raises(crtopt.InputError, match="channel 2: the study offers no channel with 31"):
-        crtopt.optimize(gears, against=[29, 31])
+        crtopt.evaluate(gears, [29, 31])
     with pytest.raises(crtopt.InputError, match="the study's 2 to 3 channels, got 1"):
-        crtopt.optimize(gears, against=[29])
+        crtopt.evaluate(gears, [29])
+    outside = crtopt.optimize(gears, against=[29, 31]).against
+    assert outside.design.moduli == (29, 31) and "the nearest parts" in " ".join(outside.broken)
 
 
 def test_too_few_channels_to_lose_one_are_left_out_and_that_is_said():
@@ -365,7 +377,7 @@ channel = [
 def test_a_range_beyond_the_length_is_not_called_safe_under_drift(tmp_path):
     (tmp_path / "study.toml").write_text(DRIFTING)
     done = cli("optimize study.toml --out run", cwd=tmp_path)
-    assert "range 11760.42, safe over 4999 with its drift." in done.stdout.splitlines()[0]
+    assert "range ≈11760.4, safe over 4999 with its drift." in done.stdout.splitlines()[0]
     assert "no design is sure to be safe beyond that" in done.stderr
     cli("report run", cwd=tmp_path)
     for text in (done.stdout, (tmp_path / "run" / "report.html").read_text("utf-8")):

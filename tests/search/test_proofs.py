@@ -306,8 +306,12 @@ def test_a_design_in_use_gets_its_best_tau_or_its_fault():
         "is not among the choices"
         in crtopt.optimize(study, against="300,244,251").against.broken[0]
     )
+    assert (
+        "asks for 3 channels, and it has 2"
+        in crtopt.optimize(study, against="255,244").against.broken[-1]
+    )
     with pytest.raises(crtopt.InputError, match="each of the study's 3 channels"):
-        crtopt.optimize(study, against="1,2")
+        crtopt.evaluate(study, "1,2")
 
 
 @pytest.mark.filterwarnings("ignore::crtopt.CrtoptWarning")

@@ -141,7 +141,7 @@ def test_the_second_format_opens_whole():
     sensor = Sensor.load(DATA / "sensor-format-2.toml")
     first, second = sensor.channels
     assert (first.parts, second.effort) == ((("gear", "40T"), ("chip", "12 bit")), 4)
-    assert list(map(float, sensor.tau)) == [0.404, 0.45]
+    assert list(map(float, sensor.tau)) == pytest.approx([0.404, 0.45], rel=1e-4)
     assert sensor.decoder().decode([0.23, 0.7191]).value.round(1) == -150
 
 

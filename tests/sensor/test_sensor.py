@@ -140,7 +140,7 @@ def test_the_first_format_opens_whole():
         ("offset", "ofset", "unknown key 'ofset'. Did you mean 'offset'"),
         ('"turn"', '"trun"', "unknown unit 'trun'"),
         ("reverse = true", 'reverse = "yes"', "reverse: must be true or false"),
-        ("format = 1", "format = 3", "Upgrade"),
+        ("format = 1", "format = 4", "Upgrade"),
         ("format = 1", 'maximize = "range"', "is a study"),
     ],
 )

@@ -92,8 +92,9 @@ def test_errors_add_up_over_the_parts_and_the_drift():
     channel = {"parts": parts, "tau": 2, "drift": "0.5%", "effort": 25, "price": 1}
     keys = {"minimize": "price_sum", "length": 40, "start": 10, "wrap": True}
     design = crtopt.evaluate(keys | {"channel": [channel]}, [100]).design
-    assert design.tau == (1 + 0.5 + 2 + 0.75,) and design.drift_tau == (0.75,)
-    assert design.sigma == (1.25,)  # from 5/√25 and 0.75
+    drift = Fraction("0.75") / Fraction("0.985")
+    assert design.tau == (Fraction("3.5") + drift,) and design.drift_tau == (drift,)
+    assert design.sigma == (1,)  # from 5/√25 and 0.75
     assert design.values["price_sum"] == 3.5
 
 

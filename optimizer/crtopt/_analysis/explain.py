@@ -3,19 +3,23 @@
 import math
 import time
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import NamedTuple
 
-from crtopt._analysis.inputs import Numerics, read_design, untrusted
+from crtopt._analysis.inputs import Numerics
 from crtopt._analysis.ranges import check_circle, survivors, worst_loss
+from crtopt._analysis.sensors import changed, needed_tau, read_channels
 from crtopt._errors import OutOfReachError, PluginError
 from crtopt._maths.bisection import last_true
 from crtopt._maths.witness import collide, shared_reading
+from crtopt._maths.zonotope import faces
+from crtopt._model.sensor import SensorData
 from crtopt._plugins.blame import blamed
 from crtopt._plugins.engine import Engine
-from crtopt._plugins.grid import Scaled
+from crtopt._plugins.grid import Scaled, sensor_grid
 from crtopt._plugins.problem import Task
-from crtopt._plugins.selection import choose_engine, confirm
-from crtopt._rational import Number, Numeric
+from crtopt._plugins.selection import FACES, choose_engine, confirm_design
+from crtopt._rational import Number, Numeric, common_period, ratio
 
 _STEPS_TO_TAU = 100  # at least, where errors need not be whole: headroom is then right to 1%
 
@@ -95,49 +99,66 @@ def explain_range(
         (10206, 2, 10206)
     """
     check_circle(circular, length)
-    design = read_design(moduli, tau, wrap, circular, length)
-    lose = untrusted(lose, wrong, len(design.problem.moduli))
+    model = {"wrap": wrap, "circular": circular, "lose": lose, "wrong": wrong, "length": length}
+    sensor = changed(SensorData(read_channels(moduli)), tau=tau, continuous=continuous, **model)
+    return explain_sensor(sensor, engine, headroom_seconds)
+
+
+def explain_sensor(
+    sensor: SensorData, engine: str = "auto", headroom_seconds: float = 2.0
+) -> RangeReport:
+    design = sensor_grid(sensor, needed_tau(sensor))
+    lose = sensor.domain.untrusted
     subsets = survivors(design, lose)
     kept = worst_loss(design, lose, engine)[1] if len(subsets) > 1 else subsets[0]
     worst = design.only(kept)
-    problem = worst.problem
-    chosen = choose_engine(engine, Task("range", problem))
+    chosen = choose_engine(engine, Task("range", worst.problem))
     with blamed("engine", chosen.name):
-        low, high = chosen.first_collision(problem)
-        if not collide(*problem, low, high):
-            raise PluginError(
-                f"engine {chosen.name!r} gave {low} and {high}, which do not collide."
-            )
+        witness = _shared_witness(worst) if worst.shared else _witness(worst, chosen)
+        reach = worst.closed(witness.high)
         noisiest = [max(design.problem.tau)] * len(design.problem.tau)
         equal = _least_range(design.with_tau(noisiest), subsets, chosen)
-        fine = _refined(design) if continuous or design.scale > 1 else design
-        safe = design.back(worst.closed(high))
+        fine = _refined(design) if sensor.continuous or design.scale > 1 else design
         deadline = time.monotonic() + headroom_seconds
-        headroom = _headroom(fine, subsets, fine.steps(safe), chosen, deadline)
-    period = math.lcm(*problem.moduli)
-    reading = design.back_all(shared_reading(*problem, low, high))
-    has_witness = high < period and worst.closed(high) != design.circle
+        headroom = _headroom(fine, subsets, design.back(reach) * fine.scale, chosen, deadline)
+    has_witness = witness.high < math.lcm(*worst.problem.moduli) and reach != design.circle
+    low, high, reading = witness
+    in_units = Witness(design.back(low), design.back(high), design.back_all(reading))
     return RangeReport(
-        moduli=design.back_all(design.problem.moduli),
+        moduli=sensor.moduli,
         tau=design.back_all(design.problem.tau),
-        wrap=problem.wrap,
+        wrap=sensor.wrap,
         step=fine.back(1),
-        range=safe,
-        period=design.back(math.lcm(*design.problem.moduli)),
-        witness=Witness(design.back(low), design.back(high), reading) if has_witness else None,
+        range=design.back(reach),
+        period=common_period(sensor.moduli),
+        witness=in_units if has_witness else None,
         equal_range=design.back(equal),
         headroom=headroom,
-        engine=chosen.name,
-        confirmed_by=confirm(problem, high, chosen, patience=0.02),
-        circle=None if design.circle is None else design.back(design.circle),
+        engine=FACES if worst.shared else chosen.name,
+        confirmed_by=confirm_design(worst, reach, chosen, patience=0.02),
+        circle=sensor.circle,
         kept=kept if len(subsets) > 1 else None,
-        continuous=bool(continuous),
+        continuous=bool(sensor.continuous),
     )
 
 
-def _least_range(design: Scaled, subsets: list[tuple[int, ...]], engine: Engine) -> int:
-    parts = map(design.only, subsets)
-    return min(part.closed(engine.first_collision(part.problem).high) for part in parts)
+def _witness(design: Scaled, engine: Engine) -> Witness:
+    problem = design.problem
+    low, high = engine.first_collision(problem)
+    if not collide(*problem, low, high):
+        raise PluginError(f"engine {engine.name!r} gave {low} and {high}, which do not collide.")
+    return Witness(low, high, shared_reading(*problem, low, high))
+
+
+def _shared_witness(design: Scaled) -> Witness:
+    """Half of what sets the two values apart is an error that either can have."""
+    distance, multiples = design.collisions().first()
+    pairs = zip(multiples, design.problem.moduli, strict=True)
+    return Witness(0, distance, tuple(ratio(distance - c, 2) % modulus for c, modulus in pairs))
+
+
+def _least_range(design: Scaled, subsets: list[tuple[int, ...]], engine: Engine) -> Number:
+    return min(design.only(kept).range(engine) for kept in subsets)
 
 
 def _refined(design: Scaled) -> Scaled:
@@ -150,12 +171,19 @@ def _refined(design: Scaled) -> Scaled:
 
 
 def _headroom(
-    design: Scaled, subsets: list[tuple[int, ...]], high: int, engine: Engine, deadline: float
+    design: Scaled, subsets: list[tuple[int, ...]], high: Number, engine: Engine, deadline: float
 ) -> tuple[Headroom, ...]:
     problem = design.problem
+    # How fast the same collision can come nearer as one τ rises.
+    slopes = (
+        Fraction(abs(factor), face.total)
+        for face in faces(problem.tau, design.shared)
+        for _, factor in (face.normal if face.total else ())
+    )
+    slope = 2 * max(slopes)
 
     def of_channel(channel: int) -> Headroom:
-        def range_at(bound: int) -> int:
+        def range_at(bound: int) -> Number:
             if time.monotonic() >= deadline:
                 raise OutOfReachError("out of time")
             tau = (*problem.tau[:channel], bound, *problem.tau[channel + 1 :])
@@ -167,7 +195,7 @@ def _headroom(
         if last == blind:
             return Headroom(None, None, None)
         if problem.wrap and high != design.circle:
-            last = last_true(lambda t: range_at(t) >= high - 2 * (t - level), level, blind - 1)
+            last = last_true(lambda t: range_at(t) >= high - slope * (t - level), level, blind - 1)
         return Headroom(*design.back_all((last, range_at(last), range_at(last + 1))))
 
     found: list[Headroom] = []

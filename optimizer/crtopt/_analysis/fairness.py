@@ -6,13 +6,16 @@ with the best. The cost is a few ranges for each channel and choice.
 """
 
 import functools
+import math
 import time
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
+from crtopt._analysis.ranges import safe_range, survivors
 from crtopt._maths.bisection import last_true
-from crtopt._rational import Number, common_scale, tidy
+from crtopt._plugins.grid import Scaled, check_bits
+from crtopt._rational import Number, Value, common_scale, tidy
 
 Budget: TypeAlias = tuple[Number, ...]
 _Settled: TypeAlias = tuple[int | None, ...]  # each channel's level, or None while it is open
@@ -57,29 +60,41 @@ def fairest(
     return Fairest(levels.budget(rivals[0], level), proved)
 
 
-def safe_limit(
-    moduli: Sequence[Number], length: Number, by_share: bool, is_safe: Callable[[Budget], bool]
-) -> Budget | None:
+def safe_limit(design: Scaled, length: Number, by_share: bool, lose: int = 0) -> Budget | None:
     """The equal τ, or equal share of the moduli, below which all is safe. None if any error is.
 
-    Readings without error must be safe. Two foldings first collide when twice the sum of one or two
-    τ reaches a gap between them. On the grid of the moduli and the length, the limit is therefore a
-    fraction with a small denominator, and a fine enough bisection singles it out.
+    Readings without an error of their own must be safe. The design's τ play no part.
     """
-    scale = common_scale([*moduli, length])
-    units = [Fraction(modulus) if by_share else Fraction(1, scale) for modulus in moduli]
-    largest_denominator = int(4 * max(units) * scale)
-    parts = 2 * largest_denominator**2
+    moduli = design.problem.moduli
+    design = design.finer((length * design.scale).denominator)
+    units = design.problem.moduli if by_share else (1,) * len(moduli)
+    parts = [design.with_tau(units).only(kept) for kept in survivors(design, lose)]
+    if design.problem.wrap:
+        factor = min(part.tightest(length, grows_shared=False).factor for part in parts)
+    else:
+        factor = min(_limit_without_wrap(part, length) for part in parts)
+    return None if isinstance(factor, float) else design.back_all(factor * unit for unit in units)
 
-    def budget(factor: Fraction) -> Budget:
-        return tuple(tidy(factor * unit) for unit in units)
+
+def _limit_without_wrap(design: Scaled, length: Number) -> Value:
+    """Two foldings first collide when twice the sum of one or two τ reaches a gap between them.
+
+    So the factor has a small denominator, and a fine enough bisection singles it out.
+    """
+    moduli, units, _ = design.problem
+    largest_denominator = 4 * max(units)
+    parts = 2 * largest_denominator**2
+    fine = design.finer(parts)
+    check_bits(max(fine.problem.moduli), "moduli and tau")
+
+    def is_safe(count: int) -> bool:
+        return fine.back(safe_range(fine.with_tau(count * unit for unit in units))) >= length
 
     # From half a modulus on, more error changes nothing.
     blind = max(parts * modulus // (2 * unit) for modulus, unit in zip(moduli, units, strict=True))
-    last = last_true(lambda count: is_safe(budget(Fraction(count, parts))), 0, blind + 1)
-    if last > blind:
-        return None
-    return budget(Fraction(2 * last + 1, 2 * parts).limit_denominator(largest_denominator))
+    if (last := last_true(is_safe, 0, blind + 1)) > blind:
+        return math.inf
+    return Fraction(2 * last + 1, 2 * parts).limit_denominator(largest_denominator)
 
 
 class _Levels:

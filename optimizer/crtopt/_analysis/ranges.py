@@ -3,17 +3,26 @@
 from __future__ import annotations
 
 import itertools
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from crtopt._analysis.drift import drifted, longest_safe_length, read_drifts
-from crtopt._analysis.inputs import Numerics, check_channel_count, read_design, read_loss, untrusted
+from crtopt._analysis.inputs import (
+    Numerics,
+    check_channel_count,
+    default_step,
+    read_design,
+    read_loss,
+    untrusted,
+)
+from crtopt._analysis.sensors import changed, needed_tau, read_channels
 from crtopt._errors import InputError, OutOfReachError
-from crtopt._model.sensor import SensorData
+from crtopt._maths.bisection import last_seen_true
+from crtopt._model.sensor import SensorData, with_drift
 from crtopt._plugins.blame import blamed
-from crtopt._plugins.grid import Scaled
+from crtopt._plugins.grid import Scaled, sensor_grid
 from crtopt._plugins.problem import Problem, Task
 from crtopt._plugins.selection import able_engines, choose_engine, solve
-from crtopt._rational import Number, Numeric, exact, positive
+from crtopt._rational import Number, Numeric, positive, tidy
 
 if TYPE_CHECKING:
     from crtopt._maths.arrays import Rows
@@ -34,14 +43,37 @@ def survivors(design: Scaled, lose: object) -> list[tuple[int, ...]]:
     return list(itertools.combinations(range(size), size - read_loss(lose, size)))
 
 
-def safe_range(design: Scaled, engine: str = "auto") -> int:
+def safe_range(design: Scaled, engine: str = "auto") -> Number:
     """The range on the design's grid: the whole circle, if it has one and is safe on it."""
-    return design.closed(range_of(design.problem, engine))
+    return solve(engine, Task("range", design.problem), design.range)
 
 
-def worst_loss(design: Scaled, lose: object, engine: str = "auto") -> tuple[int, tuple[int, ...]]:
+def worst_loss(
+    design: Scaled, lose: object, engine: str = "auto"
+) -> tuple[Number, tuple[int, ...]]:
     """The least range after a loss, and the channels that give it."""
     return min((safe_range(design.only(kept), engine), kept) for kept in survivors(design, lose))
+
+
+def sensor_range(sensor: SensorData, engine: str = "auto") -> Number:
+    """With the drift of the sensor's own length, and after any loss that it allows for."""
+    design = sensor_grid(sensor, needed_tau(sensor))
+    return design.back(worst_loss(design, sensor.domain.untrusted, engine)[0])
+
+
+def longest_with_drift(sensor: SensorData, engine: str = "auto") -> Number:
+    """The longest length that is safe with its own drift, rounded down to a `default_step`."""
+
+    def range_at(length: Number) -> Number:
+        return sensor_range(with_drift(replace(sensor, length=length)), engine)
+
+    step = default_step(sensor.moduli)
+    too_many = range_at(0) // step + 1
+    steps = last_seen_true(lambda count: range_at(count * step) >= count * step, 0, too_many)
+    length = tidy(steps * step)
+    # Where drift costs nothing, the range itself is safe, though it lies between two steps.
+    reach = range_at(length)
+    return reach if length < reach <= range_at(reach) else length
 
 
 def check_circle(circular: bool, length: object) -> None:
@@ -89,37 +121,12 @@ def dynamic_range(
         24999
     """
     check_circle(circular, length)
-    design = read_design(moduli, tau, wrap, circular, length)
-    lose = untrusted(lose, wrong, len(design.problem.moduli))
-    checked = design.back_all(design.problem.moduli)
-    bounds = design.back_all(design.problem.tau)
-    shares = read_drifts(drift, len(checked))
-    lowest = exact(start, "start")
-
-    def range_at(span: Number) -> Number:
-        errors = drifted(bounds, shares, lowest, span)
-        worn = read_design(checked, errors, wrap, circular, length)
-        return worn.back(worst_loss(worn, lose, engine)[0])
-
-    if not any(shares):
-        return design.back(worst_loss(design, lose, engine)[0])
-    if design.circle is not None:
-        return range_at(design.back(design.circle))
-    return longest_safe_length(checked, range_at)
-
-
-def longest_with_drift(sensor: SensorData, drift: Numerics, engine: str = "auto") -> Number:
-    """The longest length that is safe with its own drift, after any loss that the sensor allows."""
-    return dynamic_range(
-        sensor.moduli,
-        sensor.tau_before_drift or 0,
-        wrap=sensor.wrap,
-        engine=engine,
-        lose=sensor.lose,
-        wrong=sensor.wrong,
-        drift=drift,
-        start=sensor.start,
-    )
+    model = {"wrap": wrap, "circular": circular, "lose": lose, "wrong": wrong, "start": start}
+    sensor = changed(SensorData(read_channels(moduli)), tau=tau, length=length, **model)
+    if circular:
+        return sensor_range(changed(sensor, drift=drift), engine)
+    sensor = changed(sensor, drift=drift, length=1)
+    return (longest_with_drift if sensor.has_drift else sensor_range)(sensor, engine)
 
 
 def dynamic_ranges(
@@ -229,6 +236,8 @@ class Admissibility(NamedTuple):
 
 def judge(design: Scaled, length: Number, engine: str = "auto") -> Admissibility:
     """Whether [0, length) is safe, and by what margin if some engine can say."""
+    if design.shared:
+        return Admissibility(design.back(safe_range(design, engine)) >= length, None)
     problem = design.problem
     steps = design.needed(length)
     if not problem.wrap:

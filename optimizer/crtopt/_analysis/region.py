@@ -11,17 +11,19 @@ from crtopt._analysis.inputs import (
     default_step,
     listed,
     read_length,
-    read_moduli,
     read_sizes,
     read_steps,
 )
-from crtopt._analysis.ranges import dynamic_range, range_of
+from crtopt._analysis.ranges import safe_range
+from crtopt._analysis.sensors import changed, read_channels
 from crtopt._errors import OutOfReachError
 from crtopt._limits import REGION_STEPS, Effort
 from crtopt._maths.arrays import Rows, as_rows, as_tuples
 from crtopt._maths.bisection import last_true
 from crtopt._maths.corners import count_free, maximal
-from crtopt._plugins.grid import scaled
+from crtopt._model.errors import Column
+from crtopt._model.sensor import SensorData
+from crtopt._plugins.grid import Scaled, scaled
 from crtopt._plugins.problem import Task
 from crtopt._plugins.selection import choose_engine, solve
 from crtopt._rational import Number, Numeric, tidy
@@ -48,6 +50,7 @@ class TolerableRegion:
         steps: tuple[Number, ...],
         circular: bool,
         by_share: bool = False,
+        shared: Sequence[Column] = (),
     ) -> None:
         self.moduli = moduli
         self.length = length
@@ -58,7 +61,8 @@ class TolerableRegion:
         self.resolution = min(steps)
         self.by_share = by_share
         self._engine = engine
-        self._design = scaled(moduli, steps, wrap, (), circular, length)
+        self._shared = shared
+        self._design = scaled(moduli, steps, wrap, (), circular, length, shared)
         self._needed = self._design.needed(length)
         self.period: Number = self._design.back(math.lcm(*self._design.problem.moduli))
         self._strides = self._design.problem.tau
@@ -92,7 +96,7 @@ class TolerableRegion:
         factor = max(self._top) // _COARSEST_LOOK
         while factor >= _FINEST_LOOK:
             steps = tuple(step * factor for step in self.steps)
-            model = self.wrap, self._engine, self.cap, steps, self.circular
+            model = self.wrap, self._engine, self.cap, steps, self.circular, False, self._shared
             # Each vector of a coarse boundary stands for at least one of the fine boundary.
             if len(TolerableRegion(self.moduli, self.length, *model)._corners) > _MOST_LISTED:
                 return False
@@ -107,8 +111,7 @@ class TolerableRegion:
         blind = -(-max(problem.moduli) // (2 * stride))
 
         def is_safe(steps: int) -> bool:
-            tau = (steps * stride,) * len(self.moduli)
-            return range_of(problem._replace(tau=tau)) >= self._needed
+            return self._is_safe(self._design.with_tau([steps * stride] * len(self.moduli)))
 
         last = last_true(is_safe, -1, blind)
         if last < 0:
@@ -125,7 +128,7 @@ class TolerableRegion:
         if self.uniform is None:
             return None
         try:
-            limit = safe_limit(self.moduli, self.length, self.by_share, self.__contains__)
+            limit = safe_limit(self._design, self.length, self.by_share)
         except OutOfReachError:
             return None
         return limit or (math.inf,) * len(self.moduli)
@@ -140,11 +143,11 @@ class TolerableRegion:
         return tau(last_true(lambda count: tau(count) in self, 0, max(self._blind)))
 
     def __contains__(self, tau: Numerics) -> bool:
-        circle = self.length if self.circular else None
-        found = dynamic_range(
-            self.moduli, tau, wrap=self.wrap, circular=self.circular, length=circle
-        )
-        return found >= self.length
+        model = self.wrap, (), self.circular, self.length, self._shared
+        return self._is_safe(scaled(self.moduli, read_sizes(tau, self.moduli), *model))
+
+    def _is_safe(self, design: Scaled) -> bool:
+        return design.back(safe_range(design)) >= self.length
 
     def count(self, cap: Numerics) -> int:
         """How many safe τ have 0 ≤ τ_i ≤ cap_i. One value serves all channels."""
@@ -165,6 +168,9 @@ class TolerableRegion:
         if self.length > self.period:
             return as_rows([[0] * size], size, 0)
         steps = self._strides
+        if self._design.shared:
+            ends = list(map(min, top, self._blind))
+            return self._design.with_tau([0] * size).corners(steps, ends, self.length)
         found = solve(
             self._engine,
             task,
@@ -217,16 +223,28 @@ def tolerable_region(
         >>> crtopt.tolerable_region((17, 19, 23), 720, wrap=True).safe_below[0]
         Fraction(1, 4)
     """
-    checked = read_moduli(moduli)
-    span = read_length(checked, length, circular)
-    steps = listed(default_step([*checked, span]) if resolution is None else resolution)
+    sensor = changed(SensorData(read_channels(moduli)), length=length, wrap=wrap, circular=circular)
+    return sensor_region(sensor, engine, cap, resolution)
+
+
+def sensor_region(
+    sensor: SensorData,
+    engine: str = "auto",
+    cap: Numerics | None = None,
+    resolution: Numerics | None = None,
+) -> TolerableRegion:
+    """The channels' own τ that are safe beside the errors that they share."""
+    moduli = sensor.moduli
+    span = read_length(moduli, sensor.length, sensor.circular)
+    steps = listed(default_step([*moduli, span]) if resolution is None else resolution)
     return TolerableRegion(
-        checked,
+        moduli,
         span,
-        bool(wrap or circular),
+        sensor.wrap,
         engine,
-        None if cap is None else read_sizes(cap, checked, "cap"),
-        read_steps(steps, checked),
-        bool(circular),
+        None if cap is None else read_sizes(cap, moduli, "cap"),
+        read_steps(steps, moduli),
+        sensor.circular,
         are_shares(steps),
+        sensor.errors.bounded,
     )

@@ -16,9 +16,11 @@ from crtopt._analysis.inputs import (
 )
 from crtopt._errors import CrtoptWarning, InputError, unknown_name
 from crtopt._model.drift import read_drift
+from crtopt._model.errors import ChannelErrors, Source
 from crtopt._model.sensor import SAME, Data, SensorChannel, SensorData, with_drift
 from crtopt._rational import (
     FULL_TURN,
+    Amount,
     Number,
     amount,
     exact,
@@ -102,16 +104,26 @@ def changed(sensor: Data, **changes: Any) -> Data:
     new = replace(sensor, channels=tuple(channels), **given)
     if new.circular:
         read_circle(new.moduli, new.length)
+    if new.shared and not new.wrap:
+        raise InputError("wrap: must stay true, because the sensor has shared errors.")
+    if new.shared:
+        new.errors.check_covariance()
     return with_drift(new)
 
 
+def without_errors(sensor: Data) -> Data:
+    """With a τ of 0, for the range without noise."""
+    exact_readings = ChannelErrors((Source(tau=Amount(0)),))
+    return replace(
+        sensor, channels=tuple(replace(c, errors=exact_readings) for c in sensor.channels)
+    )
+
+
 def with_setting(channel: SensorChannel, key: str, value: object, place: str) -> SensorChannel:
-    if key == "tau":
-        return channel.with_tau(amount(value, place))
-    if key == "sigma":
-        return channel.with_sigma(amount(value, place))
+    if key in ("tau", "sigma"):
+        return channel.restated(key, amount(value, place))
     if key == "drift":
-        return replace(channel, drift=read_drift(place, value))
+        return channel.restated(key, read_drift(place, value))
     if key == "reads":
         moved = replace(
             channel, reads=_checked_reads(value, place.replace("reads, channel", "unit, channel"))

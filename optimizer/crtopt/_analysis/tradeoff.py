@@ -7,20 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crtopt._analysis.drift import drifted, read_drifts
 from crtopt._analysis.inputs import (
     Numerics,
     default_step,
     listed,
-    read_circle,
-    read_length,
-    read_moduli,
     read_sizes,
 )
 from crtopt._analysis.ranges import check_circle, ranges_of
+from crtopt._analysis.sensors import changed, read_channels
 from crtopt._errors import InputError, OutOfReachError
 from crtopt._maths.arrays import as_rows
-from crtopt._plugins.grid import Scaled, scaled
+from crtopt._model.sensor import SensorData
+from crtopt._plugins.grid import Scaled, sensor_grid
 from crtopt._plugins.problem import Task
 from crtopt._plugins.selection import choose_engine
 from crtopt._rational import (
@@ -28,13 +26,13 @@ from crtopt._rational import (
     Numeric,
     about,
     amount,
-    exact,
     positive,
     tidy,
 )
 
 _MOST_LEVELS = 200_000
 _MOST_SECONDS = 60
+_SHARED_SECONDS = 5e-4  # for one range with shared errors
 
 
 class Step(NamedTuple):
@@ -90,16 +88,23 @@ def tradeoff(
         >>> [step.range for step in crtopt.tradeoff((6, 10)).steps]
         [30, 10, 6]
     """
-    checked = read_moduli(moduli)
-    wrap = bool(wrap or circular)
-    circle = read_circle(checked, length) if circular else None
-    shares = read_drifts(drift, len(checked))
-    span: Number = 0
-    if any(shares):
-        span = read_length(checked, length, circular)
-    else:
+    model = {"wrap": wrap, "circular": circular, "length": length, "start": start}
+    sensor = changed(SensorData(read_channels(moduli)), drift=drift, **model)
+    if not sensor.has_drift:
         check_circle(circular, length)
-    errors = drifted([0] * len(checked), shares, exact(start, "start"), span)
+    return sensor_tradeoff(sensor, ratio, engine, resolution, max_tau)
+
+
+def sensor_tradeoff(
+    sensor: SensorData,
+    ratio: Numerics,
+    engine: str = "auto",
+    resolution: Numeric | None = None,
+    max_tau: Numeric | None = None,
+) -> Staircase:
+    """The drift and the shared errors stay as they are at every level."""
+    checked, wrap, errors = sensor.moduli, sensor.wrap, sensor.drift_errors
+    span = sensor.span if sensor.has_drift and sensor.span else 0
     weights = read_sizes(ratio, checked, "ratio")
     if not any(weights):
         raise InputError("ratio: needs a value above 0 for some channel, got only zeros.")
@@ -114,9 +119,7 @@ def tradeoff(
         return min(levels) if size.is_share else size.size
 
     step = positive(level(resolution, "resolution"), "resolution")
-    design = scaled(
-        checked, [step * weight for weight in weights], wrap, (*errors, span), circular, circle
-    )
+    design = sensor_grid(sensor, [step * weight for weight in weights], (*errors, span))
     # From here on the range stays: one channel has gone blind if errors wrap, else all have.
     blind = (min if wrap else max)(
         -(-modulus // (2 * rise)) for modulus, rise in zip(*design.problem[:2], strict=True) if rise
@@ -132,18 +135,18 @@ def tradeoff(
         Step(tidy(first * step), end, design.back(ranges[first]))
         for first, end in zip(starts, [*ends, final], strict=True)
     )
-    return Staircase(checked, weights, wrap, step, steps, circle)
+    return Staircase(checked, weights, wrap, step, steps, sensor.circle)
 
 
-def _ranges_by_level(design: Scaled, drift: list[int], last: int, engine: str) -> dict[int, int]:
+def _ranges_by_level(design: Scaled, drift: list[int], last: int, engine: str) -> dict[int, Number]:
     """The range at enough levels to place every drop: it is constant between equal values."""
     unit = design.problem
     expected = last + 1 if unit.wrap else min(last + 1, 2 * last.bit_length() ** 2 + 2)
     task = Task("range", unit._replace(tau=(0,) * len(unit.tau)), designs=expected)
     chosen = choose_engine(engine, task)
-    each = min(chosen.seconds(task) / expected, 0.01)
+    each = _SHARED_SECONDS if design.shared else min(chosen.seconds(task) / expected, 0.01)
     size, largest = len(unit.tau), max(*unit.moduli, last * max(unit.tau) + max(drift))
-    ranges: dict[int, int] = {}
+    ranges: dict[int, Number] = {}
     levels = sorted({0, last})
     while levels:
         work = max(expected, len(ranges) + len(levels))
@@ -154,10 +157,15 @@ def _ranges_by_level(design: Scaled, drift: list[int], last: int, engine: str) -
             )
         rises = list(zip(unit.tau, drift, strict=True))
         rows = [[level * rise + error for rise, error in rises] for level in levels]
-        tau = as_rows(rows, size, largest)
-        moduli = np.broadcast_to(as_rows([unit.moduli], size, largest), tau.shape)
-        found = ranges_of(moduli, tau, unit.wrap, chosen.name)
-        ranges.update(zip(levels, map(design.closed, found.tolist()), strict=True))
+        if design.shared:
+            found = [design.with_tau(row).range(chosen) for row in rows]
+        else:
+            tau = as_rows(rows, size, largest)
+            moduli = np.broadcast_to(as_rows([unit.moduli], size, largest), tau.shape)
+            found = list(
+                map(design.closed, ranges_of(moduli, tau, unit.wrap, chosen.name).tolist())
+            )
+        ranges.update(zip(levels, found, strict=True))
         levels = [
             (low + high) // 2
             for low, high in itertools.pairwise(sorted(ranges))

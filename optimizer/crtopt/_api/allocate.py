@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from crtopt._analysis.drift import read_drifts
 from crtopt._analysis.fairness import Budget, Ladder, fairest, safe_limit
 from crtopt._analysis.inputs import (
     Numerics,
@@ -15,17 +14,17 @@ from crtopt._analysis.inputs import (
     listed,
     per_channel,
     read_length,
-    read_moduli,
     read_sizes,
     read_steps,
-    untrusted,
 )
-from crtopt._analysis.ranges import dynamic_range
+from crtopt._analysis.ranges import safe_range
 from crtopt._analysis.sensors import changed, read_channels
 from crtopt._errors import CrtoptWarning, InputError, OutOfReachError, unknown_name
 from crtopt._maths.bisection import last_true
 from crtopt._model.sensor import SensorData
-from crtopt._plugins.objective import Candidate, Trend
+from crtopt._plugins.candidate import candidate
+from crtopt._plugins.grid import design_grid, sensor_grid
+from crtopt._plugins.objective import Trend
 from crtopt._plugins.registry import registry
 from crtopt._rational import Number, Numeric, Value, non_negative, show, tidy
 from crtopt._search.answers.advice import advise, rounds_noise
@@ -90,17 +89,12 @@ class _Budgets:
 
     def _ranges(self, tau: Budget, lose: int) -> Iterator[Number]:
         """Of every set of channels that a loss can leave. Many budgets share such a set."""
-        study = self.study
-        for kept in itertools.combinations(zip(self.moduli, tau, strict=True), len(tau) - lose):
+        design = None
+        for kept in itertools.combinations(enumerate(tau), len(tau) - lose):
             if kept not in self._known:
-                self._known[kept] = dynamic_range(
-                    [modulus for modulus, _ in kept],
-                    [bound for _, bound in kept],
-                    wrap=study.wrap,
-                    engine=study.search.engine,
-                    circular=study.circular,
-                    length=study.length if study.circular else None,
-                )
+                design = design or design_grid(self.study, self.moduli, tau)
+                part = design.only(channel for channel, _ in kept)
+                self._known[kept] = design.back(safe_range(part, self.study.search.engine))
             yield self._known[kept]
 
     def largest_equal(self) -> Budget:
@@ -159,7 +153,7 @@ def allocate(
         length: The span of values that must stay safe, or the circle.
         sigma: Gaussian noise. The best budget is the one that it exceeds least often.
         weights: The best budget has the largest sum of weight × τ.
-        price: The best budget has the least sum of price / (τ + 1).
+        price: The best budget has the least sum of price / (τ + 1), with τ counted in steps.
         wrap: Errors wrap around the modulus, as those of phases and angles do.
         engine: The name of an engine. "auto" takes the one that answers soonest.
         cap: The largest τ. By default it is half the modulus.
@@ -172,7 +166,7 @@ def allocate(
         wrong: So many channels may report anything at all.
         continuous: Values need not be whole, even if the moduli and τ are.
         drift: How far each modulus may be off, such as "20 ppm". Every τ then includes the drift
-            at the farthest value, which comes on top of the least τ, and adds to σ in quadrature.
+            at the farthest value, which comes on top of the least τ.
         start: The lowest value, which matters for drift.
 
     Example:
@@ -181,32 +175,58 @@ def allocate(
         >>> crtopt.allocate((999, 1007, 1023), 200_000, sigma=(0.6, 1.7, 1.1)).tau
         (2, 6, 8)
     """
-    checked = read_moduli(moduli)
-    span = read_length(checked, length, circular)
+    model = {"wrap": wrap, "circular": circular, "continuous": continuous, "start": start}
+    sensor = changed(
+        SensorData(read_channels(moduli)),
+        length=length,
+        lose=lose,
+        wrong=wrong,
+        drift=drift,
+        **model,
+    )
+    sizes = {"sigma": sigma, "weights": weights, "price": price, "cap": cap, "tau": tau}
+    return allocate_for(
+        sensor, engine=engine, resolution=resolution, seconds=seconds, goal=goal, **sizes
+    )
+
+
+def allocate_for(
+    sensor: SensorData,
+    *,
+    engine: str = "auto",
+    resolution: Numerics | None = None,
+    seconds: float = 30,
+    goal: str | None = None,
+    sigma: Numerics | None = None,
+    weights: Numerics | None = None,
+    price: Numerics | None = None,
+    cap: Numerics | None = None,
+    tau: Numerics | None = None,
+) -> Allocation:
+    """Shares out what the sensor's drift and shared errors leave. Its own τ play no part."""
+    checked, lose = sensor.moduli, sensor.domain.untrusted
+    span = read_length(checked, sensor.length, sensor.circular)
     has_least = tau is not None  # of the caller's, and not only the drift
-    if any(read_drifts(drift, len(checked))):
-        errors = {"tau": 0 if tau is None else tau, "sigma": sigma, "drift": drift}
-        sensor = changed(SensorData(read_channels(checked)), **errors, length=span, start=start)
-        tau = sensor.tau
-        sigma = sensor.sigma
+    sensor = changed(sensor, tau=0 if tau is None else tau, sigma=sigma)
+    tau = sensor.tau if has_least or any(sensor.drift) else None
     given = {"sigma": sigma, "weights": weights, "price": price}
     given = {key: values for key, values in given.items() if values is not None}
     goal = _read_goal(goal, list(given))
     channels = _channels(checked, given, tau, cap)
-    if lose is not None or wrong:
-        lose = untrusted(lose or 0, wrong, len(checked))
     is_fair = goal not in registry().objectives
     objective = _FIRST_OF_FAIR if is_fair else goal
-    content = {
+    content: dict[str, Any] = {
         "maximize" if _is_maximized(objective) else "minimize": objective,
         "length": span,
-        "wrap": bool(wrap or circular),
-        "circular": bool(circular),
-        "continuous": continuous or None,
+        "wrap": sensor.wrap,
+        "circular": sensor.circular,
+        "continuous": bool(sensor.continuous or sensor.has_drift or sensor.shared) or None,
         "channel": channels,
-        **({} if lose is None else _under_loss(objective, lose, span)),
+        **(_under_loss(objective, lose, span) if lose else {}),
         "search": {"seconds": seconds, "engine": engine, "workers": 1, "keep": 1},
     }
+    if objective == _DEFAULT_GOALS["price"]:
+        content["objective"] = content.get("objective", {}) | {objective: {"in_steps": True}}
     if resolution is None:  # one step for all, so that the equal budgets are among those searched
         resolution = min(channel.taus.step for channel in Study.from_dict(content).channels)
     given_steps = listed(resolution)
@@ -215,14 +235,20 @@ def allocate(
         channel["resolution"] = step
         if "min" in channel["tau"]:
             _start_on_a_step(channel["tau"], step, has_least)
-    budgets = _Budgets(Study.from_dict(content), lose or 0, are_shares(given_steps))
+    study = Study.from_dict(content)
+    with_errors = (
+        replace(own, errors=built.errors)
+        for own, built in zip(study.channels, sensor.channels, strict=True)
+    )
+    budgets = _Budgets(replace(study, channels=tuple(with_errors)), lose, are_shares(given_steps))
     found = _fairest(budgets) if is_fair else _best(budgets, goal, tau is not None)
     found = replace(found, steps=steps, study=budgets.study, by_share=budgets.by_share)
     if found.tau is None:
         return found
     if not all(found.tau) and not any(budgets.largest_equal()):
         with contextlib.suppress(OutOfReachError):  # it needs a finer grid than the budget did
-            limit = safe_limit(checked, span, budgets.by_share, budgets.is_safe)
+            design = sensor_grid(sensor, (0,) * len(checked))
+            limit = safe_limit(design, span, budgets.by_share, lose)
             found = replace(found, safe_below=limit)
     return replace(found, unbounded=budgets.unbounded(found.tau or ()))
 
@@ -249,7 +275,7 @@ def _best(budgets: _Budgets, goal: str, has_least: bool) -> Allocation:
         return Allocation(goal, None, {}, result.proved)
 
     def values(tau: Budget) -> dict[str, Value]:
-        design = Candidate(budgets.moduli, tau)
+        design = candidate(criteria.study.channels, budgets.moduli, tau)
         every = {name: criteria.value(name, design) for name in (goal, *criteria.objectives)}
         return {name: value for name, value in every.items() if value is not None}
 

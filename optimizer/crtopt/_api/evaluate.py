@@ -7,9 +7,8 @@ from typing import Any
 from crtopt._analysis.inputs import Numerics, per_channel
 from crtopt._api.studies import OwnObjective, read_study
 from crtopt._errors import InputError
-from crtopt._model.channel import Channel
 from crtopt._model.sensor import SensorData
-from crtopt._rational import Number, amount, positive
+from crtopt._rational import amount, positive
 from crtopt._search.answers.against import judge
 from crtopt._search.answers.design import Design, Evaluation
 from crtopt._search.answers.given import Given, Narrowed, is_choice, read_given
@@ -23,13 +22,14 @@ def evaluate(
     *,
     effort: Numerics | None = None,
     parts: Sequence[Mapping[str, str]] | None = None,
+    shared: Mapping[str, str] | None = None,
     objectives: Iterable[OwnObjective] = (),
 ) -> Evaluation:
     """One design's `values`, whether it is `feasible`, and the limits that it has `broken`.
 
     Where the study leaves a τ, an effort or a part to choose, and the call does not give it, the
-    design gets the best choice. The answer's `design` shows which. A sensor keeps its own τ,
-    unless the study fixes a larger one.
+    design gets the best choice. The answer's `design` shows which. A sensor keeps its efforts, and
+    its own errors unless the study states larger ones.
 
     Args:
         study: A `Study`, the path of a study file, or its keys as a dict.
@@ -38,6 +38,7 @@ def evaluate(
         tau: Each channel's largest error, with its drift, in place of the study's.
         effort: Each channel's effort.
         parts: For each channel, the name of the part in each slot.
+        shared: The name of the part of each shared error.
         objectives: As for `optimize`.
 
     Example:
@@ -60,25 +61,14 @@ def evaluate(
         given = [own._replace(parts=other) for own, other in zip(given, parts, strict=True)]
     if not isinstance(moduli, SensorData | Design):
         given = _as_meant(loaded, given)
-    narrowed = Narrowed(loaded, given, "moduli")
-    channels = narrowed.study.channels
     if tau is not None:
+        channels = Narrowed(loaded, given, "moduli").study.channels
         sizes = zip(per_channel(tau, size, "tau"), channels, strict=True)
         taus = [amount(own, "tau").of(channel.moduli.top) for own, channel in sizes]
-        narrowed.given = [own._replace(tau=other) for own, other in zip(given, taus, strict=True)]
-    elif isinstance(moduli, SensorData | Design) and moduli.tau:
-        narrowed.given = [
-            own._replace(tau=other) if _takes_own_tau(narrowed.study, channel, other) else own
-            for own, other, channel in zip(given, moduli.tau, channels, strict=True)
-        ]
-    return judge(narrowed, lambda: False)[0].evaluation
-
-
-def _takes_own_tau(study: Study, channel: Channel, tau: Number) -> bool:
-    """Where the study fixes τ, a sensor may be noisier than that, but claims no less."""
-    if channel.taus.count > 1:
-        return True
-    return study.has_tau and not study.kinds and tau > channel.tau(0, channel.moduli.top)
+        given = [own._replace(tau=other) for own, other in zip(given, taus, strict=True)]
+    if shared is not None:
+        given = [own._replace(shared=shared) for own in given]
+    return judge(Narrowed(loaded, given, "moduli"), lambda: False)[0].evaluation
 
 
 def _as_meant(study: Study, given: list[Given]) -> list[Given]:

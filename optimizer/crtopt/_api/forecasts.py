@@ -1,13 +1,14 @@
 """What the built-in objectives expect of one design under Gaussian noise."""
 
 import contextlib
-from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
-from crtopt._analysis.ranges import dynamic_range
-from crtopt._api.evaluate import evaluate
+from crtopt._analysis.figures import figure
+from crtopt._analysis.ranges import sensor_range, worst_loss
 from crtopt._errors import InputError, OutOfReachError
 from crtopt._model.sensor import SensorData
+from crtopt._plugins.grid import scaled
 from crtopt._rational import Number, common_period, positive
 
 
@@ -23,53 +24,21 @@ class NoiseReport(NamedTuple):
 def explain_noise(sensor: SensorData) -> NoiseReport:
     if sensor.sigma is None:
         raise InputError("sigma: is needed, the Gaussian noise of each channel. Give --sigma.")
+    if not sensor.errors.gaussian:
+        for size in sensor.sigma:
+            positive(size, "sigma")
     moduli = sensor.moduli
-    sigma = tuple(positive(size, "sigma") for size in sensor.sigma)
-    no_errors = (0,) * len(moduli)
-    reach = dynamic_range(
-        moduli,
-        no_errors,
-        wrap=True,
-        circular=sensor.circular,
-        length=sensor.circle,
-        lose=sensor.lose,
-        wrong=sensor.wrong,
-    )
-    length = sensor.circle or sensor.length
-    if length is None and sensor.tau:  # as the decoder takes it
-        length = dynamic_range(moduli, sensor.tau, wrap=sensor.wrap, lose=sensor.lose)
-    length = length or common_period(moduli)
-    precision = objective_value("precision", moduli, no_errors, sigma, wrap=True)
+    noiseless = scaled(moduli, (0,) * len(moduli), True, (), sensor.circular, sensor.circle)
+    reach = noiseless.back(worst_loss(noiseless, sensor.domain.untrusted)[0])
+    length = sensor.span or (sensor.tau and sensor_range(sensor)) or common_period(moduli)
+    searched = replace(sensor, wrap=True, length=length)
     return NoiseReport(
-        reach, length, precision, nearest_failure(moduli, sigma, length, sensor.circular)
+        reach, length, float(figure(searched, "precision")), nearest_failure(searched)
     )
 
 
-def nearest_failure(
-    moduli: Sequence[Number], sigma: Sequence[Number], length: Number, circular: bool
-) -> float | None:
+def nearest_failure(sensor: SensorData) -> float | None:
     """None if it is out of reach."""
-    no_errors = (0,) * len(moduli)
     with contextlib.suppress(OutOfReachError):
-        return objective_value(
-            "nearest_failure", moduli, no_errors, sigma, wrap=True, circular=circular, length=length
-        )
+        return float(figure(sensor, "nearest_failure"))
     return None
-
-
-def objective_value(
-    name: str,
-    moduli: Sequence[Number],
-    tau: Sequence[Number],
-    sigma: Sequence[Number],
-    *,
-    continuous: bool = True,
-    **settings: object,
-) -> float:
-    """`settings` are further keys of a study."""
-    channels = [
-        {"modulus": modulus, "tau": bound, "sigma": spread}
-        for modulus, bound, spread in zip(moduli, tau, sigma, strict=True)
-    ]
-    content = {"minimize": name, "continuous": continuous, "channel": channels, **settings}
-    return float(evaluate(content, moduli).values[name])

@@ -9,13 +9,15 @@ from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from crtopt._analysis.explain import RangeReport, explain_range
-from crtopt._analysis.inputs import Numerics, longest, read_design, read_length, untrusted
-from crtopt._analysis.ranges import Admissibility, dynamic_range, judge, survivors
+from crtopt._analysis.explain import RangeReport, explain_sensor
+from crtopt._analysis.inputs import Numerics, longest, read_length
+from crtopt._analysis.ranges import Admissibility, judge, sensor_range, survivors
 from crtopt._analysis.sensors import Flags, Reads, changed, needed_tau, read_channels
 from crtopt._errors import CrtoptWarning
 from crtopt._model.sensor import SensorData
+from crtopt._plugins.grid import sensor_grid
 from crtopt._rational import Number, Numeric, common_scale, show_all
+from crtopt._words import series
 
 if TYPE_CHECKING:
     from crtopt._analysis.region import TolerableRegion
@@ -39,9 +41,10 @@ class Sensor(SensorData):
 
     Attributes:
         channels: Each has a `name`, `modulus`, `tau`, `sigma`, `drift`, `reads`, `offset` and
-            `reverse`, and a record of its `effort` and `parts`. τ and σ include the drift.
+            `reverse`, and a record of its `effort` and `parts`. τ includes the drift.
         moduli: One for each channel, and so are `names`, `tau`, `sigma` and `drift`.
         drift_errors: How much of each τ is drift.
+        shared: The names of the errors that the channels share. They come from a study or a file.
         length: As in `Sensor.of`, and so are `start`, `wrap`, `circular` and its other settings.
 
     Example:
@@ -132,6 +135,8 @@ class Sensor(SensorData):
         if self.length:
             parts.append(f"[{show_all([self.start, self.start + self.length])})")
         parts.append("circular" if self.circular else "wrap" if self.wrap else "no wrap")
+        if self.shared:
+            parts.append(f"sharing {series(self.shared)}")
         if self.needs_calibration:
             parts.append("not calibrated")
         return f"<Sensor {', '.join(parts)}>"
@@ -247,7 +252,8 @@ class Sensor(SensorData):
             >>> crtopt.Sensor.of((65, 120, 162), tau=(1, 2, 1)).dynamic_range()
             10206
         """
-        return dynamic_range(self.moduli, self._tau(), engine=engine, **self._model())
+        self._tau()
+        return sensor_range(self, engine)
 
     def explain_range(self, **options: Any) -> RangeReport:
         """The safe range, with what limits it.
@@ -259,8 +265,9 @@ class Sensor(SensorData):
             >>> crtopt.Sensor.of((6, 10), tau=0).explain_range().period
             30
         """
-        model: dict[str, Any] = self._model() | {"continuous": bool(self.continuous)}
-        return explain_range(self.moduli, self._tau(), **model | options)
+        self._tau()
+        sensor, options = self._with(options)
+        return explain_sensor(sensor, **options)
 
     def explain_noise(self) -> NoiseReport:
         """The `range` without noise, and the `precision` and `failure` rate of least squares.
@@ -285,8 +292,8 @@ class Sensor(SensorData):
             True
         """
         length = read_length(self.moduli, self.length, self.circular)
-        design = read_design(self.moduli, self._tau(), self.wrap, self.circular, length)
-        parts = survivors(design, untrusted(self.lose, self.wrong, len(self.channels)))
+        design = sensor_grid(self, self._tau())
+        parts = survivors(design, self.domain.untrusted)
         verdicts = [judge(design.only(kept), length, engine) for kept in parts]
         return min(verdicts, key=lambda verdict: (verdict.admissible, verdict.margin or 0))
 
@@ -300,13 +307,13 @@ class Sensor(SensorData):
             >>> (1, 2, 1) in crtopt.Sensor.of((65, 120, 162), length=5000).tolerable_region()
             True
         """
-        from crtopt._analysis.region import tolerable_region
+        from crtopt._analysis.region import sensor_region
 
         self._warn_of_faults()
-        model: dict[str, Any] = {"wrap": self.wrap, "circular": self.circular} | options
-        if model.get("resolution") is None:
-            model["resolution"] = self._finer_step()
-        return tolerable_region(self.moduli, self.length, **model)
+        sensor, options = self._with(options)
+        if options.get("resolution") is None:
+            options["resolution"] = self._finer_step()
+        return sensor_region(sensor, **options)
 
     def tradeoff(self, ratio: Numerics | None = None, **options: Any) -> Staircase:
         """The safe range at every level of noise.
@@ -319,22 +326,16 @@ class Sensor(SensorData):
             >>> crtopt.Sensor.of((6, 10)).tradeoff().steps[0].range
             30
         """
-        from crtopt._analysis.tradeoff import tradeoff
+        from crtopt._analysis.tradeoff import sensor_tradeoff
 
         self._warn_of_faults()
         if ratio is None:
             tau = self.tau_before_drift
             ratio = tau if tau and any(tau) else 1
-        model: dict[str, Any] = {
-            "wrap": self.wrap,
-            "circular": self.circular,
-            "length": self.circle,
-        }
-        if any(self.drift):
-            model |= {"drift": self.drift, "start": self.start, "length": self.length}
+        sensor, options = self._with(options)
         if options.get("resolution") is None:
             options["resolution"] = self._finer_step()
-        return tradeoff(self.moduli, ratio, **model | options)
+        return sensor_tradeoff(sensor, ratio, **options)
 
     def allocate(self, **options: Any) -> Allocation:
         """The best error budget for the length. By default it fails least for σ, or is fairest.
@@ -346,14 +347,12 @@ class Sensor(SensorData):
             >>> crtopt.Sensor.of((65, 120, 162), sigma=0.5, length=5000).allocate().proved
             True
         """
-        from crtopt._api.allocate import allocate
+        from crtopt._api.allocate import allocate_for
 
-        model: dict[str, Any] = self._model() | {"length": self.length, "lose": self.lose or None}
-        if all(options.get(key) is None for key in ("sigma", "weights", "price")):
-            options["sigma"] = self.sigma_before_drift
-        given = {key: value for key, value in options.items() if value is not None}
-        model |= {"continuous": self.continuous, "drift": self.drift, "start": self.start}
-        return allocate(self.moduli, **model | given)
+        sensor, options = self._with({k: own for k, own in options.items() if own is not None})
+        if not options.keys() & {"sigma", "weights", "price"} and self.sigma:
+            options["sigma"] = self.sigma
+        return allocate_for(sensor, **options)
 
     def simulate(self, length: Numerics | None = None, **options: Any) -> Simulation:
         """Decode random values, under Gaussian noise if the sensor has a σ.
@@ -361,38 +360,36 @@ class Sensor(SensorData):
         Args:
             length: One or several, in place of the sensor's own. The drift is that of the longest.
             **options: `trials`, `seed` and `nearest`, as for `crtopt.simulate`. The last is the
-                default for a sensor that has only σ.
+                default for a sensor that has only σ. `drift_signs` has a number from −1 to 1 for
+                each channel's drift, and then for each shared bias. By default they are the worst.
 
         Example:
             >>> crtopt.Sensor.of((65, 120, 162), tau=1).simulate(trials=100).outcomes[0].success
             1.0
         """
-        from crtopt._api.simulate import simulate
+        from crtopt._api.simulate import simulate_sensor
 
-        model: dict[str, Any] = self._model() | {
-            "length": self.length if length is None else length
-        }
-        sensor = self
-        if length is not None and any(self.drift):
-            sensor = self.replace(length=longest(length))
-        model |= {"sigma": sensor.sigma, "continuous": self.continuous}
+        sensor = self if length is None else self.replace(length=longest(length))
         if options.get("nearest") is None:
             options["nearest"] = self.has_only_sigma and self.wrap
-        tau = sensor.tau if options["nearest"] else needed_tau(sensor)
-        return simulate(self.moduli, tau, **model, **options)
+        if not options["nearest"]:
+            needed_tau(sensor)
+        return simulate_sensor(sensor, length, **options)
 
     def _tau(self) -> tuple[Number, ...]:
         return needed_tau(self, "see what σ alone gives with `crtopt range` (explain_noise)")
 
     def _finer_step(self) -> Number | None:
         """A step for τ where the default is a whole one, though errors need not be whole."""
-        is_fractional = self.continuous or any(self.drift)
+        is_fractional = self.continuous or self.has_drift or self.shared
         is_whole = common_scale([*self.moduli, self.length or 1]) == 1
         return _FINER_STEP if is_fractional and is_whole else None
 
-    def _model(self) -> dict[str, Any]:
-        keys = ("wrap", "circular", "lose", "wrong")
-        return {key: getattr(self, key) for key in keys} | {"length": self.circle}
+    def _with(self, options: dict[str, Any]) -> tuple[Self, dict[str, Any]]:
+        """The sensor with those of the options that are its settings, and the other options."""
+        keys = {"drift", *vars(self.domain)}
+        settings = {key: options.pop(key) for key in options.keys() & keys}
+        return self.replace(**settings) if settings else self, options
 
     def _warn_of_faults(self) -> None:
         if self.lose or self.wrong:

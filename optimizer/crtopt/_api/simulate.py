@@ -3,42 +3,37 @@
 import contextlib
 import itertools
 import math
-import random
-import warnings
-from dataclasses import dataclass
-from fractions import Fraction
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from crtopt._analysis.figures import figure
 from crtopt._analysis.inputs import (
     Numerics,
     listed,
-    read_circle,
-    read_faults,
-    read_moduli,
-    read_sizes,
+    per_channel,
 )
-from crtopt._analysis.ranges import worst_loss
-from crtopt._api.forecasts import nearest_failure, objective_value
-from crtopt._decoding.bounded.decoder import Decoder
+from crtopt._analysis.random_readings import Readings
+from crtopt._analysis.ranges import sensor_range
+from crtopt._analysis.sensors import changed, read_channels, without_errors
+from crtopt._api.forecasts import nearest_failure
+from crtopt._decoding.bounded.decoder import decoder_for
 from crtopt._decoding.bounded.reference import ReferenceDecoder
 from crtopt._decoding.decoded import AMBIGUOUS, NONE, OK, STATUSES
-from crtopt._decoding.nearest.decoder import NearestDecoder
-from crtopt._errors import CrtoptWarning, InputError, OutOfReachError
+from crtopt._decoding.nearest.decoder import nearest_decoder_for
+from crtopt._errors import InputError, OutOfReachError
 from crtopt._maths.arrays import Rows
 from crtopt._maths.ends import lost_at_ends
-from crtopt._plugins.grid import Scaled, scaled
-from crtopt._rational import Number, positive, whole
+from crtopt._maths.foldings import worst_signs
+from crtopt._model.sensor import SensorData
+from crtopt._rational import Number, exact, magnitude, positive, whole
 
 _CHUNK = 200_000
 _MOST_DRAWS = 10**9
 _MOST_BIG_DRAWS = 200_000  # of numbers too large for the compiled decoder
 _REFERENCE_TUPLES = 100_000  # that the slow reference decoder may try in all
 _REFERENCE_DRAWS = 2000
-_FINE_STEPS = 1000  # per smallest error size, standing in for continuous noise
-_COMPILED = 2**48
-_FARTHEST_ERROR = 50  # standard deviations, for the size of the numbers
 _Z = 1.959964  # two-sided 95%
 
 
@@ -60,6 +55,7 @@ class Outcome(NamedTuple):
     nearest_expected: float | None = None  # the mean confidence
     lost_at_ends: float | None = None  # the share expected on top of `decode_failure`
     nearest_failure: float | None = None  # that objective, to set beside `nearest_success`
+    nearest_error: float | None = None  # root mean square, where its folding is the true one
 
 
 @dataclass(frozen=True)
@@ -72,6 +68,7 @@ class Simulation:
     failure: float  # the `failure` objective; 0 for bounded noise
     outcomes: tuple[Outcome, ...]
     decode_failure: float | None = None  # that objective, for Gaussian noise that wraps
+    drift_signs: tuple[float, ...] = ()  # under Gaussian noise: each channel's, then shared ones
 
 
 def simulate(
@@ -112,169 +109,129 @@ def simulate(
         >>> crtopt.simulate((65, 120, 162), (1, 2, 1), trials=100).outcomes[0].success
         1.0
     """
-    checked = read_moduli(moduli)
     if tau is None and not nearest:
         raise InputError(
             "tau: is needed, unless only the nearest decoder is measured (nearest=True)."
         )
-    bounds = read_sizes(0 if tau is None else tau, checked)
-    spreads = None if sigma is None else read_sizes(sigma, checked, "sigma")
-    if nearest and (spreads is None or not (wrap or circular)):
+    model = {"wrap": wrap, "circular": circular, "lose": lose, "wrong": wrong}
+    sensor = changed(
+        SensorData(read_channels(moduli)),
+        tau=tau,
+        sigma=sigma,
+        length=length if circular else None,
+        continuous=continuous,
+        **model,
+    )
+    return simulate_sensor(sensor, length, trials=trials, seed=seed, nearest=nearest)
+
+
+def simulate_sensor(
+    sensor: SensorData,
+    length: Numerics | None = None,
+    *,
+    trials: int = 10_000,
+    seed: int = 0,
+    nearest: bool = False,
+    drift_signs: Numerics | None = None,
+) -> Simulation:
+    moduli, sigma = sensor.moduli, sensor.sigma
+    if nearest and (sigma is None or not sensor.wrap):
         raise InputError(
             "nearest: needs Gaussian noise that wraps. Add --sigma, and --wrap or --circular."
         )
-    wrap = wrap or circular
-    circle = read_circle(checked, length) if circular else None
-    design = coarse = scaled(checked, bounds, wrap, (), circular, circle)
-    lose, wrong = read_faults(lose, wrong, len(checked))
-    if nearest and wrong:
+    if nearest and sensor.wrong:
         raise InputError("wrong: least squares cannot leave a false channel out. Drop --nearest.")
-    is_whole = coarse.scale == 1 and not continuous and tau is not None
-    safe = design.back(worst_loss(design, lose + 2 * wrong)[0])
-    length = circle or length
+    tau = sensor.tau or (0,) * len(moduli)
+    safe = sensor_range(sensor if sensor.tau else without_errors(sensor))
+    length = sensor.circle or (sensor.length if length is None else length)
     if length is None and not safe:
         raise InputError("tau: no length is safe, as some 2·tau reaches its modulus. Lower tau.")
     lengths = [safe] if length is None else [positive(item, "length") for item in listed(length)]
-    span = max(*lengths, *checked, *bounds) + _FARTHEST_ERROR * max(spreads or [0])
-    if not is_whole:
-        smallest = min(size for size in (*bounds, *(spreads or ()), *checked) if size)
-        finer = min(
-            math.ceil(Fraction(_FINE_STEPS) / smallest / design.scale),
-            _COMPILED // (span * design.scale),
-        )
-        design = design.finer(max(finer, 1))
     draws = whole(trials, "trials")
-    is_big = span * design.scale > _COMPILED
-    most = (_MOST_BIG_DRAWS if is_big else _MOST_DRAWS) >> max(0, len(checked) - 4)
+    signs = _read_signs(replace(sensor, length=max(lengths)), drift_signs)
+    source = Readings(sensor, max(lengths), whole(seed, "seed", 0), signs)
+    most = (_MOST_BIG_DRAWS if source.is_big else _MOST_DRAWS) >> max(0, len(moduli) - 4)
     if draws * len(lengths) > most:
         raise OutOfReachError(
             f"trials: at most {most:,} simulated readings in all for this design, "
             f"got {draws * len(lengths):,}."
         )
-    failure = 0.0
+    failure, lost = _expected_failures(sensor)
+
+    def outcome(length: Number) -> Outcome:
+        found = _run(source, length, draws, bool(sensor.tau), nearest)
+        if length <= safe and sensor.tau and failure < 1:
+            found = found._replace(guarantee=1 - failure)
+        if sigma and lost is not None and not sensor.circular:
+            own = sensor.tau_before_drift or ()
+            found = found._replace(lost_at_ends=lost_at_ends(sigma, own, length, source.is_whole))
+        if nearest and not sensor.lose:
+            found = found._replace(nearest_failure=nearest_failure(replace(sensor, length=length)))
+        return found
+
+    outcomes = tuple(map(outcome, lengths))
+    return Simulation(moduli, tau, sigma, sensor.wrap, safe, failure, outcomes, lost, signs)
+
+
+def _expected_failures(sensor: SensorData) -> tuple[float, float | None]:
+    """`failure` and `decode_failure`. Shared noise leaves no guarantee, and no forecast."""
+    if not sensor.sigma or not sensor.tau:
+        return 0.0, None
+    if sensor.errors.gaussian:
+        return 1.0, None
     lost = None
-    if spreads is not None and tau is not None:
-        failure = objective_value("failure", checked, bounds, spreads, continuous=not is_whole)
+    if sensor.wrap and not sensor.domain.untrusted and not sensor.shared:
         with contextlib.suppress(OutOfReachError):
-            if wrap and not lose and not wrong:
-                lost = objective_value(
-                    "decode_failure", checked, bounds, spreads, continuous=not is_whole
-                )
-    noise = _NoiseSource(design, spreads, is_big, whole(seed, "seed", 0), lose, wrong)
-    outcomes = tuple(
-        _run(noise, item, draws, is_whole, tau is not None, nearest)._replace(
-            guarantee=1 - failure if item <= safe and tau is not None else None
-        )
-        for item in lengths
-    )
-    if spreads and lost is not None and not circle:
-        ends = (lost_at_ends(spreads, bounds, item, is_whole) for item in lengths)
-        outcomes = tuple(
-            outcome._replace(lost_at_ends=end) for outcome, end in zip(outcomes, ends, strict=True)
-        )
-    if spreads and nearest and not lose:
-        outcomes = tuple(
-            own._replace(
-                nearest_failure=nearest_failure(checked, spreads, own.length, bool(circular))
-            )
-            for own in outcomes
-        )
-    return Simulation(checked, bounds, spreads, bool(wrap), safe, failure, outcomes, lost)
+            lost = float(figure(sensor, "decode_failure"))
+    return float(figure(sensor, "failure")), lost
 
 
-class _NoiseSource:
-    def __init__(
-        self,
-        design: Scaled,
-        sigma: tuple[Number, ...] | None,
-        is_big: bool,
-        seed: int,
-        lose: int,
-        wrong: int,
-    ) -> None:
-        self.lose, self.wrong = lose, wrong
-        self.design = design
-        self.sigma = sigma
-        self._is_big = is_big
-        self._numpy = np.random.default_rng(seed)
-        self._python = random.Random(seed)
-
-    def _between(self, low: Rows, high: Rows) -> Rows:
-        """Uniform whole numbers, both ends included."""
-        if self._is_big:
-            return np.asarray(np.frompyfunc(self._python.randint, 2, 1)(low, high))
-        return np.asarray(self._numpy.integers(low, high, endpoint=True))
-
-    def draw(self, length: int, count: int) -> tuple[Rows, Rows]:
-        """Readings, and their true folding integers."""
-        kind = object if self._is_big else np.int64
-        problem = self.design.problem
-        moduli, tau = np.array([problem.moduli, problem.tau], dtype=kind)
-        zeros = np.zeros((count, 1), dtype=kind)
-        values = self._between(zeros, zeros + (length - 1))
-        first = values // moduli * moduli
-        low, high = values - tau, values + tau
-        if self.sigma is not None:
-            spread = [float(size * self.design.scale) for size in self.sigma]
-            errors = np.rint(self._numpy.normal(0, spread, (count, len(spread))))
-            low = high = values + (
-                np.frompyfunc(int, 1, 1)(errors) if self._is_big else errors.astype(np.int64)
-            )
-        if not problem.wrap:
-            low, high = (
-                np.minimum(np.maximum(end, first), first + moduli - 1) for end in (low, high)
-            )
-        noisy = low if self.sigma is not None else self._between(low, high)
-        return noisy % moduli, noisy // moduli
-
-    def with_faults(self, readings: Rows) -> tuple[Rows, Rows]:
-        """The readings with lost channels masked and false ones drawn anew, and where those are."""
-        places = np.tile(np.arange(readings.shape[1]), (len(readings), 1))
-        places = self._numpy.permuted(places, axis=1) if self.lose or self.wrong else places
-        is_lost, is_faulty = places < self.lose, places < self.lose + self.wrong
-        if self.wrong:
-            tops = 0 * readings + np.array(self.design.problem.moduli, dtype=readings.dtype) - 1
-            readings = np.where(is_faulty, self._between(0 * readings, tops), readings)
-        return np.ma.masked_array(readings, is_lost) if self.lose else readings, is_faulty
+def _read_signs(sensor: SensorData, given: Numerics | None) -> tuple[float, ...]:
+    """Which way each bias goes. Bounded errors need none, since they take every way in turn."""
+    errors = sensor.errors
+    if given is not None:
+        items = per_channel(given, len(sensor.channels) + len(errors.biases), "drift_signs")
+        signs = [
+            exact({"+": 1, "-": -1}.get(str(own).strip(), own), "drift_signs") for own in items
+        ]
+        if max(map(magnitude, signs)) > 1:
+            raise InputError(f"drift_signs: must each lie from -1 to 1, got {given}. Write +,-,+.")
+        return tuple(map(float, signs))
+    if not sensor.sigma or not (errors.biases or any(errors.drift)):
+        return ()
+    with contextlib.suppress(OutOfReachError, InputError):
+        if (sensor.wrap and all(sensor.sigma)) or errors.gaussian:
+            return worst_signs(errors.wrong_foldings(sensor.length or 1, sensor.circular))
+    return ()
 
 
-def _run(
-    noise: _NoiseSource,
-    length: Number,
-    draws: int,
-    is_whole: bool,
-    bounded: bool,
-    nearest: bool,
-) -> Outcome:
-    moduli, tau, wrap = noise.design.problem
-    steps = noise.design.steps(length)
-    circle = noise.design.circle
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", CrtoptWarning)  # going beyond D(τ) is the point here
-        faults: dict[str, Any] = {"lose": noise.lose, "wrong": noise.wrong}
-        decoder = Decoder(moduli, tau, steps, wrap=wrap, circular=bool(circle), **faults)
-        spreads = [size * noise.design.scale for size in noise.sigma or ()]
-        likeliest = (
-            NearestDecoder(moduli, spreads, steps, circular=bool(circle), lose=noise.lose)
-            if nearest
-            else None
-        )
+def _run(source: Readings, length: Number, draws: int, bounded: bool, nearest: bool) -> Outcome:
+    design, sensor = source.design, source.on_grid(length)
+    moduli, tau, wrap = design.problem
+    steps, circle = design.steps(length), design.circle
+    # Going beyond D(τ) is the point here, so the range gets no warning.
+    decoder = decoder_for(sensor, rough_values=True) if bounded else None
+    likeliest = nearest_decoder_for(sensor, None, rough_values=True) if nearest else None
     counts = np.zeros(len(STATUSES), dtype=np.int64)
     right = likely = 0
-    confidence = 0.0
+    confidence = squares = 0.0
     reference: tuple[float | None, float | None] = None, None
     for done in range(0, draws, _CHUNK):
-        readings, truth = noise.draw(steps, min(_CHUNK, draws - done))
-        readings, gaps = noise.with_faults(readings)
+        values, readings, truth = source.draw(length, min(_CHUNK, draws - done))
+        readings, gaps = source.with_faults(readings)
         fits = likeliest.decode(readings) if likeliest else None
-        decoded = decoder.decode(readings) if bounded or fits is None else fits
+        decoded = decoder.decode(readings) if decoder else fits
+        assert decoded
         ok = decoded.ok
         counts += np.bincount(decoded.codes, minlength=len(STATUSES))
-        right += _same(decoded.folding[ok], truth[ok], gaps[ok], moduli, circle)
+        right += int(_are_same(decoded.folding[ok], truth[ok], gaps[ok], moduli, circle).sum())
         if fits:
-            likely += _same(fits.folding, truth, gaps, moduli, circle)
+            is_true = _are_same(fits.folding, truth, gaps, moduli, circle)
+            likely += int(is_true.sum())
             confidence += float(fits.confidence.sum())
-        if is_whole and not done and not circle and not noise.lose and not noise.wrong:
+            off = fits.value[is_true] - values[is_true].astype(float)
+            squares += float(((off - circle * np.rint(off / circle) if circle else off) ** 2).sum())
+        if source.is_whole and not done and not circle and not sensor.domain.untrusted:
             reference = _try_reference(
                 ReferenceDecoder(moduli, tau, steps, wrap=wrap), readings, truth
             )
@@ -291,15 +248,18 @@ def _run(
         *reference,
         nearest_success=likely / draws if nearest else None,
         nearest_expected=confidence / draws if nearest else None,
+        nearest_error=math.sqrt(squares / likely) / design.scale if likely else None,
     )
 
 
-def _same(found: Rows, truth: Rows, gaps: Rows, moduli: tuple[int, ...], circle: int | None) -> int:
-    """How many foldings are the true ones. On a circle, whole turns make no difference."""
+def _are_same(
+    found: Rows, truth: Rows, gaps: Rows, moduli: tuple[int, ...], circle: int | None
+) -> Rows:
+    """Which foldings are the true ones. On a circle, whole turns make no difference."""
     shifts = (np.where(gaps, truth, found) - truth) * np.array(moduli, dtype=truth.dtype)
     first = np.take_along_axis(shifts, gaps.argmin(axis=1)[:, None], axis=1)
     is_turn = first[:, 0] % circle == 0 if circle else first[:, 0] == 0
-    return int((is_turn & ((shifts == first) | gaps).all(axis=1)).sum())
+    return np.asarray(is_turn & ((shifts == first) | gaps).all(axis=1), dtype=bool)
 
 
 def _try_reference(

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from crtopt._errors import InputError
 from crtopt._plugins.digest import is_outside
-from crtopt._plugins.functions import as_objective
+from crtopt._plugins.functions import as_objective, ignores_tau
 from crtopt._plugins.objective import Objective
 from crtopt._study.study import Study
 
@@ -29,7 +29,8 @@ def read_study(study: object, objectives: Iterable[OwnObjective] = ()) -> Study:
         return study
     study = replace(study, _own={**study._own, **own})
     # Whether τ may be left out, or is free, depends on the objectives' traits.
-    return study._with_content(study._content) if any(k.needs_tau for k in own.values()) else study
+    is_changed = any(kind.needs_tau or ignores_tau(kind) for kind in own.values())
+    return study._with_content(study._content) if is_changed else study
 
 
 def _by_name(objectives: Iterable[OwnObjective]) -> dict[str, type[Objective]]:

@@ -10,9 +10,10 @@ from typing import Any, Generic
 
 import numpy as np
 
-from crtopt._analysis.ranges import dynamic_range
-from crtopt._analysis.sensors import changed, needed_tau
+from crtopt._analysis.ranges import sensor_range
+from crtopt._analysis.sensors import changed
 from crtopt._calibration.channel_fit import ChannelFit, covered_share, fit_channel
+from crtopt._calibration.own_errors import own_fits
 from crtopt._calibration.patterns import Pattern
 from crtopt._decoding.readings import as_readings, per_reading
 from crtopt._decoding.reads import read_beyond_span, seem_to_read_otherwise
@@ -71,6 +72,7 @@ def calibrate(
         fit_channel(channel, column, values, has_directions)
         for channel, column in zip(sensor.channels, table.T, strict=True)
     )
+    fits = own_fits(sensor, fits, len(table)) if sensor.shared else fits
     found = changed(
         sensor,
         tau=[fit.tau for fit in fits],
@@ -80,7 +82,7 @@ def calibrate(
     )
     seen = values[np.isfinite(values) & np.isfinite(table).any(axis=1)]
     least, most = Fraction(seen.min()), Fraction(seen.max())
-    safe = _safe_range(found)
+    safe = sensor_range(found)
     findings = list(_findings(found, fits, at is None))
     is_free = not (has_start or found.start or found.length or found.circular)
     if is_free and not 0 <= least <= most < safe:
@@ -107,18 +109,6 @@ def check_rows(count: int) -> None:
         )
 
 
-def _safe_range(sensor: SensorData) -> Number:
-    return dynamic_range(
-        sensor.moduli,
-        needed_tau(sensor),
-        wrap=sensor.wrap,
-        circular=sensor.circular,
-        length=sensor.circle,
-        lose=sensor.lose,
-        wrong=sensor.wrong,
-    )
-
-
 def _centred_start(least: Fraction, most: Fraction, safe: Number, tau: Number) -> Number:
     """A round one."""
     step = power_of_ten_below(max(safe - (most - least), Fraction(tau)) / Fraction(2))
@@ -126,6 +116,11 @@ def _centred_start(least: Fraction, most: Fraction, safe: Number, tau: Number) -
 
 
 def _findings(sensor: SensorData, fits: tuple[ChannelFit, ...], has_truth: bool) -> Iterator[str]:
+    if sensor.shared:
+        yield (
+            f"The sensor keeps its shared errors, {series(sensor.shared)}. σ and τ are what the "
+            "log leaves beside them. What stayed the same all through the log is in the offsets."
+        )
     for name, fit in zip(sensor.names, fits, strict=True):
         if not fit.knows_direction:
             remedy = "log more places along the travel" if has_truth else "that needs --truth"

@@ -18,7 +18,7 @@ from crtopt._model.sensor import SAME, SensorChannel
 from crtopt._rational import Number, power_of_ten_below, ratio, tidy
 
 _LEAST_ROWS = 5
-_HEADROOM = 1.1  # τ is this much above the largest error, since a longer log would see more
+HEADROOM = 1.1  # τ is this much above the largest error, since a longer log would see more
 _LEAST_AGREEMENT = 0.5  # mean resultant length; below it, σ is over a sixth of the modulus
 _CLEARLY_BETTER = 20  # in log-likelihood, for one direction over the other
 _TIMES_WORSE = 3  # in scatter, for the other direction
@@ -112,7 +112,7 @@ def fit_channel(
     # Rounding costs half a count. Counts that never change leave the offset as unsure again.
     least = grain / 2 if np.ptp(seen) else grain
     tau = rounded_up(
-        max(_HEADROOM * np.abs(errors[~is_outlier]).max(), max(least, _FINEST) * modulus)
+        max(HEADROOM * np.abs(errors[~is_outlier]).max(), max(least, _FINEST) * modulus)
     )
     is_outlier = np.abs(errors) > float(tau)
     kept = ~is_outlier

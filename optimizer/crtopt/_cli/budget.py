@@ -12,7 +12,7 @@ from crtopt._errors import InputError, OutOfReachError
 from crtopt._output import budgets as words
 from crtopt._output.error_unit import ErrorUnit
 from crtopt._output.number_text import gave_share
-from crtopt._output.sensors import drift_in_budget
+from crtopt._output.sensors import budget_note
 from crtopt._rational import Number, Value, json_value, plain, show, spell
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def tradeoff(
     crtopt tradeoff -m 17,19,23 --wrap --ratio 1deg
     """
     sensor = flags.sensor(ratio)
-    if flags.length and not sensor.circular and not any(sensor.drift):
+    if flags.length and not sensor.circular and not sensor.has_drift:
         raise InputError(
             "-D: goes with --circular or --drift here. Add one of those, or leave -D out."
         )
@@ -138,7 +138,7 @@ def region(
         if is_safe is not None:
             say(f"τ = {tau} is {'' if is_safe else 'not '}safe.")
         say(*words.region_summary(found, sensor, unit, resolution is None))
-        say(words.moduli_note(sensor), drift_in_budget(sensor))
+        say(words.moduli_note(sensor), budget_note(sensor))
         if isinstance(found.uniform, Number):
             say(*words.region_lists(found, largest, unit, whole))
         if count is not None:
@@ -162,7 +162,9 @@ def allocate(
     *,
     flags: Annotated[SensorFlags, f"{DESIGN} {FAULTS} length sigma drift start continuous"],
     weights: Annotated[str | None, opt.text("--weights", help="Maximise Σ weight·τ.")] = None,
-    price: Annotated[str | None, opt.text("--price", help="Minimise Σ price/(τ + 1).")] = None,
+    price: Annotated[
+        str | None, opt.text("--price", help="Minimise Σ price/(steps of τ + 1).")
+    ] = None,
     goal: Annotated[
         str | None, opt.text("--goal", help="fair, or any objective.", metavar="NAME")
     ] = None,
@@ -204,10 +206,10 @@ def allocate(
 def _why_none(best: "Allocation", sensor: "crtopt.Sensor") -> str:
     if not best.proved:
         return "No budget was found in time. Raise --seconds."
-    lose = sensor.lose + 2 * sensor.wrong
+    lose = sensor.domain.untrusted
     period = crtopt.dynamic_range(sensor.moduli, 0, lose=lose)
     length = (best.study and best.study.length) or 0
-    cause = "the least τ does not cover"
+    cause = f"{'with the shared errors, ' * bool(sensor.shared)}the least τ does not cover"
     if period < length:
         cause = f"even error-free readings repeat every {show(period)}, short of"
     return f"No budget works: {cause} the length {show(length)}{words.after_loss(lose)}."

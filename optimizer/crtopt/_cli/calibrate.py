@@ -20,7 +20,7 @@ from crtopt._cli.inputs import (
     end_live_input_on_signal,
     state_origins,
 )
-from crtopt._cli.sensor_flags import DESIGN, FAULTS, SensorFlags, note_drift
+from crtopt._cli.sensor_flags import DESIGN, FAULTS, SensorFlags, note_other_errors
 from crtopt._errors import InputError
 from crtopt._model.known import Known
 from crtopt._output.options import mounting_options, period_options
@@ -107,7 +107,7 @@ def calibrate(
         say("In a study, with wrap = true:")
         for name, own in zip(sensor.names, fit.channels, strict=True):
             say(f"  # {name}", f"  tau = {spell(own.tau)}", f"  sigma = {own.sigma:.3g}")
-    note_drift(fit.sensor)
+    note_other_errors(fit.sensor)
     for doubt in (*(fit.findings if as_json else ()), *fit.warnings):
         remark(f"warning: {doubt}")
     if plot:

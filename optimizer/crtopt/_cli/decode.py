@@ -21,7 +21,7 @@ from crtopt._cli.inputs import (
     state_origins,
 )
 from crtopt._cli.known import NEAREST_TOPIC, KnownFlags
-from crtopt._cli.sensor_flags import SensorFlags, note_drift, note_missing_calibration
+from crtopt._cli.sensor_flags import SensorFlags, note_missing_calibration, note_other_errors
 from crtopt._errors import InputError
 from crtopt._files.writing import write_text
 from crtopt._rational import positive, rough
@@ -147,7 +147,7 @@ def _decoder(
     )
     if not rough_values:
         decoder.decode([])  # so that a refusal comes before any output
-    note_drift(sensor)
+    note_other_errors(sensor)
     note_missing_calibration(sensor)
     return decoder
 

@@ -14,8 +14,8 @@ from crtopt._cli.sensor_flags import (
     FAULTS,
     MOUNTING,
     SensorFlags,
-    note_drift,
     note_missing_calibration,
+    note_other_errors,
 )
 from crtopt._errors import InputError
 from crtopt._files.writing import data_output
@@ -94,7 +94,7 @@ def export(
     if not output:
         with data_output(None) as out:
             out.write(text.encode())
-    note_drift(sensor)
+    note_other_errors(sensor)
     note_missing_calibration(sensor)
     with warnings.catch_warnings(action="ignore"):  # the export has given them already
         length = (sensor.nearest_decoder() if nearest else sensor.decoder()).length

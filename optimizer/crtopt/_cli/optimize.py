@@ -296,6 +296,7 @@ def _print_result(result: "Findings", as_json: bool, brief: bool) -> None:
     if result.designs:
         if parts := bill.bill(result.designs[0], result.channels_of(result.designs[0])):
             print(f"\n{parts}")
+        say(bill.shared_parts(result.designs[0], result.channels_of(result.designs[0])))
         print(f"\n{results.designs(result)}")
         say(results.runners_up(result), results.periods(result))
     say("", *question.question(study))

@@ -48,14 +48,16 @@ def dynamic_range(
     seconds = math.inf if headroom else 0 if as_json else _HEADROOM_SECONDS
     report = sensor.explain_range(engine=engine, headroom_seconds=seconds)
     factor = None
-    if length := sensor.circle or sensor.length:
-        from crtopt._analysis.safety import least_safety_factor
+    if sensor.span:
+        from crtopt._analysis.figures import safety_factor
 
-        factor = least_safety_factor(report, length, sensor.lose + 2 * sensor.wrong)
+        factor = safety_factor(sensor)
     longest = None
-    if any(sensor.drift) and not sensor.circular:
-        longest = _longest_length(sensor, sensor.drift, engine)
-    noise = sensor.explain_noise() if flags.sigma else None
+    if sensor.has_drift and not sensor.circular:
+        longest = _longest_length(sensor, engine)
+    noise = (
+        sensor.explain_noise() if flags.sigma or (sensor.errors.gaussian and sensor.sigma) else None
+    )
     if as_json:
         extras = {
             "headroom": [_plain_fields(room) for room in report.headroom] if headroom else None,
@@ -73,15 +75,15 @@ def dynamic_range(
         say("", *sensor_words.noise(sensor, noise))
 
 
-def _longest_length(sensor: "crtopt.Sensor", drift: Any, engine: str) -> Number:
+def _longest_length(sensor: "crtopt.Sensor", engine: str) -> Number:
     from crtopt._analysis.ranges import longest_with_drift
 
-    return longest_with_drift(sensor, drift, engine)
+    return longest_with_drift(sensor, engine)
 
 
 def _print_longest_length(sensor: "crtopt.Sensor", drift: str, engine: str, as_json: bool) -> None:
     """For a sensor that has no length, and so does not hold its drift yet."""
-    longest = _longest_length(sensor, drift, engine)
+    longest = _longest_length(sensor.replace(drift=drift, length=1), engine)
     without = sensor.dynamic_range(engine)
     period = common_period(sensor.moduli)
     if longest:
@@ -98,7 +100,7 @@ def _print_longest_length(sensor: "crtopt.Sensor", drift: str, engine: str, as_j
     say(
         f"Range {show(longest)}, of a common period of {show(period)}.",
         sensor_words.longest_with_drift(sensor, longest),
-        sensor_words.drift_share(sensor),
+        sensor_words.other_errors(sensor),
         f"Without drift the range would be {show(without)}.",
     )
 
@@ -119,7 +121,7 @@ def _print_noise(sensor: "crtopt.Sensor", as_json: bool) -> None:
     say(
         f"Range {with_unit(report.range, sensor.unit)} without noise{loss}.",
         *sensor_words.noise(sensor, report),
-        sensor_words.drift_share(sensor),
+        sensor_words.other_errors(sensor),
         "The sensor has no τ, so no range is guaranteed. For a safe range, give -t.",
     )
 
@@ -131,14 +133,14 @@ def _print_report(
 
     length = sensor.circle or sensor.length
     say(f"Range {show(report.range)}, of a common period of {show(report.period)}.")
-    say(sensor_words.drift_share(sensor), words.worst_loss(report))
+    say(sensor_words.other_errors(sensor), words.worst_loss(report))
     if longest is None:
         say(words.safe_values(report))
     else:  # the range would not hold further out, where the drift is larger
         say("That range goes by these τ. " + sensor_words.longest_with_drift(sensor, longest))
     say(words.first_collision(report))
     if length and factor is not None:
-        say(words.safety(report, sensor.channels, length, factor))
+        say(words.safety(report, sensor.channels, length, factor, bool(sensor.errors.bounded)))
         if report.range < length:
             say(sensor_words.ends_alike(sensor))
 
@@ -229,7 +231,7 @@ def margin(
     else:
         say(f"Not safe: two values within a length of {length} can give the same reading.")
         say(sensor_words.ends_alike(sensor))
-    say(sensor_words.drift_share(sensor))
+    say(sensor_words.other_errors(sensor))
     if gap is None and sensor.wrap:
         say("With wrapping there is only the verdict.")
     elif gap is None:

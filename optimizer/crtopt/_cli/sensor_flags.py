@@ -8,7 +8,7 @@ import crtopt
 from crtopt._cli.console import remark
 from crtopt._cli.options import gathered, switch, text
 from crtopt._errors import InputError, unknown_name
-from crtopt._output.sensors import drift_share
+from crtopt._output.sensors import other_errors
 from crtopt._rational import common_period, show, whole
 
 # The fields that a command takes, as `as_command` reads them.
@@ -81,7 +81,7 @@ class SensorFlags:
         str | None,
         text(
             "--drift",
-            help="How far each modulus may be off, such as 20ppm. It adds to τ and σ.",
+            help="How far each modulus may be off, such as 20ppm. It is a bias.",
             topic=_MODEL,
         ),
     ] = None
@@ -210,9 +210,9 @@ def _warn_of_short_circle(sensor: "crtopt.Sensor") -> None:
         )
 
 
-def note_drift(sensor: "crtopt.Sensor") -> None:
+def note_other_errors(sensor: "crtopt.Sensor") -> None:
     """For a command whose output is data."""
-    if share := drift_share(sensor):
+    if share := other_errors(sensor):
         remark(f"note: {share}")
 
 

@@ -8,7 +8,7 @@ from typer import Option
 import crtopt
 from crtopt._cli import options as opt
 from crtopt._cli.console import print_json, say
-from crtopt._cli.sensor_flags import DESIGN, FAULTS, SensorFlags, note_drift
+from crtopt._cli.sensor_flags import DESIGN, FAULTS, SensorFlags, note_other_errors
 from crtopt._output.text import Grid
 from crtopt._rational import plain, show, spell
 from crtopt._words import counted
@@ -27,6 +27,10 @@ def simulate(
     nearest: Annotated[
         bool, Option("--nearest", help="Also measure the least-squares decoder.")
     ] = False,
+    drift_signs: Annotated[
+        str | None,
+        opt.text("--drift-signs", help="Which way each drift goes: +,-,+.  [default: the worst]"),
+    ] = None,
     trials: Annotated[int, Option(help="Simulated readings per length.")] = 10_000,
     seed: Annotated[int, Option(help="Seed of the random numbers.")] = 0,
     as_json: opt.Json = False,
@@ -41,14 +45,17 @@ def simulate(
     from crtopt._analysis.inputs import longest
 
     sensor = replace(flags, length=length and spell(longest(length))).sensor()
-    note_drift(sensor)
-    run = sensor.simulate(length, trials=trials, seed=seed, nearest=nearest or None)
+    note_other_errors(sensor)
+    run = sensor.simulate(
+        length, trials=trials, seed=seed, nearest=nearest or None, drift_signs=drift_signs
+    )
     if as_json:
         rows = [outcome._asdict() | {"length": plain(outcome.length)} for outcome in run.outcomes]
         chances = {"failure": run.failure, "decode_failure": run.decode_failure}
         if len(rows) == 1 and run.outcomes[0].nearest_success is not None:
             chances["nearest_failure"] = rows[0]["nearest_failure"]
-        print_json({"range": plain(run.range), **chances, "rows": rows})
+        signs = {"drift_signs": run.drift_signs} if run.drift_signs else {}
+        print_json({"range": plain(run.range), **chances, **signs, "rows": rows})
     else:
         _describe(run, trials, sensor)
     if plot:
@@ -60,6 +67,9 @@ def simulate(
 def _describe(run: "Simulation", trials: int, sensor: "crtopt.Sensor") -> None:
     if sensor.tau:
         _describe_bounded(run, trials, sensor)
+    if run.drift_signs:
+        signs = ({1: "+", -1: "-"}.get(int(own), str(own)) for own in run.drift_signs)
+        say(f"The biases go these ways: {', '.join(signs)}. --drift-signs sets others.")
     for outcome in run.outcomes:
         if outcome.nearest_success is not None:
             failed = round((1 - outcome.nearest_success) * trials)
@@ -72,6 +82,8 @@ def _describe(run: "Simulation", trials: int, sensor: "crtopt.Sensor") -> None:
                 f"It picked a wrong folding for {failed:,} of {counted(trials, 'reading')}, a "
                 f"share of {failed / trials:.3g}.{forecast}",
             )
+        if outcome.nearest_error is not None:
+            say(f"The other values err by {outcome.nearest_error:.3g}, as a root mean square.")
 
 
 def _describe_bounded(run: "Simulation", trials: int, sensor: "crtopt.Sensor") -> None:
@@ -80,6 +92,8 @@ def _describe_bounded(run: "Simulation", trials: int, sensor: "crtopt.Sensor") -
         if run.sigma
         else "errors within τ"
     )
+    if run.sigma and sensor.errors.gaussian:
+        noise = "Gaussian noise, which is partly shared"
     faults = {"lost": sensor.lose, "false": sensor.wrong}
     loss = "".join(f", each with {counted(n, 'channel')} {word}" for word, n in faults.items() if n)
     readings = counted(trials, "simulated reading")

@@ -161,7 +161,7 @@ class BaseDecoder(ABC, Generic[Found]):
             raise InputError(f"within: must be 0 or more, got {np.nanmin(within):g}.")
         is_useful = np.isfinite(near) & np.isfinite(within)
         if self.circular:  # a longer window closes on itself, and rules nothing out
-            least_tau = min(self._sensor.tau or [0]) if self.goes_by == "tau" else 0
+            least_tau = min(self._sensor.outer_tau) if self.goes_by == "tau" else 0
             is_useful &= 2 * (within + float(least_tau)) < float(self.length)
         is_watched = is_useful.any() and not self._has_warned_of_window
         if is_watched and (text := self._window_warning(near[is_useful], within[is_useful])):

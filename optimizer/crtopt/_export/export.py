@@ -1,12 +1,15 @@
 """A decoder as one source file, in C or Java."""
 
+import math
 import textwrap
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import jinja2
 
+from crtopt._analysis.sensors import needed_tau
 from crtopt._decoding.bounded.decoder import decoder_for
 from crtopt._decoding.nearest.decoder import nearest_decoder_for
 from crtopt._errors import InputError
@@ -18,7 +21,7 @@ from crtopt._export.tables import DeviceTables, device_tables
 from crtopt._export.target import Target
 from crtopt._maths.tube import RADIUS_SQUARED
 from crtopt._model.sensor import SensorData
-from crtopt._rational import Numeric
+from crtopt._rational import Amount, Number, Numeric, power_of_ten_below, tidy
 
 _C_TYPES = {"whole": "int64_t", "bits": "uint64_t", "double": "double", "int": "int"}
 _JAVA_TYPES = _C_TYPES | {"whole": "long", "bits": "long"}
@@ -27,6 +30,7 @@ _JAVA_WORDS = dict.fromkeys(("p", "N", "s", "state", "pass"), "") | {
     "long": "long",
     "own": "private static",
 }
+_DRIFT_DIGITS = 4  # of the drift in a τ; a bound on drift is never known better
 _FAR = 2**61  # beyond every value on a grid
 
 
@@ -78,12 +82,37 @@ def export(
 
 
 def _bounded(sensor: SensorData, target: Target) -> _Parts:
+    if target.integer and (shared := sensor.errors.bounded):
+        raise InputError(
+            f"export: --integer cannot honour shared.{shared[0].name}. Leave --integer out, or add "
+            "that error to each channel's tau."
+        )
+    sensor = _with_decimal_tau(sensor)
     decoder = decoder_for(sensor)
     searched = replace(sensor, length=decoder.length)
     tables = integer_tables(searched) if target.integer else device_tables(searched)
     promise = header.bounded_promise(searched, decoder.safe_length, tables.error)
     template = "integer.jinja" if target.integer else "decoder.jinja"
     return _Parts(template, searched, tables, promise, tables.most_points)
+
+
+def _with_decimal_tau(sensor: SensorData) -> SensorData:
+    """With each drift inside its τ, and rounded up: no grid of 64 bits holds the exact ones."""
+    if not any(sensor.drift):
+        return sensor
+    channels = (
+        own.restated("drift", 0).restated("tau", Amount(stated + _rounded_up(drift)))
+        for own, stated, drift in zip(
+            sensor.channels, sensor.tau_before_drift or (), sensor.drift_errors, strict=False
+        )
+    )
+    needed_tau(sensor)
+    return replace(sensor, channels=tuple(channels))
+
+
+def _rounded_up(size: Number) -> Number:
+    step = Fraction(power_of_ten_below(Fraction(size or 1)), 10 ** (_DRIFT_DIGITS - 1))
+    return tidy(math.ceil(size / step) * step)
 
 
 def _nearest(sensor: SensorData, target: Target, min_confidence: Numeric | None) -> _Parts:

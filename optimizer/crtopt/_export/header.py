@@ -26,6 +26,11 @@ def header(sensor: SensorData, made_by: str, by_sigma: bool, sentences: Iterable
         "Design, in the order of the readings:",
     ]
     lines += [_channel_line(channel, by_sigma) for channel in sensor.channels]
+    errors = sensor.errors
+    for column in (*errors.gaussian, *errors.biases) if by_sigma else errors.bounded:
+        kind = "sigma" if column in errors.gaussian else "drift" if column.is_drift else "tau"
+        sizes = ", ".join(f"{plain(size):.6g}" for size in column.sizes)
+        lines.append(f"  shared {column.name}: {kind} {sizes}")
     if sensor.needs_calibration:
         sentences = ["This sensor is not calibrated: it is taken to read 0 at value 0.", *sentences]
     lines += ["", *textwrap.wrap(" ".join(sentences), WIDTH), ""]
@@ -40,10 +45,11 @@ def bounded_promise(sensor: SensorData, safe_length: Number, rounding: float) ->
         promise = (
             f"the status is ok or ambiguous: the safe length is {_number(safe_length)}. An ok value"
         )
+    shared = " and its part of the shared errors" if sensor.errors.bounded else ""
     sentences = [
         f"Guarantee: if the true value lies {_span(sensor)}, and no reading errs by more than its "
-        f"tau, {promise} is off by at most the least tau among the channels read. The true value "
-        "lies from low to high."
+        f"tau{shared}, {promise} is off by at most the least {'such sum' if shared else 'tau'} "
+        "among the channels read. The true value lies from low to high."
     ]
     if rounding:
         most = 2 ** math.frexp(rounding)[1]

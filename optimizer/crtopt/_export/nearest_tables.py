@@ -30,6 +30,7 @@ class NearestTables(NamedTuple):
     arrays: list[Array]
     sets: int  # of channels
     most_steps: int  # of the walk, for one reading
+    is_shared: bool  # then each set of channels has weights of its own, and a whitening
     negligible: float = NEGLIGIBLE
     spare: float = _SPARE
 
@@ -41,7 +42,7 @@ def nearest_tables(sensor: SensorData, min_confidence: float) -> NearestTables:
         for lost in range(sensor.lose + 1)
         for kept in itertools.combinations(range(size), size - lost)
     ]
-    check_constants(len(sets), 3 * size**2 + 3 * size + _NUMBERS_PER_SET)
+    check_constants(len(sets), (3 + bool(sensor.shared)) * (size**2 + size) + _NUMBERS_PER_SET)
     plans = [_plan(sensor.only(kept)) for kept in sets]
     most_steps = max(map(_most_steps, plans))
     if most_steps > _MOST_STEPS:
@@ -56,9 +57,18 @@ def nearest_tables(sensor: SensorData, min_confidence: float) -> NearestTables:
 
     whole = plans[0]
     arrays: list[Array] = [
-        ("double", key, getattr(whole, key).tolist())
-        for key in ("moduli", "gains", "shifts", "weights")
+        ("double", key, getattr(whole, key).tolist()) for key in ("moduli", "gains", "shifts")
     ]
+    if len(whole.whitening):
+        arrays.append(("double", "weights", padded("weights")))
+        squares = (
+            np.diag(own.weights**0.5) if not len(own.whitening) else own.whitening for own in plans
+        )
+        arrays.append(
+            ("double", "whitening", _flat(np.pad(own, (0, size - len(own))) for own in squares))
+        )
+    else:
+        arrays.append(("double", "weights", whole.weights.tolist()))
     arrays.append(("int", "sets", [sum(1 << i for i in kept) for kept in sets]))
     arrays.append(("double", "absurd", list(map(_absurd, plans))))
     arrays.append(("double", "room", list(map(_room, plans))))
@@ -70,7 +80,14 @@ def nearest_tables(sensor: SensorData, min_confidence: float) -> NearestTables:
         ("double", key, padded(key)) for key in ("rest", "inverse", "projections", "lengths")
     ]
     return NearestTables(
-        whole.start, whole.end, whole.last, min_confidence, arrays, len(sets), most_steps
+        whole.start,
+        whole.end,
+        whole.last,
+        min_confidence,
+        arrays,
+        len(sets),
+        most_steps,
+        bool(len(whole.whitening)),
     )
 
 

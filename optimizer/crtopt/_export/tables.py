@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 from crtopt._decoding.bounded.exact import grid_scale, searched_length
-from crtopt._decoding.bounded.plan import lattice_of, mounting_scale
+from crtopt._decoding.bounded.plan import float_faces, lattice_of, mounting_scale
 from crtopt._errors import OutOfReachError
 from crtopt._model.sensor import SensorData
 from crtopt._rational import Number, magnitude, rough, show
@@ -22,6 +22,7 @@ _MOST_PLACES = 12
 _NARROWEST = 10**8  # a wider tube keeps the walk's coefficients small enough for doubles
 _ROUNDING = 2.0**-50  # of the largest modulus: a few roundings of a double
 _OF_TAU, _OF_MODULUS = 0.01, 1e-9  # how far a value may be rounded; the second where τ is 0
+_FACE_ROUNDINGS = 8  # by which a face is widened, so that an error on its very edge fits
 _MOST_POINTS = 100_000  # that a walk may visit for one reading
 _MOST_CONSTANTS = 5000  # a Java class can be initialised with little more
 _SPARE_WIDTHS = 8  # the ellipsoid around the tube reaches a few widths beyond it
@@ -41,6 +42,7 @@ class DeviceTables(NamedTuple):
     error: float  # the most that a double's rounding adds to a value
     least: float  # the first and the last double in the range
     most: float
+    faces: int  # of the zonotope of shared errors
 
 
 def channel_sets(sensor: SensorData) -> list[tuple[int, ...]]:
@@ -76,7 +78,7 @@ def device_tables(sensor: SensorData) -> DeviceTables:
     lattices = []
     for subset in sets:
         widths = [max(tau[i] + 1, moduli[i] // _NARROWEST) for i in subset]
-        if (lattice := lattice_of([moduli[i] for i in subset], widths, start, length)) is None:
+        if (lattice := lattice_of(sensor.only(subset), scale, widths, start, length)) is None:
             raise too_large(
                 "its τ are too small a share of the moduli for doubles", "Give a shorter length"
             )
@@ -90,7 +92,7 @@ def device_tables(sensor: SensorData) -> DeviceTables:
 
     arrays: list[Array] = [
         ("whole", "moduli", moduli),
-        ("whole", "tau", tau),
+        ("whole", "tau", [math.ceil(size * scale) for size in sensor.outer_tau]),
         ("double", "periods", [float(channel.span) for channel in channels]),
         ("double", "gains", [float(channel.gain * scale) for channel in channels]),
         ("double", "shifts", [float(own.shift % own.modulus * scale) for own in channels]),
@@ -98,14 +100,26 @@ def device_tables(sensor: SensorData) -> DeviceTables:
         *(("bits", key, flat(key)) for key in ("origin", "basis")),
         *(("double", key, flat(key)) for key in ("rest", "inverse", "projections", "lengths")),
     ]
+    rounding = min(_ROUNDING * max(moduli), 0.25)
+    normals, totals, rooms = float_faces(sensor, scale)
+    if normals.size + 2 * len(rooms) > _MOST_CONSTANTS:
+        raise too_large(f"its shared errors have {len(rooms):,} faces", "Share fewer errors")
+    if len(rooms):
+        spare = _FACE_ROUNDINGS * (rounding + _ROUNDING * float(max(sensor.outer_tau) * scale))
+        arrays += [
+            ("double", "normals", normals.ravel().tolist()),
+            ("double", "totals", totals.tolist()),
+            ("double", "rooms", (rooms + spare).tolist()),
+        ]
     return DeviceTables(
+        faces=len(rooms),
         scale=scale,
         start=start,
         end=start + length,
         arrays=arrays,
         sets=len(sets),
         most_points=max(math.prod(int(2.01 * side) + 1 for side in own) for own in sides),
-        rounding=min(_ROUNDING * max(moduli), 0.25),
+        rounding=rounding,
         error=error,
         least=float(sensor.start),
         most=math.nextafter(float(sensor.start + sensor.length), -math.inf),
@@ -132,7 +146,7 @@ def _scale(sensor: SensorData) -> int:
     assert sensor.tau
     largest = max(sensor.moduli)
     span: Number = magnitude(sensor.start) + 3 * searched_length(sensor)
-    span += _SPARE_WIDTHS * (largest + max(sensor.tau))
+    span += _SPARE_WIDTHS * (largest + max(sensor.outer_tau))
     for base in (math.lcm(grid_scale(sensor), mounting_scale(sensor) or 1), grid_scale(sensor)):
         for places in range(_MOST_PLACES, -1, -1):
             scale: int = base * 10**places

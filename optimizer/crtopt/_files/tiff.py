@@ -61,6 +61,11 @@ def _read_series(path: Path, series: Any) -> Rows:
             f"{path}: is compressed as {name}, which can change pixels. Save it uncompressed, or "
             "with LZW or Deflate."
         )
+    if missing := sum(page is None for page in series.pages):  # the library would fill in zeros
+        raise InputError(
+            f"{path}: lacks {missing} of the {len(series.pages)} planes that its header lists, as "
+            "a recording that was cut short does. Save it again, with any files that go with it."
+        )
     try:
         return np.asarray(series.asarray())
     except (ValueError, KeyError, ImportError, NotImplementedError):

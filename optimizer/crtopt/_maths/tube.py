@@ -31,6 +31,7 @@ class Tube:
         widths: Twice each channel's τ.
         reach: The largest difference of two values that is of interest.
         basis: That of a similar tube, to start from.
+        shared: For each error that the channels share, twice what it adds to each.
 
     Example:
         >>> from crtopt import toolkit
@@ -46,12 +47,15 @@ class Tube:
         widths: Sequence[int],
         reach: int,
         basis: Sequence[Sequence[int]] | None = None,
+        shared: Sequence[Sequence[int]] = (),
     ) -> None:
         size = len(moduli)
         start = fmpz_mat(
             basis or [[m if i == j else 0 for j in range(size)] for i, m in enumerate(moduli)]
         )
-        embedding, self._radius_squared = _embedding(widths, reach)
+        embedding, self._radius_squared = (
+            _shared_embedding(widths, reach, shared) if shared else _embedding(widths, reach)
+        )
         self._reduced, transform = (start * fmpz_mat(embedding)).lll(transform=True)
         self._basis = transform * start
         self.basis: list[list[int]] = [list(map(int, row)) for row in self._basis.tolist()]
@@ -147,3 +151,23 @@ def _embedding(widths: Sequence[int], reach: int) -> tuple[list[list[int]], int]
     ]
     spread = sum((weight * width) ** 2 for weight, width in zip(weights, widths, strict=True))
     return rows, spread * (across * total) ** 2 + (along * length) ** 2
+
+
+def _shared_embedding(
+    widths: Sequence[int], reach: int, shared: Sequence[Sequence[int]]
+) -> tuple[list[list[int]], int]:
+    """The same with shared errors, which may be large and yet cancel.
+
+    A point of the tube is a sum of its edges, each times a number from −1 to 1. The map gives the
+    shortest list of such numbers, whose squares then add up to no more than their count.
+    """
+    edges = fmpz_mat(
+        [
+            [max(4 * width, 1) * (i == j) for j in range(len(widths))]
+            + [4 * column[i] for column in shared]
+            + [4 * reach]
+            for i, width in enumerate(widths)
+        ]
+    )
+    top, bottom = (edges * edges.transpose()).solve(4 * edges).numer_denom()
+    return top.tolist(), edges.ncols() * int(bottom) ** 2

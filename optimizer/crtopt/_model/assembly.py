@@ -17,17 +17,19 @@ Asked = TypeVar("Asked", bound=Question)
 
 
 def shapes(kinds: Sequence[ChannelKind]) -> Iterator[Shape]:
-    """Every choice of copies that has from one to the most channels."""
+    """Every choice of shared parts, and of copies that make from one to the most channels."""
 
-    def grown(shape: Shape, kind: int) -> Iterator[Shape]:
-        if kind == len(kinds):
+    def grown(shape: Shape, left: list[int]) -> Iterator[Shape]:
+        if not left:
             yield from [shape] if shape else []
             return
-        room = MAX_CHANNELS - len(shape) - sum(later.fewest for later in kinds[kind + 1 :])
+        kind, *later = left
+        room = MAX_CHANNELS - len(shape) - sum(kinds[other].fewest for other in later)
         for copies in range(kinds[kind].fewest, min(kinds[kind].most, room) + 1):
-            yield from grown(shape + (kind,) * copies, kind + 1)
+            yield from grown(shape + (kind,) * copies, later)
 
-    return grown((), 0)
+    for _, together in itertools.groupby(range(len(kinds)), lambda k: kinds[k].shared_choice):
+        yield from grown((), list(together))
 
 
 def first_builds(kinds: Sequence[ChannelKind]) -> list[int]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from crtopt._maths.bisection import last_true
-from crtopt._rational import Number, common_scale, ratio, tidy
+from crtopt._rational import Number, common_scale, ratio, rough, tidy
 
 # Periods constant/f share a grid only if it is at most 2^12 times finer than the constant's own.
 _MOST_SHARED_BITS = 12
@@ -46,9 +46,14 @@ class Axis:
     def _known(self) -> dict[int, Number]:
         return {}
 
-    @property
+    @cached_property
     def top(self) -> Number:
         return self[self.count - 1]
+
+    @cached_property
+    def ends(self) -> tuple[float, float]:
+        """Roughly."""
+        return rough(self[0]), rough(self.top)
 
     def place_below(self, value: Number) -> int:
         """The last place whose value is at most `value`; -1 if there is none."""

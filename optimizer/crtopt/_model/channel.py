@@ -1,12 +1,12 @@
 """One channel of a study. docs/plugins.md lists what objectives may rely on."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from crtopt._model.axes import Axis
+from crtopt._model.errors import ChannelErrors, Coupling, summed_tau
 from crtopt._model.part import Part
 from crtopt._model.sensor import SensorChannel
-from crtopt._model.sigma import CombinedSigma, Sigma, Source
-from crtopt._model.sigma_table import SigmaTable
+from crtopt._model.sigma import Sigma
 from crtopt._rational import Amount, Number, ratio, tidy
 
 
@@ -23,31 +23,55 @@ class Noise:
 class Channel:
     """Channels that compare equal are interchangeable.
 
-    Its τ, σ, price and drift include those of its parts, and τ and σ allow for drift and effort.
+    Its τ, σ, price and drift include those of its parts. τ includes the drift, and σ the effort.
     """
 
     name: str = field(compare=False)
     set_by: str = field(compare=False)  # "modulus", "frequency" or "count"
     moduli: Axis
     taus: Axis
-    tau_is_share: bool
-    tau_is_stated: bool = field(compare=False)
-    sigma: Sigma | None
-    price: Number | None
-    weight: Number
-    noise: Noise | None = field(compare=False)
+    errors: ChannelErrors
+    tau_is_share: bool = False
+    tau_is_stated: bool = field(default=True, compare=False)
     tau_plus: Number = 0  # a plain amount on top of a share
     has_tau: bool = field(default=True, compare=False)  # if not, the search takes it as 0
-    effort: Number = 1
+    price: Number | None = None
+    weight: Number = 1
+    noise: Noise | None = field(default=None, compare=False)
     parts: tuple[tuple[str, Part], ...] = ()  # each slot, with its part
-    drift: Number = 0  # the share by which the modulus may be off
-    drift_error: Number = 0  # that times the farthest value
-    sources: tuple[Source, ...] = field(default=(), compare=False)  # of σ, at an effort of 1
+
+    @classmethod
+    def of(cls, channel: SensorChannel) -> "Channel":
+        """A sensor's channel, which leaves nothing to choose."""
+        moduli = Axis(channel.setting, constant=channel.constant)
+        taus, has_tau = Axis(channel.tau or 0), channel.tau is not None
+        return cls(channel.name, channel.set_by, moduli, taus, channel.errors, has_tau=has_tau)
+
+    @property
+    def sigma(self) -> Sigma | None:
+        return self.errors.sigma
+
+    @property
+    def effort(self) -> Number:
+        return self.errors.effort
+
+    @property
+    def drift(self) -> Number:
+        """The share by which the modulus may be off."""
+        return self.errors.drift
+
+    @property
+    def drift_error(self) -> Number:
+        """What that adds to a reading of the farthest value."""
+        return self.errors.drift_error
+
+    @property
+    def shared(self) -> tuple[Coupling, ...]:
+        return self.errors.shared
 
     def variance(self, modulus: Number) -> Number:
         """σ², exactly."""
-        squares = sum(source.of(modulus) ** 2 for source in self.sources)
-        return tidy(ratio(squares, self.effort) + self.drift_error**2)
+        return self.errors.variance(modulus)
 
     def tau(self, place: int, modulus: Number) -> Number:
         if not self.tau_is_share:
@@ -64,39 +88,39 @@ class Channel:
             return tau
         return tidy(self.tau_setting(tau, modulus) * other + self.tau_plus)
 
+    def own_tau(self, tau: Number, modulus: Number) -> Amount:
+        """What is left of a τ for the channel's own source, after its parts and its drift."""
+        parts = summed_tau(self.errors.sources[1:]) or Amount(0)
+        if not self.tau_is_share:
+            return Amount(tidy(tau - self.drift_error - parts.of(modulus)))
+        share, plain = parts.parts
+        own_share = tidy(self.tau_setting(tau, modulus) - share)
+        return Amount(own_share, True, tidy(self.tau_plus - self.drift_error - plain))
+
     def fixed(self, modulus: Number, tau: Number) -> SensorChannel:
         """This channel in one design."""
-        channel = SensorChannel(
+        own, *parts = self.errors.sources
+        own = own._replace(tau=self.own_tau(tau, modulus) if self.has_tau else None)
+        return SensorChannel(
             self.name,
             modulus,
+            replace(self.errors, sources=(own, *parts)),
             set_by=self.set_by,
             constant=self.moduli.constant,
-            drift=self.drift,
             effort=self.effort,
             parts=tuple((slot, part.name) for slot, part in self.parts),
         )
-        if self.has_tau:
-            setting = self.tau_setting(tau, modulus)
-            channel = channel.with_tau(
-                Amount(setting, True, tidy(self.tau_plus - self.drift_error))
-                if self.tau_is_share
-                else Amount(tidy(setting - self.drift_error))
-            )
-        if self.sigma:
-            channel = channel.with_sigma(self._sigma_before_drift(self.sigma, modulus))
-        return channel.drifted_to(ratio(self.drift_error, self.drift)) if self.drift else channel
-
-    def _sigma_before_drift(self, sigma: Sigma, modulus: Number) -> Amount:
-        if self.drift_error or isinstance(sigma, CombinedSigma):
-            return Amount(CombinedSigma(self.sources, self.effort).of(modulus))
-        return sigma.at(modulus) if isinstance(sigma, SigmaTable) else sigma
 
 
 @dataclass(frozen=True)
 class ChannelKind:
-    """A [[channel]] that leaves more to choose than its modulus and τ."""
+    """A [[channel]] that leaves more to choose than its modulus and τ.
+
+    Where shared errors have parts to choose, each choice of them has its own kinds.
+    """
 
     name: str = field(compare=False)  # empty if the study gives none
     fewest: int  # copies
     most: int
     builds: tuple[Channel, ...]  # one for each choice of parts and effort, the cheapest first
+    shared_choice: int = 0  # the kinds of one design all have the same

@@ -1,15 +1,13 @@
-"""Drift: a modulus that is off by the share ε makes a value x err by up to ε·|x| more."""
+"""Drift as users write it: a share of the modulus."""
 
-import math
 import re
 from fractions import Fraction
 
 from crtopt._errors import InputError
-from crtopt._rational import Number, exact, magnitude, power_of_ten_below, ratio, spell, tidy
+from crtopt._rational import Number, exact, ratio, spell, tidy
 
 _PARTS_OF_ONE = {"%": 100, "ppm": 10**6, "ppb": 10**9}
 _WITH_UNIT = re.compile(r"(.*?)\s*(%|ppm|ppb)", re.IGNORECASE)
-_ROOT_DIGITS = 15  # as many as a float is sure to hold
 
 
 def read_drift(field: str, value: object) -> Number:
@@ -43,22 +41,3 @@ def spell_drift(share: Number) -> str:
         unit = "ppm"
     size = spell(tidy(share * _PARTS_OF_ONE[unit]))
     return f"{size}%" if unit == "%" else f"{size} {unit}"
-
-
-def farthest_value(start: Number, length: Number) -> Number:
-    """How far from 0 a value of the range can lie."""
-    return tidy(max(magnitude(start), magnitude(start + length)))
-
-
-def root_above(square: Number) -> Number:
-    """The square root: exact if it is rational, and else rounded up to 15 significant digits."""
-    root = ratio(math.isqrt(square.numerator), math.isqrt(square.denominator))
-    if root * root == square:
-        return root
-    # `nearly` has the root's first digit in the right place, or one place too low.
-    nearly = Fraction(math.isqrt(square.numerator * square.denominator), square.denominator)
-    first_place = power_of_ten_below(nearly)
-    if (10 * first_place) ** 2 <= square:
-        first_place *= 10
-    step = Fraction(first_place, 10 ** (_ROOT_DIGITS - 1))
-    return tidy((math.isqrt(square // step**2) + 1) * step)

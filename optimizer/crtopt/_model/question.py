@@ -1,15 +1,18 @@
 """What a study asks: its goals, limits and channels, and the error model."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from crtopt._model.channel import Channel, ChannelKind
+from crtopt._model.domain import Domain
+from crtopt._model.errors import Errors
+from crtopt._model.sensor import SensorData
 from crtopt._rational import Number, common_scale
 
-_FINEST_SHARED = 2**32  # a grid that every part of a catalogue lies on; a finer one would overflow
+_FINEST_SHARED = 2**32  # a grid for every part and every drift; a finer one would overflow
 
 
 class Goal(NamedTuple):
@@ -31,14 +34,14 @@ def objective_names(goals: Iterable[Goal], limits: Iterable[Limit]) -> list[str]
 class Settings:
     """The [search] table."""
 
-    seconds: float
-    trials: int | None
-    seed: int
-    workers: int | None
-    engine: str
-    sampler: str
-    order: str
-    keep: int
+    seconds: float = 30.0
+    trials: int | None = None
+    seed: int = 0
+    workers: int | None = None
+    engine: str = "auto"
+    sampler: str = "tpe"
+    order: str = "mixed"
+    keep: int = 5
     proves_list: bool = False  # `keep` was given, so all of them are to be proved
 
 
@@ -47,23 +50,59 @@ class Question:
     """The data of a `Study`, which adds the ways to read one. Equal studies pose one problem."""
 
     channels: tuple[Channel, ...]
-    goals: tuple[Goal, ...]
-    limits: tuple[Limit, ...]
-    length: Number | None
-    wrap: bool
-    distinct: bool
-    continuous: bool  # noise is not rounded to whole numbers
-    parameters: Mapping[str, Mapping[str, Any]]
-    start: Number = field(compare=False)
-    title: str = field(compare=False)
-    unit: str = field(compare=False)
-    search: Settings = field(compare=False)
+    goals: tuple[Goal, ...] = ()
+    limits: tuple[Limit, ...] = ()
+    length: Number | None = None
+    wrap: bool = False
+    distinct: bool = False
+    continuous: bool = True  # noise is not rounded to whole numbers
+    parameters: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    start: Number = field(default=0, compare=False)
+    title: str = field(default="", compare=False)
+    unit: str = field(default="", compare=False)
+    search: Settings = field(default=Settings(), compare=False)
     circular: bool = field(default=False, kw_only=True)
-    circle: Number | None = field(
-        default=None, kw_only=True
-    )  # None: each design's own common period
+    circle: Number | None = field(default=None, kw_only=True)  # None: each design's common period
     # Empty unless parts, efforts or copies are to be chosen. `channels` is then just one choice.
     kinds: tuple[ChannelKind, ...] = field(default=(), kw_only=True)
+
+    @classmethod
+    def of(cls, sensor: SensorData) -> "Question":
+        """The question whose only design is this sensor."""
+        return Question(
+            tuple(map(Channel.of, sensor.channels)),
+            length=sensor.span,
+            start=sensor.start,
+            wrap=sensor.wrap,
+            circular=sensor.circular,
+            circle=sensor.circle,
+            continuous=bool(sensor.continuous)
+            or common_scale(sensor.moduli + (sensor.tau or ())) > 1,
+            unit=sensor.unit,
+        )
+
+    @property
+    def domain(self) -> Domain:
+        return Domain(self.length, self.start, self.wrap, self.circular, self.continuous or None)
+
+    def errors(self, moduli: Sequence[Number]) -> Errors:
+        """The σ, the drift and the shared errors of the design with these moduli.
+
+        Args:
+            moduli: One for each of `channels`.
+
+        Example:
+            >>> crtopt.Study.load("encoder.toml").errors((40, 44)).bounded
+            ()
+        """
+        return Errors([channel.errors for channel in self.channels], moduli)
+
+    @cached_property
+    def shares_bounds(self) -> bool:
+        """Whether a range depends on shared errors, and not only on each channel's τ."""
+        return self.has_tau and any(
+            own.gain and (own.tau or own.drift) for build in self.builds for own in build.shared
+        )
 
     @cached_property
     def builds(self) -> tuple[Channel, ...]:
@@ -80,11 +119,12 @@ class Question:
         """A factor that makes every modulus and τ whole; None if each design needs its own."""
         scale = 1
         for channel in self.builds:
-            own, steps = channel.moduli.scale, common_scale((channel.taus[0], channel.taus.step))
+            own = channel.moduli.scale
+            steps = math.lcm(channel.taus.first.denominator, channel.taus.step.denominator)
             if own is None:
                 return None
             own = own * steps if channel.tau_is_share else math.lcm(own, steps)
             scale = math.lcm(scale, own, channel.tau_plus.denominator)
-            if self.kinds and scale > _FINEST_SHARED:
+            if (self.kinds or channel.drift) and scale > _FINEST_SHARED:
                 return None
         return scale

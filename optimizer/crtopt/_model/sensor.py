@@ -1,39 +1,68 @@
 """One design with its mounting, as plain data: everything that decoding depends on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Self, TypeVar
 
 from crtopt._errors import InputError
-from crtopt._model.drift import farthest_value, root_above
-from crtopt._rational import FULL_TURN, Amount, Number, common_period, common_scale, ratio, tidy
+from crtopt._model.domain import Domain
+from crtopt._model.errors import ChannelErrors, Coupling, Errors
+from crtopt._model.sigma import CombinedSigma
+from crtopt._model.sigma_table import SigmaTable
+from crtopt._rational import (
+    FULL_TURN,
+    Amount,
+    Number,
+    common_scale,
+    magnitude,
+    ratio,
+    tidy,
+)
 
 SAME = "same"  # readings come in the unit of the moduli
 
 
 @dataclass(frozen=True)
 class SensorChannel:
-    """Its remainder is reading·gain − shift. Sizes are in the unit of the moduli.
-
-    `tau` and `sigma` are what the channel really has, with its drift: see `with_drift`.
-    """
+    """Its remainder is reading·gain − shift. Sizes are in the unit of the moduli."""
 
     name: str
     modulus: Number
-    tau: Number | None = None
-    sigma: Number | None = None
+    errors: ChannelErrors = field(default_factory=ChannelErrors, compare=False)
     reads: str = SAME  # or "turn", "deg", "rad", or the raw counts of one modulus, such as "4096"
     offset: Number | None = None  # the reading at value 0; None until it is calibrated
     reverse: bool = False
-    # How the user spelled the numbers, with τ and σ before drift.
+    # How the user spelled the modulus.
     set_by: str = field(default="modulus", compare=False)
     constant: Number | None = field(default=None, compare=False)
-    tau_as_given: Amount | None = field(default=None, compare=False)
-    sigma_as_given: Amount | None = field(default=None, compare=False)
-    drift: Number = 0  # the share by which the modulus may be off
     # A record of how the channel is built. σ already allows for the effort.
     effort: Number = 1
     parts: tuple[tuple[str, str], ...] = ()  # each slot, with the name of its part
+    # Views of `errors`.
+    tau: Number | None = field(init=False)  # with the drift
+    sigma: Number | None = field(init=False)
+    drift: Number = field(init=False)  # the share by which the modulus may be off
+    shared: tuple[Coupling, ...] = field(init=False)
+
+    def __post_init__(self) -> None:
+        errors, tau = self.errors, self.errors.stated_tau
+        vars(self).update(
+            tau=tau and tidy(tau.of(self.modulus) + errors.drift_error),
+            sigma=errors.sigma and errors.sigma.of(self.modulus),
+            drift=errors.drift,
+            shared=errors.shared,
+        )
+
+    @property
+    def tau_as_given(self) -> Amount | None:
+        return self.errors.stated_tau
+
+    @property
+    def sigma_as_given(self) -> Amount | None:
+        sigma = self.errors.sigma
+        if isinstance(sigma, SigmaTable):
+            return sigma.at(self.modulus)
+        return Amount(sigma.of(self.modulus)) if isinstance(sigma, CombinedSigma) else sigma
 
     @property
     def setting(self) -> Number:
@@ -55,25 +84,8 @@ class SensorChannel:
     def shift(self) -> Number:
         return tidy((self.offset or 0) * self.gain)
 
-    def with_tau(self, tau: Amount) -> Self:
-        return replace(self, tau=tau.of(self.modulus), tau_as_given=tau)
-
-    def with_sigma(self, sigma: Amount) -> Self:
-        return replace(self, sigma=sigma.of(self.modulus), sigma_as_given=sigma)
-
-    def drifted_to(self, farthest: Number) -> Self:
-        """The channel with the τ and σ that it has for values as far from 0 as `farthest`."""
-        error = self.drift * farthest
-        channel = self
-        if self.tau is not None:
-            given = self.tau_as_given or Amount(self.tau)
-            tau = tidy(given.of(self.modulus) + error)
-            channel = replace(channel, tau=tau, tau_as_given=given)
-        if self.sigma is not None:
-            given = self.sigma_as_given or Amount(self.sigma)
-            sigma = root_above(given.of(self.modulus) ** 2 + error**2)
-            channel = replace(channel, sigma=sigma, sigma_as_given=given)
-        return channel
+    def restated(self, key: str, size: Amount | Number) -> Self:
+        return replace(self, errors=self.errors.restated(key, size))
 
 
 @dataclass(frozen=True)
@@ -114,30 +126,49 @@ class SensorData:
         return tuple(channel.drift for channel in self.channels)
 
     @property
+    def domain(self) -> Domain:
+        return Domain(**{key.name: getattr(self, key.name) for key in fields(Domain)})
+
+    @property
+    def errors(self) -> Errors:
+        return Errors([channel.errors for channel in self.channels], self.moduli)
+
+    @property
+    def shared(self) -> tuple[str, ...]:
+        """The names of the errors that the channels share."""
+        return tuple(coupling.name for coupling in self.channels[0].shared)
+
+    @property
+    def has_drift(self) -> bool:
+        return any(channel.errors.has_drift for channel in self.channels)
+
+    @property
     def drift_errors(self) -> tuple[Number, ...]:
         """How much of each τ is drift."""
-        farthest = farthest_value(self.start, self.circle or self.length or 0)
-        return tuple(tidy(share * farthest) for share in self.drift)
+        return self.errors.drift
+
+    @property
+    def outer_tau(self) -> list[Number]:
+        """How far each channel can err, with all its shared errors."""
+        columns = [column.sizes for column in self.errors.bounded]
+        return [sum(map(magnitude, sizes)) for sizes in zip(self.tau or (), *columns, strict=True)]
 
     @property
     def tau_before_drift(self) -> tuple[Number, ...] | None:
-        if self.tau is None:
-            return None
-        pairs = zip(self.tau, self.drift_errors, strict=True)
-        return tuple(tidy(tau - error) for tau, error in pairs)
+        return _of_all([c.tau_as_given and c.tau_as_given.of(c.modulus) for c in self.channels])
 
     @property
     def sigma_before_drift(self) -> tuple[Number, ...] | None:
-        return _of_all(
-            [
-                own.sigma_as_given.of(own.modulus) if own.sigma_as_given else own.sigma
-                for own in self.channels
-            ]
-        )
+        return self.sigma
 
     @property
     def circle(self) -> Number | None:
-        return (self.length or common_period(self.moduli)) if self.circular else None
+        return self.domain.circle(self.moduli)
+
+    @property
+    def span(self) -> Number | None:
+        """The length or the circle, if there is one."""
+        return self.domain.span(self.moduli)
 
     @property
     def needs_calibration(self) -> bool:
@@ -154,7 +185,7 @@ class SensorData:
         """Whether whole readings stand for whole values."""
         numbers = [self.start, *self.moduli, *(self.tau or ())]
         numbers += [part for channel in self.channels for part in (channel.gain, channel.shift)]
-        return not self.continuous and common_scale(numbers) == 1
+        return not self.continuous and common_scale(numbers) == 1 and not self.errors.bounded
 
     def only(self, channels: Sequence[int]) -> Self:
         """The sensor without its other channels."""
@@ -165,19 +196,17 @@ Data = TypeVar("Data", bound=SensorData)
 
 
 def with_drift(sensor: Data) -> Data:
-    """The sensor with its τ and σ worked out afresh, from those given and the drift.
-
-    Drift times the farthest value is added to τ, and in quadrature to σ.
-    """
-    length = sensor.circle or sensor.length
-    if length is None and any(sensor.drift):
+    """The sensor with its drift taken at its own farthest value."""
+    if not sensor.has_drift:
+        return sensor
+    if sensor.span is None:
         raise InputError(
             "drift: needs a length, since its error grows with the value. Give -D (--length). "
             "`crtopt range --drift` finds the longest that is safe."
         )
-    farthest = farthest_value(sensor.start, length or 0)
-    channels = tuple(channel.drifted_to(farthest) for channel in sensor.channels)
-    return replace(sensor, channels=channels)
+    farthest = sensor.domain.farthest(sensor.moduli)
+    channels = (replace(c, errors=replace(c.errors, farthest=farthest)) for c in sensor.channels)
+    return replace(sensor, channels=tuple(channels))
 
 
 def _of_all(sizes: list[Number | None]) -> tuple[Number, ...] | None:

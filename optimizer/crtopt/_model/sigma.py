@@ -7,23 +7,21 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING, TypeAlias
 
-from crtopt._model.drift import root_above
 from crtopt._model.sigma_table import SigmaTable
-from crtopt._rational import Amount, Number, ratio, rough
+from crtopt._rational import Amount, Number, ratio, root_above, rough
 
 if TYPE_CHECKING:
     from crtopt._maths.arrays import Rows
 
-Source: TypeAlias = Amount | SigmaTable
+StatedSigma: TypeAlias = Amount | SigmaTable
 
 
 @dataclass(frozen=True)
 class CombinedSigma:
-    """√(Σ source²/effort + drift error²), rounded up to 15 digits."""
+    """√(Σ source²/effort), rounded up to 15 digits."""
 
-    sources: tuple[Source, ...]
+    sources: tuple[StatedSigma, ...]
     effort: Number = 1
-    drift_error: Number = 0
 
     def of(self, modulus: Number) -> Number:
         return self._combined(source.of(modulus) for source in self.sources)
@@ -36,33 +34,29 @@ class CombinedSigma:
     @property
     def size(self) -> Number:
         """The largest that is stated."""
-        return max(self.drift_error, *(source.size for source in self.sources))
+        return max(source.size for source in self.sources)
 
-    def simplest(self) -> Source | CombinedSigma:
+    def simplest(self) -> StatedSigma | CombinedSigma:
         """The same σ as one of the forms that a study can state, if there is one."""
-        if len(self.sources) == 1 and self.effort == 1 and not self.drift_error:
+        if len(self.sources) == 1 and self.effort == 1:
             return self.sources[0]
         amounts = [source for source in self.sources if isinstance(source, Amount)]
         if len(amounts) == len(self.sources):
             shares, sizes = zip(*(source.parts for source in amounts), strict=True)
             if not any(shares):
                 return Amount(self._combined(sizes))
-            if not any(sizes) and not self.drift_error:
+            if not any(sizes):
                 return Amount(self._combined(shares), True)
         return self
 
     def _combined(self, sizes: Iterable[Number]) -> Number:
-        return _root(sum(size**2 for size in sizes), self.effort, self.drift_error)
+        return _root(ratio(sum(size**2 for size in sizes), self.effort))
 
 
-Sigma: TypeAlias = Source | CombinedSigma
+Sigma: TypeAlias = StatedSigma | CombinedSigma
 
 
-@lru_cache(maxsize=16384)
-def _root(squares: Number, effort: Number, drift_error: Number) -> Number:
-    # In two steps, as a sensor takes them: its file holds the σ before drift.
-    steady = root_above(ratio(squares, effort))
-    return root_above(steady**2 + drift_error**2) if drift_error else steady
+_root = lru_cache(maxsize=16384)(root_above)
 
 
 def sigma_floats(sigma: Sigma, moduli: Rows) -> Rows:
@@ -83,7 +77,7 @@ def sigma_floats(sigma: Sigma, moduli: Rows) -> Rows:
     found: Rows
     if isinstance(sigma, CombinedSigma):
         steady = np.hypot.reduce([sigma_floats(source, moduli) for source in sigma.sources])
-        found = np.hypot(steady / rough(sigma.effort) ** 0.5, rough(sigma.drift_error))
+        found = steady / rough(sigma.effort) ** 0.5
     elif isinstance(sigma, SigmaTable):
         settings = float(sigma.constant) / moduli if sigma.constant else moduli
         knots, shares, sizes = sigma.floats

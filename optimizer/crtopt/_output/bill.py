@@ -37,5 +37,17 @@ def bill(design: Design, channels: Sequence[SensorChannel]) -> Grid | None:
     return Grid(list(header), list(map(list, zip(*cells, strict=True))))
 
 
+def shared_parts(design: Design, channels: Sequence[SensorChannel]) -> str | None:
+    """What the whole design buys once."""
+    texts = [
+        f"{error.name} {(design.shared or {}).get(error.name, '')}".strip()
+        + (f", at a price of {show(error.price)}" if error.price else "")
+        for error in channels[0].shared
+        if error.part or error.price
+    ]
+    return f"Shared by all channels: {'; '.join(texts)}." if texts else None
+
+
 def parts_text(design: Design) -> str:
-    return ", ".join(" + ".join(parts.values()) or "none" for parts in design.parts)
+    own = [" + ".join(parts.values()) or "none" for parts in design.parts if any(design.parts)]
+    return ", ".join([*own, *(f"{name} {part}" for name, part in (design.shared or {}).items())])

@@ -41,6 +41,8 @@ def region_summary(
     region: TolerableRegion, sensor: SensorData, unit: ErrorUnit, is_default_step: bool
 ) -> Lines:
     length = show(region.length)
+    if region.uniform is None and region.period >= region.length:
+        return [f"Nothing is safe: the shared errors alone are too large for a length of {length}."]
     if region.uniform is None:
         return [
             f"Nothing is safe, not even error-free readings: they repeat every "
@@ -98,6 +100,8 @@ def staircase(
 ) -> Lines:
     """If the ratio is the same size on every channel, the levels are shown as τ in that unit."""
     lines = [moduli_note(sensor)]
+    if sensor.errors.bounded:
+        lines.append(f"{sensor_words.shared_errors(sensor)} That stays as it is at every level.")
     if any(sensor.drift):
         lines.append(sensor_words.drift_errors(sensor))
         lines.append("It comes on top of each τ below, and no range is shown beyond the length.")
@@ -158,7 +162,7 @@ def allocation(best: Allocation, sensor: SensorData, unit: ErrorUnit) -> Lines:
 
     assert best.tau and best.equal_tau and best.equal_values and best.study
     study = best.study
-    lose = sensor.lose + 2 * sensor.wrong
+    lose = sensor.domain.untrusted
     is_fair = best.goal != study.goals[0].name
     label = "fairest" if is_fair else "best"
     aim = f"{'Maximise' if study.goals[0].maximize else 'Minimise'} {best.goal}"
@@ -186,13 +190,13 @@ def allocation(best: Allocation, sensor: SensorData, unit: ErrorUnit) -> Lines:
         "",
         f"{aim}, safe {span}{after_loss(lose)}; {error_model(study.wrap, study.circular)}.",
         moduli_note(sensor),
-        sensor_words.drift_in_budget(sensor),
+        sensor_words.budget_note(sensor),
         budget_steps(best, unit),
         "Proved optimal among those steps."
         if best.proved
         else "Not proved: the time ran out. Raise --seconds, or give a --cap.",
     ]
-    if lose and not is_fair and best.goal not in study.parameters:
+    if lose and not is_fair and "lost" not in study.parameters.get(best.goal, {}):
         lines.append(f"{best.goal} is that of all channels, with none lost.")
     if best.rounds_noise:
         lines.append(

@@ -29,8 +29,7 @@ class Picture(NamedTuple):
     def draw(self, axes: Axes) -> str | None:
         """Gives the objective's caption."""
         study = replace(self.result.study, unit=literal(self.result.study.unit))
-        if study.kinds:
-            study = Narrowed(study, read_given(self.design, "design"), "design").study
+        study = Narrowed(study, read_given(self.design, "design"), "design", must_fit=False).study
         kind = study._objectives[self.objective]
         with blamed("objective", self.objective):
             built = kind(study, named_engine("lattice"), **study.parameters.get(self.objective, {}))

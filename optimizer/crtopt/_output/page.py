@@ -11,12 +11,14 @@ import jinja2
 from matplotlib.figure import Figure
 
 from crtopt._analysis.explain import RangeReport
-from crtopt._analysis.region import tolerable_region
-from crtopt._analysis.tradeoff import tradeoff
+from crtopt._analysis.region import sensor_region
+from crtopt._analysis.sensors import changed, needed_tau
+from crtopt._analysis.tradeoff import sensor_tradeoff
 from crtopt._errors import OutOfReachError
 from crtopt._files.toml_text import toml_text
+from crtopt._model.sensor import SensorData
 from crtopt._output import ranges, results
-from crtopt._output.bill import bill
+from crtopt._output.bill import bill, shared_parts
 from crtopt._output.canvas import render
 from crtopt._output.design_plots import region_figure, staircase_figure
 from crtopt._output.error_unit import ErrorUnit
@@ -28,7 +30,7 @@ from crtopt._output.portrait import portrait_figure
 from crtopt._output.question import question
 from crtopt._output.search_plots import front_figure, progress_figure
 from crtopt._output.text import command_line
-from crtopt._rational import Number, power_of_ten_below, spell, tidy
+from crtopt._rational import Number, power_of_ten_below, spell
 from crtopt._search.answers.findings import Findings
 from crtopt._version import VERSION
 
@@ -42,40 +44,32 @@ def _embedded(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(render(figure, "svg")).decode()
 
 
-def _staircase(best: RangeReport, unit: str) -> Figure:
-    model: dict[str, Any] = {
-        "wrap": best.wrap,
-        "circular": bool(best.circle),
-        "length": best.circle,
-    }
-    if not any(best.tau):
-        top = min(_MOST_LEVELS * best.step, Fraction(min(best.moduli), 2))
-        return staircase_figure(tradeoff(best.moduli, max_tau=top, **model), unit, (0, best.range))
-    stairs = tradeoff(
-        best.moduli, best.tau, resolution=Fraction(1, 40), max_tau=_MOST_NOISE, **model
-    )
+def _staircase(sensor: SensorData, best: RangeReport, unit: str) -> Figure:
+    if not any(tau := needed_tau(sensor)):
+        top = min(_MOST_LEVELS * best.step, Fraction(min(sensor.moduli), 2))
+        return staircase_figure(sensor_tradeoff(sensor, 1, max_tau=top), unit, (0, best.range))
+    stairs = sensor_tradeoff(sensor, tau, resolution=Fraction(1, 40), max_tau=_MOST_NOISE)
     return staircase_figure(stairs, unit, (1, best.range))
 
 
-def _region(best: RangeReport, length: Number, unit: str, names: list[str]) -> Figure:
-    step = best.step
-    if max(best.tau) > 2 * _STEPS_TO_TAU * step:
-        step = max(step, power_of_ten_below(Fraction(max(best.tau), _STEPS_TO_TAU)))
-    model: dict[str, Any] = {"wrap": best.wrap, "circular": length == best.circle}
+def _region(sensor: SensorData, best: RangeReport, length: Number, unit: str) -> Figure:
+    step, tau = best.step, needed_tau(sensor)
+    if max(tau) > 2 * _STEPS_TO_TAU * step:
+        step = max(step, power_of_ten_below(Fraction(max(tau), _STEPS_TO_TAU)))
+    sensor = replace(sensor, length=length, circular=length == best.circle)
     for times in _REGION_SPANS:
-        cap = [tidy(times * tau + 3 * step) for tau in best.tau]
-        region = tolerable_region(best.moduli, length, cap=cap, resolution=step, **model)
+        region = sensor_region(sensor, cap=[times * own + 3 * step for own in tau], resolution=step)
         if region.boundary:
             break
-    return region_figure(region, ErrorUnit(best.moduli), unit, names, best.tau)
+    return region_figure(region, ErrorUnit(sensor.moduli), unit, list(sensor.names), tau)
 
 
-def _worst_part(best: RangeReport, names: list[str]) -> tuple[RangeReport, list[str]]:
-    """The channels that the worst loss leaves."""
-    if best.kept is None:
-        return best, names
-    moduli, tau = (tuple(part[i] for i in best.kept) for part in (best.moduli, best.tau))
-    return replace(best, moduli=moduli, tau=tau), [names[i] for i in best.kept]
+def _worst_part(result: Findings, best: RangeReport) -> SensorData:
+    """The channels that the worst loss leaves, with the drift inside their τ."""
+    sensor = replace(
+        result._sensor_data(1), circular=result.study.circular, length=result.study.length
+    )
+    return changed(sensor, tau=best.tau, drift=0).only(best.kept or range(len(best.tau)))
 
 
 def _about_best(result: Findings) -> dict[str, Any]:
@@ -83,10 +77,10 @@ def _about_best(result: Findings) -> dict[str, Any]:
     best = results.explain_best(result)
     length = study.length or best.range
     channels = result.channels_of(result.designs[0])
-    drawn, drawn_names = _worst_part(best, [channel.name for channel in channels])
+    drawn = _worst_part(result, best)
     drawings: dict[str, Callable[[], Figure]] = {
-        "staircase": lambda: _staircase(drawn, study.unit),
-        "region": lambda: _region(drawn, length, study.unit, drawn_names),
+        "staircase": lambda: _staircase(drawn, best, study.unit),
+        "region": lambda: _region(drawn, best, length, study.unit),
     }
     longest = results.longest_length(result)
     reach = best if longest is None else replace(best, range=longest, witness=None)
@@ -104,6 +98,8 @@ def _about_best(result: Findings) -> dict[str, Any]:
     if best.circle:
         model = ["--circular", "-D", spell(best.circle)]
     model += ["--lose", str(result.lose)] if result.lose else []
+    # No option states a shared error.
+    options = ["--from", "run"] if channels[0].shared else [*design_options(channels), *model]
     return figures | {
         "meanings": meanings(study, result.designs[0].values),
         "has_sigma": any(channel.sigma for channel in channels),
@@ -111,6 +107,7 @@ def _about_best(result: Findings) -> dict[str, Any]:
         "designs": results.designs(result),
         "confirmation": ranges.confirmation(result.engine, result.designs[0].confirmed_by),
         "notes": [
+            shared_parts(result.designs[0], channels),
             results.periods(result),
             results.runners_up(result),
             *results.assumptions(result),
@@ -121,7 +118,7 @@ def _about_best(result: Findings) -> dict[str, Any]:
         "headroom": ranges.headroom(best, channels),
         "brittle": None if results.states_slack(result) else ranges.brittleness(best, channels),
         "length": with_unit(length, study.unit),
-        "check": command_line(["crtopt", "range", *design_options(channels), *model]),
+        "check": command_line(["crtopt", "range", *options]),
         "progress": _embedded(progress_figure(result)),
         "front": _embedded(front_figure(result)) if len(study.goals) > 1 else None,
     }

@@ -1,11 +1,12 @@
 """What a study asks, in an engineer's words: a result means nothing without it."""
 
 from crtopt._model.channel import Channel, ChannelKind
+from crtopt._model.drift import spell_drift
 from crtopt._model.question import Limit
-from crtopt._model.sigma import Source
+from crtopt._model.sigma import StatedSigma
 from crtopt._model.sigma_table import SigmaTable
 from crtopt._output.number_text import amount_text, each_or_all, with_unit
-from crtopt._rational import Amount, Number, show, tidy
+from crtopt._rational import Amount, Number, show
 from crtopt._study.study import Study
 from crtopt._words import counted, series
 
@@ -25,10 +26,11 @@ def question(study: Study) -> list[str]:
         limits.insert(0, f"safe {span_text(study.circular, with_unit(study.length, study.unit))}")
     if study.distinct:
         limits.append("distinct moduli")
+    kinds = [kind for kind in study.kinds if not kind.shared_choice]
     return [
         f"Goal: {goals}.",
         f"Limits: {'; '.join(limits) or 'only the choices of moduli'}.",
-        *([f"Choices: {'; '.join(map(_choices, study.kinds))}."] if study.kinds else []),
+        *([f"Choices: {'; '.join(map(_choices, kinds))}."] if study.kinds else []),
         f"Noise: {_noise(study)}.",
         f"Model: {error_model(study.wrap, study.circular)}.",
     ]
@@ -76,7 +78,8 @@ def _choices(kind: ChannelKind) -> str:
 
 def _noise(study: Study) -> str:
     """As the study states it: before drift, and at an effort of 1."""
-    channels = [kind.builds[0] for kind in study.kinds] or study.channels
+    channels = [kind.builds[0] for kind in study.kinds if not kind.shared_choice]
+    channels = channels or list(study.channels)
     columns = {column for build in study.builds for _, part in build.parts for column in part}
     has_sigma = any(channel.sigma for channel in study.builds)
     parts = []
@@ -89,16 +92,26 @@ def _noise(study: Study) -> str:
         parts.append(f"Gaussian σ {sigma}{', at an effort of 1' * has_effort}")
     if any(build.drift for build in study.builds):
         parts.append("drift on top, at the farthest value")
+    for place, error in enumerate(channels[0].shared):
+        own = error.sources[0]
+        sizes = [f"τ {amount_text(own.tau)}"] if own.tau else []
+        sizes += [f"σ {_source(own.sigma)}"] if own.sigma else []
+        sizes += [f"drift {spell_drift(own.drift)}"] if own.drift else []
+        sizes += ["a part from its catalogue"] if error.part else []
+        gains = [show(channel.shared[place].gain) for channel in channels]
+        sizes += [f"gains of {', '.join(gains)}"] if set(gains) != {"1"} else []
+        parts.append(f"all share {error.name}, with {series(sizes)}")
     if (factor := study._content.get("noise_factor", 1)) != 1:
         parts.append(f"that includes a noise_factor of {factor}")
     return "; ".join(parts) or "none is given"
 
 
 def _sigma(channel: Channel) -> str:
-    return _source(channel.sources[0]) if channel.sources else "not given"
+    own = channel.errors.sources[0].sigma
+    return _source(own) if own else "not given"
 
 
-def _source(sigma: Source) -> str:
+def _source(sigma: StatedSigma) -> str:
     if not isinstance(sigma, SigmaTable):
         return amount_text(sigma)
     ends = (f"{amount_text(sigma.sizes[end])} at {show(sigma.settings[end])}" for end in (0, -1))
@@ -106,13 +119,12 @@ def _source(sigma: Source) -> str:
 
 
 def _tau(channel: Channel) -> str:
-    def sized(setting: Number) -> str:
-        if channel.tau_is_share:
-            return amount_text(Amount(setting, True, tidy(channel.tau_plus - channel.drift_error)))
-        return show(tidy(setting - channel.drift_error))
+    def sized(place: int) -> str:
+        modulus = channel.moduli.top
+        return amount_text(channel.own_tau(channel.tau(place, modulus), modulus))
 
     taus = channel.taus
     if taus.count == 1:
-        return sized(taus.top)
-    ends = f"{sized(taus[0])} to {sized(taus.top)}" if channel.tau_is_stated or taus[0] else "free"
+        return sized(0)
+    ends = f"{sized(0)} to {sized(taus.count - 1)}" if channel.tau_is_stated or taus[0] else "free"
     return f"{ends} in steps of {amount_text(Amount(taus.step, channel.tau_is_share))}"

@@ -15,6 +15,7 @@ from crtopt._output.number_text import (
     with_unit,
 )
 from crtopt._output.text import Grid
+from crtopt._plugins.selection import PROGRAMS
 from crtopt._rational import Number, Value, ratio, show, show_all, spell
 from crtopt._words import series
 
@@ -50,7 +51,11 @@ def worst_loss(report: RangeReport) -> str | None:
 
 
 def safety(
-    report: RangeReport, channels: Sequence[SensorChannel], length: Number, factor: Value
+    report: RangeReport,
+    channels: Sequence[SensorChannel],
+    length: Number,
+    factor: Value,
+    is_shared: bool,
 ) -> str:
     """At the factor itself a design may already fail, so the limit is stated as "below"."""
     span = "the circle" if report.circle else f"a length of {show(length)}"
@@ -58,6 +63,11 @@ def safety(
         return (
             f"Safety factor {show(factor)}: "
             f"{'any multiple of these τ covers' if factor else 'no τ above 0 covers'} {span}."
+        )
+    if is_shared:
+        size = show(factor, DIGITS)
+        return (
+            f"Safety factor {size}: {span} is safe below so many times all errors, own and shared."
         )
     parts = zip(channels, report.tau, strict=True)
     is_one_share = len(set(map(ratio, report.tau, report.moduli))) == 1
@@ -127,6 +137,10 @@ def brittleness(report: RangeReport, channels: Sequence[SensorChannel]) -> str |
 
 
 def confirmation(engine: str, second: str | None) -> str:
+    if second == PROGRAMS:
+        return (
+            "Two independent methods agree on the range: a zonotope's faces, and linear programs."
+        )
     if second:
         return f"Two independent methods agree on the range: the engines {engine} and {second}."
     return f"The {engine} engine worked out the range. No second method is quick at this size."

@@ -1,9 +1,11 @@
 """A search's result, in an engineer's words."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from crtopt._analysis.explain import RangeReport, explain_range
+from crtopt._analysis.explain import RangeReport, explain_sensor
 from crtopt._analysis.ranges import longest_with_drift
+from crtopt._analysis.sensors import without_errors
 from crtopt._output import ranges, sensors
 from crtopt._output.bill import parts_text
 from crtopt._output.number_text import (
@@ -25,23 +27,20 @@ from crtopt._words import counted, series
 
 
 def explain_best(result: Findings) -> RangeReport:
-    best, study = result.designs[0], result.study
-    return explain_range(
-        best.moduli,
-        best.tau,
-        wrap=study.wrap,
-        circular=study.circular,
-        length=study.circle,
-        lose=result.lose,
+    sensor, study = result._sensor_data(1), result.study
+    if not study.has_tau:
+        sensor = without_errors(sensor)
+    return explain_sensor(
+        replace(sensor, circular=study.circular, length=study.length, continuous=None)
     )
 
 
 def longest_length(result: Findings) -> Number | None:
     """What the first design's own drift leaves of its range. None if drift does not shorten it."""
     sensor = result._sensor_data(1)
-    if not any(sensor.drift) or sensor.circular or not result.study.has_tau:
+    if not sensor.has_drift or sensor.circular or not result.study.has_tau:
         return None
-    return longest_with_drift(sensor, sensor.drift)
+    return longest_with_drift(sensor)
 
 
 def safe_values(result: Findings, best: RangeReport) -> list[str]:
@@ -139,7 +138,7 @@ def proof(result: Findings) -> str:
 def _columns(result: Findings, shown: Sequence[Design]) -> dict[str, list[str]]:
     """What the designs consist of."""
     columns = {settings_name(result.study.builds): [show_all(own.settings) for own in shown]}
-    if any(any(own.parts) for own in shown):
+    if any(any(own.parts) or own.shared for own in shown):
         columns["parts"] = list(map(parts_text, shown))
     if result._has_effort and all(own.effort for own in shown):
         columns["effort"] = [show_all(own.effort) for own in shown]

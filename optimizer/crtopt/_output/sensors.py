@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from crtopt._model.drift import farthest_value, spell_drift
+from crtopt._model.drift import spell_drift
 from crtopt._model.sensor import SensorData
 from crtopt._output.number_text import DIGITS, each_or_all, with_unit
 from crtopt._rational import Number, common_period, show
@@ -12,29 +12,43 @@ if TYPE_CHECKING:
 
 
 def drift_errors(sensor: SensorData) -> str:
-    farthest = farthest_value(sensor.start, sensor.circle or sensor.length or 0)
+    farthest = sensor.domain.farthest(sensor.moduli)
     shares = each_or_all(list(map(spell_drift, sensor.drift)))
     errors = each_or_all([show(error, DIGITS) for error in sensor.drift_errors])
     return f"The drift is {shares}. At the farthest value, {show(farthest)}, that is {errors}."
 
 
-def drift_share(sensor: SensorData) -> str | None:
-    """How much of τ and σ is drift. None if there is no drift."""
-    if not any(sensor.drift):
-        return None
-    text = drift_errors(sensor)
-    if sensor.tau:
-        text += f" With it, τ is {each_or_all([show(tau, DIGITS) for tau in sensor.tau])}."
-    if sensor.sigma:
-        sigmas = each_or_all([show(sigma, DIGITS) for sigma in sensor.sigma])
-        text += f" Added in quadrature, it makes σ {sigmas}."
-    return text
+def other_errors(sensor: SensorData) -> str | None:
+    """What drift and shared errors add. None if there are none."""
+    sentences = [shared_errors(sensor)]
+    if any(sensor.drift):
+        sentences.append(drift_errors(sensor))
+    if any(sensor.drift) and sensor.tau:
+        sentences.append(f"With it, τ is {each_or_all([show(own, DIGITS) for own in sensor.tau])}.")
+    if any(sensor.drift) and sensor.sigma:
+        sentences.append("Beside σ it is a bias, which rates and precision take at its worst.")
+    return " ".join(filter(None, sentences)) or None
 
 
-def drift_in_budget(sensor: SensorData) -> str | None:
-    if not any(sensor.drift):
-        return None
-    return f"{drift_errors(sensor)} Each τ below must cover it, and other errors may take the rest."
+def shared_errors(sensor: SensorData) -> str | None:
+    errors = sensor.errors
+    kinds = [(own, "drift" if own.is_drift else "τ") for own in errors.bounded]
+    kinds += [(own, "σ") for own in errors.gaussian]
+    texts = [
+        f"{own.name}, with a {kind} of {each_or_all([show(size, DIGITS) for size in own.sizes])}"
+        for own, kind in kinds
+    ]
+    return f"The channels share {'; and '.join(texts)}." if texts else None
+
+
+def budget_note(sensor: SensorData) -> str | None:
+    sentences = []
+    if sensor.errors.bounded:
+        sentences.append(f"{shared_errors(sensor)} Each τ below is a channel's own, beside that.")
+    if any(sensor.drift):
+        rest = "Each τ below must cover it, and other errors may take the rest."
+        sentences.append(f"{drift_errors(sensor)} {rest}")
+    return " ".join(sentences) or None
 
 
 def longest_with_drift(sensor: SensorData, length: Number) -> str:
@@ -60,7 +74,9 @@ def noise(sensor: SensorData, report: "NoiseReport") -> list[str]:
     span = "the circle" if sensor.circular else "a length"
     span += f" of {with_unit(report.length, sensor.unit)}"
     precision = with_unit(report.precision, sensor.unit)
-    lines = [f"Precision {precision}: the standard error of the least-squares value."]
+    has_bias = sensor.errors.biases or any(sensor.drift)
+    kind = "root mean square error" if has_bias else "standard error"
+    lines = [f"Precision {precision}: the {kind} of the least-squares value."]
     if report.failure is None:
         lines.append("The failure rate is out of reach. `crtopt simulate --nearest` measures it.")
     else:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from crtopt._maths.arrays import Rows, extent, integer_type, product, quotient
+from crtopt._maths.circle import arc_to_pass
 from crtopt._maths.shared_factors import range_ceilings
 from crtopt._model.channel import Channel
 from crtopt._plugins.blame import blamed
@@ -64,6 +65,15 @@ class Batch:
         """Each entry's effort, as floats."""
         return self._spread(self._builds.effort)
 
+    @property
+    def drift(self) -> Rows:
+        """The bias that its own drift can give each entry, as floats."""
+        return self._spread(self._builds.drift)
+
+    def shared(self, are_biases: bool = False) -> Rows:
+        """What each shared σ, or each shared bias, adds: floats by design, channel and error."""
+        return self._builds.shared(self._places, self.real(self.moduli), are_biases)
+
     def _spread(self, by_build: Rows) -> Rows:
         found: Rows = by_build if self._places is None else by_build[self._places]
         return np.broadcast_to(found, self.moduli.shape)
@@ -92,7 +102,10 @@ class Batch:
         )
 
     def ranges(self, channels: Sequence[int] | None = None) -> Rows:
-        """The exact ranges, times `scale`, with all channels or with these alone."""
+        """The exact ranges, times `scale`, with all channels or with these alone.
+
+        They go by each channel's τ. Where channels share bounded errors, they are upper bounds.
+        """
         key = None if channels is None else tuple(channels)
         if key not in self._known:
             self._known[key] = self._ranges(slice(None) if key is None else list(key))
@@ -104,11 +117,27 @@ class Batch:
         if bottom > _FINEST_FACTOR:
             top, bottom = top * _FINEST_FACTOR // bottom, _FINEST_FACTOR
         designs = self if top == bottom else self.noisier(top, bottom)
+        if extent(designs.moduli) > _WORTH_REDUCING and self._builds.drift.any():
+            designs = designs._coarser()
         found, wanted = designs.ranges(cover.channels), designs.circle
         if cover.length is not None:
             found = product(found, cover.length.denominator)
             wanted = product(designs.scale, cover.length.numerator)
         return np.asarray(found > wanted if cover.strictly else found >= wanted, dtype=bool)
+
+    def _coarser(self) -> Batch:
+        """With τ rounded down onto a grid that engines are quick on. That of a drift is not."""
+        unit = np.gcd.reduce(np.column_stack([self.moduli, self.scale]), axis=1)
+        least = np.where(self.tau > 0, self.tau, self.moduli).min(axis=1)
+        finer = _FINEST_FACTOR * unit // least + 1
+
+        def moved(sizes: Rows) -> Rows:
+            found = (product(sizes.T, finer) // unit).T
+            return np.asarray(found, dtype=integer_type(extent(found)))
+
+        circle = None if self.circle is None else moved(self.circle)
+        moduli, tau, scale = map(moved, (self.moduli, self.tau, self.scale))
+        return Batch(moduli, tau, scale, circle, self.wrap, self._engine)
 
     def _meets_all(self, covers: Sequence[Cover]) -> Rows:
         """As `meets`, for covers that differ only in their equally many channels: in one call."""
@@ -117,7 +146,8 @@ class Batch:
             own[:, subsets].reshape(-1, subsets.shape[1]) for own in (self.moduli, self.tau)
         )
         circle = None if self.circle is None else self.circle.repeat(len(covers))
-        apart = Batch(moduli, tau, self.scale.repeat(len(covers)), circle, self.wrap, self._engine)
+        scale = self.scale.repeat(len(covers))
+        apart = Batch(moduli, tau, scale, circle, self.wrap, self._engine, {}, self._builds)
         met: Rows = apart.meets(covers[0]._replace(channels=None)).reshape(-1, len(covers))
         return np.asarray(met.all(axis=1))
 
@@ -128,11 +158,9 @@ class Batch:
         tau = product(self.tau[:, channels], math.floor(cover.factor * _FINEST_FACTOR))
         ceilings = range_ceilings(self.moduli[:, channels], tau // _FINEST_FACTOR, self.wrap)
         wanted = quotient(product(self.scale, cover.length.numerator), cover.length.denominator)
-        if self.circle is not None:  # it is safe once the first collision lies beyond its half
-            wanted = np.minimum(wanted, quotient(self.circle, 2))
-        # A lone channel's circle has a rule of its own.
-        has_room: Rows = ~(ceilings < wanted * _ROUNDED_DOWN) | (tau.shape[1] == 1)
-        return has_room
+        if self.circle is not None:
+            wanted = np.minimum(wanted, quotient(self._arcs(channels), 1))
+        return np.asarray(~(ceilings < wanted * _ROUNDED_DOWN))
 
     def _ranges(self, channels: slice | list[int]) -> Rows:
         moduli, tau = self.moduli[:, channels], self.tau[:, channels]
@@ -148,7 +176,9 @@ class Batch:
         found = product(found, shared)
         if self.circle is None:
             return found
-        is_safe = found > self.circle // 2
-        if moduli.shape[1] == 1:  # as in Scaled
-            is_safe |= (self.moduli[:, channels][:, 0] == self.circle) & (found > 0)
-        return np.where(is_safe, self.circle, found)
+        return np.where(found > self._arcs(channels), self.circle, found)
+
+    def _arcs(self, channels: slice | list[int]) -> Rows:
+        moduli = self.moduli[:, channels]
+        is_lone = moduli.shape[1] == 1 and moduli[:, 0] == self.circle
+        return np.asarray(arc_to_pass(self.circle, is_lone))

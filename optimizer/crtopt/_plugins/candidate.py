@@ -16,7 +16,7 @@ class Candidate(_Pair):
     """A design in the user's unit, in the order of the study's channels.
 
     It is the pair (moduli, tau). One that comes from a study also has its channels' `sigma`,
-    `effort` and `parts`, and differs from a design with other parts or efforts.
+    `effort`, `parts` and `shared`, and differs from a design with other parts or efforts.
 
     Args:
         moduli: Each channel's modulus.
@@ -31,7 +31,7 @@ class Candidate(_Pair):
 
     @property
     def sigma(self) -> tuple[Number | None, ...]:
-        """Each channel's σ, with its effort and drift; None where it has none."""
+        """Each channel's own σ, with its effort; None where it has none."""
         if not self._channels:
             return (None,) * len(self.moduli)
         pairs = zip(self._channels, self.moduli, strict=True)
@@ -48,6 +48,12 @@ class Candidate(_Pair):
             return tuple({} for _ in self.moduli)
         return tuple(dict(channel.parts) for channel in self._channels)
 
+    @property
+    def shared(self) -> dict[str, Mapping[str, Any]]:
+        """The part of each shared error that has one, by the error's name."""
+        errors = self._channels[0].shared if self._channels else ()
+        return {error.name: error.part for error in errors if error.part}
+
     def _replace(self, **changes: Any) -> Self:
         changed = super()._replace(**changes)
         if len(changed.moduli) == len(self._channels):
@@ -58,7 +64,9 @@ class Candidate(_Pair):
         is_equal = super().__eq__(other)
         if is_equal is True and isinstance(other, Candidate) and self._channels and other._channels:
             return all(
-                ours is theirs or (ours.effort, ours.parts) == (theirs.effort, theirs.parts)
+                ours is theirs
+                or (ours.effort, ours.parts, ours.shared)
+                == (theirs.effort, theirs.parts, theirs.shared)
                 for ours, theirs in zip(self._channels, other._channels, strict=True)
             )
         return is_equal

@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from crtopt._plugins.blame import providers
+from crtopt._plugins.bytecode import behaviour
 
 _DIGITS = 16
 _OWN = "crtopt ("  # how the registry names the plugins of this distribution
@@ -57,11 +58,27 @@ def _imported(file: Path) -> list[str]:
 
 
 def source_digest(kind: type) -> str:
-    """Of one class or function. Its script changes with every call, so that does not count."""
-    source = ""
+    """Of one class or function: its source, and what it would run, since a prompt keeps no source.
+
+    Its script changes with every call, so that does not count.
+    """
+    source, own = "", getattr(kind, "__wrapped_function__", kind)
     with contextlib.suppress(OSError, TypeError):
-        source = inspect.getsource(getattr(kind, "__wrapped_function__", kind))
-    return hashlib.sha256(source.encode()).hexdigest()[:_DIGITS]
+        source = inspect.getsource(own)
+    code = repr(behaviour(getattr(kind, "__offered__", kind)))
+    return "+".join(map(_text_digest, (source, code)))
+
+
+def _text_digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:_DIGITS]
+
+
+def are_same_digests(stored: dict[str, str], now: dict[str, str]) -> bool:
+    """Older folders have only the digest of a source, which says nothing if there was none."""
+    return stored.keys() == now.keys() and all(
+        old in (now[name], now[name].partition("+")[0]) and old != _text_digest("")
+        for name, old in stored.items()
+    )
 
 
 def is_outside(kind: str, name: str) -> bool:

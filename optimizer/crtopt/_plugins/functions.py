@@ -1,13 +1,32 @@
 """A plain function of a design, as an objective with no traits."""
 
+import copyreg
 import functools
 import inspect
+from abc import ABCMeta
 from typing import Any
 
 from crtopt._model.question import Question
+from crtopt._plugins.bytecode import may_read_tau
 from crtopt._plugins.candidate import Candidate
 from crtopt._plugins.engine import Engine
-from crtopt._plugins.objective import Objective
+from crtopt._plugins.objective import Objective, Trend
+
+
+class _OfFunction(ABCMeta):
+    """Such a class is pickled as its function."""
+
+
+copyreg.pickle(_OfFunction, lambda kind: (as_objective, (kind.__offered__,)))  # type: ignore[attr-defined]
+
+
+def ignores_tau(kind: type[Objective]) -> bool:
+    """For an objective that declares nothing of τ: whether its code shows that it reads none."""
+    if kind.with_tau is not Trend.UNKNOWN or kind.is_chance:
+        return False
+    if isinstance(kind, _OfFunction):
+        return not may_read_tau(kind.__offered__)  # type: ignore[attr-defined]
+    return not may_read_tau(kind.value, 1)
 
 
 def as_objective(offered: Any) -> Any:
@@ -17,7 +36,8 @@ def as_objective(offered: Any) -> Any:
     named = offered.func if isinstance(offered, functools.partial) else offered
     function_name = getattr(offered, "__name__", None) or getattr(named, "__name__", None)
 
-    class FromFunction(Objective):
+    class FromFunction(Objective, metaclass=_OfFunction):
+        __offered__ = staticmethod(offered)
         name = function_name or type(named).__name__
         summary = (inspect.getdoc(named) or "").partition("\n")[0]
 

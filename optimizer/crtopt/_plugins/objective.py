@@ -10,12 +10,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from enum import Enum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from crtopt._errors import InputError
 from crtopt._model.question import Question
 from crtopt._plugins.candidate import Candidate as Candidate
 from crtopt._plugins.engine import Engine
-from crtopt._plugins.grid import Scaled, scaled
+from crtopt._plugins.grid import Scaled, design_grid
 from crtopt._plugins.problem import Cover
 from crtopt._rational import Number, Value
+from crtopt._words import series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,7 +61,7 @@ _NEARLY = 0.82  # difflib's likeness: one or two letters wrong in a trait's name
 _TIED_TO_VALUE = (
     *("lower_bound", "upper_bound", "estimates", "covers", "least_errors", "noise_cover"),
     *("additive", "splits", "is_range", "never_none", "always_shown", "plot_design"),
-    "mixes_parts",
+    *("mixes_parts", "takes_shared"),
 )
 
 
@@ -96,6 +98,7 @@ class Objective(ABC):
     is_range: bool = False  # the value is D(τ), which a study's `length` limits
     never_none: bool = False  # every design can be built, so no τ beyond the limits' need is tried
     mixes_parts: bool = False  # `covers` and `estimates` hold for any parts and efforts
+    takes_shared: bool = False  # its ranges and chances allow for errors that channels share
 
     # These say how a study is read, and how work is shared out. So does `seconds`.
     needs_tau: bool = False  # gives no reason for a larger τ, so it cannot choose one
@@ -183,10 +186,37 @@ class Objective(ABC):
         """Whether results of this study show the value without being asked to."""
         return False
 
-    def on_grid(self, design: Candidate, also: Iterable[Number] = ()) -> Scaled:
-        """The design in whole numbers, under the study's error model, ready for the engine."""
-        study = self.study
-        return scaled(*design, study.wrap, also, study.circular, study.circle)
+    def on_grid(
+        self, design: Candidate, also: Iterable[Number] = (), with_shared: bool = False
+    ) -> Scaled:
+        """The design in whole numbers, under the study's error model, ready for the engine.
+
+        An engine sees no shared errors. Where the study has bounded ones, the caller has to ask
+        for the grid `with_shared`, and take its `range(engine)`.
+        """
+        if self.study.shares_bounds and not with_shared:
+            raise ignores_shared(self.name, self.study)
+        return design_grid(self.study, *design, also)
+
+
+def ignores_shared(objective: str, study: Question) -> InputError:
+    names = series([f"shared.{error.name}" for error in study.channels[0].shared])
+    return InputError(
+        f"{objective}: takes each channel's error as its own, so it cannot honour {names}. Use "
+        "range, safety_factor, nearest_failure or precision, or add the shared errors to the "
+        "channels' own."
+    )
+
+
+def check_takes_shared(objective: Objective) -> None:
+    """Refuse an objective whose traits show that it would take shared errors as absent."""
+    study = objective.study
+    if objective.takes_shared or not study.channels[0].shared:
+        return
+    has_ranges = objective.is_range or objective.ranges_per_value or declares(objective, "covers")
+    models_noise = any(declares(objective, own) for own in ("noise_cover", "least_errors"))
+    if (has_ranges and study.shares_bounds) or objective.is_chance or models_noise:
+        raise ignores_shared(objective.name, study)
 
 
 def extreme_corner(

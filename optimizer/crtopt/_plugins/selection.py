@@ -4,13 +4,19 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from crtopt._errors import OutOfReachError, PluginError, unknown_name
+from crtopt._limits import Effort
 from crtopt._maths.witness import collide
 from crtopt._plugins.blame import blamed
 from crtopt._plugins.engine import Engine
+from crtopt._plugins.grid import Scaled
 from crtopt._plugins.problem import Problem, Task
 from crtopt._plugins.registry import registry
+from crtopt._rational import Number
 
 Answer = TypeVar("Answer")
+FACES, PROGRAMS = "zonotope", "linear programs"  # the two methods for shared errors
+_LEAST_PATIENCE = 0.3  # seconds
+_STEPS_PER_SECOND = 10**6  # of Effort
 
 
 def named_engine(name: str) -> Engine:
@@ -86,7 +92,10 @@ def confirm(
 
     An engine that confirmed a similar design is `likely` to suit, which saves asking them all.
     """
-    task, others = Task("range", problem), [named_engine(likely)] if likely else []
+    task, others = (
+        Task("range", problem),
+        [named_engine(likely)] if likely and likely != PROGRAMS else [],
+    )
     others = [
         other for other in others if not other.declines(task) and other.seconds(task) <= patience
     ]
@@ -106,3 +115,36 @@ def confirm(
             )
         return other.name
     return None
+
+
+def confirm_design(
+    design: Scaled, reach: Number, engine: Engine, patience: float, likely: str | None = None
+) -> str | None:
+    """As `confirm`, for a range on the design's grid, with its circle and its shared errors."""
+    if design.shared:
+        return _confirm_shared(design, reach, patience)
+    high = int(reach)
+    if high == design.circle:  # the engines then have to agree on the collision past its half
+        with blamed("engine", engine.name):
+            first = engine.first_collision(design.problem).high
+        high = first if design.closed(first) == high else high
+    return confirm(design.problem, high, engine, patience, likely)
+
+
+def _confirm_shared(design: Scaled, reach: Number, patience: float) -> str | None:
+    from crtopt._maths.programs import least_distance
+
+    is_round = reach == design.circle
+    effort = Effort(int(max(patience, _LEAST_PATIENCE) * _STEPS_PER_SECOND))
+    try:
+        found = least_distance(
+            *design.problem[:2], design.shared, design.arc if is_round else reach, effort
+        )
+    except OutOfReachError:
+        return None
+    if found != (None if is_round else reach):
+        raise PluginError(
+            f"the two methods for shared errors disagree on {design}: one gives {reach}, and the "
+            f"other {found}. This is a fault in crtopt."
+        )
+    return PROGRAMS

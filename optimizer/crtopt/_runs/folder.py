@@ -15,13 +15,23 @@ from typing import Any
 from crtopt._errors import CrtoptWarning, InputError
 from crtopt._files.text import as_cell
 from crtopt._files.writing import RUN_MARK, replacing, write_text
-from crtopt._runs.identity import contradicts_format_1, differences, is_vouched_for
+from crtopt._plugins.digest import are_same_digests
+from crtopt._runs.identity import (
+    contradicts_format_1,
+    differences,
+    has_drift,
+    in_order,
+    is_vouched_for,
+    outdated_before_format_5,
+    slots_may_have_moved,
+    with_files_first,
+)
 from crtopt._search.answers.findings import Findings
 from crtopt._search.running.state import Moment
 from crtopt._study.fields import parse_toml
 from crtopt._study.study import Study
 
-FORMAT = 4
+FORMAT = 5
 MARK, STUDY, JOURNAL, PROGRESS = RUN_MARK, "study.toml", "journal.log", "progress.json"
 RESULTS, TABLE, VALUES, LOCK = "results.json", "results.csv", "values.log", ".lock"
 _REWRITTEN = (MARK, PROGRESS, RESULTS, TABLE)
@@ -63,15 +73,19 @@ def _read_mark(folder: Path) -> dict[str, Any]:
     return mark
 
 
-def _stored_study(folder: Path, mark: dict[str, Any]) -> Study:
-    """The study that the run began with. Format 1 has only the copy that users can edit."""
+def _stored_study(folder: Path, mark: dict[str, Any], like: Study | None = None) -> Study:
+    """The study that the run began with. Format 1 has only the copy that users can edit.
+
+    It gets the objectives of a study that it is `like`, since they decide whether τ is free.
+    """
     with warnings.catch_warnings():  # the user has heard those about their own copy
         warnings.simplefilter("ignore", CrtoptWarning)
         if mark["format"] == 1:
             return Study.load(folder / STUDY)
         if not isinstance(mark.get("study"), str):
             raise damaged(folder / MARK, "it holds no study")
-        study = Study._read(parse_toml(mark["study"], MARK), str(folder / MARK), folder)
+        content, own = parse_toml(mark["study"], MARK), like and Study((), _own=like._own)
+        study = Study._read(content, str(folder / MARK), folder, own, mark.get("has_tau") is False)
     if not all((folder / name).exists() for name in study._files):  # named by their content
         raise damaged(
             folder / "data", "a catalogue or a noise file has changed since the run began"
@@ -98,7 +112,11 @@ def _resumable_mark(folder: Path, study: Study) -> dict[str, Any] | None:
     mark = _read_mark(folder)
     if not (folder / STUDY).exists() and not (folder / JOURNAL).exists():
         return None  # killed while it was being set up
-    if changed := differences(_stored_study(folder, mark), study):
+    stored = _stored_study(folder, mark, study)
+    changed = differences(stored, study)
+    if changed and mark["format"] < 5 and slots_may_have_moved(study):
+        changed = differences(stored, with_files_first(study))
+    if changed:
         is_edited = mark["format"] > 1 and _is_edited(folder, mark)
         advice = (
             f"undo the edit of {folder / STUDY}" if is_edited else f"go on with {folder / STUDY}"
@@ -161,14 +179,22 @@ def _bring_up_to_date(
             doubt = "its format does not show that its proof belongs to this very study"
         elif is_final(folder):
             return
-    elif mark and mark.get("plugins") != plugins:
+    elif mark and not are_same_digests(mark.get("plugins", {}), plugins):
         doubt = "a plugin has changed since the run began"
+    elif mark and mark["format"] < 5 and (outdated := outdated_before_format_5(study)):
+        doubt = outdated
     elif mark and (folder / STUDY).exists() and (mark["format"] == FORMAT or is_final(folder)):
         return
+    text = (mark or {}).get("study")
+    if not text or (doubt and slots_may_have_moved(study)):
+        text = toml_text(study._content)
+        _check_reads_back(text, study, folder)
+        if mark and mark["format"] > 1 and not _is_edited(folder, mark):
+            write(folder / STUDY, text)
     if doubt:
         start_proof_again(folder, doubt)
-    text = (mark or {}).get("study") or toml_text(study._content)
     content = {"tool": "crtopt", "format": FORMAT, "study": text, "plugins": plugins}
+    content |= {} if study.has_tau else {"has_tau": False}
     if mark is None:  # the mark goes first, so that a half-made folder is known as ours
         write(folder / MARK, json.dumps(content) + "\n")
     for name, data in study._files.items():
@@ -179,6 +205,18 @@ def _bring_up_to_date(
         write(folder / MARK, json.dumps(content) + "\n")
     if not (folder / STUDY).exists():
         write(folder / STUDY, text)
+
+
+def _check_reads_back(text: str, study: Study, folder: Path) -> None:
+    """A proof counts its designs by their places in the study, so those must stay."""
+    content = parse_toml(text, STUDY)
+    if in_order(content) != in_order(study._content) and (
+        changed := differences(study._with_content(content), study)
+    ):
+        raise InputError(
+            f"{folder}: the study would not read back as it is (changed: {', '.join(changed)}), so "
+            "no run is kept. Leave --out out, or write the study as a file."
+        )
 
 
 def start_proof_again(folder: Path, cause: str) -> None:
@@ -246,7 +284,10 @@ def load_findings(folder: str | os.PathLike[str]) -> Findings:
         result = Findings.from_json(content, study, [Moment(*row) for row in content["history"]])
     except (KeyError, TypeError, ValueError) as error:
         raise damaged(path / RESULTS, repr(error)) from None
-    if mark["format"] == 1 and _is_contradicted(path, study):
+    if mark["format"] < 5 and has_drift(study):
+        advice = "was searched before drift counted as a bias, so its figures may be too hopeful"
+        result = replace(result, proved=False, bound=None, ranked=0)
+    elif mark["format"] == 1 and _is_contradicted(path, study):
         advice = "no longer fits the stored designs, so they do not count as proved"
         result = replace(result, proved=False, bound=None)
     elif mark["format"] > 1 and _is_edited(path, mark):

@@ -1,12 +1,14 @@
 """Which question a run folder's state belongs to."""
 
 import contextlib
+import copy
 import json
 import math
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from crtopt._model.question import objective_names
 from crtopt._rational import rough
 from crtopt._search.answers.findings import Findings
 from crtopt._study.study import Study
@@ -26,6 +28,46 @@ def differences(stored: Study, study: Study) -> list[str]:
     if stored.search.keep != study.search.keep:
         changed.append("keep")
     return changed
+
+
+def in_order(content: Any, key: str = "") -> Any:
+    """A study's keys, in a form that compares equal only if its slots come in the same order."""
+    if isinstance(content, list):
+        return list(map(in_order, content))
+    if not isinstance(content, dict):
+        return content
+    entries = {name: in_order(entry, name) for name, entry in content.items()}
+    return list(entries.items()) if key in ("parts", "shared") else entries
+
+
+def has_drift(study: Study) -> bool:
+    return any(build.drift for build in study.builds)
+
+
+def slots_may_have_moved(study: Study) -> bool:
+    """Up to format 4, a channel's files were stored ahead of its lists, whatever their order."""
+    slots = (table.get("parts", {}).values() for table in study._content["channel"])
+    return any(len({isinstance(own, str) for own in catalogues}) > 1 for catalogues in slots)
+
+
+def with_files_first(study: Study) -> Study:
+    content = copy.deepcopy(dict(study._content))
+    for table in (table for table in content["channel"] if "parts" in table):
+        slots = table["parts"].items()
+        table["parts"] = dict(sorted(slots, key=lambda slot: not isinstance(slot[1], str)))
+    return study._with_content(content)
+
+
+def outdated_before_format_5(study: Study) -> str | None:
+    """Why the proof in an older folder cannot go on."""
+    if has_drift(study):
+        return "it was searched before drift counted as a bias"
+    if slots_may_have_moved(study):
+        return "its format does not keep the order of a channel's slots"
+    kinds = (study._objectives[name] for name in objective_names(study.goals, study.limits))
+    if not study.has_tau and not all(kind.needs_tau for kind in kinds):
+        return "it was searched with a free τ, which no objective reads"
+    return None
 
 
 def contradicts_format_1(

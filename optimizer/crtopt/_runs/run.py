@@ -14,13 +14,13 @@ from crtopt._jit import cores
 from crtopt._plugins.blame import described
 from crtopt._runs import folder as files
 from crtopt._runs.watch import HungError, Watch, Watcher
-from crtopt._runs.witnesses import changed_value, outside_digests, outside_names
+from crtopt._runs.witnesses import changed_value, outside_digests
 from crtopt._search.answers.advice import advise
 from crtopt._search.answers.against import Judged, fairest, judge
 from crtopt._search.answers.describe import checked_findings, findings_so_far, prepare_second_engine
 from crtopt._search.answers.design import Design
 from crtopt._search.answers.findings import Findings
-from crtopt._search.answers.given import Narrowed, read_given
+from crtopt._search.answers.given import Narrowed, assembly_of, read_given
 from crtopt._search.answers.misses import nearest_misses
 from crtopt._search.answers.solve import assemblies_for, stand_in, while_compiling
 from crtopt._search.designs.assemblies import Assemblies
@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from crtopt._runs.keeper import Keeper
 
 _POLL_SECONDS = 0.05
+_MANY_BUILDS = 10_000
 _FIRST_NEWS_SECONDS = 1.0  # a search that takes longer shows its first design
 
 
@@ -51,7 +52,9 @@ def run_search(
 ) -> Findings:
     """`neighbours` are designs of similar studies, from which the search may start."""
     assemblies = assemblies_for(study)
-    in_use = None if against is None else Narrowed(study, read_given(against, "against"), "against")
+    in_use = None
+    if against is not None:
+        in_use = Narrowed(study, read_given(against, "against"), "against", must_fit=False)
     run = _Run(assemblies, folder, scheduler, watcher, sampler, seeks_misses)
     with contextlib.ExitStack() as stack:
         if folder:
@@ -87,7 +90,13 @@ class _Run:
 
     def watched(self, in_use: Narrowed | None, neighbours: Sequence[Design]) -> Findings:
         try:
-            return self._watch.run(lambda: self._answer(in_use, neighbours))
+            is_alone = (self._study.search.workers or cores()) == 1 and not self._scheduler
+            run = (
+                self._watch.run_here
+                if is_alone and self._assemblies.outside_names()
+                else self._watch.run
+            )
+            return run(lambda: self._answer(in_use, neighbours))
         except HungError as hung:
             remark = (
                 f"{described('objective', hung.name)} had not returned after {hung.seconds:.1f} s, "
@@ -107,7 +116,7 @@ class _Run:
         # With a cold cache, all that comes before the search uses the engine that is ready.
         ready = (self._scheduler is None and stand_in(self._assemblies)) or self._assemblies
         watch.deadline = time.monotonic() + self._study.search.seconds
-        if folder and (folder / files.JOURNAL).exists() and (names := outside_names(ready)):
+        if folder and (folder / files.JOURNAL).exists() and (names := ready.outside_names()):
             if change := changed_value(folder, ready):
                 files.start_proof_again(folder, change)
             else:
@@ -152,6 +161,7 @@ class _Run:
 
                 self._keeper = stack.enter_context(contextlib.closing(Keeper(folder, ready)))
             state = self._keeper.restore() if self._keeper else State(ready.everything())
+            state.doubts += [doubt for doubt in pool.doubts if doubt not in state.doubts]
             self._search = search = Search(ready, state, self._sampler)
             try:
                 for site in starts:
@@ -187,7 +197,15 @@ class _Run:
             prepare_second_engine(search, self._watcher.notify)
         findings = checked_findings(search, watch.deadline, watch.stopped)
         is_sound = not (findings.doubts or search.assemblies.ledger.noisy)
-        if self._seeks_misses and is_sound and not findings.designs and not watch.stopped():
+        # Each search for a miss has to set up its tables again, which takes long with many builds.
+        has_time = time.monotonic() < watch.deadline or len(self._study.builds) < _MANY_BUILDS
+        if (
+            self._seeks_misses
+            and has_time
+            and is_sound
+            and not findings.designs
+            and not watch.stopped()
+        ):
             findings = replace(
                 findings, misses=nearest_misses(search.assemblies, watch.stopped, watch.deadline)
             )
@@ -270,11 +288,9 @@ class _Run:
 def _site_like(assemblies: Assemblies, design: Design) -> Site | None:
     """The design's moduli and parts in this study, with the nearest τ that it offers."""
     with contextlib.suppress(InputError):
-        narrowed = Narrowed(assemblies.study, read_given(design, ""), "")
-        assembly = (
-            narrowed.origins(()) if assemblies.study.kinds and not narrowed.study.kinds else ()
-        )
-        if narrowed.study.kinds or assemblies.shape_of(assembly) not in assemblies.shapes:
+        assembly = assembly_of(assemblies.study, design, "")
+        is_other_size = len(design.moduli) != assemblies.of(assembly).space.size
+        if is_other_size or assemblies.shape_of(assembly) not in assemblies.shapes:
             return None
         point = assemblies.of(assembly).space.place_near(design.moduli, design.tau)
         return assemblies.ordered(Site(point, assembly))

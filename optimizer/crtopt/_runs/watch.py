@@ -2,6 +2,7 @@
 
 import contextlib
 import queue
+import signal
 import sys
 import threading
 import time
@@ -12,6 +13,7 @@ from dataclasses import dataclass
 from types import FrameType
 from typing import Any, TypeVar
 
+from crtopt._limits import Abandoned
 from crtopt._search.answers.findings import Findings
 from crtopt._search.designs.criteria import Criteria
 from crtopt._search.running.progress import Status
@@ -51,7 +53,9 @@ class Watch:
         self._is_asked_to_stop = stopped
         self._usual_seconds = usual_seconds
         self._ended = threading.Event()
-        self._errands = queue.SimpleQueue[tuple[Callable[[], Any], Future[None]]]()
+        self._caller = threading.get_ident()
+        # A SimpleQueue can wait for good, if a signal's handler outlasts its timeout.
+        self._errands = queue.Queue[tuple[Callable[[], Any], Future[None]]]()
         self._others = set(sys._current_frames())  # threads that are not this search's
         self._calls: dict[int, tuple[FrameType, float]] = {}  # by thread, and since when
 
@@ -62,6 +66,8 @@ class Watch:
         """Plots and widgets want that thread. StopIteration from it ends the search."""
         done: Future[None] = Future()
         self._errands.put((errand, done))
+        if threading.get_ident() == self._caller:
+            self._run_errand()
         while not (wait([done], _POLL_SECONDS).done or self._ended.is_set()):
             pass
 
@@ -92,6 +98,52 @@ class Watch:
             threads.close()
         return answer.result()
 
+    def run_here(self, work: Callable[[], Answer]) -> Answer:
+        """As `run`, but in the caller's own thread. Another one keeps the watch."""
+        self._others.discard(self._caller)
+        hung: list[HungError] = []
+        is_done, is_interrupted = threading.Event(), threading.Event()
+        is_main = threading.current_thread() is threading.main_thread()
+        can_signal = is_main and hasattr(signal, "pthread_kill")
+
+        def on_signal(number: int, frame: FrameType | None) -> None:
+            if hung:  # a signal also ends a wait, which an exception alone would not
+                raise Abandoned
+            if callable(usual) and usual is not signal.default_int_handler:
+                usual(number, frame)
+            else:
+                is_interrupted.set()
+                self._ended.set()
+
+        def keep_watch() -> None:
+            try:
+                while not is_done.wait(_POLL_SECONDS):
+                    self._look_at_calls()
+            except HungError as error:
+                hung.append(error)
+                self._ended.set()
+                if can_signal:
+                    signal.pthread_kill(self._caller, signal.SIGINT)
+                else:
+                    abandon(self._caller)
+
+        watcher = threading.Thread(target=keep_watch, daemon=True)
+        usual = signal.signal(signal.SIGINT, on_signal) if is_main else None
+        try:
+            try:
+                watcher.start()
+                return work()
+            finally:
+                is_done.set()
+                watcher.join()
+        except Abandoned:
+            raise hung[0] from None
+        finally:
+            if is_main:
+                signal.signal(signal.SIGINT, usual or signal.SIG_DFL)
+            if is_interrupted.is_set():
+                raise KeyboardInterrupt
+
     def _run_errand(self) -> None:
         with contextlib.suppress(queue.Empty):
             errand, done = self._errands.get(timeout=_POLL_SECONDS)
@@ -110,7 +162,7 @@ class Watch:
                 before, since = self._calls.get(thread, (None, now))
                 calls[thread] = inside[-1], since if before is inside[-1] else now
         self._calls = calls
-        if now < self.deadline and not self._is_asked_to_stop():
+        if now < self.deadline and not self.stopped():
             return
         for frame, since in calls.values():
             name = frame.f_locals["name"]

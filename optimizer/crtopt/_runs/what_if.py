@@ -6,13 +6,15 @@ import itertools
 import math
 import numbers
 import re
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from crtopt._errors import InputError, OutOfReachError, unknown_name
+from crtopt._errors import CrtoptWarning, InputError, OutOfReachError, unknown_name
 from crtopt._rational import plain, show
 from crtopt._runs.folder import MARK
 from crtopt._runs.run import run_search
@@ -24,6 +26,8 @@ from crtopt._study.study import Study
 
 MOST_COMBINATIONS = 1000  # at the usual 30 s each, they may take a working day
 _LONGEST_NAME = 60  # of a combination's folder, before its digest
+
+_NAME = "the study"
 
 Combination = tuple[Any, ...]
 
@@ -51,21 +55,30 @@ class WhatIf:
             )
         self.combinations: list[Combination] = list(itertools.product(*values))
         self.found: list[Findings] = []
+        heard = set(_warnings_of(lambda: study._with_content(study._content, _NAME, warns=True)))
         for combination in self.combinations:
-            if _differences(combination, self.combinations[0]) <= 1:  # each value once
-                assemblies_for(self._study_at(combination))
+            for text in _warnings_of(partial(self._check, combination)):
+                if (general := text.replace(self._name(combination), _NAME)) not in heard:
+                    heard.add(general)
+                    warnings.warn(text, CrtoptWarning, stacklevel=3)
+
+    def _check(self, combination: Combination) -> None:
+        assemblies_for(self._study_at(combination, warns=True))
+
+    def _name(self, combination: Combination) -> str:
+        return f"{_NAME} with {self.label(combination)}"
 
     def label(self, combination: Combination) -> str:
         return ", ".join(
             f"{key} = {value}" for key, value in zip(self.keys, combination, strict=True)
         )
 
-    def _study_at(self, combination: Combination) -> Study:
+    def _study_at(self, combination: Combination, warns: bool = False) -> Study:
         content = copy.deepcopy(dict(self.study._content))
         for key, value in zip(self.keys, combination, strict=True):
             _put(content, key, storable(value))
         content["search"] = content.get("search", {}) | {"keep": 1}
-        return self.study._with_content(content, f"the study with {self.label(combination)}")
+        return self.study._with_content(content, self._name(combination), warns)
 
     def run(
         self,
@@ -117,6 +130,12 @@ class WhatIf:
             head |= {"feasible": bool(findings.designs), "proved": findings.proved}
             rows.append(head | columns | next(iter(findings.rows()), {}) | head)
         return rows
+
+
+def _warnings_of(reading: Callable[[], object]) -> list[str]:
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        reading()
+    return [str(own.message) for own in caught or () if own.category is CrtoptWarning]
 
 
 def _listed(key: str, given: object) -> list[Any]:

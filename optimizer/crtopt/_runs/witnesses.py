@@ -11,12 +11,12 @@ from typing import Any
 
 from crtopt._errors import InputError
 from crtopt._plugins.candidate import Candidate
-from crtopt._plugins.digest import is_outside, package_digest, source_digest
+from crtopt._plugins.digest import package_digest, source_digest
 from crtopt._rational import show, show_all
 from crtopt._runs import folder as files
 from crtopt._runs.values import read_record, record_as_list
 from crtopt._search.answers.design import Design
-from crtopt._search.answers.given import options_for, read_given
+from crtopt._search.answers.given import assembly_of
 from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.ledger import Record, key_of, repeats
 from crtopt._search.designs.space import Site
@@ -27,25 +27,20 @@ _MOST_SLOW_CHECKS = 6
 _SECONDS = 0.5  # for the rest
 
 
-def outside_names(assemblies: Assemblies) -> list[str]:
-    """The study's objectives that do not come with crtopt."""
-    return [name for name in assemblies.sample.objectives if is_outside("objective", name)]
-
-
 def outside_digests(assemblies: Assemblies) -> dict[str, str]:
     study = assemblies.study
     return {
         f"objective {name}": source_digest(study._own[name])
         if name in study._own
         else package_digest(study._objectives[name].__module__)
-        for name in outside_names(assemblies)
+        for name in assemblies.outside_names()
     }
 
 
 def witnesses(assemblies: Assemblies) -> list[Any]:
     """Some values from all over the search, to be stored."""
     criteria, records = assemblies.sample, assemblies.ledger.some_values(_WITNESSES)
-    for name in outside_names(assemblies):
+    for name in assemblies.outside_names():
         seen = [] if name in criteria.opaque else list(criteria.seen[name].copy())
         for design, value in seen[:: 1 + len(seen) // _WITNESSES]:
             records.append(Record(key_of(name, criteria.assembly, design), value, 0.0))
@@ -61,10 +56,11 @@ def stored_sites(folder: Path, assemblies: Assemblies) -> list[tuple[Site, Desig
         raise files.damaged(path, repr(error)) from None
     found = []
     for design in designs:
-        options = options_for(study, read_given(design, ""), str(path)) if study.kinds else []
-        assembly = tuple(builds[0] for builds in options)
-        if point := assemblies.of(assembly).space.place(Candidate(design.moduli, design.tau)):
-            found.append((Site(point, assembly), design))
+        assembly = assembly_of(study, design, str(path))
+        space = assemblies.of(assembly).space
+        point = space.place(Candidate(design.moduli, design.tau))
+        # The τ of an older format may lie a little lower, where it holds a drift.
+        found.append((Site(point or space.place_near(design.moduli, design.tau), assembly), design))
     return found
 
 
@@ -73,7 +69,7 @@ def changed_value(folder: Path, assemblies: Assemblies) -> str | None:
     stored = stored_sites(folder, assemblies)
     others = list(_stored_values(folder))
     random.Random().shuffle(others)  # each resume looks at others
-    for name in outside_names(assemblies):
+    for name in assemblies.outside_names():
         if any(name in design.standard_errors for _, design in stored):
             continue  # it is known to be noisy, and proves nothing
         best = [

@@ -148,7 +148,7 @@ def _update(table: Any, wanted: dict[str, Any], present: dict[str, Any]) -> None
             spelled = _as_spelled(table, key)
             if isinstance(value, dict):  # it may stand on several lines, as parts.gear = "16T"
                 table.pop(spelled, None)
-            table[spelled] = _item(value)
+            table[spelled] = _sections(value) if key == "shared" else _item(value)
 
 
 def _is_same(one: object, other: object) -> bool:
@@ -160,7 +160,19 @@ def _as_spelled(table: Any, key: str) -> str:
     return next((str(own) for own in table if own.lower() == key), key)
 
 
+def _sections(tables: dict[str, dict[str, Any]]) -> Any:
+    sections = tomlkit.table(is_super_table=True)
+    for name, table in tables.items():
+        sections[name] = tomlkit.table()
+        _update(sections[name], table, {})
+    return sections
+
+
 def _item(value: Any) -> Any:
+    if isinstance(value, list):
+        entries = tomlkit.array()
+        entries.extend(map(_item, value))
+        return entries
     if not isinstance(value, dict):
         return value
     table = tomlkit.inline_table()

@@ -9,8 +9,11 @@ from typing import Any
 from crtopt._analysis.inputs import check_channel_count
 from crtopt._analysis.sensors import changed, with_setting
 from crtopt._errors import InputError
+from crtopt._model.axes import Axis
 from crtopt._model.drift import spell_drift
+from crtopt._model.errors import ChannelErrors, Coupling, Source
 from crtopt._model.sensor import SAME, SensorChannel, SensorData
+from crtopt._model.sigma_table import SigmaTable
 from crtopt._rational import (
     Amount,
     Number,
@@ -23,13 +26,14 @@ from crtopt._rational import (
     whole,
 )
 from crtopt._study.fields import Fields, read_error_model
+from crtopt._study.shared import SharedTable, read_couplings, read_shared
 
-FORMAT = 2
+FORMAT = 3
 _SINCE_FORMAT_2 = frozenset(("drift", "effort", "parts"))  # keys of a channel
 _SETTINGS = ("title", "unit", "length", "start", "wrap", "circular", "continuous", "lose", "wrong")
 _KINDS = ("modulus", "frequency", "count")
 _CHANNEL_KEYS = (
-    *("name", *_KINDS, "constant", "tau", "sigma", "drift", "effort", "parts"),
+    *("name", *_KINDS, "constant", "tau", "sigma", "drift", "gain", "effort", "parts"),
     *("reads", "offset", "reverse"),
 )
 
@@ -39,7 +43,7 @@ def sensor_to_table(sensor: SensorData) -> dict[str, Any]:
     channels = [_channel_table(channel) for channel in sensor.channels]
     needs_format_2 = any(_SINCE_FORMAT_2 & channel.keys() for channel in channels)
     return _without_defaults(
-        format=2 if needs_format_2 else 1,
+        format=3 if sensor.shared else 2 if needs_format_2 else 1,
         title=str(sensor.title) or None,
         unit=str(sensor.unit) or None,
         length=_number(sensor.length),
@@ -49,6 +53,7 @@ def sensor_to_table(sensor: SensorData) -> dict[str, Any]:
         continuous=None if sensor.continuous is None else bool(sensor.continuous),
         lose=sensor.lose or None,
         wrong=sensor.wrong or None,
+        shared={own.name: _shared_table(own) for own in sensor.channels[0].shared} or None,
         channel=channels,
     )
 
@@ -59,14 +64,33 @@ def _channel_table(channel: SensorChannel) -> dict[str, Any]:
         name=channel.name,
         **{channel.set_by: _number(channel.setting)},
         constant=_number(channel.constant),
-        tau=_size(channel.tau_as_given, channel.tau),
-        sigma=_size(channel.sigma_as_given, channel.sigma),
-        drift=spell_drift(channel.drift) if channel.drift else None,
+        **_source_table(Source("", channel.tau_as_given, channel.sigma_as_given, channel.drift)),
+        gain={own.name: _number(own.gain) for own in channel.shared if own.gain != 1} or None,
         effort=None if channel.effort == 1 else _number(channel.effort),
         parts=dict(channel.parts) or None,
         reads=None if reads == SAME else reads,
         offset=_offset(channel),
         reverse=channel.reverse or None,
+    )
+
+
+def _shared_table(error: Coupling) -> dict[str, Any]:
+    own, *parts = map(_source_table, error.sources)
+    return own | ({"parts": parts} if parts else {})
+
+
+def _source_table(source: Source) -> dict[str, Any]:
+    sigma = source.sigma
+    return _without_defaults(
+        name=source.name or None,
+        tau=_size(source.tau),
+        sigma=[
+            [_number(at), _size(size)] for at, size in zip(sigma.settings, sigma.sizes, strict=True)
+        ]
+        if isinstance(sigma, SigmaTable)
+        else _size(sigma),
+        drift=spell_drift(source.drift) if source.drift else None,
+        price=_number(source.price),
     )
 
 
@@ -86,10 +110,9 @@ def _number(number: Number | None) -> int | float | str | None:
     return spell(number)
 
 
-def _size(given: Amount | None, size: Number | None) -> int | float | str | None:
-    """τ or σ as it was given, which is before drift."""
+def _size(given: Amount | None) -> int | float | str | None:
     if given is None:
-        return _number(size)
+        return None
     return spell_amount(given).replace("+", " + ") if given.is_share else _number(given.size)
 
 
@@ -104,18 +127,24 @@ def sensor_from_table(table: object, name: str) -> SensorData:
     """`name` says where the table is from, for messages."""
     if isinstance(table, dict):
         _check_kind(table, name)
-    fields = Fields(table, name, ("format", *_SETTINGS, "constant", "channel"), _SETTINGS)
+    fields = Fields(table, name, ("format", *_SETTINGS, "constant", "shared", "channel"), _SETTINGS)
     tables = fields.get("channel")
     if not isinstance(tables, list) or not tables:
         raise InputError(f"{name}: needs channels. Start each with a line [[channel]].")
     check_channel_count(len(tables), name)
-    channels = tuple(_read_channel(own, number, fields) for number, own in enumerate(tables, 1))
     wrap, circular = read_error_model(fields)
+    shared = read_shared(fields, wrap, _no_catalogue)
+    for error in (error for error in shared if error.offers[1:]):
+        raise InputError(
+            f"{error.fields.at('parts')}: must be the one part that the sensor has, got "
+            f"{len(error.offers)}. Keep one."
+        )
+    channels = tuple(_read_channel(own, n, fields, shared) for n, own in enumerate(tables, 1))
     settings = {key: fields.get(key) for key in ("length", "start", "lose", "wrong")}
     settings |= {key: fields.text(key) for key in ("title", "unit")}
     if "continuous" in fields:
         settings["continuous"] = fields.flag("continuous")
-    if "length" not in fields and not circular and any(channel.drift for channel in channels):
+    if "length" not in fields and not circular and SensorData(channels).has_drift:
         raise InputError(
             f"{name}, drift: needs a length, since its error grows with the value. Add a line "
             "such as length = 400 above the first [[channel]]."
@@ -124,6 +153,13 @@ def sensor_from_table(table: object, name: str) -> SensorData:
         return changed(SensorData(channels), wrap=wrap, circular=circular, **settings)
     except InputError as error:
         raise InputError(f"{name}, {error}") from None
+
+
+def _no_catalogue(file: str) -> tuple[str, bytes]:
+    raise InputError(
+        f"{file}: a sensor file names no catalogue. List its one part, as in "
+        'parts = [{ name = "20 um", tau = 0.044 }].'
+    )
 
 
 def _check_kind(table: dict[str, Any], name: str) -> None:
@@ -140,7 +176,9 @@ def _check_kind(table: dict[str, Any], name: str) -> None:
         )
 
 
-def _read_channel(table: object, number: int, sensor: Fields) -> SensorChannel:
+def _read_channel(
+    table: object, number: int, sensor: Fields, shared: list[SharedTable]
+) -> SensorChannel:
     fields = Fields(table, f"{sensor.place}, channel {number}", _CHANNEL_KEYS, _SETTINGS)
     set_by = fields.only_one(*_KINDS) or "modulus"
     setting = positive(fields.need(set_by, "44"), fields.at(set_by))
@@ -159,6 +197,9 @@ def _read_channel(table: object, number: int, sensor: Fields) -> SensorChannel:
         constant = positive(owner.need("constant", example), owner.at("constant"))
         modulus = ratio(constant, setting)
         channel = replace(channel, modulus=modulus, set_by=set_by, constant=constant)
+    moduli = Axis(setting, constant=channel.constant)
+    couplings = next(read_couplings(shared, fields, set_by, moduli, noise_factor=1))
+    channel = replace(channel, errors=ChannelErrors(shared=couplings))
     for key in ("tau", "sigma", "drift", "reads", "offset"):
         if key in fields:
             channel = with_setting(channel, key, fields.get(key), fields.at(key))

@@ -6,6 +6,7 @@ from typing import Any
 
 from crtopt._errors import InputError
 from crtopt._model.question import Goal, Limit, Settings, objective_names
+from crtopt._plugins.functions import ignores_tau
 from crtopt._plugins.objective import Objective, Trend
 from crtopt._plugins.registry import registry
 from crtopt._rational import exact, positive, show, whole
@@ -24,15 +25,19 @@ def pays_for_tau(goals: tuple[Goal, ...], limits: tuple[Limit, ...], known: Know
     return any(name not in known or not known[name].needs_tau for name in names)
 
 
-def ignores_tau(goals: tuple[Goal, ...], limits: tuple[Limit, ...], known: Known) -> bool:
+def needs_no_tau(
+    goals: tuple[Goal, ...], limits: tuple[Limit, ...], known: Known, has_sigma: bool
+) -> bool:
     """A limit on a range does not count: without τ it asks for no ambiguity without noise."""
     ranges = {limit.name for limit in limits} - {goal.name for goal in goals}
-    return all(
-        name in known
-        and known[name].needs_tau
-        and (known[name].with_tau is Trend.FLAT or (name in ranges and known[name].is_length))
-        for name in objective_names(goals, limits)
-    )
+
+    def is_indifferent(name: str, kind: type[Objective]) -> bool:
+        if not kind.needs_tau:
+            return has_sigma and ignores_tau(kind)
+        return kind.with_tau is Trend.FLAT or (name in ranges and kind.is_length)
+
+    names = objective_names(goals, limits)
+    return all(name in known and is_indifferent(name, known[name]) for name in names)
 
 
 def _objective_name(name: str) -> str:
@@ -109,13 +114,15 @@ def read_settings(table: object, place: str) -> Settings:
         return whole(fields.get(key), fields.at(key), 1, most) if key in fields else None
 
     return Settings(
-        seconds=float(min(positive(fields.get("seconds", 30), fields.at("seconds")), 10**9)),
+        seconds=float(
+            min(positive(fields.get("seconds", Settings.seconds), fields.at("seconds")), 10**9)
+        ),
         trials=count("trials"),
         seed=whole(fields.get("seed", 0), fields.at("seed"), 0),
         workers=count("workers", 1024),
         engine=fields.text("engine", "auto"),
         sampler=fields.choice("sampler", SAMPLERS),
         order=fields.choice("order", ORDERS),
-        keep=count("keep", 1000) or 5,
+        keep=count("keep", 1000) or Settings.keep,
         proves_list="keep" in fields,
     )

@@ -56,18 +56,25 @@ def read_slots(channel: Fields, fetch: Fetch) -> list[Slot]:
         )
     slots = []
     for name, given in tables.items():
-        if isinstance(given, str):
-            tables[name], data = fetch(given)
-            offers, origin = _from_file(data, given), given
-        else:
-            offers, origin = _from_tables(given, f"{place}.{name}"), f"{place}.{name}"
-        if not offers:
-            raise InputError(f"{origin}: needs at least one part, got none. Add a row.")
-        _check_names(offers)
-        _warn_of_near_keys({column for offer in offers for column in offer.part}, origin)
+        tables[name], offers = read_offers(given, f"{place}.{name}", fetch)
         slots.append(Slot(name, offers, _setting(offers)))
-        _warn_of_blanks(offers)
     return slots
+
+
+def read_offers(given: object, place: str, fetch: Fetch) -> tuple[object, list[Offer]]:
+    """One catalogue: what a stored study has in its place, and its parts."""
+    if isinstance(given, str):
+        origin = given
+        given, data = fetch(origin)
+        offers = _from_file(data, origin)
+    else:
+        offers, origin = _from_tables(given, place), place
+    if not offers:
+        raise InputError(f"{origin}: needs at least one part, got none. Add a row.")
+    _check_names(offers)
+    _warn_of_near_keys({column for offer in offers for column in offer.part}, origin)
+    _warn_of_blanks(offers)
+    return given, offers
 
 
 def _check_count(count: int, place: str) -> None:

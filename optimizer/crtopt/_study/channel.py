@@ -3,7 +3,7 @@
 import itertools
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,6 +11,8 @@ from crtopt._errors import CrtoptWarning, InputError, OutOfReachError
 from crtopt._limits import MAX_CHANNELS
 from crtopt._model.axes import Axis
 from crtopt._model.channel import Channel, ChannelKind
+from crtopt._model.domain import Domain
+from crtopt._model.errors import ChannelErrors, Source
 from crtopt._model.part import Part
 from crtopt._model.sigma import CombinedSigma, Sigma
 from crtopt._model.sigma_table import SigmaTable
@@ -19,13 +21,14 @@ from crtopt._study.catalogue import Offer, read_slots
 from crtopt._study.fields import Fields
 from crtopt._study.moduli import SETTINGS, on_circle, read_axis, read_constant, read_moduli, set_by
 from crtopt._study.noise import Fetch, read_noise
-from crtopt._study.stated import Stated, read_stated
+from crtopt._study.shared import SharedTable, choice_count, read_couplings
+from crtopt._study.stated import read_stated
 from crtopt._study.taus import Sizes, read_free_tau
 
 MOST_BUILDS = 100_000  # of one [[channel]]; so many take some seconds, and about 100 MB
 _KEYS = (
     *("name", *SETTINGS, "constant", "copies", "parts", "effort"),
-    *("tau", "resolution", "sigma", "noise", "drift", "price", "weight"),
+    *("tau", "resolution", "sigma", "noise", "drift", "price", "weight", "gain"),
 )
 
 
@@ -33,13 +36,12 @@ class Frame(NamedTuple):
     """What a channel needs to know of its study."""
 
     study: Fields
-    length: Number | None
-    farthest: Number | None  # from 0, of any value in the range
-    circular: bool
+    domain: Domain
+    shared: Sequence[SharedTable]
     noise_factor: Number
     chooses_tau: bool  # some goal or limit pays for a larger τ
     fetch: Fetch
-    may_omit_tau: bool  # nothing depends on it
+    may_omit_tau: Callable[[bool], bool]  # nothing depends on it; it is told whether σ is given
 
 
 class _Choice(NamedTuple):
@@ -47,7 +49,7 @@ class _Choice(NamedTuple):
 
     slot: str
     part: Part
-    stated: Stated
+    stated: Source
     moduli: Axis | None  # if the part gives the modulus
 
 
@@ -66,10 +68,13 @@ def read_kinds(tables: list[object], frame: Frame) -> tuple[ChannelKind, ...]:
     # A modulus that happens to be whole among others that are not gives no reason for whole errors.
     is_whole = all(table.moduli.scale == 1 for table in each) and not study.flag("continuous")
     tops = [table.moduli.top for table in each for _ in range(table.copies[-1])]
-    sizes = Sizes(is_whole, tops, frame.length, frame.noise_factor)
+    sizes = Sizes(is_whole, tops, frame.domain.length, frame.noise_factor)
     # One τ asks for all the others, so that a forgotten one is no silent 0.
-    has_tau = not frame.may_omit_tau or any(table.mentions_tau() for table in each)
-    return tuple(table.kind(sizes, has_tau) for table in each)
+    has_sigma = any(table.mentions("sigma") for table in each)
+    has_tau = any(table.mentions("tau", "noise", "resolution") for table in each)
+    has_tau = has_tau or not frame.may_omit_tau(has_sigma)
+    by_table = [table.kinds(sizes, has_tau) for table in each]
+    return tuple(kind for together in zip(*by_table, strict=True) for kind in together)
 
 
 class _Table:
@@ -78,27 +83,51 @@ class _Table:
         self.copies = _read_copies(fields)
         self._slots = read_slots(fields, frame.fetch)
         self._set_by, self.moduli = self._read_moduli()
-        if frame.circular and frame.length:
-            self.moduli = on_circle(self.moduli, frame.length, fields.place)
+        if frame.domain.circular and frame.domain.length:
+            self.moduli = on_circle(self.moduli, frame.domain.length, fields.place)
         fields.only_one("sigma", "noise")
         _warn_of_two_angles(fields, frame.study.text("unit"))
         self._noise = (
             read_noise(fields, frame.fetch, frame.noise_factor) if "noise" in fields else None
         )
         self._own = self._read_own()
+        self._farthest = frame.domain.farthest() if frame.domain.length else 0
         self._weight = non_negative(fields.get("weight", 1), fields.at("weight"))
+        self._sums: dict[tuple[int, ...], tuple[_Taus, object]] = {}  # with what their keys name
+        self._sizes: dict[Amount, Amount] = {}
+        own = self._own.tau or Amount(0)
+        self._fixed_tau = _Taus(Axis(own.size), own.is_share, own.plus)
         self._free_taus: dict[tuple[Axis, Sigma | None], _Taus] = {}
 
-    def mentions_tau(self) -> bool:
-        return any(key in self._fields for key in ("tau", "noise", "resolution")) or any(
-            "tau" in offer.part for slot in self._slots for offer in slot.offers
+    def mentions(self, key: str, *own_keys: str) -> bool:
+        return any(own in self._fields for own in (key, *own_keys)) or any(
+            key in offer.part for slot in self._slots for offer in slot.offers
         )
 
-    def kind(self, sizes: Sizes, has_tau: bool) -> ChannelKind:
+    def kinds(self, sizes: Sizes, has_tau: bool) -> list[ChannelKind]:
+        """One for each choice of the shared errors' parts."""
+        frame, builds = self._frame, self._builds(sizes, has_tau)
+        every = read_couplings(
+            frame.shared, self._fields, self._set_by, self.moduli, frame.noise_factor
+        )
+        kinds = []
+        for choice, shared in enumerate(every):
+            if shared:
+                builds = [replace(b, errors=replace(b.errors, shared=shared)) for b in builds]
+            if frame.domain.length is None and any(b.errors.has_drift for b in builds):
+                raise InputError(
+                    f"{self._fields.at('drift')}: needs a length, since its error grows with the "
+                    "value. Add length = ... above the first [[channel]]."
+                )
+            copies = self.copies[0], self.copies[-1]
+            kinds.append(ChannelKind(self._fields.text("name"), *copies, tuple(builds), choice))
+        return kinds
+
+    def _builds(self, sizes: Sizes, has_tau: bool) -> list[Channel]:
         fields = self._fields
         efforts = read_axis(fields.get("effort", 1), fields.at("effort"), None)
         choices = [list(self._choices(slot.name, slot.offers)) for slot in self._slots]
-        count = math.prod(map(len, choices)) * efforts.count
+        count = math.prod(map(len, choices)) * efforts.count * choice_count(self._frame.shared)
         self._check_count(count)
         own_moduli = self._own_moduli(choices, sizes, count)
         builds = []
@@ -108,8 +137,9 @@ class _Table:
                     self._build(chosen, moduli, efforts[place], sizes, has_tau)
                     for place in range(efforts.count)
                 ]
-        builds.sort(key=lambda build: (build.price or 0, build.effort, build.moduli.top))
-        return ChannelKind(fields.text("name"), self.copies[0], self.copies[-1], tuple(builds))
+        # Floats order them, since Fractions take several times as long as all the rest.
+        builds.sort(key=lambda own: (float(own.price or 0), own.effort, own.moduli.ends[1]))
+        return builds
 
     def _check_count(self, count: int) -> None:
         if count > MOST_BUILDS:
@@ -140,7 +170,7 @@ class _Table:
         settings = [positive(offer.part[key], offer.at(key)) for offer in slot.offers]
         return key, read_axis(settings, fields.place, None, read_constant(key, fields, study))
 
-    def _read_own(self) -> Stated:
+    def _read_own(self) -> Source:
         fields, table = self._fields, dict(self._fields.table)
         if isinstance(table.get("tau"), list):
             raise InputError(
@@ -162,12 +192,18 @@ class _Table:
             own = None
             if self._set_by in offer.part:
                 own = _single(offer.part[self._set_by], self.moduli.constant)
-                if self._frame.circular and self.moduli.place_of(own.top) is None:
+                if self._frame.domain.circular and self.moduli.place_of(own.top) is None:
                     continue  # it does not divide the circle
             stated = read_stated(
-                offer.part, offer.at, self._set_by, own or self.moduli, self._frame.noise_factor
+                offer.part,
+                offer.at,
+                self._set_by,
+                own or self.moduli,
+                self._frame.noise_factor,
+                f"{slot} {offer.part.name}",
             )
-            yield _Choice(slot, offer.part, stated, own)
+            tau = stated.tau and self._sizes.setdefault(stated.tau, stated.tau)
+            yield _Choice(slot, offer.part, stated._replace(tau=tau), own)
 
     def _own_moduli(self, choices: list[list[_Choice]], sizes: Sizes, count: int) -> list[Axis]:
         """The axes that builds may have, where no part gives the modulus."""
@@ -187,22 +223,22 @@ class _Table:
     def _build(
         self, chosen: Sequence[_Choice], moduli: Axis, effort: Number, sizes: Sizes, has_tau: bool
     ) -> Channel:
-        stated = [self._own, *(choice.stated for choice in chosen)]
-        drift = tidy(sum(own.drift for own in stated))
-        if drift and self._frame.farthest is None:
-            raise InputError(
-                f"{self._fields.at('drift')}: needs a length, since its error grows with the "
-                "value. Add length = ... above the first [[channel]]."
-            )
-        drift_error = tidy(drift * (self._frame.farthest or 0))
-        sources = tuple(own.sigma for own in stated if own.sigma)
-        sigma = CombinedSigma(sources, effort, drift_error).simplest() if sources else None
-        taus = _Taus(Axis(0), False, 0)
+        stated = (self._own, *(choice.stated for choice in chosen))
+        errors = ChannelErrors(stated, effort, self._farthest)
+        taus = self._fixed_tau
         if has_tau:
             extras = [choice.stated.tau for choice in chosen if choice.stated.tau]
-            taus = self._taus(chosen, moduli, sigma, sizes)
-            for extra in [*extras, Amount(drift_error)] if drift_error else extras:
-                taus = _raised(taus, extra, moduli)
+            taus = self._taus(chosen, moduli, errors.sigma, sizes)
+            for extra in [*extras, Amount(errors.drift_error)] if errors.drift else extras:
+                # By identity: a catalogue's sizes come again and again, and are slow to hash.
+                key = (
+                    id(taus),
+                    id(extra),
+                    id(moduli) if extra.is_share and taus.axis.count > 1 else 0,
+                )
+                if key not in self._sums:
+                    self._sums[key] = _raised(taus, extra, moduli), (taus, extra, moduli)
+                taus = self._sums[key][0]
         prices = [own.price for own in stated if own.price is not None]
         return Channel(
             name="",
@@ -211,17 +247,13 @@ class _Table:
             taus=taus.axis,
             tau_is_share=taus.is_share,
             tau_is_stated=taus.axis.count == 1 or "max" in self._fields.get("tau", {}),
-            sigma=sigma,
-            price=tidy(sum(prices)) if prices else None,
+            errors=errors,
+            price=tidy(sum(prices[1:], prices[0])) if prices else None,
             weight=self._weight,
             noise=self._noise,
             tau_plus=taus.plus,
             has_tau=has_tau,
-            effort=effort,
             parts=tuple((choice.slot, choice.part) for choice in chosen),
-            drift=drift,
-            drift_error=drift_error,
-            sources=sources,
         )
 
     def _taus(
@@ -230,8 +262,8 @@ class _Table:
         """Those of the channel itself, before its parts and its drift."""
         fields = self._fields
         parts_have_tau = any(choice.stated.tau for choice in chosen)
-        if tau := self._own.tau:
-            return _Taus(Axis(tau.size), tau.is_share, tau.plus)
+        if self._own.tau:
+            return self._fixed_tau
         if "tau" in fields:
             return self._free_tau(moduli, self._own.sigma if parts_have_tau else sigma, sizes)
         no_part_has_tau = not parts_have_tau and not any(
@@ -242,7 +274,7 @@ class _Table:
         if self._noise:
             return _Taus(Axis(self._noise.largest.size), self._noise.largest.is_share, 0)
         if parts_have_tau:
-            return _Taus(Axis(0), False, 0)
+            return self._fixed_tau
         if not no_part_has_tau:
             slot = next(s for s in self._slots if any("tau" in offer.part for offer in s.offers))
             offer = next(offer for offer in slot.offers if "tau" not in offer.part)
@@ -278,7 +310,9 @@ def _raised(taus: _Taus, extra: Amount, moduli: Axis) -> _Taus:
     axis = taus.axis
     share, size = extra.parts
     if taus.is_share:
-        return _Taus(replace(axis, first=tidy(axis.first + share)), True, tidy(taus.plus + size))
+        return _Taus(
+            Axis(tidy(axis.first + share), axis.step, axis.count), True, tidy(taus.plus + size)
+        )
     if share and axis.count == 1:
         return _Taus(Axis(share), True, tidy(axis.first + size))
     return _Taus(replace(axis, first=tidy(axis.first + extra.of(moduli.top))), False, 0)

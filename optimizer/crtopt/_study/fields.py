@@ -13,7 +13,7 @@ from crtopt._errors import InputError, unknown_name
 TOP_KEYS = (
     *("title", "unit", "maximize", "minimize", "length", "start", "wrap", "circular", "distinct"),
     *("continuous", "constant", "resolution", "channel", "limits", "objective", "search"),
-    "noise_factor",
+    *("noise_factor", "shared"),
 )
 _HINTS = (
     (r"=[^\"#]*\d\s*(/|%|°|deg|rad|turn)", 'Put fractions and shares in quotes: "1920/13", "2%".'),

@@ -1,23 +1,15 @@
 """What a channel's own keys, or one of its parts, add to its τ, σ, drift and price."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 from crtopt._errors import InputError
 from crtopt._model.axes import Axis
 from crtopt._model.drift import read_drift
-from crtopt._model.sigma import Source
+from crtopt._model.errors import Source
+from crtopt._model.sigma import StatedSigma
 from crtopt._model.sigma_table import SigmaTable
-from crtopt._rational import Amount, Number, amount, non_negative, positive, show
-
-
-class Stated(NamedTuple):
-    """None where nothing is stated."""
-
-    tau: Amount | None
-    sigma: Source | None
-    drift: Number
-    price: Number | None
+from crtopt._rational import Number, amount, non_negative, positive, show
 
 
 def read_stated(
@@ -26,10 +18,11 @@ def read_stated(
     set_by: str,
     moduli: Axis,
     noise_factor: Number,
-) -> Stated:
+    name: str = "",
+) -> Source:
     """`at` names the place of a key. A σ table has to reach the `moduli`."""
     tau = None
-    sigma: Source | None = None
+    sigma: StatedSigma | None = None
     price = None
     if "tau" in table:
         tau = amount(table["tau"], at("tau")).times(noise_factor)
@@ -40,7 +33,7 @@ def read_stated(
     if "price" in table:
         price = non_negative(table["price"], at("price"))
     drift = read_drift(at("drift"), table["drift"]) if "drift" in table else 0
-    return Stated(tau, sigma, drift, price)
+    return Source(name, tau, sigma, drift, price)
 
 
 def _read_table(

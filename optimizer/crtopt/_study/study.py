@@ -16,14 +16,14 @@ from crtopt._errors import CrtoptWarning, InputError, OutOfReachError
 from crtopt._files.text import decode_text, read_bytes
 from crtopt._model.assembly import named, shapes
 from crtopt._model.channel import Channel, ChannelKind
-from crtopt._model.drift import farthest_value
+from crtopt._model.domain import Domain
 from crtopt._model.question import Question
 from crtopt._plugins.grid import check_bits
 from crtopt._plugins.objective import Objective
 from crtopt._plugins.registry import registry
 from crtopt._rational import exact, is_phase, positive, show
 from crtopt._study.aims import (
-    ignores_tau,
+    needs_no_tau,
     pays_for_tau,
     read_goals,
     read_limits,
@@ -32,6 +32,7 @@ from crtopt._study.aims import (
 )
 from crtopt._study.channel import Frame, read_kinds
 from crtopt._study.fields import TOP_KEYS, Fields, parse_toml, read_error_model, storable
+from crtopt._study.shared import read_shared
 from crtopt._words import counted, series
 
 _MOST_SHAPES = 4096  # twelve channels that may each be left out
@@ -53,13 +54,15 @@ class Study(Question):
         <Study: maximize safety_factor, 2 channels, length 400>
     """
 
-    _content: Mapping[str, Any] = field(compare=False, repr=False)
-    _files: Mapping[str, bytes] = field(compare=False, repr=False)
+    _content: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    _files: Mapping[str, bytes] = field(default_factory=dict, compare=False, repr=False)
     _own: Mapping[str, type[Objective]] = field(default_factory=dict, compare=False, repr=False)
+
+    _folder: Path = field(default=Path(), compare=False, repr=False)  # of its files
 
     def __repr__(self) -> str:
         parts = [f"{'maximize' if up else 'minimize'} {name}" for name, up in self.goals]
-        fewest = max(sum(kind.fewest for kind in self.kinds), 1) if self.kinds else math.inf
+        fewest = _fewest_channels(self.kinds) if self.kinds else math.inf
         span = f"{fewest} to " if fewest < len(self.channels) else ""
         parts.append(span + counted(len(self.channels), "channel"))
         parts += [f"length {show(self.length)}"] if self.length else []
@@ -105,8 +108,12 @@ class Study(Question):
         name: str,
         folder: Path,
         earlier: "Study | None" = None,
+        omits_tau: bool = False,
     ) -> Self:
-        """An `earlier` form of the study passes on its files, and its own objectives."""
+        """An `earlier` form of the study passes on its files, and its own objectives.
+
+        A stored study may be known to omit τ, though its objectives are not at hand.
+        """
         files: dict[str, bytes] = {}
         stored, own = (earlier._files, earlier._own) if earlier else ({}, {})
         known = {**registry().objectives, **own}
@@ -135,22 +142,29 @@ class Study(Question):
             raise InputError(f"{fields.at('start')}: needs wrap = true, or must be 0.")
         frame = Frame(
             study=fields,
-            length=length,
-            farthest=None if length is None else farthest_value(start, length),
-            circular=circular,
+            domain=Domain(length, start, wrap, circular),
+            shared=read_shared(fields, wrap, fetch),
             noise_factor=positive(fields.get("noise_factor", 1), fields.at("noise_factor")),
             chooses_tau=pays_for_tau(goals, limits, known),
             fetch=fetch,
-            may_omit_tau=ignores_tau(goals, limits, known),
+            may_omit_tau=lambda has_sigma: (
+                omits_tau or needs_no_tau(goals, limits, known, has_sigma)
+            ),
         )
         kinds = read_kinds(tables, frame)
         builds = [build for kind in kinds for build in kind.builds]
         if "wrap" not in fields and not wrap:
             _warn_of_phases(builds, tables, name)
-        is_whole = all(
-            c.moduli.scale == c.taus.scale == 1 and c.has_tau and not c.tau_is_share for c in builds
+        is_whole = (
+            all(
+                c.moduli.scale == c.taus.scale == 1 and c.has_tau and not c.tau_is_share
+                for c in builds
+            )
+            and not frame.shared
         )
-        has_choices = any(kind.fewest < kind.most or len(kind.builds) > 1 for kind in kinds)
+        has_choices = any(
+            kind.fewest < kind.most or len(kind.builds) > 1 or kind.shared_choice for kind in kinds
+        )
         study = cls(
             channels=_most_channels(kinds, name),
             kinds=kinds if has_choices else (),
@@ -170,15 +184,22 @@ class Study(Question):
             _content=content,
             _files=files,
             _own=own,
+            _folder=folder,
         )
-        largest = max(max(c.moduli.top, c.taus.top) for c in builds)
+        axes = {id(axis): axis for build in builds for axis in (build.moduli, build.taus)}
+        largest = max(axis.top for axis in axes.values())
         check_bits(math.ceil(largest * (study.scale or 1)), f"{name}, channels")
+        study.errors([channel.moduli.top for channel in study.channels]).check_covariance()
         return study
 
-    def _with_content(self, content: Mapping[str, Any], name: str = "study") -> Self:
-        """The study that other keys make. Its warnings have been heard already."""
-        with warnings.catch_warnings(action="ignore", category=CrtoptWarning):
-            return self._read(storable(content), name, Path(), self)
+    def _with_content(
+        self, content: Mapping[str, Any], name: str = "study", warns: bool = False
+    ) -> Self:
+        """The study that other keys make. Unless it `warns`, its warnings have been heard."""
+        with warnings.catch_warnings():
+            if not warns:
+                warnings.simplefilter("ignore", CrtoptWarning)
+            return self._read(storable(content), name, self._folder, self)
 
     @property
     def _objectives(self) -> Mapping[str, type[Objective]]:
@@ -200,13 +221,17 @@ class Study(Question):
         return replace(self, search=read_settings(content["search"], "search"), _content=content)
 
 
+def _fewest_channels(kinds: Sequence[ChannelKind]) -> int:
+    return max(sum(kind.fewest for kind in kinds if not kind.shared_choice), 1)
+
+
 def _most_channels(kinds: Sequence[ChannelKind], name: str) -> tuple[Channel, ...]:
-    check_channel_count(max(sum(kind.fewest for kind in kinds), 1), name)
+    check_channel_count(_fewest_channels(kinds), name)
     choices = list(itertools.islice(shapes(kinds), _MOST_SHAPES + 1))
     if len(choices) > _MOST_SHAPES:
         raise OutOfReachError(
-            f"{name}: may have at most {_MOST_SHAPES:,} choices of copies, and has more. Narrow "
-            "them, or make the optional channels the parts of one catalogue."
+            f"{name}: may have at most {_MOST_SHAPES:,} choices of copies and shared parts, and "
+            "has more. Narrow them, or make the optional channels the parts of one catalogue."
         )
     shape = max(choices, key=len)
     return named(kinds, shape, [kinds[kind].builds[0] for kind in shape])
@@ -215,7 +240,8 @@ def _most_channels(kinds: Sequence[ChannelKind], name: str) -> tuple[Channel, ..
 def _warn_of_phases(channels: Sequence[Channel], tables: list[Any], name: str) -> None:
     kinds = [c.set_by for c in channels if c.set_by != "modulus"]
     errors = [table.get(key) for table in tables for key in ("tau", "sigma")]
-    errors += [part.get(key) for c in channels for _, part in c.parts for key in ("tau", "sigma")]
+    parts = {id(part): part for channel in channels for _, part in channel.parts}
+    errors += [part.get(key) for part in parts.values() for key in ("tau", "sigma")]
     errors += [
         table["noise"].get("unit") for table in tables if isinstance(table.get("noise"), dict)
     ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from crtopt import Candidate, Estimates, Objective, Question, Trend
@@ -30,10 +31,17 @@ class PriceSum(_ChannelSum):
     summary = "the price of all channels and their parts"
 
     def term(self, channel: int, modulus: Number, tau: Number) -> Number:
-        return self.study.channels[channel].price or 0
+        """The channels pay equal parts of what the shared errors cost."""
+        channels = self.study.channels
+        own = channels[channel].price or 0
+        return own + ratio(self._shared_price, len(channels)) if self._shared_price else own
+
+    @cached_property
+    def _shared_price(self) -> Number:
+        return sum(error.price for error in self.study.channels[0].shared)
 
     def estimates(self, batch: Batch) -> Estimates:
-        total = batch.price.sum(axis=1)
+        total = batch.price.sum(axis=1) + float(self._shared_price)
         return Estimates(total, total)
 
     def assumes(self) -> str | None:
@@ -50,7 +58,11 @@ class PriceSum(_ChannelSum):
 
     @classmethod
     def always_shown(cls, study: Question) -> bool:
-        return any("price" in part for build in study.builds for _, part in build.parts)
+        return any(
+            any("price" in part for _, part in build.parts)
+            or any(own.price for own in build.shared)
+            for build in study.builds
+        )
 
 
 class EffortSum(_ChannelSum):

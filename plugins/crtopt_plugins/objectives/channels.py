@@ -20,6 +20,10 @@ def has_everywhere(study: Question, key: str) -> bool:
     return all(getattr(channel, key) is not None for channel in study.builds)
 
 
+def has_shared_noise(study: Question) -> bool:
+    return any(error.sigma for build in study.builds for error in build.shared)
+
+
 def has_tau_and_sigma(study: Question) -> bool:
     return study.has_tau and has_everywhere(study, "sigma")
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 from statistics import NormalDist
 from typing import TYPE_CHECKING
 
 from crtopt import Candidate, Engine, Estimates, Question, Trend
 from crtopt.toolkit import Number, Value, ratio
 from crtopt_plugins.objectives.channels import has_tau_and_sigma
-from crtopt_plugins.objectives.noise import NoiseObjective, Sizes, upper_tails
+from crtopt_plugins.objectives.noise import NoiseObjective, Sizes
 
 if TYPE_CHECKING:
     from crtopt import Batch
@@ -53,6 +54,12 @@ class DecodeFailure(NoiseObjective):
         return super().lower_bound(low, high)
 
     def _at(self, sigmas: Sizes, taus: Sizes) -> float:
+        if not self.is_plain:  # drift takes its share of each τ, whichever way it goes
+            biases = (channel.drift_error for channel in self.study.channels)
+            whole = biases if self.study.continuous else map(math.ceil, biases)
+            taus = tuple(tau - bias for tau, bias in zip(taus, whole, strict=True))
+            if min(taus) < 0:
+                return 1.0
         # Sorted, so that swapped channels give the very same float.
         sigmas, taus = zip(*sorted(zip(sigmas, taus, strict=True)), strict=True)
         if len(taus) == 2:  # only their sum counts, so equal sums must tie exactly
@@ -63,9 +70,14 @@ class DecodeFailure(NoiseObjective):
         """No less than the likeliest pair's chance to lie apart, no more than all pairs' sum."""
         import numpy as np
 
-        sigma = batch.of(self.study.channels).sigma
+        from crtopt.toolkit import upper_tails
+
+        batch = batch.of(self.study.channels)
+        sigma, bias = batch.sigma, batch.drift
         if (
-            self.with_moduli is Trend.FLAT
+            self.is_plain
+            and not bias.any()
+            and self.with_moduli is Trend.FLAT
             and not self.study.continuous
             and (sigma == list(map(float, self.sigmas(self.whole_moduli[0])))).all()
             and (exact := self._by_tau(batch))
@@ -74,7 +86,7 @@ class DecodeFailure(NoiseObjective):
         low, high = np.zeros((2, len(batch)))
         for i, j in itertools.combinations(range(sigma.shape[1]), 2):
             spread = np.hypot(sigma[:, i], sigma[:, j])
-            gap = batch.real(batch.tau[:, [i]] + batch.tau[:, [j]])[:, 0]
+            gap = batch.real(batch.tau[:, [i]] + batch.tau[:, [j]])[:, 0] - bias[:, i] - bias[:, j]
             if not self.study.continuous:
                 gap = ((batch.tau[:, i] + batch.tau[:, j]) // batch.scale).astype(float)
             with np.errstate(all="ignore"):
@@ -82,6 +94,8 @@ class DecodeFailure(NoiseObjective):
                 if not self.study.continuous:  # rounding moves a difference by less than 1
                     least = 2 * upper_tails((gap + 1) / spread)
             low, high = np.maximum(low, least), high + most
+        if bias.any() and not self.study.continuous:
+            high += 1
         return Estimates(low * _ROUNDING, np.minimum(high / _ROUNDING, 1))
 
     def _by_tau(self, batch: Batch) -> Estimates | None:
@@ -129,4 +143,5 @@ class DecodeFailure(NoiseObjective):
 
     @classmethod
     def always_shown(cls, study: Question) -> bool:
-        return study.wrap and len(study.channels) > 1 and has_tau_and_sigma(study)
+        is_independent = len(study.channels) > 1 and not study.channels[0].shared
+        return study.wrap and is_independent and has_tau_and_sigma(study)

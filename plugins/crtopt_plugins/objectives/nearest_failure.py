@@ -2,33 +2,25 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from fractions import Fraction
 from statistics import NormalDist
 from typing import TYPE_CHECKING
 
 from crtopt import Candidate, Cover, Engine, Estimates, InputError, Question, Trend
-from crtopt.toolkit import Number, Value, common_scale, ratio
-from crtopt_plugins.objectives.noise import NoiseObjective
+from crtopt.toolkit import Value, common_scale, ratio
+from crtopt_plugins.objectives.channels import has_shared_noise
+from crtopt_plugins.objectives.noise import NoiseObjective, sources
 
 if TYPE_CHECKING:
     from crtopt import Batch
+    from crtopt.toolkit import Rows
 
 _SMALLEST_CHANCE = 1e-290  # from this up to the largest, a chance gives a useful cover
 _LARGEST_CHANCE = 0.25
 _PARTS = 1024  # a cover's factor is rounded down to one part in so many
 _ROUNDING = 1 - 1e-7  # keeps a bound below the value, whatever floats did to either
 _ROWS_AT_ONCE = 2048  # so that the arrays stay in the processor's cache
-
-
-@functools.lru_cache(maxsize=16384)
-def _chance(channels: tuple[tuple[Number, Number], ...], has_ends: bool) -> float:
-    """For moduli and σ as shares of the length, so that a design and its scaled copy tie."""
-    from crtopt_plugins.objectives.wrong_foldings import on_circle, with_ends
-
-    moduli, sigmas = zip(*channels, strict=True)
-    return (with_ends if has_ends else on_circle)(moduli, sigmas, 1)
 
 
 class NearestFailure(NoiseObjective):
@@ -38,6 +30,7 @@ class NearestFailure(NoiseObjective):
     with_tau = Trend.FLAT
     is_chance = True
     mixes_parts = True
+    takes_shared = True
     needs_tau = True
 
     def __init__(self, study: Question, engine: Engine) -> None:
@@ -48,7 +41,7 @@ class NearestFailure(NoiseObjective):
                 f"{self.name}: needs errors that wrap, and the values to search. Add circular = "
                 "true, or wrap = true and length = ... to the study."
             )
-        if not all(self.sigma_ends(False, *self.whole_moduli)):
+        if not all(self.sigma_ends(False, *self.whole_moduli)) and not has_shared_noise(study):
             raise InputError(f"{self.name}: needs every sigma above 0. Give each channel's noise.")
 
     def seconds(self) -> float:
@@ -59,9 +52,7 @@ class NearestFailure(NoiseObjective):
         length = self.study.length or ratio(
             math.lcm(*(int(m * scale) for m in design.moduli)), scale
         )
-        pairs = zip(design.moduli, self.sigmas(design.moduli), strict=True)
-        shares = sorted((ratio(modulus, length), ratio(sigma, length)) for modulus, sigma in pairs)
-        return _chance(tuple(shares), not self.study.circular)
+        return self.study.errors(design.moduli).wrong_foldings(length, self.study.circular).chance
 
     def lower_bound(self, low: Candidate, high: Candidate) -> float:
         return self.value(low) if low.moduli == high.moduli else 0.0
@@ -73,7 +64,8 @@ class NearestFailure(NoiseObjective):
 
         moduli = batch.real(batch.moduli)
         low = np.empty(len(batch))
-        sigmas = batch.of(self.study.channels).sigma
+        batch = batch.of(self.study.channels)
+        whitening = _whitening(batch, has_shared_noise(self.study))
         lengths = np.full(len(batch), float(self.study.length or 1))
         if batch.circle is not None:
             lengths = batch.real(batch.circle[:, None])[:, 0]
@@ -81,7 +73,7 @@ class NearestFailure(NoiseObjective):
             part = slice(first, first + _ROWS_AT_ONCE)
             with np.errstate(all="ignore"):
                 low[part] = least_chances(
-                    moduli[part], sigmas[part], lengths[part], batch.circle is None
+                    moduli[part], whitening[part], lengths[part], batch.circle is None
                 )
         return Estimates(low * _ROUNDING, np.ones(len(batch)))
 
@@ -90,6 +82,8 @@ class NearestFailure(NoiseObjective):
         study = self.study
         size = len(study.channels)
         if size < 2 or not study.length or not _SMALLEST_CHANCE < most < _LARGEST_CHANCE:
+            return None
+        if has_shared_noise(study) and not study.circular:  # it moves the foldings' means
             return None
         # With ends, a change of up to half the length counts for at least half of the values.
         score = -NormalDist().inv_cdf(float(most) / 2 if study.circular else float(most))
@@ -101,8 +95,25 @@ class NearestFailure(NoiseObjective):
         return Cover(length, factor=factor) if length > 0 else None
 
     def assumes(self) -> str:
-        return (
+        errors = self.study.errors(self.whole_moduli[1])
+        noise = "partly shared" if errors.gaussian else "independent"
+        text = (
             f"{self.name} adds up the chances of the nearest wrong foldings, for Gaussian noise "
-            "that is independent between channels and not rounded. It errs on the safe side: by at "
-            "most 5% where it is below 0.005 with up to four channels, and otherwise by more."
+            f"that is {noise} between channels and not rounded. "
         )
+        if errors.biases or any(errors.drift):
+            return f"{text}It holds for any drift and any shared tau within their bounds."
+        return (
+            f"{text}It errs on the safe side: by at most 5% where it is below 0.005 with up to "
+            "four channels, and otherwise by more."
+        )
+
+
+def _whitening(batch: Batch, is_shared: bool) -> Rows:
+    """For each design, a matrix that takes errors to independent ones of σ = 1."""
+    import numpy as np
+
+    if not is_shared or not len(batch):
+        return np.asarray(np.eye(batch.moduli.shape[1]) / batch.sigma[:, :, None])
+    triangle = np.linalg.qr(sources(batch.sigma, batch.shared()).mT, mode="r")
+    return np.asarray((np.linalg.inv if batch.sigma.all() else np.linalg.pinv)(triangle).mT)

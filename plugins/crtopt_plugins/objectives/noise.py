@@ -9,7 +9,12 @@ from typing import TYPE_CHECKING
 
 from crtopt import Candidate, Engine, Estimates, Objective, Question, Trend
 from crtopt.toolkit import Number, Value, sigma_floats
-from crtopt_plugins.objectives.channels import has_everywhere, has_tau_and_sigma, of_every_channel
+from crtopt_plugins.objectives.channels import (
+    has_everywhere,
+    has_shared_noise,
+    has_tau_and_sigma,
+    of_every_channel,
+)
 
 if TYPE_CHECKING:
     from crtopt import Batch
@@ -18,17 +23,9 @@ if TYPE_CHECKING:
 Sizes = tuple[Number, ...]
 
 CERTAIN = 40  # standard deviations; the tail beyond them is below the smallest float
+_SOLVING_ERROR = 1e-13  # times the condition number of a covariance
 _ROOT_BITS = 64  # more than a float holds, so that equal sums give equal roots
 _ROOT_ROUNDING = 1 - 1e-13  # a σ that is a root has been rounded up, twice, in its 15th digit
-
-
-def upper_tails(scores: Rows) -> Rows:
-    """P(Z > score) for a standard normal Z, accurate far into the tail. NumPy has no erfc."""
-    import numpy as np
-
-    halves = (scores / math.sqrt(2)).ravel().tolist()
-    tails: Rows = np.fromiter(map(math.erfc, halves), float, len(halves)) / 2
-    return tails.reshape(scores.shape)
 
 
 class NoiseObjective(Objective):
@@ -46,6 +43,7 @@ class NoiseObjective(Objective):
         self.has_table = not all(hasattr(noise, "is_share") for noise in self._noises)
         axes = [channel.moduli for channel in study.channels]
         self.whole_moduli = tuple(axis[0] for axis in axes), tuple(axis.top for axis in axes)
+        self.is_plain = study.errors(self.whole_moduli[1]).is_plain
         if self.has_table:
             self.with_moduli = Trend.UNKNOWN
         elif not any(noise.is_share for noise in self._noises):
@@ -69,7 +67,8 @@ class NoiseObjective(Objective):
 
     def assumes(self) -> str | None:
         rounding = "" if self.study.continuous else ", and rounded to whole readings"
-        return f"Noise is Gaussian and independent between channels{rounding}."
+        bias = " Each rate holds for any drift within its bound." * (not self.is_plain)
+        return f"Noise is Gaussian and independent between channels{rounding}.{bias}"
 
 
 class Failure(NoiseObjective):
@@ -79,18 +78,26 @@ class Failure(NoiseObjective):
     is_chance = True
     mixes_parts = True
 
+    def __init__(self, study: Question, engine: Engine) -> None:
+        super().__init__(study, engine)
+        # A bounded shared error keeps its bound, whatever the channels' own noise does.
+        self.takes_shared = not has_shared_noise(study)
+
     def value(self, design: Candidate) -> float:
         return self._chance(self.sigmas(design.moduli), design.tau)
 
     def _chance(self, sigmas: Sizes, taus: Sizes) -> float:
         # Tails and logarithms keep tiny values exact, where 1 − ∏erf would round them to 0.
         logs = []
-        for sigma, tau in zip(sigmas, taus, strict=True):
+        for sigma, tau, channel in zip(sigmas, taus, self.study.channels, strict=True):
             # A rounded error is whole, so it stays within τ exactly if it stays within ⌊τ⌋.
-            room = 2 * tau if self.study.continuous else 2 * math.floor(tau) + 1
-            if room < CERTAIN * 2 * sigma:
-                tail = math.erfc(room / (2 * sigma) / math.sqrt(2))
-                if tail >= 1:
+            room = tau if self.study.continuous else math.floor(tau) + Fraction(1, 2)
+            bias = channel.drift_error  # at its worst, it is all on one side
+            if room < bias:
+                return 1.0
+            if room - bias < CERTAIN * sigma:
+                sides = (min((room + own) / sigma, CERTAIN) for own in (-bias, bias))
+                if (tail := sum(math.erfc(own / math.sqrt(2)) for own in sides) / 2) >= 1:
                     return 1.0
                 logs.append(math.log1p(-tail))
         return abs(math.expm1(math.fsum(logs)))
@@ -98,11 +105,16 @@ class Failure(NoiseObjective):
     def estimates(self, batch: Batch) -> Estimates:
         import numpy as np
 
-        sigma, room = batch.of(self.study.channels).sigma, batch.real(batch.tau)
+        from crtopt.toolkit import upper_tails
+
+        batch = batch.of(self.study.channels)
+        sigma, bias, room = batch.sigma, batch.drift, batch.real(batch.tau)
         if not self.study.continuous:
             room = (batch.tau // batch.scale[:, None]).astype(float) + 0.5
         with np.errstate(all="ignore"):
-            tails = 2 * upper_tails(np.where(sigma > 0, room / sigma, np.inf))
+            sides = [room - bias, room + bias] if bias.any() else [room]
+            tails = 2 * upper_tails(np.where(sigma > 0, sides / sigma, np.inf)).mean(axis=0)
+            tails = np.where(room < bias, 1, tails)
             chance = np.abs(np.expm1(np.log1p(-tails).sum(axis=1)))
         return Estimates(chance, chance)
 
@@ -127,7 +139,7 @@ class Failure(NoiseObjective):
 
     @classmethod
     def always_shown(cls, study: Question) -> bool:
-        return has_tau_and_sigma(study)
+        return has_tau_and_sigma(study) and not has_shared_noise(study)
 
 
 def _standard_error(variances: Sequence[Number]) -> float:
@@ -147,19 +159,22 @@ class Precision(NoiseObjective):
     with_tau = Trend.FLAT
     splits = True
     mixes_parts = True
+    takes_shared = True
     is_length = True
     needs_tau = True
 
     def __init__(self, study: Question, engine: Engine) -> None:
         super().__init__(study, engine)
         self.splits = self.splits and all(self.sigma_ends(False, *self.whole_moduli))
-        self._has_roots = any(
-            channel.effort != 1 or channel.drift or len(channel.sources) > 1
-            for channel in study.channels
-        )
+        self._has_roots = any(channel.effort != 1 or channel.parts for channel in study.channels)
+        if not self.is_plain:  # weights may be negative, so more noise on a channel may help
+            self.with_moduli = Trend.UNKNOWN
 
     def term(self, channel: int, modulus: Number, tau: Number) -> Number:
-        return -1 / Fraction(self.study.channels[channel].variance(modulus))
+        """Shared errors, and biases that add up, only raise the value above what these give."""
+        own = self.study.channels[channel]
+        variance = own.variance(modulus) + own.drift_error**2
+        return -1 / Fraction(variance) if variance else -math.inf  # type: ignore[return-value]
 
     def term_sum(self, value: Value) -> Value:
         if value == math.inf:
@@ -167,6 +182,8 @@ class Precision(NoiseObjective):
         return -1 / Fraction(value) ** 2 if value > 0 else -math.inf
 
     def value(self, design: Candidate) -> float:
+        if not self.is_plain:
+            return self.study.errors(design.moduli).least_squares().precision()
         pairs = zip(self.study.channels, design.moduli, strict=True)
         return _standard_error([channel.variance(modulus) for channel, modulus in pairs])
 
@@ -177,16 +194,22 @@ class Precision(NoiseObjective):
         return self._bound(True, low, high)
 
     def _bound(self, is_upper: bool, low: Candidate, high: Candidate) -> float:
-        if low.moduli == high.moduli or not self.has_table:
+        if low.moduli == high.moduli or (self.is_plain and not self.has_table):
             return self.value(high if is_upper else low)
+        if is_upper and not self.is_plain:
+            return math.inf
         sigmas = self.sigma_ends(is_upper, low.moduli, high.moduli)
         error = _standard_error([sigma**2 for sigma in sigmas])
-        return error * _ROOT_ROUNDING if self._has_roots and not is_upper else error
+        is_rounded = (self._has_roots or not self.is_plain) and not is_upper
+        return error * _ROOT_ROUNDING if is_rounded else error
 
     def estimates(self, batch: Batch) -> Estimates:
         import numpy as np
 
-        sigma = batch.of(self.study.channels).sigma
+        batch = batch.of(self.study.channels)
+        if len(batch) and (self.study.channels[0].shared or batch.drift.any()):
+            return _precisions(batch)
+        sigma = batch.sigma
         least = sigma.min(axis=1)
         with np.errstate(all="ignore"):
             weights = ((least[:, None] / sigma) ** 2).sum(axis=1)
@@ -194,8 +217,33 @@ class Precision(NoiseObjective):
         return Estimates(error, error)
 
     def assumes(self) -> str:
-        return "precision is that of the least-squares value, which `decode --nearest` gives."
+        text = "precision is that of the least-squares value, which `decode --nearest` gives."
+        errors = self.study.errors(self.whole_moduli[1])
+        if errors.biases or any(errors.drift):
+            text += " It is the root mean square error, with every bias at its worst."
+        return text
 
     @classmethod
     def always_shown(cls, study: Question) -> bool:
         return study.wrap and has_everywhere(study, "sigma")
+
+
+def sources(own: Rows, shared: Rows) -> Rows:
+    """By design, channel and source: first each channel's own, and then the shared ones."""
+    import numpy as np
+
+    return np.concatenate([own[:, :, None] * np.eye(own.shape[1]), shared], axis=2)
+
+
+def _precisions(batch: Batch) -> Estimates:
+    import numpy as np
+
+    noise = sources(batch.sigma, batch.shared())
+    biases = sources(batch.drift, batch.shared(are_biases=True))
+    covariance = noise @ noise.mT + biases @ biases.mT
+    is_regular = (batch.sigma > 0).all()
+    weights = (np.linalg.inv if is_regular else np.linalg.pinv)(covariance)
+    shares = weights.sum(axis=1, keepdims=True) / weights.sum(axis=(1, 2), keepdims=True)
+    error = np.hypot(np.linalg.norm(shares @ noise, axis=2), np.abs(shares @ biases).sum(axis=2))
+    doubt = _SOLVING_ERROR * np.linalg.trace(covariance) * np.linalg.trace(weights)
+    return Estimates(error[:, 0] * (1 - doubt), error[:, 0] * (1 + doubt))

@@ -13,8 +13,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from crtopt import OutOfReachError
-from crtopt.toolkit import Number, Rows
-from crtopt_plugins.objectives.noise import CERTAIN, upper_tails
+from crtopt.toolkit import Number, Rows, upper_tails
+from crtopt_plugins.objectives.noise import CERTAIN
 
 _MARGIN = 9  # standard deviations on both sides of a peak leave out less than 1e-18 of it
 _SPACING = 0.7  # of the narrowest peak's width: the trapezoid rule then errs by exp(−40)

@@ -10,7 +10,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from crtopt import Candidate, Cover, Engine, Estimates, Question
-from crtopt.toolkit import Number, Value, common_scale, lag, packing_bound, ratio
+from crtopt.toolkit import Number, Value, common_scale, lag, longest_arc, packing_bound, ratio
 from crtopt_plugins.objectives.channels import least_tau_at_top
 from crtopt_plugins.objectives.subsets import WorstLoss
 
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 class _LeastRange(WorstLoss):
     is_length = True
     mixes_parts = True
+    takes_shared = True
     ranges_per_value = 1
 
     def __init__(self, study: Question, engine: Engine, lost: int = 0) -> None:
@@ -28,10 +29,9 @@ class _LeastRange(WorstLoss):
         self._period = _common_period(study)
 
     def of_subsets(self, design: Candidate) -> list[Value]:
-        whole = self.on_grid(design)
+        whole = self.on_grid(design, with_shared=True)
         parts = [whole if kept is None else whole.only(kept) for kept in self.subsets]
-        ranges = (part.closed(self.engine.first_collision(part.problem).high) for part in parts)
-        return list(map(whole.back, ranges))
+        return [whole.back(part.range(self.engine)) for part in parts]
 
     def covers(self, value: Value, strictly: bool) -> Sequence[Cover]:
         if not 0 <= value < math.inf:
@@ -42,7 +42,7 @@ class _LeastRange(WorstLoss):
         import numpy as np
 
         least = functools.reduce(np.minimum, map(batch.ranges, self.subsets))
-        return Estimates(least, least, batch.scale)
+        return Estimates(0 * least if self.study.shares_bounds else least, least, batch.scale)
 
     def lower_bound(self, low: Candidate, high: Candidate) -> Value:
         if low.moduli == high.moduli:
@@ -77,10 +77,11 @@ class _LeastRange(WorstLoss):
             and not is_lone
         ):
             # Moduli this close together all start again at once, which looks as if none did.
-            # A circle is safe once the first collision lies beyond its half.
+            # The range is then no longer than that, or it is a circle of up to two such arcs.
             bound = min(bound, ratio((max(opens, 0) + known_lag) * (1 + study.circular), scale))
         if study.circle:
-            return study.circle if bound >= study.circle else min(bound, ratio(study.circle, 2))
+            arc: Number = ratio(longest_arc(Fraction(study.circle)))
+            return study.circle if bound >= study.circle else min(bound, arc)
         return bound
 
 

@@ -17,13 +17,14 @@ from crtopt import (
     Task,
     Trend,
 )
-from crtopt.toolkit import Number, common_scale
+from crtopt.toolkit import Number, common_scale, longest_arc
 
 if TYPE_CHECKING:
     from crtopt import Batch
     from crtopt.toolkit import Rows
 
 _MOST_COLUMNS = 20_000  # of τ to put through the packing bound
+_SHARED_SECONDS = 5e-4  # for each of those, where channels share errors
 _ROUNDING = 1 + 1e-9  # so that floats can only let too many through
 _LARGEST_BOUNDED = 1e24  # twelve such factors still fit a float
 
@@ -35,6 +36,7 @@ class Region(Objective):
     symmetric = True
     never_none = True
     more_is_better = True
+    takes_shared = True
     ranges_per_value = 50
 
     def __init__(self, study: Question, engine: Engine) -> None:
@@ -58,7 +60,9 @@ class Region(Objective):
     def _seconds(self) -> float:
         channels, many = self.study.channels, 1000
         cap = tuple(c.tau(c.taus.count - 1, c.moduli.top) for c in channels)
-        design = self.on_grid(Candidate(tuple(c.moduli.top for c in channels), cap))
+        design = self.on_grid(Candidate(tuple(c.moduli.top for c in channels), cap), (), True)
+        if design.shared:
+            return _SHARED_SECONDS * self._columns
         task = Task("region", design.problem, design.needed(self._length), many, self._columns)
         return min(
             self.engine.seconds(task) / many, 1e-4 + 1e-6 * min(math.prod(self._counts), 50_000)
@@ -80,8 +84,10 @@ class Region(Objective):
             c.tau(1, m) - t if c.taus.count > 1 else 0
             for c, m, t in zip(channels, moduli, least, strict=True)
         ]
-        design = self.on_grid(Candidate(moduli, least), steps)
+        design = self.on_grid(Candidate(moduli, least), steps, with_shared=True)
         rows = [*design.problem[:2], [int(step * design.scale) or 1 for step in steps]]
+        if design.shared:
+            return design.count_safe(rows[-1], [count - 1 for count in self._counts], self._length)
         length = design.needed(self._length)
         table = as_rows(rows, len(moduli), max(map(max, rows)))[:, None]
         lengths = as_rows([[length]], 1, length)[0]
@@ -107,11 +113,11 @@ class Region(Objective):
             scaled = batch.total(designs.scale[:, None], [self._length.numerator])
             lengths = -(-scaled // self._length.denominator)
         else:
-            lengths = designs.circle // 2 + 1
+            lengths = longest_arc(designs.circle) + 1
         tables = np.stack(least, axis=1), np.stack(step, axis=1)
         regions = Regions(designs.moduli, *tables, self._counts, lengths, batch.wrap)
         counts = np.array(self.engine.count_regions(regions))
-        return Estimates(counts, counts)
+        return Estimates(0 * counts if self.study.shares_bounds else counts, counts)
 
     def lower_bound(self, low: Candidate, high: Candidate) -> int:
         return self.value(low) if low.moduli == high.moduli else 0

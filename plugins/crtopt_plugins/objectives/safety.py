@@ -41,6 +41,7 @@ class SafetyFactor(WorstLoss):
     summary = "how many times τ the errors may grow before the length stops being safe"
     ranges_per_value = 8
     mixes_parts = True
+    takes_shared = True
 
     def __init__(self, study: Question, engine: Engine, lost: int = 0) -> None:
         super().__init__(study, engine, lost)
@@ -58,8 +59,10 @@ class SafetyFactor(WorstLoss):
         return [self._with_channels(design, kept) for kept in self.subsets]
 
     def _with_channels(self, design: Candidate, kept: Kept) -> Value:
-        whole = self.on_grid(design, [self.study.length or 1])
+        whole = self.on_grid(design, [self.study.length or 1], with_shared=True)
         whole = whole if kept is None else whole.only(kept)
+        if whole.shared:
+            return whole.safety_factor(self.study.length or 0)
         moduli, tau, _ = whole.problem
         length = whole.circle or whole.steps(self.study.length or 0)
         if whole.circle and len(moduli) == 1:
@@ -106,7 +109,7 @@ class SafetyFactor(WorstLoss):
             covers = self.on_every_subset(self.study.length, False, 1)
             is_safe = np.logical_and.reduce(list(map(noisier.meets, covers)))
             low, high = np.where(is_safe, middle, low), np.where(is_safe, high, middle)
-        return Estimates(low, high, _PARTS)
+        return Estimates(0 * low if self.study.shares_bounds else low, high, _PARTS)
 
     def lower_bound(self, low: Candidate, high: Candidate) -> Value:
         return self.value(high) if low.moduli == high.moduli else 0

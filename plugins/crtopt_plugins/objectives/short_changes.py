@@ -1,14 +1,13 @@
 """A quick lower bound on the chance of a wrong folding, for many designs at once.
 
-The terms are those of `wrong_foldings`, for a few short changes that floats find.
+The terms are those of `nearest_failure`, for a few short changes that floats find.
 """
 
 import itertools
 
 import numpy as np
 
-from crtopt.toolkit import Rows
-from crtopt_plugins.objectives.noise import upper_tails
+from crtopt.toolkit import Rows, upper_tails
 
 _END_WEIGHT = 16.0  # in ρ: how much a change by the whole length counts while reducing
 _ROUNDS_PER_CHANNEL = 12  # stopping a reduction early only weakens the bound
@@ -18,22 +17,24 @@ _LARGEST_ERROR = 1e-6  # in ρ; with more, floats cannot tell the whole turn fro
 _KEPT_SHARE = 0.95  # of a sum with ends, at least, by a walk that stops at its cutoff
 
 
-def least_chances(moduli: Rows, sigmas: Rows, lengths: Rows, has_ends: bool) -> Rows:
+def least_chances(moduli: Rows, whitening: Rows, lengths: Rows, has_ends: bool) -> Rows:
     """For rows of designs, a lower bound: the chance of a few short changes, found with floats."""
     count, size = moduli.shape
-    inverses = (1 / sigmas).T
-    means = moduli.T * inverses**2 / (inverses**2).sum(axis=0)
+    whitening = whitening.transpose(2, 1, 0)  # by channel, coordinate and design
+    ones = whitening.sum(axis=0)
+    shares = (whitening * ones).sum(axis=1) / (ones**2).sum(axis=0)
+    means = moduli.T * shares
     # By basis vector, coordinate and design: the distances, c̄/length, and then k itself.
-    apart = (np.eye(size)[:, :, None] * moduli.T[:, None] - means[:, None]) * inverses
+    apart = whitening * moduli.T[:, None] - means[:, None] * ones
     weight = _END_WEIGHT if has_ends else 1.0
     folds = np.broadcast_to(np.eye(size)[:, :, None], (size, size, count))
     basis = np.concatenate([apart, (weight * means / lengths)[:, None], folds], axis=1)
     _reduce(basis, size + 1)
     # Worked out afresh from k, so that only one rounding counts.
     changes = basis[:, size + 1 :] * moduli.T
-    means = (changes * inverses**2).sum(axis=1) / (inverses**2).sum(axis=0)
-    apart = (changes - means[:, None]) * inverses
-    error = _FLOAT_ERROR * np.abs(changes).sum(axis=(0, 1)) * inverses.sum(axis=0)
+    means = (changes * shares).sum(axis=1)
+    apart = np.einsum("vcn,cxn->vxn", changes - means[:, None], whitening)
+    error = _FLOAT_ERROR * np.abs(changes).sum(axis=(0, 1)) * np.abs(whitening).sum(axis=(0, 1))
     if has_ends:
         return _least_with_ends(apart, means / lengths, error)
     return _least_on_circle(apart, error)

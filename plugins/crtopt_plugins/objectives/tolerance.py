@@ -59,16 +59,19 @@ class PrecisionCost(_Tolerance):
     with_tau = Trend.FALLS
     more_is_better = False
 
-    def __init__(self, study: Question, engine: Engine) -> None:
+    def __init__(self, study: Question, engine: Engine, in_steps: bool = False) -> None:
+        """With `in_steps`, τ is counted in its own steps, so that the unit plays no part."""
         super().__init__(study, engine)
+        self._units = [channel.taus.step if in_steps else 1 for channel in study.channels]
         self._prices: list[Number] = of_every_channel(study, "price", self.name)
 
     def value(self, design: Candidate) -> Number:
-        pairs = zip(self._prices, design.tau, strict=True)
-        return ratio(sum(Fraction(price, tau + 1) for price, tau in pairs))
+        parts = zip(self._prices, design.tau, self._units, strict=True)
+        return ratio(sum(Fraction(price * unit, tau + unit) for price, tau, unit in parts))
 
     def estimates(self, batch: Batch) -> Estimates:
-        cost = (batch.of(self.study.channels).price / (batch.real(batch.tau) + 1)).sum(axis=1)
+        steps = batch.real(batch.tau) / list(map(float, self._units))
+        cost = (batch.of(self.study.channels).price / (steps + 1)).sum(axis=1)
         return Estimates(cost, cost)
 
     @classmethod

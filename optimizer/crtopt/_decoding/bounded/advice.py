@@ -30,6 +30,8 @@ def overreach(design: Scaled, lose: int, length: Number, safe: Number, is_whole:
             f"{show(rounded_down(fine.back(largest), 6))} on every channel."
         )
     period = show(design.back(worst_loss(design.with_tau([0] * len(fine.problem.tau)), lose)[0]))
+    if design.shared:
+        return f"{text}No τ is safe there, not even 0: the shared errors alone leave {period}."
     return f"{text}No τ is safe there, not even 0: the readings repeat every {period}."
 
 

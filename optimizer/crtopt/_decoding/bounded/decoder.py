@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from crtopt._analysis.inputs import Numerics, read_design, untrusted
+from crtopt._analysis.inputs import Numerics
 from crtopt._analysis.ranges import worst_loss
 from crtopt._analysis.sensors import Flags, Reads, changed, needed_tau, read_channels
 from crtopt._decoding.base import (
@@ -38,6 +38,7 @@ from crtopt._jit import can_compile
 from crtopt._maths.arrays import Rows
 from crtopt._model.known import Known
 from crtopt._model.sensor import SensorData
+from crtopt._plugins.grid import sensor_grid
 from crtopt._rational import Number, Numeric, common_period, magnitude, rough, show, show_all
 
 _WORTH_COMPILING = 1500  # readings
@@ -109,9 +110,9 @@ class Decoder(BaseDecoder[Answers]):
     def _set_up(self, sensor: SensorData) -> None:
         self.tau = needed_tau(sensor)
         self.wrong = sensor.wrong
-        design = read_design(sensor.moduli, self.tau, sensor.wrap, sensor.circular, sensor.length)
+        design = sensor_grid(sensor, self.tau)
         self._design = design
-        self._untrusted = untrusted(sensor.lose, sensor.wrong, len(sensor.channels))
+        self._untrusted = sensor.domain.untrusted
         self.safe_length = design.back(worst_loss(design, self._untrusted)[0])
         if sensor.length is None and not self.safe_length:
             raise InputError(
@@ -127,7 +128,7 @@ class Decoder(BaseDecoder[Answers]):
         self._set_range(sensor, self.safe_length)
         farthest = magnitude(self.start) + self.length
         fits_floats = farthest < _EXACT_IN_FLOATS
-        fits_int64 = farthest + 2 * max(self.tau) < 2**62 * min(self.moduli)
+        fits_int64 = farthest + 2 * max(sensor.outer_tau) < 2**62 * min(self.moduli)
         self._value_type = float if fits_floats else object
         self.has_int64_foldings = fits_floats and fits_int64
 
@@ -139,6 +140,7 @@ class Decoder(BaseDecoder[Answers]):
                 text += f" These figures include the drift at this length, up to {show(drift)}."
             return text
         is_short = self.sensor.length is None and self.length <= max(self.moduli) and not self.wrong
+        is_short &= not self._design.shared  # the advice goes by τ alone
         if is_short and self.length < common_period(self.moduli) - 2 * max(self.tau):
             return short_range(self._design, self.length)
         return None
@@ -211,7 +213,7 @@ class Decoder(BaseDecoder[Answers]):
         """A window may lie anywhere, so it needs the range that errors which wrap would leave."""
         if self.wrap and not self.circular:
             return self.safe_length
-        design = read_design(self.moduli, self.tau, wrap=True)
+        design = sensor_grid(replace(self._sensor, wrap=True, circular=False), self.tau)
         return design.back(worst_loss(design, self._untrusted)[0])
 
     def _window_warning(self, near: Rows, within: Rows) -> str | None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from crtopt._limits import Effort
 from crtopt._maths.tube import Tube
+from crtopt._maths.zonotope import faces, fitting_values
 from crtopt._model.sensor import SensorData
 from crtopt._rational import Number, common_period, common_scale, ratio
 
@@ -32,8 +33,9 @@ def searched_length(sensor: SensorData) -> Number:
 
 
 def grid_scale(sensor: SensorData) -> int:
-    """The least factor that makes the moduli, τ and the ends of the range whole."""
-    return common_scale([*sensor.moduli, *(sensor.tau or ()), sensor.start, sensor.length or 1])
+    """The least factor that makes the moduli, the stated τ and the ends of the range whole."""
+    sizes = [*sensor.moduli, *(sensor.tau_before_drift or ()), sensor.start, sensor.length or 1]
+    return common_scale(sizes)
 
 
 class ExactDecoder:
@@ -43,17 +45,21 @@ class ExactDecoder:
         assert sensor.tau and sensor.length
         self._sensor = sensor
         self._moduli = sensor.moduli
-        self._tau = sensor.tau
+        self._tau = sensor.outer_tau
+        shared = [column.sizes for column in sensor.errors.bounded]
+        self._faces = faces(sensor.tau, shared) if shared else []
         self._mounting = [(channel.gain, channel.shift) for channel in sensor.channels]
         self._is_whole = sensor.has_whole_values
-        self._scale = grid_scale(sensor)
+        self._scale = math.lcm(grid_scale(sensor), *map(common_scale, [sensor.tau, *shared]))
         self._period = common_period(self._moduli)
         self._searched = searched_length(sensor)
         reach = self._searched if window_length is None else min(window_length, 2 * self._period)
-        moduli, tau = (
-            [int(size * self._scale) for size in part] for part in (self._moduli, self._tau)
+        moduli, tau, *columns = (
+            [int(size * self._scale) for size in part]
+            for part in (self._moduli, sensor.tau, *shared)
         )
-        self._tube = Tube(moduli, tau, math.ceil(Fraction(reach * self._scale, 2)) + 1)
+        half = math.ceil(Fraction(reach * self._scale, 2)) + 1
+        self._tube = Tube(moduli, tau, half, shared=columns)
 
     def solutions(
         self, reading: Sequence[Number], window: tuple[Number, Number] | None = None
@@ -94,6 +100,10 @@ class ExactDecoder:
         unfolded = [floor + r for floor, r in zip(floors, remainders, strict=True)]
         low = max(x - bound for x, bound in zip(unfolded, self._tau, strict=True))
         high = min(x + bound for x, bound in zip(unfolded, self._tau, strict=True))
+        if self._faces and low <= high:
+            if (values := fitting_values(self._faces, unfolded)) is None:
+                return None
+            low, high = values
         is_circle = sensor.circular and not is_window
         ends = [] if is_window or is_circle else [most]  # which no value reaches
         if not sensor.wrap:

@@ -14,13 +14,14 @@ import numpy as np
 from crtopt._decoding.bounded.plan import BINARY_STEPS, SEAMS, Answers, Plan
 from crtopt._decoding.decoded import AMBIGUOUS, MISSING, NO_FOLD, NONE, OK
 from crtopt._decoding.walk import SIDE, Walk, next_coefficient
-from crtopt._jit import inlined_kernel, kernel
+from crtopt._jit import inlined_kernel, inner_kernel, kernel
 from crtopt._maths.arrays import Rows
 from crtopt._maths.tube import RADIUS_SQUARED
 
 UNSURE = 4
 _MOST_STEPS = 1_000_000
 _FAR = 2**61
+_FLOAT_ERROR = 2.0**-47  # of a sum of twelve products, as a share of the largest
 
 
 @kernel
@@ -37,7 +38,7 @@ def _onto_grid(
     plan: Plan, readings: Rows, row: int, walk: Walk, size: int
 ) -> tuple[int, int, bool, bool]:
     """Store the remainders. Returns OK or why not, the doubt in steps, is_whole and is_binary."""
-    code, doubt, is_whole, is_binary = OK, 0, plan.is_whole, plan.is_binary
+    code, doubt, is_whole, is_binary = OK, plan.doubt, plan.is_whole, plan.is_binary
     for i in range(size):
         reading, modulus = readings[row, i], plan.moduli[i]
         digits = np.rint(reading * plan.to_digits[i])
@@ -51,7 +52,7 @@ def _onto_grid(
         walk.leftovers[i] = 0
         is_zero = reading == 0 and plan.shift_leftovers[i] == 0
         if np.rint(reading * plan.trusted) / plan.trusted != reading and not is_zero:
-            doubt = 2 * plan.slack + 1
+            doubt = 2 * plan.slack + 1 + plan.doubt
             lost = (reading * plan.to_digits[i] - digits) * plan.gains[i]
             walk.leftovers[i] = lost - plan.shift_leftovers[i]
             if min(remainder, modulus - remainder) <= doubt:  # the float itself tells the side
@@ -132,10 +133,13 @@ def _decode_rows(
                 high = min(high, multiple + walk.remainders[i] + plan.tau[i])
                 if not plan.wrap:
                     low, end = max(low, multiple), min(end, multiple + plan.moduli[i])
+            unsure = doubt
+            if len(plan.rooms) and high - low >= -doubt:
+                low, high, unsure = _within_faces(plan, walk, size, low, high, doubt)
             if plan.circular and not 2 * plan.start <= low + high < 2 * plan.end:
                 continue  # of a folding's copies, the one with its middle in the range counts
             spare = min(high, end - 1) - low
-            if -doubt <= spare < doubt:
+            if -doubt <= spare < unsure:
                 code = UNSURE
                 break
             if spare >= 0:
@@ -154,12 +158,44 @@ def _decode_rows(
         found.codes[row] = code
         found.is_rounded[row] = code == OK and not (is_whole or (is_binary and doubt == 0))
         if code == OK:
-            ends = (best_low, best_high) if doubt == 0 else (start, top)
+            ends = (best_low, best_high) if doubt == 0 or len(plan.rooms) else (start, top)
             _write(plan, walk, found, row, size, ends[0], ends[1], is_whole, doubt > 0)
         else:
             for i in range(size):
                 found.folding[row, i] = NO_FOLD
             found.low[row] = found.high[row] = found.value[row] = found.average[row] = np.nan
+
+
+@inner_kernel
+def _within_faces(
+    plan: Plan, walk: Walk, size: int, low: int, high: int, doubt: int
+) -> tuple[int, int, int]:
+    """What shared errors leave of an interval, rounded outward, and how much is in doubt."""
+    first = np.int64(walk.points[0, 0]) + walk.remainders[0]
+    largest = 0.0
+    for i in range(size):
+        walk.unfolded[i] = np.int64(walk.points[0, i]) + walk.remainders[i] - first
+        largest = max(largest, abs(walk.unfolded[i]) + plan.tau[i])
+    error = doubt + _FLOAT_ERROR * largest
+    least, most = float(low - first), float(high - first)
+    sure_least, sure_most = least + doubt, most - doubt
+    for face in range(len(plan.rooms)):
+        middle, room, total = 0.0, plan.rooms[face], plan.totals[face]
+        for i in range(size):
+            middle += plan.normals[face, i] * walk.unfolded[i]
+        if total:
+            least = max(least, (middle - room - error) / total)
+            most = min(most, (middle + room + error) / total)
+            sure_least = max(sure_least, (middle - room + error) / total)
+            sure_most = min(sure_most, (middle + room - error) / total)
+        elif abs(middle) > room + error:
+            return _FAR, -_FAR, doubt
+        elif abs(middle) > room - error:
+            sure_most = -math.inf
+    if least > most + doubt:
+        return _FAR, -_FAR, doubt
+    unsure = _FAR if sure_least > sure_most else int(sure_least - least + most - sure_most) + 2
+    return first + math.floor(least), first + math.ceil(most), unsure
 
 
 @inlined_kernel

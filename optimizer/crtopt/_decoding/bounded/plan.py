@@ -11,6 +11,7 @@ from crtopt._decoding.readings import as_printed
 from crtopt._maths.arrays import Rows
 from crtopt._maths.centring import LARGEST_COEFFICIENT, centre_on
 from crtopt._maths.tube import Tube
+from crtopt._maths.zonotope import faces
 from crtopt._model.sensor import SensorChannel, SensorData
 from crtopt._rational import Number, common_period, common_scale, magnitude
 
@@ -20,6 +21,7 @@ _PERIODS = 4  # readings further out go to the exact path
 BINARY_STEPS = 1024  # multiples of 1/1024 are taken as exact, in binary and in decimal alike
 _FINEST_GRID = 2**32  # a larger denominator stands for radians, which no grid holds
 SEAMS = 7  # on either side of a channel's usual modulus
+_ROUNDED_ENDS = 2  # steps: a τ that is rounded up adds up to one at each end of an interval
 _SINGLE_BITS = 23  # of a float32's fraction
 
 
@@ -66,10 +68,14 @@ class Plan(NamedTuple):
     is_whole: bool
     is_binary: bool  # readings in multiples of 1/BINARY_STEPS give exact floats
     slack: int  # the most that a reading can lose on its way to the grid
+    doubt: int  # by how many steps an interval may be too long, even for an exact reading
     trusted: float  # readings with so many steps per unit, or fewer, arrive exactly; 0 if none do
     moduli: Rows
     reciprocals: Rows
-    tau: Rows
+    tau: Rows  # with all shared errors, and rounded up
+    normals: Rows  # this and the next two are as in FloatFaces
+    totals: Rows
+    rooms: Rows
     to_digits: Rows  # reading → whole digits
     most_digits: Rows
     gains: Rows  # digits → grid
@@ -85,15 +91,42 @@ class Plan(NamedTuple):
     lengths: Rows
 
 
+class FloatFaces(NamedTuple):
+    """Errors e, in steps of a grid, keep |normal·e| ≤ room. None without shared errors."""
+
+    normals: Rows  # the sizes of each one's entries add up to 1
+    totals: Rows  # of those entries, with their signs
+    rooms: Rows
+
+
+def float_faces(sensor: SensorData, scale: int) -> FloatFaces:
+    shared = [column.sizes for column in sensor.errors.bounded]
+    found = faces(sensor.tau or (), shared) if shared else []
+    normals, totals, rooms = (
+        np.zeros((len(found), len(sensor.channels))),
+        *np.zeros((2, len(found))),
+    )
+    for row, face in enumerate(found):
+        size = sum(abs(factor) for _, factor in face.normal)
+        for channel, factor in face.normal:
+            normals[row, channel] = factor / size
+        totals[row], rooms[row] = face.total / size, Fraction(face.own + face.shared, size) * scale
+    return FloatFaces(normals, totals, rooms)
+
+
 def mounting_scale(sensor: SensorData) -> int | None:
     """The least factor that makes every gain and shift whole; None if no grid holds them."""
     sizes = [size for channel in sensor.channels for size in (channel.gain, channel.shift)]
     return common_scale(sizes) if all(size.denominator < _FINEST_GRID for size in sizes) else None
 
 
-def lattice_of(moduli: list[int], widths: list[int], start: int, length: int) -> Lattice | None:
-    """None if floats could not steer the walk."""
-    tube = Tube(moduli, widths, length // 2 + 1)
+def lattice_of(
+    sensor: SensorData, scale: int, widths: list[int], start: int, length: int
+) -> Lattice | None:
+    """None if floats could not steer the walk. The `widths` hold each channel's own errors."""
+    moduli = [int(modulus * scale) for modulus in sensor.moduli]
+    shared = [[round(size * scale) for size in own.sizes] for own in sensor.errors.bounded]
+    tube = Tube(moduli, [width + len(shared) for width in widths], length // 2 + 1, shared=shared)
     top, bottom = tube.inverse
     inverse = [[entry / bottom for entry in row] for row in top]
     if (np.array(moduli, dtype=float) @ np.abs(inverse)).max() > LARGEST_COEFFICIENT:
@@ -120,13 +153,14 @@ def make_plan(
         first = -Fraction(length, 2)
         span = max(span, windows.farthest + length)
     span += max(magnitude(channel.shift) for channel in channels)
-    span += _PERIODS * max(sensor.moduli) + 2 * max(sensor.tau)
+    span += _PERIODS * max(sensor.moduli) + 2 * max(sensor.outer_tau)
     gains = [int(channel.gain * base) if mounted else base for channel in channels]
     reach = [
         Fraction((_PERIODS * channel.modulus + magnitude(channel.shift)) * base, abs(gain))
         for channel, gain in zip(channels, gains, strict=True)
     ]
-    is_exact = mounted and kind.kind != "f"
+    is_on_grid = not (any(sensor.drift) or sensor.errors.bounded)  # τ is; or else it is rounded
+    is_exact = mounted and kind.kind != "f" and is_on_grid
     fitting = [
         digits
         for digits in (10**places for places in range(1 if is_exact and not windows else 13))
@@ -142,13 +176,16 @@ def make_plan(
         farthest = max(r * abs(g) for r, g in zip(reach, gains, strict=True))
         slack += math.ceil(farthest * digits / 2**_SINGLE_BITS)
     trusted = 0 if not mounted else int(max(reach) <= 2**_SINGLE_BITS) if is_single else digits
-    moduli, tau = ([int(size * scale) for size in part] for part in (sensor.moduli, sensor.tau))
+    moduli, tau, outer = (
+        [math.ceil(size * scale) for size in part]
+        for part in (sensor.moduli, sensor.tau, sensor.outer_tau)
+    )
     start, steps = int(first * scale), int(length * scale)
     widths = [max(bound + slack, scale // grid_scale(sensor) // 4) for bound in tau]
     if windows:  # around 0, with room for the rounding of both ends
         steps = 2 * (steps // 2 + 4)
         start = -steps // 2
-    if (lattice := lattice_of(moduli, widths, start, steps)) is None:
+    if (lattice := lattice_of(sensor, scale, widths, start, steps)) is None:
         return None
     shifts = [channel.shift * scale for channel in channels]
     middle_seams = [-round(Fraction(channel.shift, channel.modulus)) for channel in channels]
@@ -163,10 +200,12 @@ def make_plan(
         is_whole=sensor.has_whole_values,
         is_binary=bool(mounted and is_binary and not windows),
         slack=slack,
+        doubt=0 if is_on_grid else _ROUNDED_ENDS,
         trusted=float(trusted),
         moduli=np.array(moduli, dtype=np.int64),
         reciprocals=1 / np.array(moduli, dtype=float),
-        tau=np.array(tau, dtype=np.int64),
+        tau=np.array(outer, dtype=np.int64),
+        **float_faces(sensor, scale)._asdict(),
         to_digits=np.array([float(digits * (1 if mounted else c.gain)) for c in channels]),
         most_digits=np.array([float(r * digits) for r in reach]),
         gains=np.array(gains, dtype=np.int64),

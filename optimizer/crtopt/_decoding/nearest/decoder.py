@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from crtopt._analysis.inputs import Numerics
-from crtopt._analysis.ranges import dynamic_range
+from crtopt._analysis.ranges import sensor_range
 from crtopt._analysis.sensors import Flags, Reads, changed, read_channels
 from crtopt._decoding.base import (
     MOST_CANDIDATES,
@@ -26,6 +26,7 @@ from crtopt._decoding.nearest.plan import (
     NearestPlan,
     check_resolution,
     make_nearest_plan,
+    weighed_sigma,
 )
 from crtopt._decoding.readings import Readings, as_printed, exact_reading, noise_factors
 from crtopt._errors import InputError, OutOfReachError
@@ -105,7 +106,8 @@ class NearestDecoder(BaseDecoder[Fits]):
                 "wrong: least squares cannot leave a false channel out. Use the bounded decoder, "
                 "without --nearest; or give --wrong 0."
             )
-        self.sigma = tuple(positive(size, "sigma") for size in sensor.sigma)
+        self.sigma = sensor.sigma
+        self._weighed = [positive(size, "sigma") for size in weighed_sigma(sensor)]
         self._set_range(replace(sensor, wrap=True), _default_length(sensor))
         self.sensor = sensor
         if self.circular:  # any other range may give way to the windows around rough values
@@ -191,6 +193,12 @@ class NearestDecoder(BaseDecoder[Fits]):
         if noise is None:
             return given, None
         factors = noise_factors(noise, given)
+        errors = self._sensor.errors
+        if factors.shape[1] > 1 and (errors.gaussian or errors.biases):
+            raise InputError(
+                f"noise: a factor for each channel cannot honour shared.{self._sensor.shared[0]}. "
+                "Give one factor for all channels of a reading."
+            )
         if (is_lost := ~np.isfinite(factors)).any():
             is_lost = np.broadcast_to(is_lost, given.rows.shape)
             given = given._replace(
@@ -212,7 +220,7 @@ class NearestDecoder(BaseDecoder[Fits]):
 
     def _blind_factors(self, channels: Sequence[int]) -> Rows:
         """Those that make each σ a whole modulus."""
-        return np.array([max(float(self.moduli[i] / self.sigma[i]), 1) for i in channels])
+        return np.array([max(float(self.moduli[i] / self._weighed[i]), 1) for i in channels])
 
     def _as_floats(self, rows: Rows) -> Rows:
         """Numbers that a float would round are first reduced by their modulus, exactly."""
@@ -243,14 +251,9 @@ class NearestDecoder(BaseDecoder[Fits]):
         """For these channels, over the range or a window around 0, with each σ halved so often."""
         if (key := (channels, window, halvings)) not in self._plans:
             sensor = self._sensor.only(channels)
-            quieter = tuple(
-                replace(channel, sigma=Fraction(channel.sigma or 0, 2**times))
-                for channel, times in zip(sensor.channels, halvings, strict=True)
-            )
-            sensor = replace(sensor, channels=quieter)
             if window:
                 sensor = replace(sensor, start=-window / 2, length=window, circular=False)
-            self._plans[key] = make_nearest_plan(sensor)
+            self._plans[key] = make_nearest_plan(sensor, halvings)
         plan: NearestPlan = self._plans[key]
         return plan
 
@@ -301,7 +304,7 @@ class NearestDecoder(BaseDecoder[Fits]):
             frames[:, 2] = np.minimum(halves, float(self.start + self.length) - centres)
             halves = np.minimum(halves, np.abs(frames[:, 1:]).max(axis=1))
         farthest = max(np.abs(centres).max(initial=0), halves.max(initial=0))
-        if farthest > FINEST * float(min(*self.sigma, *self.moduli)):
+        if farthest > FINEST * float(min(*self._weighed, *self.moduli)):
             raise OutOfReachError(
                 f"near and within: a float cannot resolve σ = {show(min(self.sigma))} at "
                 f"{farthest:g}. Give smaller values, or use the bounded decoder."
@@ -380,8 +383,7 @@ def _read_confidence(given: Numeric) -> float:
 def _default_length(sensor: SensorData) -> Number:
     """A sensor with a τ was designed for its safe range."""
     if sensor.length is None and sensor.tau and not sensor.circular:
-        safe = dynamic_range(sensor.moduli, sensor.tau, wrap=sensor.wrap, lose=sensor.lose)
-        return positive(safe, "length")
+        return positive(sensor_range(sensor), "length")
     return common_period(sensor.moduli)
 
 

@@ -115,8 +115,13 @@ def _fit(
             mean, misfit = unfolded[0] + mean / total, 0.0
             if not plan.circular:
                 mean = min(max(mean, start), end)
-            for i in range(size):
+            for i in range(0 if len(plan.whitening) else size):
                 misfit += weights[i] * (unfolded[i] - mean) ** 2
+            for j in range(len(plan.whitening)):
+                score = 0.0
+                for i in range(j + 1):
+                    score += plan.whitening[j, i] * (unfolded[i] - mean)
+                misfit += score**2 * per_width
             if kept:
                 listed = _list_candidate(walk, listed, kept, misfit, mean)
             if misfit < best:

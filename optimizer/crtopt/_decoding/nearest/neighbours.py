@@ -11,7 +11,7 @@ import numpy as np
 
 from crtopt._decoding.base import in_parallel
 from crtopt._decoding.decoded import AMBIGUOUS, NO_FOLD, OK
-from crtopt._decoding.nearest.plan import Fits
+from crtopt._decoding.nearest.plan import Fits, weighed_sigma
 from crtopt._decoding.readings import Readings
 from crtopt._jit import kernel
 from crtopt._maths.arrays import Rows
@@ -62,7 +62,7 @@ def _refold(
 ) -> None:
     """The folding and the misfit that go with a new value."""
     channels = sensor.channels
-    moduli, sigma = np.array([sensor.moduli, sensor.sigma or ()], dtype=float)
+    moduli, sigma = np.array([sensor.moduli, weighed_sigma(sensor)], dtype=float)
     gains, shifts = np.array([[c.gain for c in channels], [c.shift for c in channels]], dtype=float)
     is_read = found.folding[rows] != NO_FOLD
     remainders = (np.where(is_read, readings, 0) * gains - shifts) % moduli
@@ -71,6 +71,11 @@ def _refold(
     errors = (apart - folds * moduli) / (sigma if noise is None else sigma * noise)
     found.folding[rows] = np.where(is_read, folds.astype(np.int64), NO_FOLD)
     found.misfit[rows] = (np.where(is_read, errors, 0) ** 2).sum(axis=1)
+    for kept in np.unique(is_read, axis=0) if sensor.shared else ():
+        alike = (is_read == kept).all(axis=1)
+        whitening = sensor.only(np.flatnonzero(kept).tolist()).errors.least_squares().whitening
+        scores = (errors * sigma)[alike][:, kept] @ whitening.T
+        found.misfit[rows[alike]] = (scores**2).sum(axis=1)
 
 
 @kernel

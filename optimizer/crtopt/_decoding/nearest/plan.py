@@ -6,6 +6,7 @@ A circle needs no pull: there the first basis row is a common period, and the wa
 """
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from crtopt._errors import OutOfReachError
 from crtopt._maths.arrays import Rows
 from crtopt._maths.centring import LARGEST_COEFFICIENT, centre_on
 from crtopt._model.sensor import SensorData
-from crtopt._rational import Number, common_period, magnitude, show
+from crtopt._rational import Number, common_period, magnitude, ratio, root_above, show
 
 NEGLIGIBLE = 32  # of χ² above the best: such a folding is less likely by a factor of 10⁷
 FINEST = 2**46  # range over σ; floats then resolve a hundredth of σ
@@ -45,7 +46,8 @@ class NearestPlan(NamedTuple):
     moduli: Rows
     gains: Rows  # reading → turns
     shifts: Rows
-    weights: Rows  # σ_i⁻²
+    weights: Rows  # of each channel in the mean: σ_i⁻², or the sums of the rows of W
+    whitening: Rows  # with shared errors, χ² is the square of this times the errors; else no rows
     pull: float
     blur: float  # the standard error, in halves of the range
     period: float  # from here on for a circle
@@ -59,10 +61,18 @@ class NearestPlan(NamedTuple):
     lengths: Rows
 
 
+def weighed_sigma(sensor: SensorData) -> list[Number]:
+    """Each channel's noise and biases together, as least squares weighs it."""
+    return [
+        root_above(sum(size**2 for size in (own.sigma, own.drift, *own.shared, *own.biases)))
+        for own in sensor.errors.by_channel()
+    ]
+
+
 def check_resolution(sensor: SensorData) -> None:
     assert sensor.sigma and sensor.length
     moduli = sensor.moduli
-    sigma = sensor.sigma
+    sigma = weighed_sigma(sensor)
     span = magnitude(sensor.start) + sensor.length + max(moduli)
     if span > FINEST * min(*sigma, *moduli) or not 1e-100 < min(sigma) <= span * FINEST < 1e100:
         raise OutOfReachError(
@@ -72,18 +82,30 @@ def check_resolution(sensor: SensorData) -> None:
         )
 
 
-def make_nearest_plan(sensor: SensorData) -> NearestPlan:
+def make_nearest_plan(sensor: SensorData, halvings: Sequence[int] = ()) -> NearestPlan:
+    """With each σ halved so often."""
     assert sensor.sigma and sensor.length
-    moduli, sigma = sensor.moduli, sensor.sigma
+    moduli, sigma = sensor.moduli, weighed_sigma(sensor)
     size = len(sensor.moduli)
     period = common_period(moduli) if sensor.circular else sensor.length
     check_resolution(sensor)
-    weights = [1 / Fraction(spread) ** 2 for spread in sigma]
-    shares = [weight / sum(weights) for weight in weights]
+    is_shared = bool(sensor.errors.gaussian or sensor.errors.biases)
+    if is_shared:
+        whitening = sensor.errors.least_squares().exact_whitening()
+    else:
+        sigma = [
+            ratio(own, 2**times) for own, times in zip(sigma, halvings or [0] * size, strict=True)
+        ]
+        whitening = [[Fraction(i == j, own) for j in range(size)] for i, own in enumerate(sigma)]
+    ones = [sum(row) for row in whitening]
+    weights = [
+        sum(row[i] * one for row, one in zip(whitening, ones, strict=True)) for i in range(size)
+    ]
+    shares = [Fraction(weight, sum(weights)) for weight in weights]
     error = float(sum(weights)) ** -0.5
     # The volume that one folding has to itself, in units of σ, across the diagonal.
     volume = (
-        math.prod(float(m / s) for m, s in zip(moduli, sigma, strict=True))
+        math.prod(abs(float(m * whitening[i][i])) for i, m in enumerate(moduli))
         * error
         / max(float(sensor.length), error)
     )
@@ -95,7 +117,7 @@ def make_nearest_plan(sensor: SensorData) -> NearestPlan:
         pull = (_SLIGHT * float(min(closest, 1))) ** 2
     half = max(half, Fraction(error * math.sqrt(pull)))
     embedding = [
-        [m * ((i == j) - shares[i]) / sigma[j] for j in range(size)]
+        [m * (row[i] - shares[i] * one) for row, one in zip(whitening, ones, strict=True)]
         + [m * shares[i] * Fraction(math.sqrt(pull)) / half]
         for i, m in enumerate(moduli)
     ]
@@ -118,6 +140,7 @@ def make_nearest_plan(sensor: SensorData) -> NearestPlan:
         gains=in_turns([channel.gain for channel in sensor.channels]),
         shifts=in_turns([channel.shift for channel in sensor.channels]),
         weights=np.array(weights, dtype=float),
+        whitening=np.array(whitening if is_shared else [], dtype=float).reshape(-1, size),
         pull=0.0 if sensor.circular else pull,
         blur=0.0 if sensor.circular else error / float(half),
         period=float(period),

@@ -21,11 +21,12 @@ _AMPLE = "1e-9"  # a rate that few sensors need to beat, for the advice to start
 
 
 def advise(result: Findings) -> None:
-    doubts = (f"no proof: {doubt} Mend what it declares." for doubt in result.doubts)
+    doubts = (f"no proof: {doubt}" for doubt in result.doubts)
     every = (
         *doubts,
         *_thin_evidence(result),
         *_hidden_noise(result.study),
+        *_unbounded_shared(result.study),
         *_no_room(result),
         *_exposed_ends(result),
         *_short_after_loss(result),
@@ -88,6 +89,15 @@ def _hidden_noise(study: Study) -> Iterator[str]:
         )
 
 
+def _unbounded_shared(study: Study) -> Iterator[str]:
+    for error in study.channels[0].shared if study.has_tau and not _chances(study) else ():
+        if not (error.tau or error.drift):
+            yield (
+                f"shared.{error.name} has only a sigma, so no range or safety factor allows for "
+                "it. Give it a tau too."
+            )
+
+
 def _no_room(result: Findings) -> Iterator[str]:
     study = result.study
     periods = {channel.moduli.common_period for channel in study.builds}
@@ -136,7 +146,7 @@ def _is_a_range(kind: type[Objective]) -> bool:
 
 def _beyond_the_drift(study: Study) -> Iterator[str]:
     length = study.length
-    if not length or study.circular or not any(build.drift for build in study.builds):
+    if not length or study.circular or not any(own.errors.has_drift for own in study.builds):
         return
     wanted = [goal.name for goal in study.goals if goal.maximize]
     wanted += [limit.name for limit in study.limits if limit.least and limit.least > length]

@@ -9,11 +9,18 @@ from crtopt._rational import show
 from crtopt._search.answers.describe import Describer
 from crtopt._search.answers.design import Evaluation
 from crtopt._search.answers.findings import Findings
-from crtopt._search.answers.given import Narrowed, is_choice, options_for, read_given
+from crtopt._search.answers.given import (
+    Narrowed,
+    assembly_of,
+    channel_counts,
+    is_choice,
+    span_of,
+)
 from crtopt._search.answers.misses import limit_ends, miss_of, nearest_misses
 from crtopt._search.answers.solve import assemblies_for, solve_quietly
 from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.ledger import Ledger
+from crtopt._words import series
 
 _PATIENCE = 0.3  # seconds for a second engine to confirm the range
 
@@ -29,8 +36,9 @@ def judge(
 ) -> list[Judged]:
     """The design with its best open choices, or else the nearest miss. On a front, several."""
     # Assemblies are numbered anew here, so only a plain study can share its values.
-    assemblies = assemblies_for(narrowed.study, ledger=None if narrowed.whole.kinds else ledger)
-    describe = Describer(assemblies)
+    is_alike = not narrowed.whole.kinds and not narrowed.has_own_errors
+    assemblies = assemblies_for(narrowed.study, ledger=ledger if is_alike else None)
+    describe = Describer(assemblies, narrowed.whole)
     return [
         _judged(narrowed, assemblies, describe, assembly, design)
         for assembly, design in _best_choices(narrowed, assemblies, stopped)
@@ -41,11 +49,7 @@ def _best_choices(
     narrowed: Narrowed, assemblies: Assemblies, stopped: Callable[[], bool]
 ) -> Iterator[tuple[Assembly, Candidate]]:
     study, first = narrowed.study, assemblies.sample
-    is_open = [
-        own.tau is None and c.taus.count > 1
-        for own, c in zip(narrowed.given, study.channels, strict=True)
-    ]
-    if study.kinds or any(is_open):
+    if study.kinds or any(channel.taus.count > 1 for channel in study.channels):
         search = solve_quietly(study, stopped, ledger=assemblies.ledger)
         entries = search.archive.entries[: None if len(study.goals) > 1 else 1]
         if entries:
@@ -53,11 +57,7 @@ def _best_choices(
             return
         if misses := nearest_misses(assemblies, stopped):
             near = misses[0].design
-            assembly = (
-                tuple(own[0] for own in options_for(study, read_given(near, ""), ""))
-                if study.kinds
-                else ()
-            )
+            assembly = assembly_of(study, near, "design")
             space = assemblies.of(assembly).space
             yield assembly, space.design(space.whole.low)._replace(tau=near.tau)
             return
@@ -72,8 +72,6 @@ def _judged(
     chosen: Candidate,
 ) -> Judged:
     study, criteria = narrowed.whole, assemblies.of(assembly)
-    pairs = zip(narrowed.given, chosen.tau, strict=True)
-    chosen = chosen._replace(tau=tuple(tau if own.tau is None else own.tau for own, tau in pairs))
     names = dict.fromkeys([*(goal.name for goal in study.goals), *criteria.objectives])
     values = {name: criteria.value(name, chosen) for name in names}
     known = {name: value for name, value in values.items() if value is not None}
@@ -96,8 +94,17 @@ def _judged(
         if not is_choice(build, own):
             setting = f"{build.set_by} {show(own.setting(build))}"
             broken.append(f"{setting} is not among the choices for {channel.name}")
-        if tau < (least := channel.tau(0, channel.moduli.top)):
+        is_tied = any(build.set_by in part for _, part in build.parts)
+        named = [part.name for _, part in build.parts]
+        has_other_parts = bool(named and set(own.parts.values()) - set(named))
+        if has_other_parts or (is_tied and not is_choice(build, own)):
+            broken.append(f"{channel.name} is judged with the nearest parts, {series(named)}")
+        if channel.effort != build.effort:
+            broken.append(f"the effort {show(channel.effort)} is no choice for {channel.name}")
+        if tau < (least := build.tau(0, channel.moduli.top)):
             broken.append(f"τ of {channel.name} must be at least {show(least)}, but is {show(tau)}")
+    if len(builds) not in (counts := channel_counts(study)):
+        broken.append(f"the study asks for {span_of(counts)} channels, and it has {len(builds)}")
     if study.distinct and len(set(design.moduli)) < len(design.moduli):
         broken.append("the moduli must be distinct")
     return Judged(Evaluation(design, tuple(broken)), assembly, chosen)

@@ -1,5 +1,6 @@
 """From a search to its findings: each design with every figure that results of the study show."""
 
+from crtopt._study.study import Study
 import contextlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -9,8 +10,8 @@ from crtopt._model.channel import Channel
 from crtopt._model.sensor import SensorData
 from crtopt._plugins.blame import blamed
 from crtopt._plugins.candidate import Candidate
-from crtopt._plugins.grid import Scaled
-from crtopt._plugins.selection import confirm, second_engines
+from crtopt._plugins.grid import Scaled, design_grid
+from crtopt._plugins.selection import confirm_design, second_engines
 from crtopt._rational import Number, Value, ratio, show
 from crtopt._search.answers.design import Design, sensor_in
 from crtopt._search.answers.findings import Findings
@@ -28,13 +29,16 @@ _LEAST_PATIENCE, _MOST_PATIENCE = 0.3, 1.0
 
 
 class Describer:
-    def __init__(self, assemblies: Assemblies) -> None:
+    def __init__(self, assemblies: Assemblies, whole: Study | None = None) -> None:
+        """The figures are those that results of the `whole` study show."""
         self._assemblies = assemblies
         self._second: str | None = None
         self._extras = []
         for name, kind in assemblies.study._objectives.items():
             with blamed("objective", name):
-                if name not in assemblies.sample.objectives and kind.always_shown(assemblies.study):
+                if name not in assemblies.sample.objectives and kind.always_shown(
+                    whole or assemblies.study
+                ):
                     self._extras.append(name)
 
     def __call__(self, entry: Entry, patience: float = _LEAST_PATIENCE) -> Design:
@@ -81,16 +85,15 @@ class Describer:
             parts=tuple({slot: part.name for slot, part in c.parts} for c in channels),
             price=tuple(c.price or 0 for c in channels) if has_price else None,
             drift_tau=drift_tau if any(drift_tau) else None,
+            shared={name: part["name"] for name, part in design.shared.items()}
+            if channels[0].shared
+            else None,
             _sensor=_own_sensor(criteria, design, reach),
         )
 
     def _confirmed(self, whole: Scaled, reach: Number, patience: float) -> str | None:
-        engine, high = self._assemblies.engine, int(reach * whole.scale)
-        if high == whole.circle:  # the engines then have to agree on the collision past its half
-            with blamed("engine", engine.name):
-                first = engine.first_collision(whole.problem).high
-            high = first if whole.closed(first) == high else high
-        self._second = confirm(whole.problem, high, engine, patience, self._second)
+        engine = self._assemblies.engine
+        self._second = confirm_design(whole, reach * whole.scale, engine, patience, self._second)
         return self._second
 
 
@@ -100,7 +103,7 @@ def _own_sensor(criteria: Criteria, design: Candidate, reach: Number) -> SensorD
         study.circular and not study.length and 0 < reach < ratio(whole.circle or 0, whole.scale)
     )
     has_builds = criteria.assembly or any(
-        c.parts or c.drift or c.effort != 1 for c in study.channels
+        c.parts or c.drift or c.shared or c.effort != 1 for c in study.channels
     )
     if not (is_short or has_builds):
         return None
@@ -118,7 +121,10 @@ def assumptions(criteria: Criteria, best: Design | None = None) -> tuple[str, ..
         sentences += [f"Apart from {' and '.join(lossy)}, {rest} figures need every channel."]
     if not study.has_tau:
         sentences.append("The study gives no τ, so a range only means no ambiguity without noise.")
-    if best and best.drift_tau and not study.circular:
+    for error in study.channels[0].shared if study.has_tau else ():
+        if not (error.tau or error.drift):
+            sentences.append(f"shared.{error.name} has no tau, so ranges leave it out.")
+    if study.has_tau and any(c.errors.has_drift for c in study.channels) and not study.circular:
         sentences.append(
             "Every figure takes the drift at the study's length. Further out the drift is larger, "
             "so a range beyond that length is a reserve, and no promise."
@@ -133,7 +139,7 @@ def assumptions(criteria: Criteria, best: Design | None = None) -> tuple[str, ..
 
 
 def _on_grid(criteria: Criteria, design: Candidate) -> Scaled:
-    return criteria.objectives[criteria.range_name].on_grid(design)
+    return design_grid(criteria.study, *design)
 
 
 def prepare_second_engine(search: Search, notify: Callable[[str], None]) -> None:

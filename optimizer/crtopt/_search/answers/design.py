@@ -1,7 +1,7 @@
 """One design of an answer, with its figures, as an object and as JSON."""
 
 import contextlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Self
 
@@ -27,6 +27,7 @@ class Design:
     price: tuple[Number, ...] | None = None  # if some channel has one
     drift_tau: tuple[Number, ...] | None = None  # how much of each τ is drift, if any is
     standard_errors: dict[str, float] = field(default_factory=dict)  # of values that are means
+    shared: dict[str, str] | None = None  # the part of each shared error that has one
     # Only where the study's own channels and range do not say what the sensor is.
     _sensor: SensorData | None = field(default=None, compare=False, repr=False)
 
@@ -42,6 +43,7 @@ class Design:
             "values": {name: json_value(value) for name, value in self.values.items()},
             "confirmed_by": self.confirmed_by,
             **{key: value for key, value in optional.items() if value},
+            **({} if self.shared is None else {"shared": self.shared}),
             "exact": {
                 **{key: list(map(as_text, vector)) for key, vector in vectors.items()},
                 "values": {name: as_text(value) for name, value in self.values.items()},
@@ -65,6 +67,7 @@ class Design:
             confirmed_by=content["confirmed_by"],
             parts=tuple(content.get("parts", ())),
             standard_errors=content.get("standard_errors", {}),
+            shared=content.get("shared"),
             _sensor=sensor,
         )
 
@@ -122,13 +125,8 @@ class Evaluation:
 
 def sensor_in(study: Question, channels: tuple[SensorChannel, ...], lose: int) -> SensorData:
     """These channels, with the study's range and error model."""
-    shared = ("length", "start", "wrap", "circular", "unit", "title")
-    return SensorData(
-        channels,
-        continuous=study.continuous or None,
-        lose=lose,
-        **{key: getattr(study, key) for key in shared},
-    )
+    domain = replace(study.domain, lose=lose)
+    return SensorData(channels, **vars(domain), unit=study.unit, title=study.title)
 
 
 def as_text(value: Value) -> str:

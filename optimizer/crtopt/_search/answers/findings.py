@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -31,6 +32,14 @@ def beats(ours: Mapping[str, Value], theirs: Mapping[str, Value], goals: Sequenc
         if not is_tie(ours[name], theirs[name])
     ]
     return bool(wins) and all(wins)
+
+
+def _can_pickle(kind: type) -> bool:
+    try:
+        pickle.dumps(kind)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return False
+    return True
 
 
 @dataclass(frozen=True, repr=False)
@@ -62,6 +71,11 @@ class Findings:
             )
             text += f"; the first is {show_all(best.settings)} with {values}"
         return f"{text}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A result needs no objective, so it leaves out those that cannot be pickled."""
+        own = {name: kind for name, kind in self.study._own.items() if _can_pickle(kind)}
+        return vars(self) | {"study": replace(self.study, _own=own)}
 
     def _sensor_data(self, rank: int) -> SensorData:
         if not self.designs:
@@ -225,6 +239,7 @@ class Findings:
             numbers[f"tau_{i}"] = design.tau[i - 1]
             numbers |= {f"effort_{i}": channel.effort} if self._has_effort else {}
             parts |= {f"{slot}_{i}": name for slot, name in channel.parts}
+        parts |= {f"shared_{name}": part for name, part in (design.shared or {}).items()}
         numbers |= design.values
         numbers |= {f"{name}_error": error for name, error in design.standard_errors.items()}
         return parts | {name: plain(value) for name, value in numbers.items()}

@@ -55,7 +55,9 @@ def _task(study: Study) -> Task:
     each = max(1, min(allocations, _RANGES_PER_TAU_SEARCH * space.size**2))
     each = max(each, *(kind.ranges_per_value for kind in kinds))
     if study.kinds:
-        ways = math.prod(math.comb(len(k.builds) + k.most - 1, k.most) for k in study.kinds)
+        kinds_of_one = (kind for kind in study.kinds if not kind.shared_choice)
+        ways = math.prod(math.comb(len(k.builds) + k.most - 1, k.most) for k in kinds_of_one)
+        ways *= study.kinds[-1].shared_choice + 1
         designs = min(space.moduli_count(space.whole) * ways, _MOST_DESIGNS)
         task = task._replace(designs=max(designs, 2))
     return task._replace(designs=task.designs * each)

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from crtopt._errors import InputError
 from crtopt._model.assembly import Assembly, Shape, assembled, first_builds, shape_of, shapes
 from crtopt._plugins.candidate import Candidate, candidate
+from crtopt._plugins.digest import is_outside
 from crtopt._plugins.engine import Engine
 from crtopt._rational import Number, Value
 from crtopt._search.designs.archive import Archive, Entry
@@ -82,6 +83,10 @@ class Assemblies:
                 except InputError as error:
                     parts = ", ".join(part.name for _, part in builds[place].parts)
                     raise InputError(f"with the parts {parts}: {error}") from None
+
+    def outside_names(self) -> list[str]:
+        """The study's objectives that do not come with crtopt."""
+        return [name for name in self.sample.objectives if is_outside("objective", name)]
 
     def cheapest(self, shape: Shape) -> Assembly:
         return tuple(self.starts[kind] for kind in shape)

@@ -9,17 +9,25 @@ import sys
 from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from crtopt._errors import InputError, PluginError, unknown_name
 from crtopt._model.assembly import Assembly
+from crtopt._model.channel import Channel
 from crtopt._model.question import Limit, objective_names
 from crtopt._plugins.blame import blame, blamed
 from crtopt._plugins.engine import Engine
-from crtopt._plugins.objective import Candidate, Objective, Trend, declares, extreme_corner
-from crtopt._rational import Number, Value, exact, relative_gap, rough
+from crtopt._plugins.objective import (
+    Candidate,
+    Objective,
+    Trend,
+    check_takes_shared,
+    declares,
+    extreme_corner,
+)
+from crtopt._rational import Number, Value, exact, relative_gap, rough, show_all
 from crtopt._search.designs.archive import Archive, Entry, Scores, beaten
 from crtopt._search.designs.ledger import HERE, Ledger
 from crtopt._search.designs.space import Box, Point, Site, Space
@@ -80,6 +88,7 @@ def make_objective(name: str, study: Study, engine: Engine) -> Objective:
         raise InputError(f"objective, {name}: {error}. See [objective.{name}].") from None
     with blamed("objective", name):
         objective = kind(study, engine, **parameters)
+    check_takes_shared(objective)
     for trait in ("with_moduli", "with_tau"):
         if not isinstance(trend := getattr(objective, trait), Trend):
             raise PluginError(
@@ -207,12 +216,16 @@ class Criteria:
 
     def fresh_value(self, name: str, design: Candidate) -> Value | None:
         """Not from the ledger."""
-        value = self.ledger.elsewhere(name, self.assembly, design) if self.opaque else HERE
+        value: Any = self.ledger.elsewhere(name, self.assembly, design) if self.opaque else HERE
         if value is HERE:
-            value = self.call(name, "value", design)
-        value = None if value is None else _number(name, "value", value)
+            value = self.computed(name, design)
         self.seen[name].append((design, value))
-        return value
+        return cast("Value | None", value)
+
+    def computed(self, name: str, design: Candidate) -> Value | None:
+        """In this very thread."""
+        value = self.call(name, "value", design)
+        return None if value is None else _number(name, "value", value, design)
 
     def bound(self, name: str, is_upper: bool, low: Candidate, high: Candidate) -> Value:
         """On the values of the designs between two corners that can be built."""
@@ -260,6 +273,8 @@ class Criteria:
         names = self._fixed_order or self._cheapest_first(is_guess and bool(rivals))
         if self.study.distinct and len(set(design.moduli)) < len(design.moduli):
             return Verdict(site, None, _UNBUILDABLE, len(names) + 1)
+        if self.study.shares_bounds:  # an engine's range goes by the channels' own τ alone
+            known_range = None
         values: dict[str, Any] = {}
         scores: Scores | None = None
         for name in names:
@@ -280,7 +295,7 @@ class Criteria:
     def entry_of(self, point: Point, scores: Scores, reach: Number) -> Entry:
         """`reach` is the design's range."""
         channels = (
-            (c.moduli[place], c.effort, tuple(part.name for _, part in c.parts))
+            (c.moduli[place], c.effort, _part_names(c), tuple(own.gain for own in c.shared))
             for c, place in zip(self.space.channels, self.space.moduli(point), strict=True)
         )
         site = Site(point, self.assembly)
@@ -357,20 +372,32 @@ class Criteria:
         return most is None or not _above(self.bound(name, True, low, high), most)
 
 
+def _part_names(channel: Channel) -> tuple[str, ...]:
+    shared = (error.part.name for error in channel.shared if error.part)
+    return (*(part.name for _, part in channel.parts), *shared)
+
+
 def _has_traits(objective: Objective) -> bool:
     """Whether it says what it costs, or lets the search skip designs."""
     return objective.with_moduli is not Trend.UNKNOWN or declares(objective, "seconds")
 
 
-def _number(name: str, method: str, value: object) -> Value:
+def _number(name: str, method: str, value: object, design: Candidate | None = None) -> Value:
     if type(value) in (int, Fraction):
         return value  # type: ignore[return-value]
-    if isinstance(value, numbers.Rational | Decimal):
+    if isinstance(value, np.ndarray | np.bool_) and not value.ndim:
+        value = value.item()
+    if isinstance(value, numbers.Rational) or (isinstance(value, Decimal) and value.is_finite()):
         return exact(value + 0, name)
-    if isinstance(value, numbers.Real) and not math.isnan(value):
+    if isinstance(value, numbers.Real | Decimal) and not math.isnan(value):
         return float(value)
-    advice = " Return None for a design that cannot be built." if method == "value" else ""
-    raise PluginError(f"objective {name!r}: {method} must give a number, got {value!r}.{advice}")
+    advice = ""
+    if design:
+        advice = (
+            f" for the moduli {show_all(design.moduli)} with τ {show_all(design.tau)}. Return None "
+            "for a design that cannot be built"
+        )
+    raise PluginError(f"objective {name!r}: {method} must give a number, got {value!r}{advice}.")
 
 
 def _miss(value: Value, limit: Limit, is_wanted: bool) -> float:

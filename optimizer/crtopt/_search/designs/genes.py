@@ -13,7 +13,7 @@ import numpy as np
 from crtopt._maths.arrays import Rows, as_rows, extent, integer_type, product, row_lcm
 from crtopt._model.assembly import Shape
 from crtopt._model.axes import Axis
-from crtopt._model.channel import Channel
+from crtopt._model.channel import Channel, ChannelKind
 from crtopt._plugins.batch import Batch
 from crtopt._plugins.builds import BuildTable
 from crtopt._rational import Number, common_scale
@@ -40,15 +40,18 @@ class _Kind:
         self.axis: Axis = builds[0].moduli  # the same for all, unless each has one modulus
         self.tau_tops = _whole([build.taus.count - 1 for build in builds])
         # τ is (share + place·share step)·modulus + size + place·size step, all over `per`.
+        alike = {(id(c.taus), id(c.tau_plus)): c for c in builds}  # most share theirs with others
         terms = [
             (c.taus[0], c.taus.step * (c.taus.count > 1), c.tau_plus, 0)
             if c.tau_is_share
             else (0, 0, c.taus[0], c.taus.step * (c.taus.count > 1))
-            for c in builds
+            for c in alike.values()
         ]
-        self.per = common_scale({term for own in terms for term in own})
+        rows = {key: row for row, key in enumerate(alike)}
+        picks = [rows[id(c.taus), id(c.tau_plus)] for c in builds]
+        self.per = common_scale(term for own in terms for term in own)
         self._tau_terms = [
-            _whole([term.numerator * (self.per // term.denominator) for term in column])
+            _whole([term.numerator * (self.per // term.denominator) for term in column])[picks]
             for column in zip(*terms, strict=True)
         ]
 
@@ -131,9 +134,14 @@ class Genes:
         kinds, self._table = assemblies.kept(_kinds, ())
         self._kinds = [kinds[kind] for kind in shape] or kinds
         self._starts = np.array(assemblies.cheapest(shape), dtype=np.int64)
+
+        def kinds_before(kind: int) -> list[ChannelKind]:
+            every = assemblies.study.kinds
+            return [own for own in every[:kind] if own.shared_choice == every[kind].shared_choice]
+
         # A channel's number counts all the copies that the study allows, so it names one kind.
         self.numbers = [
-            sum(own.most for own in assemblies.study.kinds[:kind]) + place - shape.index(kind) + 1
+            sum(own.most for own in kinds_before(kind)) + place - shape.index(kind) + 1
             for place, kind in enumerate(shape)
         ] or list(range(1, space.size + 1))
         self.choices = [kind.choices[0] for kind in self._kinds]  # by channel

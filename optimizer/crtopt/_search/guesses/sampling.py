@@ -129,15 +129,24 @@ class Sampling:
 
     def _shape(self, trial: optuna.Trial) -> Shape:
         """The one nearest to the copies that the sampler asks for."""
-        wanted = [
-            self._suggested(trial, f"copies_{number}", IntDistribution(kind.fewest, kind.most))
+        kinds = self._assemblies.study.kinds
+        if not kinds:
+            return ()
+        last = kinds[-1].shared_choice
+        choice = last and self._suggested(trial, "shared_parts", IntDistribution(0, last))
+        places = [place for place, kind in enumerate(kinds) if kind.shared_choice == choice]
+        wanted = {
+            place: self._suggested(
+                trial, f"copies_{number}", IntDistribution(kind.fewest, kind.most)
+            )
             if kind.fewest < kind.most
             else kind.most
-            for number, kind in enumerate(self._assemblies.study.kinds, 1)
-        ]
+            for number, place in enumerate(places, 1)
+            for kind in [kinds[place]]
+        }
         return min(
-            self._assemblies.shapes,
-            key=lambda shape: sum(abs(shape.count(kind) - n) for kind, n in enumerate(wanted)),
+            (shape for shape in self._assemblies.shapes if shape[0] in wanted),
+            key=lambda shape: sum(abs(shape.count(kind) - n) for kind, n in wanted.items()),
         )
 
     def _parameters(self, shape: Shape) -> list[_Parameter | None]:

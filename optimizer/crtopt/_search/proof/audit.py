@@ -16,6 +16,7 @@ import numpy as np
 from crtopt._analysis.ranges import range_of
 from crtopt._plugins.batch import Batch
 from crtopt._plugins.blame import described
+from crtopt._plugins.grid import scaled
 from crtopt._plugins.objective import Candidate, Trend, declares
 from crtopt._rational import Value, ratio, rough, show, show_all
 from crtopt._search.designs.assemblies import Assemblies
@@ -52,7 +53,7 @@ def doubts(assemblies: Assemblies, best: Sequence[Site]) -> list[str]:
             )
         )
         if contradiction:
-            found.append(f"{described('objective', name)} {contradiction}")
+            found.append(f"{described('objective', name)} {contradiction} Mend what it declares.")
     return found
 
 
@@ -231,7 +232,8 @@ class Audit:
                 for i, pair in enumerate(zip(*design, strict=True))
             )
             wanted = ask(self._name, "term_sum", value)
-            if differ(float(total) if isinstance(value, float) else total, wanted):
+            is_wrong = differ if objective.additive else exceeds
+            if is_wrong(float(total) if isinstance(value, float) else total, wanted):
                 given = _named(design, value)
                 yield f"splits by channel, but gives {given}, whose terms add up to {show(total)}."
         yield from self._in_batch(point, design, value)
@@ -261,16 +263,16 @@ class Audit:
         batch = Tables(self._criteria, Box(point, point)).batch(
             np.zeros((1, len(point)), dtype=int)
         )
-        if self._objective.is_range:
+        if self._objective.is_range and not self._criteria.study.shares_bounds:
             true = ratio(int(batch.ranges()[0]), int(batch.scale[0]))
             if true != value:
                 yield f"declares is_range, but gives {given}, whose range is {show(true)}."
         if contradiction := self.of_estimates(batch, design, value):
             yield contradiction
         if cover := call(self._name, "noise_cover", value):
-            noisy = self._objective.on_grid(
-                design._replace(tau=tuple(cover.factor * (own or 0) for own in design.sigma))
-            )
+            study = self._criteria.study
+            tau = [cover.factor * (own or 0) for own in design.sigma]
+            noisy = scaled(design.moduli, tau, study.wrap, (), study.circular, study.circle)
             if noisy.back(noisy.closed(range_of(noisy.problem))) < (cover.length or 0):
                 yield f"gives {given}, which fails its own noise_cover, {cover}."
         errors = call(self._name, "least_errors", value, batch.real(batch.moduli))

@@ -1,17 +1,18 @@
 """Jobs on a Dask cluster. Dask itself runs a job again if its worker dies."""
 
 import contextlib
+import io
 import logging
 import pickle
+import sys
 import threading
 import time
 import uuid
 from collections.abc import Callable
 from concurrent.futures import Future, InvalidStateError, ThreadPoolExecutor
 from dataclasses import replace
+from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
-
-import cloudpickle
 
 from crtopt._errors import CrtoptError, InputError, PluginError
 from crtopt._plugins.digest import package_digest
@@ -32,6 +33,9 @@ _VERSION_PROBE = "__import__('crtopt').__version__"
 _SOURCE_PROBE = "__import__('crtopt._plugins.digest', fromlist='*').package_digest('crtopt')"
 _assemblies_by_run: dict[str, Assemblies] = {}
 _loading = threading.Lock()
+
+
+_LIBRARIES = {"crtopt", "crtopt_plugins", "cloudpickle", "numpy", "scipy"}
 
 
 class _Order(NamedTuple):
@@ -63,12 +67,20 @@ class DaskPool:
         study, engine = assemblies.study, assemblies.engine.name
         names = (name for name in assemblies.sample.objectives if name not in study._own)
         needs = [("engine", engine), *(("objective", name) for name in names)]
+        import cloudpickle
+
         try:  # a function of the caller's travels with its code
             pickled = cloudpickle.dumps(replace(study, _content={}, _files={}))
         except Exception as error:
             raise InputError(
                 f"objectives: cannot be sent to a cluster ({error}). Make them a plugin there."
             ) from None
+        self.doubts = [
+            f"objective {name!r} uses the module {module}, which the cluster imports afresh, "
+            "without any setting made since. For a proof, make it a plugin that needs none."
+            for name in assemblies.sample.objectives
+            for module in (_imported_afresh(study._own[name])[:1] if name in study._own else ())
+        ]
         self._order = _Order(uuid.uuid4().hex, _sources(needs), engine, pickled)
 
     def prepare(self, notify: Callable[[str], None]) -> Future[None]:
@@ -182,6 +194,26 @@ class DaskPool:
         self._pending.clear()
         with contextlib.suppress(Exception):  # the scheduler may be gone
             self._client.close(timeout=_CLOSING_SECONDS)
+
+
+def _imported_afresh(objective: type) -> list[str]:
+    """The modules that travel with it only by their names, but for those without settings."""
+    import cloudpickle
+
+    modules = []
+
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, own: Any) -> Any:
+            if isinstance(own, ModuleType):
+                modules.append(own.__name__)
+            reduced = super().reducer_override(own)
+            if reduced is NotImplemented and isinstance(own, type | FunctionType):
+                modules.append(own.__module__)
+            return reduced
+
+    Pickler(io.BytesIO()).dump(objective)
+    without_settings = sys.stdlib_module_names | _LIBRARIES
+    return [name for name in modules if name.partition(".")[0] not in without_settings]
 
 
 def _mismatch(worker: object, has: str) -> PluginError:

@@ -146,7 +146,6 @@ class Search:
     ) -> None:
         """Search until the proof, the `deadline`, the trial count or `stopped` ends it."""
         state = self._state
-        self._origin = time.monotonic() - state.seconds
         try:
             self._dispatch.open(stopped)
             first = state.trials  # however short the time, one trial gets to finish

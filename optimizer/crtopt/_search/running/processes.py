@@ -1,132 +1,140 @@
 """Values that keep a core busy in pure Python go to other processes, since threads share one core.
 
-Only the call of `value` moves. Its thread waits for the answer, so the ledger still sees them all.
-Whatever goes wrong with the processes, the values are worked out here instead.
+The processes are forks, made before the search calls any objective in a thread. Only a fork is sure
+to hold the caller's state: a process that imports a module afresh misses every setting made since.
+Where forking is not safe, there are only threads. Only the call of `value` moves. Its thread waits
+for the answer, so the evaluation cache still sees them all.
 """
 
 import contextlib
+import multiprocessing
 import os
+import queue
+import signal
 import sys
 import threading
 import time
-from concurrent.futures import Future, wait
-from dataclasses import replace
-from pathlib import Path
-from typing import Any
+import warnings
+from multiprocessing.connection import Connection
+from typing import Any, NamedTuple
 
-from crtopt._errors import CrtoptError
+from crtopt._errors import CrtoptError, PluginError
 from crtopt._jit import cores
+from crtopt._limits import Abandoned
 from crtopt._model.assembly import Assembly
+from crtopt._plugins.blame import described
 from crtopt._plugins.candidate import Candidate, candidate
-from crtopt._plugins.registry import load_plugin, registry
-from crtopt._plugins.selection import named_engine
+from crtopt._rational import show_all
 from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.ledger import HERE
 
-_BUSY_SECONDS = 2e-3  # of a value, on a core; sending it off and back takes half a millisecond
-_LEAST_SPENT = 0.3  # seconds of search before processes start, which takes them about as long
+_BUSY_SECONDS = 2e-3  # of a value, on a core; sending it off and back takes a fifth of that
 _POLL_SECONDS = 0.1
-_ORPHAN_SECONDS = 1.0  # between a process's looks at whether the search is still there
+_STUCK = 20  # times the usual time, and a second: then a library's threads did not survive the fork
 
-_assemblies: list[Assemblies] = []  # in a worker process, the one that it serves
+
+class _Fork(NamedTuple):
+    process_id: int
+    pipe: Connection
 
 
 class ValueProcesses:
     def __init__(self, assemblies: Assemblies, workers: int) -> None:
         self._assemblies = assemblies
-        self._count = min(workers, cores())
-        self._made_at = time.monotonic()
-        self._executor: Any = None
-        self._ready: Future[None] = Future()
-        self._names: set[str] = set()
-        self._running: set[Future[Any]] = set()
-        self._is_over = self._count < 2 or bool(getattr(sys, "frozen", False))
+        self._forks: list[_Fork] = []
+        self._idle = queue.Queue[_Fork]()
+        self._has_answered = self._is_over = False
+        count = min(workers, cores())
+        if count > 1 and assemblies.sample.opaque and sys.platform == "linux":
+            with contextlib.suppress(OSError):
+                for _ in range(count):
+                    self._forks.append(self._forked())
+                    self._idle.put(self._forks[-1])
+            assemblies.ledger.elsewhere = self._value
 
-    def start_if_worth_it(self) -> None:
-        ledger = self._assemblies.ledger
-        if self._is_over or self._executor or time.monotonic() - self._made_at < _LEAST_SPENT:
-            return
-        self._names = {
-            name for name, busy in ledger.busy_seconds.copy().items() if busy >= _BUSY_SECONDS
-        }
-        if not self._names:
-            return
-        import cloudpickle
-        import loky
-
-        try:
-            study = self._assemblies.study
-            used = {name: study._objectives[name] for name in self._assemblies.sample.objectives}
-            # Those from files are loaded there by their path. The others travel as they are.
-            own = {name: kind for name, kind in used.items() if not registry().is_from_file(kind)}
-            order = cloudpickle.dumps(replace(study, _content={}, _files={}, _own=own))
-            setup = order, list(registry().files), self._assemblies.engine.name, os.getpid()
-            self._executor = loky.ProcessPoolExecutor(
-                self._count, initializer=_set_up, initargs=setup
-            )
-            self._ready = self._executor.submit(_is_set_up)
-        except Exception:  # an objective that holds a lock or an open file cannot travel
-            self._is_over = True
-        else:
-            ledger.elsewhere = self._value
+    def _forked(self) -> _Fork:
+        ours, theirs = multiprocessing.Pipe()
+        sys.stdout.flush()
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            process_id = os.fork()
+        if not process_id:
+            try:
+                for pipe in (ours, *(fork.pipe for fork in self._forks)):
+                    pipe.close()
+                _serve(self._assemblies, theirs)
+            finally:
+                os._exit(0)
+        theirs.close()
+        return _Fork(process_id, ours)
 
     def _value(self, name: str, assembly: Assembly, design: Candidate) -> Any:
-        if self._is_over or name not in self._names or not self._ready.done():
+        ledger = self._assemblies.ledger
+        if self._is_over or ledger.busy_seconds.get(name, 0) < _BUSY_SECONDS:
             return HERE
         try:
-            if not self._ready.result():
-                return HERE
-            answer = self._executor.submit(_value, name, assembly, design.moduli, design.tau)
-            self._running.add(answer)
-            while not wait([answer], _POLL_SECONDS).done:  # in steps, so that it can be abandoned
-                pass
-            self._running.discard(answer)
-            return answer.result()
-        except CrtoptError:
-            raise
-        except Exception:
-            self._is_over = True
+            fork = self._idle.get_nowait()
+        except queue.Empty:
             return HERE
+        gives_up_at = time.monotonic() + 1 + _STUCK * ledger.seconds[name]
+        try:
+            fork.pipe.send((name, assembly, design.moduli, design.tau))
+            while not fork.pipe.poll(_POLL_SECONDS):  # in steps, so that it can be abandoned
+                if not self._has_answered and time.monotonic() > gives_up_at:
+                    self._is_over = True
+                    return HERE
+            answer = fork.pipe.recv()
+        except (EOFError, OSError):
+            if self._is_over:
+                raise Abandoned from None
+            raise PluginError(
+                f"{described('objective', name)} ended its process, as a crash or a lack of memory "
+                f"does, for the moduli {show_all(design.moduli)}."
+            ) from None
+        self._has_answered = True
+        self._idle.put(fork)
+        if isinstance(answer, CrtoptError):
+            raise answer
+        return answer
 
     def close(self) -> None:
         """The values that are under way get finished, unless the program ends first."""
         self._is_over = True
-        executor, self._executor = self._executor, None
-        if executor:
-            running = list(self._running.copy())
-            patience = 1 + 2 * sum(self._assemblies.ledger.seconds.copy().values())
+        forks, self._forks = self._forks, []
+        ends_at = time.monotonic() + 1 + 2 * sum(self._assemblies.ledger.seconds.copy().values())
 
-            def shut_down() -> None:
-                wait(running, patience)
-                executor.shutdown(wait=False, kill_workers=True)
+        def shut_down() -> None:
+            with contextlib.suppress(queue.Empty):
+                for _ in forks:
+                    self._idle.get(timeout=max(ends_at - time.monotonic(), 0))
+            for fork in forks:
+                with contextlib.suppress(OSError):
+                    os.kill(fork.process_id, signal.SIGKILL)
+                    os.waitpid(fork.process_id, 0)
 
+        if forks:
             threading.Thread(target=shut_down, daemon=True).start()
 
 
-def _set_up(order: bytes, files: list[Path], engine: str, parent: int) -> None:
-    import pickle
-    import signal
-    import warnings
-
+def _serve(assemblies: Assemblies, pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the search decides what Ctrl-C means
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     os.dup2(2, 1)  # what a plugin prints must not end up in the answer
-    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
-    with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
-        for file in files:
-            load_plugin(file)
-        _assemblies.append(Assemblies(pickle.loads(order), named_engine(engine)))
+    if "numpy.random" in sys.modules:  # or every fork would draw the same noise
+        sys.modules["numpy.random"].seed()
+    orders = queue.Queue[Any]()
 
+    def listen() -> None:
+        """The pipe closes when the search dies, also while a value is under way."""
+        with contextlib.suppress(EOFError, OSError):
+            while True:
+                orders.put(pipe.recv())
+        os._exit(0)
 
-def _end_with(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(_ORPHAN_SECONDS)
-    os._exit(0)
-
-
-def _is_set_up() -> bool:
-    return bool(_assemblies)
-
-
-def _value(name: str, assembly: Assembly, moduli: tuple[Any, ...], tau: tuple[Any, ...]) -> Any:
-    criteria = _assemblies[0].of(assembly)
-    return criteria.call(name, "value", candidate(criteria.study.channels, moduli, tau))
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        name, assembly, moduli, tau = orders.get()
+        criteria = assemblies.of(assembly)
+        try:
+            pipe.send(criteria.computed(name, candidate(criteria.study.channels, moduli, tau)))
+        except CrtoptError as error:
+            pipe.send(error)

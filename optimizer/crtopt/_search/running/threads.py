@@ -8,11 +8,9 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
+from crtopt._limits import Abandoned
+
 Answer = TypeVar("Answer")
-
-
-class Abandoned(BaseException):
-    """Raised in a thread that nobody waits for any more."""
 
 
 class DaemonThreads:
@@ -22,7 +20,7 @@ class DaemonThreads:
         self._name = name
         self._count = count
         self._threads: list[threading.Thread] = []
-        self._tasks = queue.SimpleQueue[tuple[Future[Any], Callable[[], Any]] | None]()
+        self._tasks = queue.Queue[tuple[Future[Any], Callable[[], Any]] | None]()
         self._all_may_work = threading.Event()
         self._all_may_work.set()
 

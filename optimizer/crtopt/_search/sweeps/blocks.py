@@ -12,9 +12,10 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from crtopt._maths.bounds import lag
+from crtopt._maths.circle import longest_arc
 from crtopt._model.channel import Channel
 from crtopt._plugins.problem import Block, Cover, Layout
-from crtopt._rational import Number, ratio
+from crtopt._rational import Number
 from crtopt._search.designs.criteria import Criteria
 from crtopt._search.designs.space import Box
 
@@ -38,12 +39,12 @@ class Sweepable(NamedTuple):
 
 
 def _needed(criteria: Criteria, cover: Cover) -> tuple[Number, bool]:
-    """What the engine's range must reach. A circle is safe once that passes its half."""
+    """What the engine's range must reach."""
     study, length = criteria.study, cover.length or 0
     if not study.circular or not length:
         return length, cover.strictly
-    half = ratio(study.circle or length, 2)
-    return (half, True) if length > half else (length, cover.strictly)
+    arc = longest_arc(Fraction(study.circle or length))
+    return (arc, True) if length > arc else (length, cover.strictly)
 
 
 def exact_block(criteria: Criteria, box: Box, layout: Layout, cover: Cover) -> Sweepable:
@@ -68,7 +69,7 @@ def rounded_block(
     slack = 0 if study.wrap else lag(low.moduli, [2 * t * cover.factor for t in top.tau])
     if errors:
         low = low._replace(tau=tuple(map(Fraction, errors)))
-        is_whole_circle = study.circle and (cover.length or 0) > ratio(study.circle, 2)
+        is_whole_circle = study.circle and (cover.length or 0) > longest_arc(Fraction(study.circle))
         slack = 0 if is_whole_circle else 2 * max(low.tau) * cover.factor
     if slack is None or not length or not min(low.tau) * cover.factor:
         return None

@@ -1,5 +1,6 @@
 """Objectives that split by channel, as whole-number budgets that an engine's sweep can keep."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from fractions import Fraction
@@ -39,15 +40,19 @@ class Costs:
         every = [term for row in terms for term in row]
         if any(isinstance(term, float) for term in every):
             return None
+        rows = [[term.as_integer_ratio() for term in row] for row in terms]
         # Sums stay exact if the unit suits every term, and so a tie is known as one.
         unit = self._criteria.study.scale or 1
         if not self._criteria.objectives[name].splits:
-            denominators = {Fraction(term).denominator for term in every}
+            denominators = {bottom for row in rows for _, bottom in row}
             unit = min(math.lcm(unit, *denominators), _COST_STEPS * unit)
-        steps = _COST_STEPS / (Fraction(max(max(every), -min(every)) or 1) * unit)
+        sizes = {(abs(top), bottom) for row in rows for top, bottom in row}
+        largest = max(itertools.starmap(Fraction, sizes)) or Fraction(1)
+        steps = _COST_STEPS / (largest * unit)
         factor = self.factors[name] = unit * (math.floor(steps) or steps)
         # Rounding down can only let too many through.
-        return tuple([math.floor(term * factor) for term in row] for row in terms)
+        times, over = factor.as_integer_ratio()
+        return tuple([top * times // (bottom * over) for top, bottom in row] for row in rows)
 
     def allowed(self, aim: Aim) -> list[int]:
         budgets = dict.fromkeys(self.factors, _UNLIMITED)

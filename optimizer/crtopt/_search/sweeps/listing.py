@@ -4,20 +4,23 @@ Price, effort and the like add up over the channels. So a list grows a channel a
 a row as soon as even the cheapest builds for its other channels would break a budget.
 """
 
+import contextlib
 import itertools
 import math
 import random
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
+from crtopt._errors import CrtoptError
 from crtopt._maths.arrays import Rows
-from crtopt._model.assembly import Assembly, Shape, assembled
+from crtopt._model.assembly import Assembly, Shape, assembled, with_channels
 from crtopt._model.channel import Channel
 from crtopt._plugins.blame import blamed
 from crtopt._plugins.objective import Objective, Trend
-from crtopt._rational import Value, ratio
+from crtopt._rational import Number, Value, ratio
 from crtopt._search.designs.aim import aim_at
 from crtopt._search.designs.archive import Scores
 from crtopt._search.designs.assemblies import Assemblies
@@ -43,13 +46,31 @@ class Listing:
             i for i in range(1, len(shape)) if self._has_one_order and shape[i] == shape[i - 1]
         ]
         self._costs = Costs(criteria)
-        tables: list[list[int]] = []
+        tables: list[Rows] = []
         for name in self._costs.names():
-            terms = self._least_terms(name)
-            if terms and (table := self._costs.add(name, [terms])):
-                tables += table
+            if by_build := self._terms_of_any_shape(name):
+                self._costs.factors[name] = by_build.factor
+                tables.append(by_build.steps)
+            elif (terms := self._least_terms(name)) and (table := self._costs.add(name, [terms])):
+                tables.append(np.array(table[0]))
         # A row for each cost, and a column for each build of the study.
         self._terms = np.array(tables, dtype=np.int64).reshape(-1, len(assemblies.study.builds))
+
+    def _terms_of_any_shape(self, name: str) -> "_Terms | None":
+        """If they are this shape's too. With large catalogues, that saves most of the time."""
+        assemblies = self._assemblies
+        if (found := assemblies.kept(_terms_by_build, ()).get(name)) is None:
+            return None
+        dearest = tuple(assemblies.starts[kind + 1] - 1 for kind in self._shape)
+        for assembly in (self._criteria.assembly, dearest):
+            criteria = assemblies.of(assembly)
+            for index, (build, own) in enumerate(
+                zip(assembly, criteria.study.channels, strict=True)
+            ):
+                term = _least_term(criteria.objectives[name], index, own)
+                if term is None or math.floor(term * found.factor) != found.steps[build]:
+                    return None
+        return found
 
     def _least_terms(self, name: str) -> list[Value] | None:
         """For each build, the least term that it can have, as any copy of its kind."""
@@ -155,6 +176,26 @@ class Listing:
             for _, copies in by_kind
         ]
         return (sum(parts, ()) for parts in itertools.product(*orders))
+
+
+class _Terms(NamedTuple):
+    factor: Number  # from an objective's unit to whole steps
+    steps: Rows
+
+
+def _terms_by_build(assemblies: Assemblies, _: Shape) -> dict[str, _Terms]:
+    """Of the costs that go by a channel's parts and effort alone, wherever it stands."""
+    costs, found = Costs(assemblies.sample), {}
+    every = with_channels(assemblies.study, assemblies.study.builds)
+    for name in costs.names():
+        own = assemblies.sample.objectives[name]
+        if own.symmetric and own.mixes_parts and own.with_moduli is own.with_tau is Trend.FLAT:
+            with contextlib.suppress(CrtoptError), blamed("objective", name):
+                term = make_objective(name, every, assemblies.engine).term
+                terms = [term(index, 1, 0) for index in range(len(every.channels))]
+                if table := costs.add(name, [terms]):
+                    found[name] = _Terms(costs.factors[name], np.array(table[0]))
+    return found
 
 
 def halves(box: Box) -> list[Box]:

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from crtopt.toolkit import Rows
-from crtopt_plugins.objectives.noise import upper_tails
+from crtopt._maths.arrays import Rows
+from crtopt._maths.gaussian import upper_tails
 
 # For any change, the ends add less than so many standard errors to the values for which it counts:
 # √π where the wrong mean passes an end, and 0.8 and 0.4 where the true one passes either end.
@@ -25,8 +25,11 @@ _AS_A_POINT = 1e-5  # over a shorter length, a difference of two tails would los
 _LEAST_DISTANCE = 1e-9  # a folding that reads exactly alike ties with the true one
 
 
-def chance_with_ends(distance: float, gap: float, length: float) -> float:
-    """For a change and its opposite, which lie ρ = `distance` away, and have c̄ = length + gap."""
+def chance_with_ends(lead: float, spread: float, gap: float, length: float) -> float:
+    """For a change and its opposite, which have c̄ = length + gap.
+
+    Inside the range it wins with the chance Q(lead/2·spread): without bias, that is Q(ρ²/2ρ).
+    """
     ends = np.array([-length - gap, -gap, -gap / 2, 0, length])
     edges = np.unique(ends[:, None] + _AROUND_AN_END)
     # Further out, either the true mean never lies there, or the wrong folding never wins.
@@ -36,8 +39,8 @@ def chance_with_ends(distance: float, gap: float, length: float) -> float:
     means = edges[:-1, None] + halves * (1 + _NODES)
     outside = np.maximum(-means, means - length)
     wrong_outside = np.maximum(-length - gap - means, means + gap)
-    leads = distance**2 + wrong_outside.clip(min=0) ** 2 - outside.clip(min=0) ** 2
-    wins = upper_tails(leads / (2 * max(distance, _LEAST_DISTANCE)))
+    leads = lead + wrong_outside.clip(min=0) ** 2 - outside.clip(min=0) ** 2
+    wins = upper_tails(leads / (2 * max(spread, _LEAST_DISTANCE)))
     return 2 * float((halves * _NODE_WEIGHTS * _density(outside, length) * wins).sum())
 
 
