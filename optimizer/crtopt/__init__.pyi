@@ -53,3 +53,4 @@ from ._plugins.registry import load_plugin as load_plugin, plugins as plugins
 from ._study.study import Study as Study
 
 __version__: str
+from ._plugins.fine_grid import FineGrid as FineGrid

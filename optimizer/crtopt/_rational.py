@@ -312,3 +312,12 @@ def show_all(values: Iterable[Value]) -> str:
 def _brief(value: object) -> str:
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def gap_between(best: Value | None, bound: Value | None) -> Value:
+    """|best − bound| / |best|, exactly; infinite if that says nothing."""
+    if best is not None and best == bound:
+        return 0
+    if not best or bound is None or math.inf in (abs(best), abs(bound)):
+        return math.inf
+    return abs(Fraction(best) - Fraction(bound)) / abs(Fraction(best))

@@ -66,7 +66,7 @@ def test_an_edited_format_1_folder_is_proved_again(tmp_path, hides_the_edit):
         resumed = crtopt.optimize(folder / "study.toml", out=folder, trials=10**6, seconds=200)
     fresh = crtopt.optimize(folder / "study.toml", trials=10**6, seconds=200)
     assert (resumed.proved, resumed.bound) == (True, fresh.bound)
-    assert json.loads((folder / "run.json").read_text())["format"] == 4
+    assert json.loads((folder / "run.json").read_text())["format"] == 5
 
 
 def test_format_2_opens_whole_and_resumes(tmp_path):

@@ -31,6 +31,7 @@ def optimize(
     against: Numerics | SensorData | None = None,
     sampler: "BaseSampler | str | None" = None,
     keep: int | None = None,
+    gap: float | str | None = None,
     objectives: Iterable[OwnObjective] = (),
     callback: Callable[[Result], object] | None = None,
 ) -> Result:
@@ -49,6 +50,7 @@ def optimize(
             starts from it too.
         sampler: Any Optuna sampler, or the name of one, to propose single designs.
         keep: How many designs to rank. If it is given, their whole order is to be proved.
+        gap: Stop once no design can be better by more than this share, such as 0.01 or "1%".
         objectives: Functions of a `Candidate`, or `Objective` classes, for this call alone. The
             study names a function by its own name.
         callback: Gets the `Result` so far whenever it improves. To end the search, it raises
@@ -60,7 +62,13 @@ def optimize(
         ((40, 44), True)
     """
     loaded = read_study(study, objectives).with_search(
-        seconds=seconds, trials=trials, seed=seed, workers=workers, engine=engine, keep=keep
+        seconds=seconds,
+        trials=trials,
+        seed=seed,
+        workers=workers,
+        engine=engine,
+        keep=keep,
+        gap=gap,
     )
     if isinstance(sampler, str):
         loaded, sampler = loaded.with_search(sampler=sampler), None

@@ -60,6 +60,9 @@ def optimize(
         Option(metavar="KEY=A,B,…", help="Search for each of these values of a key. Repeatable."),
     ] = None,
     seconds: Annotated[float | None, Option(help="Time for this call.  [default: 30]")] = None,
+    gap: Annotated[
+        str | None, Option(metavar="SHARE", help="Stop once no design can be better by more: 1%.")
+    ] = None,
     trials: Annotated[int | None, Option(help="Stop at so many trials in all.")] = None,
     seed: Annotated[int | None, Option(help="Seed of the sampler.")] = None,
     workers: Annotated[int | None, Option(help="Cores to use.  [default: all]")] = None,
@@ -100,7 +103,13 @@ def optimize(
     else:
         loaded = crtopt.Study.load(study)
     loaded = loaded.with_search(
-        seconds=seconds, trials=trials, seed=seed, workers=workers, engine=engine, keep=keep
+        seconds=seconds,
+        trials=trials,
+        seed=seed,
+        workers=workers,
+        engine=engine,
+        keep=keep,
+        gap=gap,
     )
     if vary and (against or save or keep):
         raise InputError(
@@ -151,7 +160,8 @@ def _search(
     if save and result.designs:
         _save(result.sensor(), save)
     is_noisy = any(design.standard_errors for design in result.designs)
-    if not (result.proved or result.doubts or is_noisy or as_json):
+    is_near = result.gap is not None and result.gap <= study.search.gap
+    if not (result.proved or is_near or result.doubts or is_noisy or as_json):
         say(_advice_to_go_on(out))
 
     def draw() -> "Figure":
@@ -298,7 +308,7 @@ def _print_result(result: "Findings", as_json: bool, brief: bool) -> None:
             print(f"\n{parts}")
         say(bill.shared_parts(result.designs[0], result.channels_of(result.designs[0])))
         print(f"\n{results.designs(result)}")
-        say(results.runners_up(result), results.periods(result))
+        say(results.runners_up(result), results.periods(result), results.tolerance(result))
     say("", *question.question(study))
     if result.designs:
         say(ranges.confirmation(result.engine, result.designs[0].confirmed_by))

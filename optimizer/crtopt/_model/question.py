@@ -12,6 +12,7 @@ from crtopt._model.errors import Errors
 from crtopt._model.sensor import SensorData
 from crtopt._rational import Number, common_scale
 
+_MANY_PLACES, _FINE_STEP = 100, 0.002  # and as a share of the setting, for real moduli
 _FINEST_SHARED = 2**32  # a grid for every part and every drift; a finer one would overflow
 
 
@@ -43,6 +44,7 @@ class Settings:
     order: str = "mixed"
     keep: int = 5
     proves_list: bool = False  # `keep` was given, so all of them are to be proved
+    gap: Number = 0  # the search may stop once no design can be better by a larger share
 
 
 @dataclass(frozen=True)
@@ -113,6 +115,23 @@ class Question:
     def has_tau(self) -> bool:
         """False if the study leaves τ out, because nothing in it depends on τ."""
         return all(channel.has_tau for channel in self.channels)
+
+    @cached_property
+    def has_real_moduli(self) -> bool:
+        """Whether some step is no whole number, and so fine that it stands for real numbers."""
+        axes = (channel.moduli for channel in self.channels if channel.moduli.count > _MANY_PLACES)
+        return any(
+            not own.choices
+            and own.step.denominator > 1
+            and own.step < _FINE_STEP * own.setting(own.count // 2)
+            for own in axes
+        )
+
+    @cached_property
+    def lists_apart(self) -> bool:
+        """Whether runners-up have to differ by more than a few steps."""
+        is_ranked = len(self.goals) == 1 < len(self.channels) and not self.search.proves_list
+        return is_ranked and not self.kinds and self.has_real_moduli
 
     @cached_property
     def scale(self) -> int | None:

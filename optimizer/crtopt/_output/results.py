@@ -19,10 +19,12 @@ from crtopt._output.number_text import (
 )
 from crtopt._output.question import unit_of
 from crtopt._output.text import Grid, duration
-from crtopt._rational import Number, relative_gap, show, show_all
+from crtopt._rational import Number, rough, show, show_all
 from crtopt._search.answers.advice import rounds_noise
 from crtopt._search.answers.design import Design, Miss
 from crtopt._search.answers.findings import Findings
+from crtopt._search.answers.tolerance import LOSS
+from crtopt._search.designs.archive import APART
 from crtopt._words import counted, series
 
 
@@ -125,14 +127,38 @@ def proof(result: Findings) -> str:
         return f"{claim if result.designs else 'Proved'} ({effort}); bounds rule out the rest."
     if result.doubts:
         return f"Not proved ({effort}): {' Also, '.join(result.doubts)}"
-    gap = ""
-    if result.bound and result.designs:  # a bound of 0 is seldom news
-        name, maximize = result.study.goals[0]
-        best = result.designs[0].values[name]
-        gap = f" No design can have {name} {'above' if maximize else 'below'} {show(result.bound)}"
-        share = 100 * relative_gap(best, result.bound)
-        gap += f", a gap of {share:.{'1f' if share >= 1 else '2g'}}%."
-    return f"Not proved ({effort}).{gap}"
+    if result.bound is None or result.gap is None or not result.bound:  # a bound of 0 is no news
+        return f"Not proved ({effort})."
+    name, maximize = result.study.goals[0]
+    best, bound = result.designs[0].values[name], result.bound
+    share = 100 * result.gap
+    lead = f"{share:.{'1f' if share >= 1 else '2g'}}% better"
+    if min(best, bound) > 0 and (times := rough(max(best, bound) / min(best, bound))) > 2:
+        lead = f"{times:.3g} times as good"
+    opening = "Within the gap that you asked for" if is_within_gap(result) else "Not proved"
+    return (
+        f"{opening} ({effort}). No design can have {name} {'above' if maximize else 'below'} "
+        f"{show(bound)}, so the best is at most {lead}."
+    )
+
+
+def is_within_gap(result: Findings) -> bool:
+    return result.gap is not None and 0 < result.gap <= rough(result.study.search.gap)
+
+
+def tolerance(result: Findings) -> str | None:
+    if result.tolerance is None:
+        return None
+    share, until = result.tolerance
+    is_goal = until == result.study.goals[0].name
+    event = f"{until} loses {LOSS * 100}%" if is_goal else f"the limit on {until} breaks"
+    if not share:
+        return f"The moduli have no tolerance: if they are off at all, {event}. State a drift."
+    size = f"{100 * share:.2g}%" if share >= 1e-4 else f"{1e6 * share:.2g} ppm"
+    return (
+        f"Each modulus may be off by {size} either way before {event}, if the decoder is told "
+        "its true value. An error that it is not told is a drift."
+    )
 
 
 def _columns(result: Findings, shown: Sequence[Design]) -> dict[str, list[str]]:
@@ -160,6 +186,11 @@ def runners_up(result: Findings) -> str | None:
     count, ranked = len(result.designs), result.ranked or 0
     if count < 2 or len(result.study.goals) > 1:
         return None
+    if result.study.lists_apart:
+        return (
+            "The others are the best seen that really differ: some ratio of their moduli is "
+            f"over {APART:.0%} apart. Give --keep for the true best few."
+        )
     if ranked == count:
         return f"All {count} are proved to be in their true places."
     if not result.proved:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from crtopt._limits import REGION_STEPS, Effort
 from crtopt._maths.witness import corner
+from crtopt._plugins.fine_grid import FineGrid
 from crtopt._plugins.problem import Block, Collision, Demand, Problem, Regions, Swept, Task
 
 if TYPE_CHECKING:
@@ -151,6 +152,17 @@ class Engine(ABC):
         from crtopt._maths.corners import count_on_grid
 
         return count_on_grid(self.boundary(capped, length), least, capped.tau, [1] * len(least))
+
+    def prune(self, grid: FineGrid, cones: Rows, steps: int, most: int) -> tuple[Rows, Rows, int]:
+        """Rule out designs of a fine grid, from the last of the `cones` on. It is optional.
+
+        A cone has five rows of floats, with an entry for each channel: the first and the last
+        place, the least and the most ratio of its modulus to the anchor's, and a floor. Floors
+        are errors e with τ_i + τ_j ≥ e_i + e_j. Stop after about so many `steps` of a quarter of
+        a microsecond, or at the `most` designs that cannot be ruled out. Return the cones that
+        are left, those designs as rows of places, and the steps taken.
+        """
+        raise NotImplementedError(f"{self.name} does not prune")
 
     def count_regions(self, regions: Regions) -> list[int]:
         """How many τ are tolerable in each region."""

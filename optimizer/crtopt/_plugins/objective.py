@@ -61,7 +61,7 @@ _NEARLY = 0.82  # difflib's likeness: one or two letters wrong in a trait's name
 _TIED_TO_VALUE = (
     *("lower_bound", "upper_bound", "estimates", "covers", "least_errors", "noise_cover"),
     *("additive", "splits", "is_range", "never_none", "always_shown", "plot_design"),
-    *("mixes_parts", "takes_shared"),
+    *("mixes_parts", "takes_shared", "sums_foldings"),
 )
 
 
@@ -99,6 +99,7 @@ class Objective(ABC):
     never_none: bool = False  # every design can be built, so no τ beyond the limits' need is tried
     mixes_parts: bool = False  # `covers` and `estimates` hold for any parts and efforts
     takes_shared: bool = False  # its ranges and chances allow for errors that channels share
+    sums_foldings: bool = False  # the value is never below that of `nearest_failure`
 
     # These say how a study is read, and how work is shared out. So does `seconds`.
     needs_tau: bool = False  # gives no reason for a larger τ, so it cannot choose one

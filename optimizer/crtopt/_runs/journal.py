@@ -231,12 +231,12 @@ def _note_builds(
 
 
 def box_as_list(box: Box) -> list[Any]:
-    return [box.low, box.high] if box.assembly == () else list(box)
+    return list(box[: 4 if box.ratios else 2 if box.assembly == () else 3])
 
 
 def read_box(stored: list[Any]) -> Box:
-    low, high, *assembly = (None if part is None else tuple(part) for part in stored)
-    return Box(low or (), high or (), *assembly)
+    parts: list[Any] = [None if part is None else tuple(part) for part in stored]
+    return Box(*parts)
 
 
 def site_as_list(site: Site) -> list[Any]:

@@ -12,6 +12,7 @@ from crtopt._runs.journal import Journal, box_as_list, read_box, read_site, site
 from crtopt._runs.values import ValueLog
 from crtopt._runs.witnesses import stored_sites, witnesses
 from crtopt._search.answers.describe import findings_so_far
+from crtopt._search.answers.design import as_text, from_text
 from crtopt._search.designs.archive import Archive
 from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.running.driver import Search
@@ -75,6 +76,7 @@ class Keeper:
             **{name: getattr(state, name) for name in (*_COUNTERS, *_OTHER_STATE)},
             "designs": [site_as_list(entry.site) for entry in state.entries],
             "open": list(map(box_as_list, state.open)),
+            "ceiling": None if state.ceiling is None else as_text(state.ceiling),
             "witnesses": witnesses(search.assemblies),
             "follows": self._assemblies.sample.space.follows,
             "journal_bytes": self._journal.size(),
@@ -106,6 +108,7 @@ class Keeper:
                 improved_at=content.get("improved_at", 0.0),
                 swept_share=content.get("swept_share") or content["thrift"],  # its name in format 1
                 has_skipped_runners_up=content.get("has_skipped_runners_up", True),
+                ceiling=from_text(content["ceiling"]) if content.get("ceiling") else None,
                 doubts=list(content.get("doubts", ())),
                 history=[Moment(*row) for row in content["history"]],
                 **{name: content[name] for name in _COUNTERS},

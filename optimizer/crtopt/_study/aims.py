@@ -9,12 +9,12 @@ from crtopt._model.question import Goal, Limit, Settings, objective_names
 from crtopt._plugins.functions import ignores_tau
 from crtopt._plugins.objective import Objective, Trend
 from crtopt._plugins.registry import registry
-from crtopt._rational import exact, positive, show, whole
+from crtopt._rational import Number, exact, positive, ratio, show, whole
 from crtopt._study.fields import Fields, check_placed
 
 SAMPLERS = ("tpe", "random", "nsga2")
 ORDERS = ("mixed", "bound", "sampler")
-_SEARCH_KEYS = ("seconds", "trials", "seed", "workers", "engine", "sampler", "order", "keep")
+_SEARCH_KEYS = ("seconds", "trials", "seed", "workers", "engine", "sampler", "order", "keep", "gap")
 
 
 Known = Mapping[str, type[Objective]]
@@ -125,4 +125,15 @@ def read_settings(table: object, place: str) -> Settings:
         order=fields.choice("order", ORDERS),
         keep=count("keep", 1000) or Settings.keep,
         proves_list="keep" in fields,
+        gap=read_gap(fields.get("gap", 0), fields.at("gap")),
     )
+
+
+def read_gap(given: object, place: str) -> Number:
+    is_percent = isinstance(given, str) and given.strip().endswith("%")
+    gap = ratio(exact(str(given).strip()[:-1], place), 100) if is_percent else exact(given, place)
+    if not 0 <= gap < 1:
+        raise InputError(
+            f'{place}: must be a share from 0 to below 1, got {given}. Write 0.01 or "1%".'
+        )
+    return gap

@@ -20,6 +20,8 @@ _SMALLEST_CHANCE = 1e-290  # from this up to the largest, a chance gives a usefu
 _LARGEST_CHANCE = 0.25
 _PARTS = 1024  # a cover's factor is rounded down to one part in so many
 _ROUNDING = 1 - 1e-7  # keeps a bound below the value, whatever floats did to either
+_AT_THE_ENDS = 4  # standard errors of a range with ends, for which the ball says nothing
+_LARGEST_LOG = 50.0  # of a squared radius; the chance is 0 or 1 long before
 _ROWS_AT_ONCE = 2048  # so that the arrays stay in the processor's cache
 
 
@@ -31,6 +33,7 @@ class NearestFailure(NoiseObjective):
     is_chance = True
     mixes_parts = True
     takes_shared = True
+    sums_foldings = True
     needs_tau = True
 
     def __init__(self, study: Question, engine: Engine) -> None:
@@ -55,7 +58,22 @@ class NearestFailure(NoiseObjective):
         return self.study.errors(design.moduli).wrong_foldings(length, self.study.circular).chance
 
     def lower_bound(self, low: Candidate, high: Candidate) -> float:
-        return self.value(low) if low.moduli == high.moduli else 0.0
+        """No cell of the torus holds more of the noise than a ball of its mean volume."""
+        if low.moduli == high.moduli:
+            return self.value(low)
+        sigma, size = self.sigma_ends(False, low.moduli, high.moduli), len(low.moduli)
+        if size < 2 or not all(sigma) or not self.study.length:
+            return 0.0
+        # In σ, the cell has the volume 1/√Σ_j (length·∏_{i≠j} (σ_i/m_i) / m_j)².
+        tops = self.sigma_ends(False, high.moduli, high.moduli)
+        pairs = zip(sigma if self.has_table else tops, high.moduli, strict=True)
+        logs = [math.log(ratio(own, modulus)) for own, modulus in pairs]
+        folds = [math.log(ratio(self.study.length, modulus)) for modulus in high.moduli]
+        terms = [sum(logs) - own + fold for own, fold in zip(logs, folds, strict=True)]
+        volume = -max(terms) - math.log(sum(math.exp(2 * (t - max(terms))) for t in terms)) / 2
+        error = min(self.sigma_ends(True, low.moduli, high.moduli)) * (not self.study.circular)
+        inside = max(1 - _AT_THE_ENDS * float(error / self.study.length), 0)
+        return _outside_ball(size - 1, volume) * inside * _ROUNDING
 
     def estimates(self, batch: Batch) -> Estimates:
         import numpy as np
@@ -117,3 +135,14 @@ def _whitening(batch: Batch, is_shared: bool) -> Rows:
         return np.asarray(np.eye(batch.moduli.shape[1]) / batch.sigma[:, :, None])
     triangle = np.linalg.qr(sources(batch.sigma, batch.shared()).mT, mode="r")
     return np.asarray((np.linalg.inv if batch.sigma.all() else np.linalg.pinv)(triangle).mT)
+
+
+def _outside_ball(dimensions: int, log_volume: float) -> float:
+    """The chance that standard normal noise leaves a ball of this volume."""
+    log_power = log_volume + math.lgamma(dimensions / 2 + 1) - dimensions / 2 * math.log(math.pi)
+    half_square = math.exp(min(max(2 * log_power / dimensions, -_LARGEST_LOG), _LARGEST_LOG)) / 2
+    powers = (dimensions / 2 - 1 - n for n in range(dimensions // 2))
+    return math.erfc(math.sqrt(half_square)) * (dimensions % 2) + sum(
+        math.exp(power * math.log(half_square) - half_square - math.lgamma(power + 1))
+        for power in powers
+    )

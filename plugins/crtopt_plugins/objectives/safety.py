@@ -91,7 +91,11 @@ class SafetyFactor(WorstLoss):
         # At its own safety factor, a design may already collide.
         exact = Fraction(value)
         factor = exact if strictly else Fraction(math.ceil(exact * _PARTS) - 1, _PARTS)
-        return self.on_every_subset(self.study.length, False, ratio(factor))
+        # One that just reaches the length there falls short under any more error.
+        study = self.study
+        grows = all(own.tau(0, 1) and not own.parts for own in study.channels)
+        is_passed = strictly and grows and study.wrap and not study.circular
+        return self.on_every_subset(study.length, is_passed, ratio(factor))
 
     def estimates(self, batch: Batch) -> Estimates | None:
         import numpy as np

@@ -1,6 +1,5 @@
 """From a search to its findings: each design with every figure that results of the study show."""
 
-from crtopt._study.study import Study
 import contextlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -16,12 +15,14 @@ from crtopt._rational import Number, Value, ratio, show
 from crtopt._search.answers.design import Design, sensor_in
 from crtopt._search.answers.findings import Findings
 from crtopt._search.answers.repeats import Rated, rated_again
+from crtopt._search.answers.tolerance import tolerance_of
 from crtopt._search.designs.archive import Entry
 from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.criteria import Criteria, make_objective
 from crtopt._search.designs.taus import evened
 from crtopt._search.proof.audit import doubts
 from crtopt._search.running.driver import Search
+from crtopt._study.study import Study
 
 _LOADING_SECONDS = 2.0
 _CONFIRMING_SECONDS = 5.0  # for all designs of a result, and between these for each:
@@ -206,6 +207,9 @@ def _findings(search: Search, rated: list[Rated] | None, is_checked: bool) -> Fi
         doubts=tuple(state.doubts),
         assumptions=(*remarks, *assumptions(best, next(iter(designs), None)), *assemblies.left_out),
         lose=max(losses(best).values()),
+        tolerance=tolerance_of(best, assemblies.design(search.archive.entries[0].site))
+        if designs and is_checked
+        else None,
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import pickle
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,8 +13,20 @@ from crtopt._errors import InputError
 from crtopt._model.channel import Channel
 from crtopt._model.question import Goal, objective_names
 from crtopt._model.sensor import SensorChannel, SensorData
-from crtopt._rational import Value, is_tie, json_value, plain, relative_gap, show, show_all, whole
+from crtopt._rational import (
+    Value,
+    gap_between,
+    is_tie,
+    json_value,
+    plain,
+    relative_gap,
+    rough,
+    show,
+    show_all,
+    whole,
+)
 from crtopt._search.answers.design import Design, Evaluation, Miss, as_text, from_text, sensor_in
+from crtopt._search.answers.tolerance import Tolerance
 from crtopt._search.running.state import Moment
 from crtopt._study.study import Study
 from crtopt._words import counted
@@ -61,6 +74,24 @@ class Findings:
     against: Evaluation | None = None
     lose: int = 0  # the most channels that some goal or limit does without
     ranked: int | None = None  # None in a run folder that has not recorded it
+
+    tolerance: Tolerance | None = None  # of the first design's moduli, where they are real numbers
+
+    @property
+    def gap(self) -> float | None:
+        """The share by which a design could be better at most: |best − bound| / best.
+
+        It is 0 once proved, and None for a front, with no design or with no bound.
+
+        Example:
+            >>> crtopt.optimize("encoder.toml").gap
+            0.0
+        """
+        if not self.designs or len(self.study.goals) > 1:
+            return None
+        best = self.designs[0].values[self.study.goals[0].name]
+        gap = 0 if self.proved else gap_between(best, self.bound)
+        return None if gap == math.inf else rough(gap)
 
     def __repr__(self) -> str:
         proof = "proved" if self.proved else "not proved"
@@ -143,6 +174,7 @@ class Findings:
             "tau_left_out": not self.study.has_tau,
             "continuous": self.study.continuous,
             "unit": self.study.unit,
+            "tolerance": self.tolerance and self.tolerance._asdict(),
         }
         if mine := self.against:
             is_optimal = self.proved and mine.feasible and not self.better_than(mine.design)
@@ -170,6 +202,7 @@ class Findings:
             "proved": self.proved,
             **({} if self.ranked is None else {"ranked": self.ranked}),
             "bound": None if self.bound is None else json_value(self.bound),
+            "gap": self.gap,
             "evaluated": self.evaluated,
             "trials": self.trials,
             "seconds": round(self.seconds, 3),
@@ -211,6 +244,7 @@ class Findings:
             history=tuple(history),
             ranked=content.get("ranked"),
             lose=content.get("lose", 0),
+            tolerance=Tolerance(**content["tolerance"]) if "tolerance" in content else None,
             doubts=tuple(content.get("doubts", ())),
             assumptions=tuple(content.get("assumptions", ())),
             against=mine and Evaluation(Design.from_json(mine), tuple(mine["broken"])),

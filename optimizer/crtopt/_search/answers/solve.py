@@ -15,6 +15,7 @@ from crtopt._search.designs.criteria import check_names
 from crtopt._search.designs.ledger import Ledger
 from crtopt._search.designs.space import Space
 from crtopt._search.designs.timing import sweep_task
+from crtopt._search.proof.fine_grids import can_prune, fine_grids
 from crtopt._search.running.driver import Search
 from crtopt._search.running.pools import ThreadPool
 from crtopt._search.running.state import State
@@ -30,7 +31,16 @@ def assemblies_for(
     study: Study, holds_length: bool = True, ledger: Ledger | None = None
 ) -> Assemblies:
     check_names(study)
-    return Assemblies(study, choose_engine(study.search.engine, _task(study)), holds_length, ledger)
+    task = _task(study)
+    assemblies = Assemblies(study, choose_engine(study.search.engine, task), holds_length, ledger)
+    if (
+        study.search.engine == "auto"
+        and not can_prune(assemblies.engine)
+        and fine_grids(assemblies).pays
+    ):
+        for engine in filter(can_prune, able_engines(task)):
+            return Assemblies(study, engine, holds_length, ledger)
+    return assemblies
 
 
 def stand_in(assemblies: Assemblies) -> Assemblies | None:

@@ -10,6 +10,7 @@ from crtopt._search.designs.space import Site
 
 Scores: TypeAlias = tuple[Value, ...]
 
+APART = 0.01  # designs of a fine grid differ if some ratio of their moduli does by this share
 _MOST_ORDERS = 30  # entries for each set of moduli that is kept, on average
 
 
@@ -19,6 +20,7 @@ class Entry(NamedTuple):
     site: Site
     moduli: Site  # its site without τ: of the designs that share this, only the best is ranked
     in_any_order: Hashable  # the same for designs whose moduli and parts only change places
+    shape: tuple[float, ...] = ()  # on a fine grid, the moduli over the largest, in order
 
 
 def dominates(rival: Scores, scores: Scores) -> bool:
@@ -52,7 +54,11 @@ class Archive:
     Counting sets keeps the bar from falling when a better τ makes two entries tie.
     """
 
-    def __init__(self, keep: int, entries: Iterable[Entry] = ()) -> None:
+    def __init__(
+        self, keep: int, entries: Iterable[Entry] = (), level: Value | None = None
+    ) -> None:
+        """With a `level`, a design that does not score more is not worth a search."""
+        self.level = level
         self.keep = keep
         self.entries = list(entries)  # best first
         self.changes = 0
@@ -83,11 +89,15 @@ class Archive:
         if self._is_front():
             return self._leaders
         own = [entry.scores for entry in self.entries if entry.moduli == moduli] if moduli else []
-        return own or self._bar
+        return own or self._bar if self.level is None else max(self._leaders, [(self.level,)])
 
     def offer(self, entry: Entry) -> bool:
         if beaten(entry.scores, self.rivals(entry.moduli)):
             return False
+        if entry.shape:
+            if any(own.scores >= entry.scores for own in self.entries if _are_near(entry, own)):
+                return False
+            self.entries = [own for own in self.entries if not _are_near(entry, own)]
         if len(entry.scores) > 1:
             self._add_to_front(entry)
         else:
@@ -140,3 +150,8 @@ def _are_twins(entry: Entry, other: Entry) -> bool:
         and entry.in_any_order == other.in_any_order
         and is_tie(entry.scores[0], other.scores[0])
     )
+
+
+def _are_near(entry: Entry, other: Entry) -> bool:
+    pairs = zip(entry.shape, other.shape, strict=False)
+    return len(entry.shape) == len(other.shape) and all(abs(a - b) <= APART * b for a, b in pairs)

@@ -299,7 +299,11 @@ class Criteria:
             for c, place in zip(self.space.channels, self.space.moduli(point), strict=True)
         )
         site = Site(point, self.assembly)
-        return Entry(scores, reach, site, self.moduli_of(point), tuple(sorted(channels)))
+        shape: tuple[float, ...] = ()
+        if self.study.lists_apart:
+            moduli = sorted(self.space.design(point).moduli)
+            shape = tuple(float(modulus / moduli[-1]) for modulus in moduli)
+        return Entry(scores, reach, site, self.moduli_of(point), tuple(sorted(channels)), shape)
 
     def range_among(self, scores: Sequence[Scores]) -> Number | None:
         """The first of these scores, where the longest range is the only goal."""

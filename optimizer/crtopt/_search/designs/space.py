@@ -33,11 +33,13 @@ class Box(NamedTuple):
     """All points of an assembly between two corners, both included.
 
     With no assembly, the corners are assemblies, and it holds all designs of those between them.
+    With `ratios` it is a cone, and holds only the designs whose moduli keep to them.
     """
 
     low: Point
     high: Point
     assembly: Assembly | None = ()
+    ratios: tuple[float, ...] = ()  # of each modulus to an anchor's: all the least, then the most
 
     @property
     def free_axes(self) -> list[int]:
@@ -70,6 +72,9 @@ class Box(NamedTuple):
 
     def without(self, other: "Box") -> Iterator["Box"]:
         """Disjoint boxes that cover what `other` leaves of this one."""
+        if self.ratios or other.ratios:  # a cone is only ever handed out whole
+            yield from [self] * (self != other)
+            return
         if self.assembly != other.assembly or not self._meets(other.low, other.high):
             yield self
             return

@@ -13,6 +13,8 @@ from crtopt._maths.arrays import Rows, as_tuples
 from crtopt._search.designs.archive import beaten
 from crtopt._search.designs.genes import Genes
 from crtopt._search.designs.space import Box
+from crtopt._search.proof.fine_grids import fine_grids, is_pruned
+from crtopt._search.proof.pruning import Pruning
 from crtopt._search.proof.visit import MOST_ROWS, PIECE_SECONDS, Tally, Visit
 from crtopt._search.sweeps.listing import Listing, halves
 from crtopt._search.sweeps.screen import Screen
@@ -27,11 +29,20 @@ class Explorer(Tally):
         stack = list(boxes)
         while stack and self.work < budget and not self.stopped():
             box = stack.pop()
-            if box.assembly is None:
+            if self._is_for_pruning(box):
+                cones = [box]
+                while stack and self._is_for_pruning(stack[-1]):
+                    cones.append(stack.pop())
+                stack += Pruning(self, fine_grids(self.assemblies)).exhaust(cones[::-1], budget)
+            elif box.assembly is None:
                 stack += self._visit_assemblies(box)
             else:
                 stack += Visit(self, self.assemblies.of(box.assembly)).visit(box)
         return stack
+
+    def _is_for_pruning(self, box: Box) -> bool:
+        has_choice = box.ratios or not self.assemblies.sample.space.only_moduli(box)
+        return bool(has_choice) and is_pruned(self.assemblies)
 
     def _visit_assemblies(self, whole: Box) -> list[Box]:
         shape = self.assemblies.shape_of(whole.low)

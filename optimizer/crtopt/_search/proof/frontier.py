@@ -1,5 +1,6 @@
 """The boxes that are still open. They never overlap, so no block is swept twice."""
 
+import functools
 import heapq
 import itertools
 import math
@@ -12,9 +13,11 @@ from crtopt._search.designs.criteria import Criteria
 from crtopt._search.designs.space import Box
 from crtopt._search.designs.timing import is_sweepable
 from crtopt._search.designs.trimming import trimmed
+from crtopt._search.proof.fine_grids import is_pruned
 from crtopt._search.sweeps.listing import Listing
 
 _MOST_BOXES_PER_TRIAL = 16
+_SHARE_OF_CONES, _MOST_CONES = 2, 64  # one in so many goes to a trial, so all workers get some
 _MOST_DESCENTS = 200  # so that the caller gets to look at the clock
 _BOX_SECONDS = 1e-3  # to trim and visit a box, however few designs it has
 
@@ -31,6 +34,7 @@ class Frontier:
         )
         self._heap: list[tuple[Value, int, Box]] = []
         self._ages = itertools.count(0, -1)
+        self._is_pruned = is_pruned(assemblies)
         for box in boxes:
             self.add(box)
 
@@ -44,12 +48,19 @@ class Frontier:
         return [box for negated, _, box in self._heap if -negated > floor]
 
     def promise(self, box: Box) -> Value | None:
-        if box.assembly is None:
+        if box.ratios:
+            scores = self._whole_case
+        elif box.assembly is None:
             listing = self._assemblies.kept(Listing, self._assemblies.shape_of(box.low))
             scores = listing.best_case(box)
         else:
             scores = self._assemblies.of(box.assembly).best_case(box)
         return None if scores is None else scores[self._lead]
+
+    @functools.cached_property
+    def _whole_case(self) -> Scores | None:
+        """Stands for every cone: the engine's tests say far more than its corners do."""
+        return self._assemblies.sample.best_case(self._assemblies.sample.space.whole)
 
     def best_promise(self) -> Value:
         return -self._heap[0][0] if self._heap else -math.inf
@@ -66,13 +77,16 @@ class Frontier:
 
     def take_best(self, rivals: Sequence[Scores], seconds: float) -> list[Box]:
         """The most promising boxes, about `seconds` of them. May be none though some are open."""
+        if self._is_pruned:
+            count = min(len(self._heap) // _SHARE_OF_CONES + 1, len(self._heap), _MOST_CONES)
+            return [heapq.heappop(self._heap)[2] for _ in range(count)]
         taken: list[Box] = []
         spent = 0.0
         most = _MOST_BOXES_PER_TRIAL * (4 if self._assemblies.study.kinds else 1)
         for _ in range(_MOST_DESCENTS):
             if not self._heap or 2 * spent > seconds or len(taken) == most:
                 break
-            whole = heapq.heappop(self._heap)[2]
+            whole = heapq.heappop(self._heap)[2]._replace(ratios=())
             if whole.assembly is None:  # only listing it tells how much it holds
                 return [*taken, whole]
             criteria = self._assemblies.of(whole.assembly)

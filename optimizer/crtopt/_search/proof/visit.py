@@ -8,7 +8,7 @@ import numpy as np
 
 from crtopt._maths.arrays import Rows
 from crtopt._search.designs.aim import aim_at
-from crtopt._search.designs.archive import Archive
+from crtopt._search.designs.archive import Archive, Scores
 from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.criteria import Criteria
 from crtopt._search.designs.space import Box
@@ -54,6 +54,11 @@ class Tally:
 
     def stopped(self) -> bool:
         return self.is_called_off() or time.perf_counter() > self._deadline
+
+    def rivals(self) -> list[Scores]:
+        """What a design has to beat to be wanted."""
+        is_ranked = self.ranks or self.archive.level is not None
+        return list(self.archive.rivals() if is_ranked else self.archive.leaders())
 
     def most_work(self) -> float:
         """For one screen. Nothing tells beforehand how many designs will need an opaque value."""

@@ -17,8 +17,9 @@ from crtopt._search.designs.trimming import trimmed
 from crtopt._search.guesses.climbs import SAMPLER, Climb, Climbs
 from crtopt._search.guesses.recipes import Families, Recipe, recipes, scope_of, wants_range
 from crtopt._search.proof.frontier import Frontier
+from crtopt._search.proof.ladder import Ladder
 from crtopt._search.running.jobs import Job, TrialOutcome, run_job
-from crtopt._search.running.planner import FAMILY, PROOF, Planner
+from crtopt._search.running.planner import FAMILY, LADDER, PROOF, Planner
 from crtopt._search.running.pools import Pool, is_hard_to_feed
 from crtopt._search.running.state import BY_BOUND, State
 
@@ -54,7 +55,8 @@ class Flight:
 
     @property
     def boxes(self) -> tuple[Box, ...]:
-        return self.job.boxes
+        """Those of the proof. A rung has only copies."""
+        return () if self.part == LADDER else self.job.boxes
 
     @property
     def kind(self) -> str:
@@ -83,6 +85,7 @@ class Dispatch:
         self._random = random.Random(f"{self._settings.seed} {state.trials}")
         self.climbs = Climbs(assemblies, self._random.getrandbits(63), sampler)
         self._families = Families()
+        self._ladder = Ladder(assemblies)
         self._viable: tuple[Sequence[Scores], Criteria, Box, bool] | None = None
         self._asked: set[int] = set()  # hashes of single designs: a clash costs one proposal
         self._first_trial = state.trials
@@ -116,8 +119,11 @@ class Dispatch:
             to_beat,
             self.climbs.can_sample(),
             lambda: self._viable_box()[2],
+            self._has_rung,
         )
         seconds = self._trial_seconds(pool)
+        if part == LADDER:
+            return self._launch_rung(pool, seconds)
         if part == PROOF:
             return self._launch_proof(pool, rivals, ranks, seconds)
         if part == FAMILY:
@@ -193,6 +199,34 @@ class Dispatch:
             self.planner.shares.charge(PROOF, _CHOOSING_SECONDS if self.planner.is_steady else took)
         return True
 
+    def best_promise(self) -> Value:
+        """No design that is still open scores more."""
+        own = max([self._frontier.best_promise(), *(flight.promise for flight in self.flights)])
+        return own if self._state.ceiling is None else min(own, self._state.ceiling)
+
+    def _has_rung(self) -> bool:
+        leaders = self._archive.leaders()
+        if len(self._assemblies.study.goals) > 1 or not leaders:
+            return False
+        return self._ladder.climb(leaders[0][0], self.best_promise(), self.open_boxes)
+
+    def _launch_rung(self, pool: Pool, seconds: float) -> bool:
+        ladder = self._ladder
+        assert ladder.frontier
+        if boxes := tuple(ladder.frontier.take_best(ladder.rivals(), seconds)):
+            job = self._job(budget=_OVERRUN * seconds, boxes=boxes, level=ladder.level)
+            job = job._replace(most_seconds=self._most_seconds(seconds))
+            ladder.flying += 1
+            self._fly(Flight(LADDER, seconds, pool.submit(job), job))
+        self._note_rung()
+        return bool(boxes) or not ladder.flying
+
+    def _note_rung(self) -> None:
+        if (level := self._ladder.finished()) is not None:
+            self._state.ceiling = min(
+                max(level, self._archive.leaders()[0][0]), self.best_promise()
+            )
+
     def _viable_box(self) -> tuple[Criteria, Box, bool]:
         """Around the designs of the best assembly that may still win; and if a family suits it."""
         leaders, entries = self._archive.leaders(), self._archive.entries
@@ -250,7 +284,10 @@ class Dispatch:
 
     def land(self, flight: Flight, outcome: TrialOutcome, has_gained: bool) -> None:
         self.flights.remove(flight)
-        for box in outcome.left:
+        if flight.part == LADDER:
+            self._ladder.land(outcome.left)
+            self._note_rung()
+        for box in outcome.left if flight.boxes else ():
             self._frontier.add(box)
         recipe: Recipe | None = flight.job.recipe
         if recipe:

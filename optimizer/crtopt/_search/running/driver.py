@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from crtopt._rational import Value, rough
+from crtopt._rational import Value, gap_between, rough
 from crtopt._search.designs.archive import Archive, Scores
 from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.space import Site
@@ -83,7 +83,7 @@ class Search:
         return self.archive.rivals() if self._ranks() else self.archive.leaders()
 
     def _ranks(self) -> bool:
-        if self._state.has_skipped_runners_up:
+        if self._state.has_skipped_runners_up or self.assemblies.study.lists_apart:
             return False
         planner = self._dispatch.planner
         spent = max(self._state.work, planner.proof_seconds)
@@ -99,6 +99,12 @@ class Search:
     def is_over(self) -> bool:
         """Whether nothing is left to prove, of the runners-up either."""
         return self._is_settled(self._rivals())
+
+    def is_within_gap(self) -> bool:
+        """Whether the answer is as near to the best as the study asks."""
+        if not self._settings.gap or self._is_front or not self.archive.entries:
+            return False
+        return gap_between(self.best(), self.bound()) <= self._settings.gap
 
     def _is_settled(self, rivals: list[Scores]) -> bool:
         if self._frontier.is_empty() and not any(flight.boxes for flight in self._flights):
@@ -150,7 +156,7 @@ class Search:
             self._dispatch.open(stopped)
             first = state.trials  # however short the time, one trial gets to finish
             must_wait = False
-            while not (self.is_over() or stopped()):
+            while not (self.is_over() or self.is_within_gap() or stopped()):
                 has_begun = state.trials > first or self.archive.entries
                 if time.monotonic() > self._end(deadline) + (
                     0 if has_begun else _FIRST_TRIAL_SECONDS
@@ -225,8 +231,9 @@ class Search:
         if outcome.noisy:
             self.assemblies.ledger.noisy |= outcome.noisy
             self.archive.widen(_FINALISTS)
+        kept = outcome if flight.boxes else outcome._replace(left=())
         trial = Trial(
-            flight.kind, flight.boxes, outcome, time.monotonic() - self._origin, flight.job.ranks
+            flight.kind, flight.boxes, kept, time.monotonic() - self._origin, flight.job.ranks
         )
         has_gained = self._state.absorb(self.assemblies, self.archive, trial)
         self._dispatch.land(flight, outcome, has_gained)
@@ -238,4 +245,4 @@ class Search:
         return Moment(self._state.seconds, self._state.trials, best, bound)
 
     def _best_promise(self) -> Value:
-        return max([self._frontier.best_promise(), *(flight.promise for flight in self._flights)])
+        return self._dispatch.best_promise()

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
+from crtopt._rational import Value
 from crtopt._search.designs.archive import Archive, Entry, Scores
 from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.criteria import Verdict
@@ -22,6 +23,7 @@ class Job(NamedTuple):
     budget: float = 0.0  # seconds of estimated work
     boxes: tuple[Box, ...] = ()
     ranks: bool = False  # the boxes' runners-up are wanted too
+    level: Value | None = None  # on a rung of the ladder, only designs beyond it are wanted
     most_seconds: float = math.inf  # by the clock, where estimates may be far off
     recipe: Recipe | None = None
     climber: Climber | None = None
@@ -50,7 +52,7 @@ def run_job(assemblies: Assemblies, job: Job, stopped: Callable[[], bool]) -> Tr
     elif job.climber:
         outcome = _climbed(assemblies, job, job.climber, stopped)
     else:
-        archive = Archive(job.keep, job.known)
+        archive = Archive(job.keep, job.known, job.level)
         explorer = Explorer(assemblies, archive, stopped, started + job.most_seconds, job.ranks)
         expected = try_family(explorer, job.recipe) if job.recipe else None
         left = tuple(explorer.exhaust(job.boxes[::-1], job.budget))

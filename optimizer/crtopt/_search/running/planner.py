@@ -10,10 +10,12 @@ from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.space import Box
 from crtopt._search.guesses.climbs import POLISH, ROAM, SAMPLER
 from crtopt._search.guesses.shares import Shares
+from crtopt._search.proof.fine_grids import is_pruned
 from crtopt._search.proof.forecast import Paths
+from crtopt._search.proof.pruning import seconds_left
 from crtopt._search.running.jobs import Job, TrialOutcome
 
-PROOF, FAMILY = "proof", "family"
+PROOF, FAMILY, LADDER = "proof", "family", "gap"
 
 
 class _Claim(NamedTuple):
@@ -42,6 +44,9 @@ _PROOF_IN_SIGHT = {
     POLISH: _Claim(0.04, 0.5, untried=0.1),
     ROAM: _Claim(0.1, 0.5, untried=0.1),
 }
+# On a fine grid, the last rung of the ladder tells how far off the proof is.
+_PRUNING = {PROOF: _Claim(6), LADDER: _Claim(1), POLISH: _Claim(0.1, 1.0), ROAM: _Claim(0.3, 1.0)}
+_PRUNING_FAR_OFF = _NO_PROOF_IN_SIGHT | {LADDER: _Claim(0.25)}
 _FAMILY_FOR_RANGE = _Claim(0.6, 6.0)  # where the longest range is the goal, they hold the records
 _POLISH_BY_VALUES = _Claim(0.1, 0.6)  # with no sweeps, it soon runs out of good neighbours
 _LEADING_SAMPLER = _Claim(0.3, 1.0)
@@ -50,6 +55,7 @@ _IN_SIGHT, _FAR_OFF = 1.5, 20  # the proof needs at most so many times the secon
 _FAIR_CHANCE = 0.1  # of those seconds, for a proof that was ever no more than far off
 _OPAQUE_FAR_OFF = 4  # where each design needs a value, the estimate is seldom far wrong
 _SMALL_SECONDS = 1.0  # a proof that needs no more than this gains nothing from climbs
+_PRUNING_HEAD_START = 0.1  # seconds, in which many proofs on a fine grid end
 _LONG_SECONDS = 6.0  # a proof that needs more has no time to spare for its runners-up
 _COUNTED_SECONDS = 400.0  # with a trial count, the study's own time must change nothing
 _STEADY_SECONDS = 1.0  # of work; a proof that is not in sight by then is no short one
@@ -68,6 +74,7 @@ class Planner:
         self._assemblies = assemblies
         self._settings = assemblies.study.search
         self._has_sampler = has_sampler
+        self._is_pruned = is_pruned(assemblies)
         self._timing = assemblies.timing(assemblies.sample.assembly)
         self.shares = Shares(_PATIENCE)
         self.workers = 1
@@ -121,11 +128,12 @@ class Planner:
         rivals: Sequence[Scores],
         can_sample: bool,
         has_family: Callable[[], bool],
+        has_rung: Callable[[], bool],
     ) -> str:
         shares, criteria = self.shares, self._assemblies.sample
         has_choices = criteria.assembly or criteria.space.whole.free_axes
         if self._settings.order == "bound" or not has_choices:
-            return shares.next({PROOF: 1})
+            return shares.next({LADDER if self._settings.gap and has_rung() else PROOF: 1})
         if self._has_sampler and not shares.spent(SAMPLER):
             return shares.next({SAMPLER: 1})
         if criteria.opaque and not shares.spent(POLISH):  # which also times the objectives
@@ -133,9 +141,15 @@ class Planner:
         wants_guesses = self._has_sampler or self._settings.order == "sampler"
         left = self._estimate_left(open_boxes, rivals)
         is_short = left < _SMALL_SECONDS or (bool(rivals) and self._has_head_start())
+        if self._is_pruned:
+            is_short = self.proof_seconds < _PRUNING_HEAD_START
         if is_short and not wants_guesses:
             return shares.next({PROOF: 1})
-        if self.sees_proof() and self._settings.order != "sampler":
+        if self._is_pruned:
+            claims = dict(_PRUNING if left <= self._far_off() else _PRUNING_FAR_OFF)
+            self.is_steady &= bool(self._settings.trials) or self._landed_seconds < _STEADY_SECONDS
+            claims.pop(FAMILY, None)
+        elif self.sees_proof() and self._settings.order != "sampler":
             claims = dict(_PROOF_IN_SIGHT)
         else:
             claims = dict(_PROOF_FAR_OFF if self._has_hope(left) else _NO_PROOF_IN_SIGHT)
@@ -151,6 +165,11 @@ class Planner:
                 claims[FAMILY] = _FAMILY_FOR_RANGE
         if can_sample and (wants_guesses or self._is_slow()):
             claims[SAMPLER] = _LEADING_SAMPLER
+        if self._settings.gap and has_rung():  # then the last rung is all the proof that is wanted
+            claims[LADDER] = _PRUNING[PROOF] if self._is_pruned else claims[PROOF]
+            del claims[PROOF]
+        elif LADDER in claims and not has_rung():
+            del claims[LADDER]
         return shares.next(
             {
                 part: claim.least + claim.while_paying * shares.pay(part, claim.untried)
@@ -183,6 +202,8 @@ class Planner:
 
     def _far_off(self) -> float:
         """A sweep may settle many designs with one look, and the estimate counts them all."""
+        if self._is_pruned:
+            return _FAR_OFF * self._allowed()
         if self._assemblies.sample.opaque:
             return _OPAQUE_FAR_OFF * self._allowed()
         per_look = self._settled_designs / max(self._proof_designs, 1)
@@ -193,6 +214,11 @@ class Planner:
     ) -> float:
         """The seconds of work that the proof still needs."""
         if self._landed_seconds < self._next_estimate:
+            return self._seconds_left
+        if self._is_pruned:
+            self._seconds_left = seconds_left(self._assemblies, open_boxes(), self.proof_seconds)
+            self._next_estimate = self._landed_seconds + _SMALL_SECONDS
+            self.is_long |= self.proof_seconds > _SMALL_SECONDS
             return self._seconds_left
         self._estimates += 1
         paths = Paths(self._assemblies, open_boxes(), rivals, random.Random(self._estimates))

@@ -10,7 +10,9 @@ from crtopt._rational import Number, Value
 from crtopt._search.designs.archive import Scores
 from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.space import Box
+from crtopt._search.proof.fine_grids import is_pruned
 from crtopt._search.proof.forecast import Paths
+from crtopt._search.proof.pruning import seconds_left
 from crtopt._search.running.state import State
 
 _SAMPLING_SECONDS = 0.005
@@ -47,6 +49,10 @@ class Forecast:
         `boxes` are all that are open, those with the workers too.
         """
         state, deadline = self._state, time.monotonic() + _SAMPLING_SECONDS
+        if is_pruned(self._assemblies):
+            seconds = seconds_left(self._assemblies, boxes, state.seconds)
+            done = min(0.99, state.seconds / (state.seconds + seconds + _SAMPLING_SECONDS))
+            return done, seconds if seconds <= self._horizon else None
         samples, paths = self._samples, Paths(self._assemblies, boxes, rivals, self._generator)
         while time.monotonic() < deadline:
             samples.append(paths.designs_left())

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from crtopt._rational import Value
 from crtopt._search.designs.archive import Archive, Entry
 from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.space import Box
@@ -44,6 +45,7 @@ class State:
     swept_share: float = 1.0  # the share of a box's estimated time that bounds leave to be done
     doubts: list[str] = field(default_factory=list)  # traits that a value contradicted
     has_skipped_runners_up: bool = False  # some box was only searched for a new best design
+    ceiling: Value | None = None  # no design scores more, as a rung of the ladder has shown
     history: list[Moment] = field(default_factory=list)
 
     def absorb(self, assemblies: Assemblies, archive: Archive, trial: Trial) -> bool:

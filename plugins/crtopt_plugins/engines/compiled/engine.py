@@ -11,7 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from crtopt import Block, Collision, Demand, Problem, Regions, Swept, Task
+from crtopt import Block, Collision, Demand, FineGrid, Problem, Regions, Swept, Task
 from crtopt.toolkit import Compiler, can_compile, is_cached, lag, range_ceiling
 from crtopt_plugins.engines.compiled.words import WORD, fits
 from crtopt_plugins.engines.lattice import LatticeEngine
@@ -31,8 +31,8 @@ _MOST_TABLE_STEPS = 20_000_000  # per design; beyond it, walking the boundary is
 _MOST_HEIGHTS = 2**20
 _MOST_COLUMNS = 50_000  # weighted by the root of their height
 
-_COMPILER = Compiler(Path(__file__).parent, f"{__package__}.blocks")
-_SEARCH_KERNELS = ("collide_rows", "fill_tables", "sweep_rows")  # those that `warm_up` calls
+_COMPILER = Compiler(Path(__file__).parent, f"{__package__}.warming")
+_SEARCH_KERNELS = ("collide_rows", "fill_tables", "sweep_rows", "prune_cones")
 
 
 class NumbaEngine(LatticeEngine):
@@ -108,6 +108,11 @@ class NumbaEngine(LatticeEngine):
             yield from _blocks().sweep(block, demand)
         else:
             yield from super().sweep(block, demand)
+
+    def prune(self, grid: FineGrid, cones: Rows, steps: int, most: int) -> tuple[Rows, Rows, int]:
+        from crtopt_plugins.engines.compiled.cones import prune
+
+        return prune(grid, cones, steps, most)
 
     def count_tolerable(self, capped: Problem, least: tuple[int, ...], length: int) -> int:
         spans = sorted(top - bottom + 1 for top, bottom in zip(capped.tau, least, strict=True))

@@ -1,0 +1,76 @@
+"""Lowers the bound step by step, long before the proof ends.
+
+A rung searches the open boxes only for designs beyond a level between the best design and the
+bound. That is much quicker than the proof. If it finds none, the level is the new bound.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+
+from crtopt._rational import Value, rough
+from crtopt._search.designs.archive import Scores
+from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.space import Box
+from crtopt._search.proof.frontier import Frontier
+
+_STEP = 0.6  # of the way from the best design to the bound, in logarithms
+_FARTHEST = math.log(1e3)  # a bound of 0 or infinity counts as this far off
+_NEAREST = 0.002  # in logarithms; a nearer level costs as much as the proof
+_DIGITS = 2  # of a level's lead over the best design, so that engines get small whole numbers
+
+
+class Ladder:
+    def __init__(self, assemblies: Assemblies) -> None:
+        self._assemblies = assemblies
+        self._gap = assemblies.study.search.gap
+        self.frontier: Frontier | None = None
+        self.level: Value = -math.inf
+        self.flying = 0
+        self._distance = 0.0
+
+    def climb(self, best: Value, bound: Value, open_boxes: Callable[[], list[Box]]) -> bool:
+        """Have a rung ready for this best score and this bound. False if none is worth it."""
+        if not best or not math.isfinite(rough(best)):
+            return False
+        if self.frontier is None:
+            ratio = rough(bound) / rough(best)
+            apart = min(abs(math.log(ratio)), _FARTHEST) if ratio > 0 else _FARTHEST
+            self._distance = _STEP * apart
+            if self._distance < _NEAREST and not self._gap:
+                return False
+            self.frontier = Frontier(self._assemblies, open_boxes())
+            self.level = -math.inf
+        asked = Fraction(self._gap) * abs(Fraction(best))
+        if self.level == -math.inf:
+            room = abs(rough(best) * math.expm1(math.copysign(self._distance, rough(best))))
+            self.level = _plain(best, max(Fraction(room), asked))
+        self.level = max(self.level, _plain(best, asked))
+        return True
+
+    def rivals(self) -> list[Scores]:
+        return [(self.level,)]
+
+    def land(self, left: Sequence[Box]) -> None:
+        assert self.frontier
+        self.flying -= 1
+        for box in left:
+            self.frontier.add(box)
+
+    def finished(self) -> Value | None:
+        """The level of a rung that has just come to its end."""
+        if self.frontier is None or self.flying or self.frontier.best_promise() > self.level:
+            return None
+        self.frontier = None
+        return self.level
+
+
+def _plain(best: Value, room: Fraction) -> Value:
+    """A round score, just short of so much above the best."""
+    if not room:
+        return best
+    unit = Fraction(10) ** (
+        math.floor(math.log10(room.numerator) - math.log10(room.denominator)) - _DIGITS
+    )
+    level = (Fraction(best) + room) // unit * unit
+    return level - unit if level == Fraction(best) + room and isinstance(best, float) else level

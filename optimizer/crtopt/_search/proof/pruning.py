@@ -1,0 +1,104 @@
+"""The proof on a fine grid: the engine rules out cones, and what it leaves gets its exact value."""
+
+from crtopt._search.designs.archive import beaten
+from crtopt._model.question import objective_names
+from crtopt._plugins.objective import Trend
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from crtopt._maths.arrays import Rows, as_tuples
+from crtopt._plugins.blame import blamed
+from crtopt._search.designs.aim import aim_at
+from crtopt._search.designs.archive import Scores
+from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.space import Box, Point
+from crtopt._search.designs.trimming import trimmed
+from crtopt._search.proof.fine_grids import FineGrids
+from crtopt._search.proof.visit import Tally
+
+_STEP_SECONDS = 2.5e-7  # of the engine, for one cone or a few foldings
+_CALL_SECONDS = 1e-4
+_STEPS, _STEPS_WITH_FLOORS = 80_000, 2_000  # in one call; floors only rise between calls
+_MOST_FOUND = 64  # designs from one call, once they have stopped raising the bar
+_LEAST_DONE = 1e-9
+_WIDEST = 1e100  # ratio, for a box that has none of its own yet
+
+
+class Pruning:
+    def __init__(self, tally: Tally, grids: FineGrids) -> None:
+        self._tally = tally
+        self._grids = grids
+        self._criteria = tally.assemblies.sample
+        self._space = self._criteria.space
+        self._valued: set[Point] = set()
+
+    def exhaust(self, boxes: Sequence[Box], budget: float) -> list[Box]:
+        """The last box first. Returns what is open: cones, and single moduli with τ to choose."""
+        tally, criteria, space = self._tally, self._criteria, self._space
+        cones, singles, portion = np.array(list(map(self._as_cone, boxes))), list[Box](), 1
+        rivals: Sequence[Scores] | None = None
+        names = objective_names(criteria.goals, criteria.limits)
+        has_trend = any(criteria.objectives[name].with_moduli is not Trend.UNKNOWN for name in names)
+        while len(cones) and not singles and tally.work < budget and not tally.stopped():
+            if rivals != (rivals := tally.rivals()):
+                best_case = criteria.best_case(space.whole)
+                viable = trimmed(criteria, space.whole, rivals) if has_trend else space.whole
+                if not best_case or not viable or beaten(best_case, rivals):
+                    return []
+                aim, portion = aim_at(criteria, best_case, rivals), max(1, portion // 4)
+                grid = self._grids.grid(aim)
+                np.maximum(cones[:, 0], space.moduli(viable.low), out=cones[:, 0])
+                np.minimum(cones[:, 1], space.moduli(viable.high), out=cones[:, 1])
+                tally.work += _CALL_SECONDS * (1 + space.size)
+            steps = _STEPS
+            if criteria.defers_tau:
+                cones[:, 4], steps = self._grids.floors(aim, cones[:, 0]), _STEPS_WITH_FLOORS
+            with blamed("engine", criteria.engine.name):
+                cones, found, steps = criteria.engine.prune(grid, cones, steps, portion)
+            tally.work += _CALL_SECONDS + steps * _STEP_SECONDS
+            singles += self._settle(found)
+            portion = min(portion + len(found), _MOST_FOUND)
+        left = [own for own in cones if (own[0] <= own[1]).all()]
+        return [*(self._as_box(own.tolist()) for own in left), *singles]
+
+    def _settle(self, found: Rows) -> list[Box]:
+        tally, space = self._tally, self._space
+        fresh = [own for own in dict.fromkeys(as_tuples(found)) if own not in self._valued]
+        self._valued.update(fresh)
+        boxes = [space.with_moduli(space.whole, moduli) for moduli in fresh]
+        if space.chooses_tau(space.whole):
+            return boxes
+        for box in boxes:
+            self._criteria.offer(tally.archive, box.low)
+        tally.evaluated += len(boxes)
+        tally.work += len(boxes) * max(tally.assemblies.timing(()).entry(False), 3 * _CALL_SECONDS)
+        return []
+
+    def _as_cone(self, box: Box) -> Rows:
+        size = self._space.size
+        ratios = box.ratios or (1 / _WIDEST,) * size + (_WIDEST,) * size
+        cone = np.array([*box.low[:size], *box.high[:size], *ratios, *(0,) * size], dtype=float)
+        return cone.reshape(-1, size)
+
+    def _as_box(self, cone: list[list[float]]) -> Box:
+        space, (first, last, least, most, _) = self._space, cone
+        low = space.point(tuple(map(int, first)), space.taus(space.whole.low))
+        high = space.point(tuple(map(int, last)), space.taus(space.whole.high))
+        return Box(low, high, (), (*least, *most))
+
+
+def seconds_left(assemblies: Assemblies, boxes: Sequence[Box], spent: float) -> float:
+    """Roughly, if the ratios that are still open take as long as those that are done."""
+    space = assemblies.sample.space
+    spans = [math.log(high / low) for low, high in (own.moduli.ends for own in space.channels)]
+    left = 0.0
+    for box in boxes:
+        if not box.ratios and space.only_moduli(box):
+            continue
+        least, most = box.ratios[: space.size], box.ratios[space.size :]
+        widths = [math.log(high / low) for low, high in zip(least, most, strict=True)]
+        shares = [min(a / b, 1) for a, b in zip(widths, spans, strict=False) if b]
+        left += math.prod(sorted(shares)[1:])  # the anchor's ratio has no width
+    return spent * min(left, 1) / max(1 - left, _LEAST_DONE)

@@ -1,0 +1,8 @@
+"""Calls every kernel that a search may need, which fills the cache."""
+
+from crtopt_plugins.engines.compiled import blocks, cones
+
+
+def warm_up() -> None:
+    blocks.warm_up()
+    cones.warm_up()
