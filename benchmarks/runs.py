@@ -5,12 +5,13 @@ import tempfile
 import time
 from functools import partial
 from pathlib import Path
+from typing import Any
 from unittest import mock
 
 from distributed import LocalCluster
 
 import crtopt
-from crtopt._search.running.dispatch import Dispatch, Flight
+from crtopt._search.running.dispatch import Dispatch
 from measure import command, in_turns, main, study
 
 TRIALS = 150
@@ -56,9 +57,9 @@ def hundred_workers() -> None:
     blocks: list[float] = []
     fly = Dispatch._fly
 
-    def noted(dispatch: Dispatch, flight: Flight) -> None:
-        blocks.append(flight.charged)
-        fly(dispatch, flight)
+    def noted(dispatch: Dispatch, *work: Any, **more: Any) -> None:
+        fly(dispatch, *work, **more)
+        blocks.append(dispatch.flights[-1].charged)
 
     with (
         LocalCluster(host="127.0.0.1", scheduler_kwargs=PRIVATE, **sizes) as workers,

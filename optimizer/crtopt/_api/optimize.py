@@ -48,7 +48,7 @@ def optimize(
         scheduler: The address of a trusted Dask cluster.
         against: A design in use, as a `Sensor` or as its moduli, counts or frequencies. The search
             starts from it too.
-        sampler: Any Optuna sampler, or the name of one, to propose single designs.
+        sampler: Any Optuna sampler, or the name of one, to suggest where climbs start.
         keep: How many designs to rank. If it is given, their whole order is to be proved.
         gap: Stop once no design can be better by more than this share, such as 0.01 or "1%".
         objectives: Functions of a `Candidate`, or `Objective` classes, for this call alone. The

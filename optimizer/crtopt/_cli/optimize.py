@@ -65,6 +65,9 @@ def optimize(
     ] = None,
     trials: Annotated[int | None, Option(help="Stop at so many trials in all.")] = None,
     seed: Annotated[int | None, Option(help="Seed of the sampler.")] = None,
+    sampler: Annotated[
+        str | None, Option(metavar="NAME", help="Optuna's: tpe, cmaes, nsga2 or random.")
+    ] = None,
     workers: Annotated[int | None, Option(help="Cores to use.  [default: all]")] = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Keep the run here, or resume it.")
@@ -110,6 +113,7 @@ def optimize(
         engine=engine,
         keep=keep,
         gap=gap,
+        sampler=sampler,
     )
     if vary and (against or save or keep):
         raise InputError(

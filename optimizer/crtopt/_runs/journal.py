@@ -115,9 +115,16 @@ class Journal:
             pairs = zip(criteria.goals, best.entry.scores, strict=True)
             values = [rough(score if goal.maximize else -score) for goal, score in pairs]
             notes[criteria.range_name] = str(best.entry.range)
+        reports = None
+        if sampled := trial.sampled:  # Optuna's own parameters are where the climb started
+            params |= {f"start_{name}": own for name, own in sampled.params.items()}
+            spans |= {f"start_{name}": own for name, own in sampled.distributions.items()}
+            reports = sampled.intermediate_values
+        is_pruned = not values or (sampled and sampled.state is TrialState.PRUNED)
         frozen = create_trial(
-            state=TrialState.COMPLETE if values else TrialState.PRUNED,
+            state=TrialState.PRUNED if is_pruned else TrialState.COMPLETE,
             values=values,
+            intermediate_values=reports,
             params=params,
             distributions=spans,
             user_attrs=notes,

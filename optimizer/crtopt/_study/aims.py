@@ -12,7 +12,7 @@ from crtopt._plugins.registry import registry
 from crtopt._rational import Number, exact, positive, ratio, show, whole
 from crtopt._study.fields import Fields, check_placed
 
-SAMPLERS = ("tpe", "random", "nsga2")
+SAMPLERS = ("tpe", "random", "nsga2", "cmaes")
 ORDERS = ("mixed", "bound", "sampler")
 _SEARCH_KEYS = ("seconds", "trials", "seed", "workers", "engine", "sampler", "order", "keep", "gap")
 

@@ -1,30 +1,25 @@
-"""Which climb goes on next, and where a new one starts.
+"""Which climb goes on next.
 
-- Polishing climbs from the best designs so far.
-- Roaming climbs from a start of its own until it has settled, and then from another. Optuna chooses
-  many of the starts, and learns from where each climb ends.
-- The sampler's proposals may also be valued as they are, which pays where values are slow.
+- Each of Optuna's trials is a climb from the design that its sampler suggests. The climb reports
+  after each leg, and the pruner ends it if it lags behind the others.
+- Polishing climbs from the best designs so far, whoever found them.
 """
 
+import functools
 import itertools
-import math
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from crtopt._maths.arrays import Rows
 from crtopt._model.assembly import Shape
 from crtopt._search.designs.archive import Archive
 from crtopt._search.designs.assemblies import Assemblies
-from crtopt._search.designs.criteria import Verdict
 from crtopt._search.designs.genes import Genes
 from crtopt._search.designs.space import Site
 from crtopt._search.guesses.climber import Climber
-from crtopt._search.guesses.variation import Variation
-from crtopt._search.sweeps.screen import Screen
+from crtopt._search.guesses.recipes import plain_designs
 
 if TYPE_CHECKING:
     from optuna.samplers import BaseSampler
@@ -33,18 +28,16 @@ if TYPE_CHECKING:
 
 SAMPLER, POLISH, ROAM = "sampler", "polish", "roam"
 
-_ELITE = 8  # designs that polishing varies
-_ROAMING_SIZES = (2, 8, 2, 24, 2, 8, 64)  # small ones settle fast, large ones find deeper optima
-_PATIENCE = 12  # steps without a gain that end a climb, at the least
-_OWN_STARTS = 4  # come before Optuna's, which takes half a second to load
-_NEIGHBOURS = 256  # of a sampler's proposal, among which a safe one is looked for
+LEGS = 12  # of a climb in one job at most; with a trial count, also the opaque values in one
+_LEGS_PER_TRIAL = 2  # after the first, on average: the pruner lets the earliest trials all go on
+_POLISHED, _ROAMING = 16, 4  # designs that a climb keeps: few settle fast, many find deeper optima
 
 
-@dataclass
+@dataclass(eq=False)
 class Climb:
-    part: str
     climber: Climber
-    trial: Any = None  # Optuna's, if it chose the start
+    trial: Any = None  # Optuna's
+    legs: int = 0  # that it has gone, in units of the first
 
 
 class Climbs:
@@ -52,97 +45,62 @@ class Climbs:
         self._assemblies = assemblies
         self._random = random.Random(seed)
         self._sampler = sampler
-        self._sampling: Sampling | None = None
-        self._resting: list[Climb] = []
-        self._started = 0
-        self.starts: list[Site] = []  # where the next climbs are to start
+        self._plain: Iterator[tuple[Shape, Rows]] = plain_designs(assemblies)
+        self.resting: list[Climb] = []
+        self._spare_legs = 0
+        self.is_exhausted = False  # the sampler has nothing more to suggest
 
-    def can_sample(self) -> bool:
-        return self._sampling is None or not self._sampling.is_exhausted
+    @functools.cached_property
+    def sampling(self) -> "Sampling":
+        from crtopt._search.guesses.sampling import Sampling  # Optuna is slow to import
 
-    def take(self, part: str, archive: Archive) -> Climb:
-        """A climb that nobody else is at, until it is given back."""
-        shape = self._best_shape(archive) if part == POLISH else None
-        for climb in self._resting:
-            if climb.part == part and shape in (None, climb.climber.shape):
-                self._resting.remove(climb)
-                break
-        else:
-            climb = self._roaming(archive) if shape is None else self._new(POLISH, shape, _ELITE)
-        for entry in archive.entries if part == POLISH else ():
-            if self._assemblies.shape_of(entry.site.assembly) == shape:
+        return Sampling(self._assemblies, self._sampler, self._random.getrandbits(31))
+
+    def start_from(self, site: Site) -> None:
+        shape = self._assemblies.shape_of(site.assembly)
+        start = self._assemblies.kept(Genes, shape).rows_of([site])
+        self._plain = itertools.chain([(shape, start)], self._plain)
+
+    def of_sampler(self) -> Climb:
+        """One that the pruner has let go on, unless those have had their share. Else a new one."""
+        waiting = [own for own in self.resting if own.trial]
+        if waiting and (self._spare_legs > 0 or self.is_exhausted):
+            self.resting.remove(climb := min(waiting, key=lambda own: own.legs))
+            self._spare_legs -= min(climb.legs, LEGS)
+            return climb
+        self._spare_legs = min(self._spare_legs + _LEGS_PER_TRIAL, LEGS**2)
+        trial, shape, start = self.sampling.ask()
+        return Climb(Climber(shape, _ROAMING, self._random.getrandbits(63), start), trial)
+
+    def polishing(self, archive: Archive) -> Climb:
+        """The plain answers come first."""
+        assemblies, entries = self._assemblies, archive.entries
+        if plain := next(self._plain, None):
+            return Climb(Climber(plain[0], _POLISHED, self._random.getrandbits(63), plain[1]))
+        shape = max(assemblies.shapes, key=len)  # another channel seldom shortens a range
+        if entries:
+            leaders = entries if len(assemblies.study.goals) > 1 else entries[:1]
+            shape = assemblies.shape_of(self._random.choice(leaders).site.assembly)
+        alike = [own for own in self.resting if not own.trial and own.climber.shape == shape]
+        start = assemblies.kept(Genes, shape).tops[None] // 2
+        climb = (
+            alike[-1]
+            if alike
+            else Climb(Climber(shape, _POLISHED, self._random.getrandbits(63), start))
+        )
+        self.resting = [own for own in self.resting if own is not climb]
+        for entry in entries:
+            if assemblies.shape_of(entry.site.assembly) == shape:
                 climb.climber.population.offer(entry)
         return climb
 
-    def give_back(self, climb: Climb) -> None:
-        climber = climb.climber
-        patience = _PATIENCE + climber.population.keep // 2
-        if climb.part == POLISH or climber.steps < 1.5 * climber.last_gain + patience:
-            self._resting.append(climb)
-        elif climb.trial:
-            self._optuna().tell(climb.trial, climber.population.best())
-
-    def _best_shape(self, archive: Archive) -> Shape:
-        if not archive.entries:
-            return max(self._assemblies.shapes, key=len)  # another channel seldom shortens a range
-        is_front = len(self._assemblies.study.goals) > 1
-        entry = self._random.choice(archive.entries) if is_front else archive.entries[0]
-        return self._assemblies.shape_of(entry.site.assembly)
-
-    def _new(self, part: str, shape: Shape, size: int, start: Rows | None = None) -> Climb:
-        return Climb(part, Climber(shape, size, self._random.getrandbits(63), start))
-
-    def _roaming(self, archive: Archive) -> Climb:
-        size = _ROAMING_SIZES[self._started % len(_ROAMING_SIZES)]
-        self._started += 1
-        if self.starts:
-            site = self.starts.pop()
-            shape = self._assemblies.shape_of(site.assembly)
-            return self._new(ROAM, shape, size, self._assemblies.kept(Genes, shape).rows_of([site]))
-        # A sampler of the caller's gets its proposals valued as they are, so it chooses no starts.
-        if self._started > _OWN_STARTS and self._started % 2 and not self._sampler:
-            trial, shape, start = self._optuna().ask()
-            return Climb(ROAM, self._new(ROAM, shape, size, start).climber, trial)
-        shape = self._random.choice([*self._assemblies.shapes, self._best_shape(archive)])
-        genes = self._assemblies.kept(Genes, shape)
-        start = self._variation(genes).anywhere(1)
-        if archive.entries and self._random.random() < 0.5:
-            self._borrow(start, genes, self._random.choice(archive.entries).site)
-        return self._new(ROAM, shape, size, start)
-
-    def _borrow(self, start: Rows, genes: Genes, site: Site) -> None:
-        """Give most channels of the start those of a good design, which may have more or fewer."""
-        theirs = self._assemblies.kept(Genes, self._assemblies.shape_of(site.assembly))
-        row = theirs.rows_of([site])[0]
-        spare = self._random.sample(range(theirs.space.size), theirs.space.size)
-        fresh = self._random.randrange(genes.space.size) if theirs is genes else None
-        for channel in range(genes.space.size):
-            alike = (n for n in spare if theirs.kind_of(n) == genes.kind_of(channel))
-            if channel != fresh and (other := next(alike, None)) is not None:
-                spare.remove(other)
-                start[0, genes.of_channel(channel)] = row[theirs.of_channel(other)]
-
-    def _variation(self, genes: Genes) -> Variation:
-        return Variation(genes, np.random.default_rng(self._random.getrandbits(63)))
-
-    def _optuna(self) -> "Sampling":
-        if self._sampling is None:
-            from crtopt._search.guesses.sampling import Sampling  # Optuna is slow to import
-
-            self._sampling = Sampling(self._assemblies, self._sampler, self._random.getrandbits(31))
-        return self._sampling
-
-    def sampled(self, is_taken: Callable[[Site], bool]) -> tuple[Any, list[Site]]:
-        """Optuna's trial, and its design or the nearest one that may meet the limits, if new."""
-        trial, shape, start = self._optuna().ask()
-        genes = self._assemblies.kept(Genes, shape)
-        rows = np.concatenate([start, self._variation(genes).around(start, _NEIGHBOURS)])
-        unbounded = (math.inf,) * len(self._assemblies.study.goals)
-        timing = self._assemblies.timing(genes.criteria.assembly)
-        hopeful = Screen(genes, timing, Archive(1), unbounded).sift(rows).picks
-        # With none, the sampler learns by how much its own design misses a limit.
-        sites = map(genes.site, [*hopeful.tolist(), *start.tolist()])
-        return trial, list(itertools.islice(itertools.filterfalse(is_taken, sites), 1))
-
-    def tell_sampler(self, trial: Any, verdicts: Sequence[Verdict]) -> None:
-        self._optuna().tell(trial, verdicts[0] if verdicts else None)
+    def land(self, climb: Climb) -> Any:
+        """After a leg. Returns Optuna's finished trial, if the climb ends here."""
+        if climb.trial:
+            ended = self.sampling.report(climb.trial, climb.legs, climb.climber.population.best())
+            self.is_exhausted = self.sampling.is_exhausted
+            if ended:
+                return ended
+        if climb not in self.resting:
+            self.resting.append(climb)
+        return None

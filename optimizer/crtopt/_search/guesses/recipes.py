@@ -2,10 +2,12 @@
 
 import random
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
+from crtopt._maths.arrays import Rows, as_rows, extent
 from crtopt._maths.bisection import last_seen_true
-from crtopt._model.assembly import Assembly
+from crtopt._model.assembly import Assembly, Shape
 from crtopt._plugins.blame import blamed
 from crtopt._plugins.family import Proposal, Scope
 from crtopt._plugins.objective import Trend, declares
@@ -13,7 +15,9 @@ from crtopt._plugins.registry import registry
 from crtopt._rational import Number, Value, rough, spell
 from crtopt._search.designs.aim import aim_at
 from crtopt._search.designs.archive import Scores
+from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.criteria import Criteria, meets
+from crtopt._search.designs.genes import Genes
 from crtopt._search.designs.space import Box, Point
 from crtopt._search.designs.taus import least_tau
 from crtopt._search.proof.explorer import Explorer
@@ -23,6 +27,7 @@ _DIAGONAL_STEPS = 2**20
 _FLOAT_BITS = 53
 _JITTER = 0.08  # of a repeated depth, on its scale from 0 to 1
 _PROPOSAL_NODES = 40  # for the τ of a family's design
+_MOST_SHAPES, _MOST_PARTS = 8, 64  # that get a plain design
 _NEARLY = 0.999  # a family's own reckoning of a range may be this much too low
 
 
@@ -93,6 +98,8 @@ def _allocated(criteria: Criteria, within: Box, shares: Sequence[float]) -> Poin
 
 def wants_range(criteria: Criteria) -> bool:
     """Whether a long range helps with some goal or limit."""
+    if any(criteria.objectives[name].sums_foldings for name, _ in criteria.goals):
+        return True
     names = [name for name, maximize in criteria.goals if maximize]
     names += [name for name, least, _ in criteria.limits if least]
     return any(declares(criteria.objectives[name], "covers") for name in names)
@@ -113,6 +120,41 @@ def scope_of(
     return Scope(design.moduli, tuple(factor * bound for bound in design.tau), floor)
 
 
+def plain_designs(assemblies: Assemblies) -> Iterator[tuple[Shape, Rows]]:
+    """For each number of channels, the opening families' smallest moduli that reach the length.
+
+    They have the least τ, and the same part on every channel, for some of the parts in turn.
+    """
+    for shape in assemblies.shapes[:_MOST_SHAPES] if assemblies.study.length else ():
+        genes = assemblies.kept(Genes, shape)
+        space, tops = genes.space, genes.tops[len(genes.space.whole.low) :].tolist()
+        turns, least = min(max([1, *tops]), _MOST_PARTS), space.taus(space.whole.low)
+        if rows := [
+            [*moduli, *least, *(turn * top // turns for top in tops)]
+            for moduli in _smallest(genes.criteria)
+            for turn in range(turns + 1)
+        ]:
+            yield shape, genes.inside(as_rows(rows, len(genes.tops), extent(genes.tops)))
+
+
+def _smallest(criteria: Criteria) -> list[Point]:
+    space, length = criteria.space, criteria.study.length or 0
+    steps = max(max(map(space.whole.width, space.modulus_axes)) - 1, 1)
+
+    def reaching(step: int) -> list[Point]:
+        top = _on_diagonal(criteria, space.whole, Fraction(step, steps))
+        design = space.design(space.point(top, space.taus(space.whole.low)))
+        scope = Scope(design.moduli, design.tau, length * Fraction(_NEARLY))
+        offers = (_proposals(criteria, own) for own in recipes(criteria, scope, opening=True))
+        return [places for offer in offers for places, own in offer if own.expected >= length]
+
+    return reaching(last_seen_true(lambda step: not reaching(step), 0, steps) + 1)
+
+
+def _on_diagonal(criteria: Criteria, box: Box, share: Fraction) -> Point:
+    return tuple(box.low[i] + (box.width(i) - 1) * share // 1 for i in criteria.space.modulus_axes)
+
+
 def _affordable(criteria: Criteria, box: Box) -> Point:
     """The highest moduli on the box's diagonal that keep the limits on rising costs."""
     space = criteria.space
@@ -123,16 +165,16 @@ def _affordable(criteria: Criteria, box: Box) -> Point:
         and objective.with_tau is Trend.FLAT
     ]
 
-    def at(step: int) -> Point:
-        return tuple(
-            box.low[i] + (box.width(i) - 1) * step // _DIAGONAL_STEPS for i in space.modulus_axes
-        )
-
     def is_within(step: int) -> bool:
-        design = space.design(space.point(at(step), space.taus(box.low)))
+        design = space.design(
+            space.point(
+                _on_diagonal(criteria, box, Fraction(step, _DIAGONAL_STEPS)), space.taus(box.low)
+            )
+        )
         return all(meets(criteria.value(limit.name, design), limit) for limit in costs)
 
-    return at(last_seen_true(is_within, 0, _DIAGONAL_STEPS + 1))
+    last = last_seen_true(is_within, 0, _DIAGONAL_STEPS + 1)
+    return _on_diagonal(criteria, box, Fraction(last, _DIAGONAL_STEPS))
 
 
 def recipes(criteria: Criteria, scope: Scope, opening: bool) -> list[Recipe]:

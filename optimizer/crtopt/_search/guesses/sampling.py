@@ -1,16 +1,17 @@
-"""Optuna proposes designs from the whole study, with the limits as its constraints.
+"""Optuna suggests where climbs start, and ends those that lag by successive halving.
 
-It sees moduli, τ, efforts and copies as numbers, and parts as categories.
+It sees moduli, τ, efforts and copies as numbers, parts as categories, and limits as constraints.
 """
 
 import contextlib
 import warnings
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
 from optuna.samplers import BaseSampler, CmaEsSampler, NSGAIISampler, RandomSampler, TPESampler
+from optuna.trial import FrozenTrial, TrialState
 
 from crtopt._errors import PluginError
 from crtopt._maths.arrays import Rows, as_rows, extent
@@ -22,8 +23,9 @@ from crtopt._search.designs.criteria import Verdict
 from crtopt._search.designs.genes import Choice, Genes
 
 _LARGEST_PARAMETER = 2**30  # TPE and NSGA-II fail on bounds that floats cannot count
-_MOST_TRIALS = 2000  # of TPE in one history: its time per trial grows with that
-_KEPT_TRIALS = 50  # the best so many carry over into a fresh history
+_MOST_TRIALS = 400  # of TPE in one history: its time per trial grows with that
+_HALVING = 4  # one climb in so many goes on at each rung, for so many times as long
+_MOST_LEGS = _HALVING**4
 _POPULATION = 16  # of NSGA-II, which gets only some hundred trials
 _MOST_CATEGORIES = 1000  # a longer catalogue is a number, in the order of its moduli or prices
 _WIDE = 30  # an axis whose ends differ by such a factor is drawn on a logarithmic scale
@@ -83,12 +85,6 @@ def _parameter(choice: Choice, number: int) -> _Parameter:
     return _AxisParameter(f"{name}_place", Axis(0, 1, count))
 
 
-class Proposed(NamedTuple):
-    trial: optuna.Trial
-    shape: Shape
-    genes: Rows  # one row
-
-
 class Sampling:
     def __init__(self, assemblies: Assemblies, sampler: BaseSampler | None, seed: int) -> None:
         self._assemblies = assemblies
@@ -103,7 +99,7 @@ class Sampling:
     def is_exhausted(self) -> bool:
         return self._study.is_exhausted
 
-    def ask(self) -> Proposed:
+    def ask(self) -> tuple[optuna.Trial, Shape, Rows]:
         with self._calling_sampler():
             # Other samplers keep a state of their own, which goes by the numbers of the trials.
             is_long = len(self._study.get_trials(deepcopy=False)) > _MOST_TRIALS
@@ -116,9 +112,7 @@ class Sampling:
                 for own in self._parameters(shape)
             ]
         genes = self._assemblies.kept(Genes, shape)
-        return Proposed(
-            trial, shape, genes.inside(as_rows([places], len(places), extent(genes.tops)))
-        )
+        return trial, shape, genes.inside(as_rows([places], len(places), extent(genes.tops)))
 
     def _suggested(self, trial: optuna.Trial, name: str, span: BaseDistribution) -> Any:
         self._names[name] = None
@@ -166,19 +160,31 @@ class Sampling:
             ]
         return self._by_shape[shape]
 
-    def tell(self, trial: optuna.Trial, verdict: Verdict | None) -> None:
-        """The verdict is on the best design that the proposal led to. None if nothing was new."""
+    def report(self, trial: optuna.Trial, legs: int, best: Verdict | None) -> FrozenTrial | None:
+        """Of a climb, with its best design so far. Returns the trial if that is its end.
+
+        Pruners take no study with several goals, so on a front each climb has one leg.
+        """
         with self._calling_sampler():
-            if verdict is None:
-                trial.study.tell(trial, state=optuna.trial.TrialState.PRUNED)
-                return
+            if best is None:
+                return trial.study.tell(trial, state=TrialState.PRUNED)
+            pairs = zip(self._goals, self._scores(best), strict=True)
+            values = [score if goal.maximize else -score for goal, score in pairs]
+            is_pruned = False
+            if len(values) == 1:
+                earlier = trial.study.get_trials(deepcopy=False)[trial.number].intermediate_values
+                has_settled = earlier.get(legs // _HALVING) == values[0] and legs > _HALVING
+                trial.report(values[0], legs)
+                is_pruned = trial.should_prune()
+                if not (is_pruned or has_settled or legs >= _MOST_LEGS or self.is_exhausted):
+                    return None
             # CMA-ES warns of each constraint. Like every sampler, it gets a miss as a worse value.
-            is_deaf = isinstance(self._sampler, CmaEsSampler)
-            constraints = {} if is_deaf else self._assemblies.sample.constraints(verdict)
-            for name, excess in constraints.items():
-                trial.set_constraint(name, excess)
-            pairs = zip(self._goals, self._scores(verdict), strict=True)
-            trial.study.tell(trial, [score if goal.maximize else -score for goal, score in pairs])
+            if not isinstance(self._sampler, CmaEsSampler):
+                for name, excess in self._assemblies.sample.constraints(best).items():
+                    trial.set_constraint(name, excess)
+            if is_pruned and isinstance(self._sampler, TPESampler):  # others ignore pruned trials
+                return trial.study.tell(trial, state=TrialState.PRUNED)
+            return trial.study.tell(trial, values)
 
     def _scores(self, verdict: Verdict) -> list[float]:
         """A design that breaks a limit is not valued, yet Optuna needs values: the worst so far."""
@@ -189,18 +195,19 @@ class Sampling:
         worst = self._worst or [0.0] * len(self._goals)
         return [rough(score - verdict.shortfall * max(abs(score), 1)) for score in worst]
 
-    def _best_trials(self) -> list[optuna.trial.FrozenTrial]:
-        done = self._study.get_trials(False, [optuna.trial.TrialState.COMPLETE])
+    def _best_trials(self) -> list[FrozenTrial]:
+        done = self._study.get_trials(False, [TrialState.COMPLETE])
         done.sort(key=lambda trial: trial.values[0], reverse=self._goals[0].maximize)
-        return done[:_KEPT_TRIALS]
+        return done[: _MOST_TRIALS // _HALVING]
 
-    def _new_study(self, trials: list[optuna.trial.FrozenTrial] | None = None) -> _SamplerStudy:
+    def _new_study(self, trials: list[FrozenTrial] | None = None) -> _SamplerStudy:
         up, down = optuna.study.StudyDirection.MAXIMIZE, optuna.study.StudyDirection.MINIMIZE
         directions = [up if goal.maximize else down for goal in self._goals]
         storage = optuna.storages.InMemoryStorage()
         with self._calling_sampler():
             name = optuna.create_study(storage=storage, directions=directions).study_name
-            study = _SamplerStudy(name, storage, self._sampler)
+            pruner = optuna.pruners.SuccessiveHalvingPruner(1, _HALVING)
+            study = _SamplerStudy(name, storage, self._sampler, pruner)
             study.add_trials(trials or [])
         return study
 
@@ -226,8 +233,8 @@ class Sampling:
 
 
 def _named_sampler(name: str, seed: int) -> BaseSampler:
-    if name == "tpe":
-        return TPESampler(seed=seed)
     if name == "nsga2":
         return NSGAIISampler(seed=seed, population_size=_POPULATION)
-    return RandomSampler(seed=seed)
+    if name == "cmaes":
+        return CmaEsSampler(seed=seed)
+    return TPESampler(seed=seed) if name == "tpe" else RandomSampler(seed=seed)

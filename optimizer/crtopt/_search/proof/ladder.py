@@ -9,7 +9,6 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 from crtopt._rational import Value, rough
-from crtopt._search.designs.archive import Scores
 from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.space import Box
 from crtopt._search.proof.frontier import Frontier
@@ -48,8 +47,12 @@ class Ladder:
         self.level = max(self.level, _plain(best, asked))
         return True
 
-    def rivals(self) -> list[Scores]:
-        return [(self.level,)]
+    def take(self, seconds: float) -> tuple[Box, ...]:
+        """Boxes for a trial of about so many seconds, or none."""
+        assert self.frontier
+        boxes = tuple(self.frontier.take_best([(self.level,)], seconds))
+        self.flying += bool(boxes)
+        return boxes
 
     def land(self, left: Sequence[Box]) -> None:
         assert self.frontier

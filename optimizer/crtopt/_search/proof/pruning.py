@@ -1,28 +1,27 @@
 """The proof on a fine grid: the engine rules out cones, and what it leaves gets its exact value."""
 
-from crtopt._search.designs.archive import beaten
-from crtopt._model.question import objective_names
-from crtopt._plugins.objective import Trend
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from crtopt._maths.arrays import Rows, as_tuples
+from crtopt._model.question import objective_names
 from crtopt._plugins.blame import blamed
+from crtopt._plugins.objective import Trend
 from crtopt._search.designs.aim import aim_at
-from crtopt._search.designs.archive import Scores
+from crtopt._search.designs.archive import Scores, beaten
 from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.space import Box, Point
 from crtopt._search.designs.trimming import trimmed
 from crtopt._search.proof.fine_grids import FineGrids
 from crtopt._search.proof.visit import Tally
 
-_STEP_SECONDS = 2.5e-7  # of the engine, for one cone or a few foldings
+_STEP_SECONDS = 6e-7  # of the engine, for one cone or a few foldings
 _CALL_SECONDS = 1e-4
-_STEPS, _STEPS_WITH_FLOORS = 80_000, 2_000  # in one call; floors only rise between calls
+_STEPS, _STEPS_WITH_FLOORS = 30_000, 2_000  # in one call; floors only rise between calls
 _MOST_FOUND = 64  # designs from one call, once they have stopped raising the bar
-_LEAST_DONE = 1e-9
+_LEAST_DONE = 1e-30
 _WIDEST = 1e100  # ratio, for a box that has none of its own yet
 
 
@@ -40,7 +39,9 @@ class Pruning:
         cones, singles, portion = np.array(list(map(self._as_cone, boxes))), list[Box](), 1
         rivals: Sequence[Scores] | None = None
         names = objective_names(criteria.goals, criteria.limits)
-        has_trend = any(criteria.objectives[name].with_moduli is not Trend.UNKNOWN for name in names)
+        has_trend = any(
+            criteria.objectives[name].with_moduli is not Trend.UNKNOWN for name in names
+        )
         while len(cones) and not singles and tally.work < budget and not tally.stopped():
             if rivals != (rivals := tally.rivals()):
                 best_case = criteria.best_case(space.whole)
@@ -89,16 +90,25 @@ class Pruning:
         return Box(low, high, (), (*least, *most))
 
 
-def seconds_left(assemblies: Assemblies, boxes: Sequence[Box], spent: float) -> float:
-    """Roughly, if the ratios that are still open take as long as those that are done."""
-    space = assemblies.sample.space
-    spans = [math.log(high / low) for low, high in (own.moduli.ends for own in space.channels)]
-    left = 0.0
-    for box in boxes:
-        if not box.ratios and space.only_moduli(box):
-            continue
-        least, most = box.ratios[: space.size], box.ratios[space.size :]
-        widths = [math.log(high / low) for low, high in zip(least, most, strict=True)]
-        shares = [min(a / b, 1) for a, b in zip(widths, spans, strict=False) if b]
-        left += math.prod(sorted(shares)[1:])  # the anchor's ratio has no width
-    return spent * min(left, 1) / max(1 - left, _LEAST_DONE)
+class Pace:
+    """Tells the seconds that are left, from the volume of ratios that went since the last look."""
+
+    def __init__(self, assemblies: Assemblies) -> None:
+        self._space = space = assemblies.sample.space
+        self._spans = [math.log(own.moduli.top / own.moduli[0]) for own in space.channels]
+        self._looks = [(0.0, 1.0)]  # seconds, and the volume that was left
+
+    def seconds_left(self, boxes: Sequence[Box], spent: float) -> float:
+        left = min(sum(map(self._volume, boxes)), 1)
+        if spent > 2 * self._looks[-1][0]:
+            self._looks.append((spent, left))
+        then, before = self._looks[max(len(self._looks) - 2, 0)]
+        return (spent - then) * left / max(before - left, _LEAST_DONE)
+
+    def _volume(self, box: Box) -> float:
+        if not box.ratios:
+            return float(not self._space.only_moduli(box))
+        ends = zip(box.ratios[: self._space.size], box.ratios[self._space.size :], strict=True)
+        widths = (math.log(most / least) for least, most in ends)
+        shares = [min(a / b, 1) for a, b in zip(widths, self._spans, strict=True) if b]
+        return math.prod(sorted(shares)[1:])  # the anchor's ratio has no width

@@ -14,8 +14,8 @@ from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.criteria import Criteria
 from crtopt._search.designs.space import Box, Site
 from crtopt._search.designs.trimming import trimmed
-from crtopt._search.guesses.climbs import SAMPLER, Climb, Climbs
-from crtopt._search.guesses.recipes import Families, Recipe, recipes, scope_of, wants_range
+from crtopt._search.guesses.climbs import LEGS, POLISH, ROAM, SAMPLER, Climb, Climbs
+from crtopt._search.guesses.recipes import Families, recipes, scope_of, wants_range
 from crtopt._search.proof.frontier import Frontier
 from crtopt._search.proof.ladder import Ladder
 from crtopt._search.running.jobs import Job, TrialOutcome, run_job
@@ -28,18 +28,12 @@ if TYPE_CHECKING:
 
 _TRIAL_SECONDS = 0.12
 _LONGEST_TRIAL = 5.0
-_SHORT_TRIALS, _USUAL_TRIALS = 24, 200  # up to these numbers; later ones grow
+_SHORT_TRIALS = 24  # the first so many are shorter, and after so many seconds they grow
 _OVERRUN = 3  # a trial that takes this many times its share hands the rest back
-_LONGER_FAMILY = 3  # times a trial: a family has tables to build first
-_BESIDE_A_PROOF = 0.25  # of a trial for a climb, or a few of them would outlast a short proof
 _SPARE = 1.5  # a trial lasts so many times as long as it takes to feed all workers once
 _SENDING_SECONDS = 0.015  # of Dask's client and scheduler, for one trial
 _FEWEST_ROUNDS = 5  # of trials in a search, since those that its end cuts off are lost
-_CHOOSING_SECONDS = 0.01  # for the boxes of a trial, where the clock must not count
-_COUNTED_CLIMBS = 2
-_COUNTED_GUESSES = 8  # designs of a trial, with a trial count and opaque objectives
-_GUESS_SECONDS = 0.09  # of slow values in one trial; with less, breeding them takes a third as long
-_LEAST_CHARGE = 0.01  # seconds for any trial, which keeps the journal of a quick sampler small
+_LEAST_CHARGE = 0.01  # seconds to prepare any trial, where the clock must not count
 _MOST_ASKED = 400_000  # about 30 MB; the ledger still knows their values afterwards
 
 
@@ -51,7 +45,6 @@ class Flight:
     job: Job
     promise: Value = -math.inf  # no design of the boxes scores more
     climb: Climb | None = None
-    trial: Any = None  # the sampler's
 
     @property
     def boxes(self) -> tuple[Box, ...]:
@@ -62,7 +55,7 @@ class Flight:
     def kind(self) -> str:
         if self.job.recipe:
             return self.job.recipe.name
-        return BY_BOUND if self.part == PROOF else self.part
+        return {PROOF: BY_BOUND, SAMPLER: ROAM}.get(self.part, self.part)
 
 
 class Dispatch:
@@ -115,33 +108,37 @@ class Dispatch:
         # Runners-up that nobody asked for must not put the proof of the best design out of sight.
         to_beat = rivals if self._settings.proves_list else self._archive.leaders()
         part = self.planner.whose_turn(
-            lambda: self.promising_boxes(to_beat),
-            to_beat,
-            self.climbs.can_sample(),
-            lambda: self._viable_box()[2],
-            self._has_rung,
+            lambda: self.promising_boxes(to_beat), to_beat, self._is_able
         )
-        seconds = self._trial_seconds(pool)
-        if part == LADDER:
-            return self._launch_rung(pool, seconds)
-        if part == PROOF:
-            return self._launch_proof(pool, rivals, ranks, seconds)
+        seconds, started, flying = self._trial_seconds(pool), time.thread_time(), len(self.flights)
         if part == FAMILY:
-            self._launch_family(
-                pool, seconds * (_LONGER_FAMILY if self.planner.shares.has_paid(FAMILY) else 1)
+            criteria, box, _ = self._viable_box()
+            seconds *= _OVERRUN if criteria.range_among([(0,)]) is not None else 1  # for its tables
+            recipe = self._families.drawn(
+                criteria, box, self._archive.leaders(), self._random, seconds
             )
-        elif part == SAMPLER or self._values_singly():
-            self._launch_designs(pool, part)
-        elif sum(own.part == part for own in self.flights) >= self._most_climbs(pool):
-            return False
+            self._fly(pool, part, seconds, self._job(recipe=recipe))
+        elif part == LADDER:
+            self._launch_rung(pool, seconds)
+        elif part == PROOF:
+            if not self._launch_proof(pool, rivals, ranks, seconds):
+                return False
         else:
-            if self.planner.sees_proof() and not is_hard_to_feed(pool):
-                seconds *= _BESIDE_A_PROOF
-            climb = self.climbs.take(part, self._archive)
-            job = self._job(budget=seconds, climber=climb.climber, is_steady=self.planner.is_steady)
-            job = job._replace(most_seconds=self._most_seconds(seconds))
-            self._fly(Flight(part, seconds, pool.submit(job), job, climb=climb))
-        return True
+            self._launch_climb(pool, part, seconds)
+        took = _LEAST_CHARGE if self.planner.is_steady else time.thread_time() - started
+        self.planner.charge(part, took if len(self.flights) > flying else max(took, _LEAST_CHARGE))
+        return part != LADDER or len(self.flights) > flying or not self._ladder.flying
+
+    def _is_able(self, part: str) -> bool:
+        leaders = self._archive.leaders()
+        if part == LADDER:
+            has_best = len(self._assemblies.study.goals) == 1 and bool(leaders)
+            return has_best and self._ladder.climb(
+                leaders[0][0], self.best_promise(), self.open_boxes
+            )
+        if part == FAMILY:
+            return self._viable_box()[2]
+        return part != SAMPLER or not self.climbs.is_exhausted
 
     def _trial_seconds(self, pool: Pool) -> float:
         """Short at first, for early answers. Later long, so that records stay small.
@@ -149,7 +146,9 @@ class Dispatch:
         On a cluster, it also outlasts the time that this thread needs to feed every worker.
         """
         number = self._state.trials + len(self.flights)
-        growth = min((number + 2) / _SHORT_TRIALS, max(1, number / _USUAL_TRIALS))
+        growth = min(
+            (number + 2) / _SHORT_TRIALS, max(1, self.planner.landed() / _SHORT_TRIALS) ** (1 / 2)
+        )
         seconds = min(_TRIAL_SECONDS * growth, _LONGEST_TRIAL)
         if self._settings.trials or not is_hard_to_feed(pool):
             return seconds
@@ -163,23 +162,12 @@ class Dispatch:
             return math.inf
         return _OVERRUN * max(seconds, _TRIAL_SECONDS) * (2 if self.planner.is_steady else 1)
 
-    def _most_climbs(self, pool: Pool) -> int:
-        """Of one part, at a time. Each has a population of its own, so more only thin them out."""
-        return _COUNTED_CLIMBS if self._settings.trials else pool.workers
-
-    def _values_singly(self) -> bool:
-        """Slow values are handed out from here, so that no two workers get the same design."""
-        if self._settings.trials:
-            return bool(self._assemblies.sample.opaque)
-        return self._assemblies.ledger.is_slow()
-
     def _job(self, **work: Any) -> Job:
         return Job(tuple(self._archive.entries), self._archive.keep, **work)
 
     def _launch_proof(
         self, pool: Pool, rivals: Sequence[Scores], ranks: bool, seconds: float
     ) -> bool:
-        started = time.thread_time()
         boxes = self._frontier.take_best(rivals, seconds / self._state.swept_share)
         singles = [site for flight in self.flights for site in flight.job.sites]
         if any(box.holds(site) for site in singles for box in boxes):
@@ -193,10 +181,7 @@ class Dispatch:
             most_seconds = self._most_seconds(seconds)
             if self.planner.sees_proof():  # a sweep that is cut off has to be done again
                 most_seconds = max(most_seconds, self._settings.seconds / _FEWEST_ROUNDS)
-            job = job._replace(most_seconds=most_seconds)
-            self._fly(Flight(PROOF, seconds, pool.submit(job), job, promise))
-            took = time.thread_time() - started
-            self.planner.shares.charge(PROOF, _CHOOSING_SECONDS if self.planner.is_steady else took)
+            self._fly(pool, PROOF, seconds, job._replace(most_seconds=most_seconds), promise)
         return True
 
     def best_promise(self) -> Value:
@@ -204,22 +189,11 @@ class Dispatch:
         own = max([self._frontier.best_promise(), *(flight.promise for flight in self.flights)])
         return own if self._state.ceiling is None else min(own, self._state.ceiling)
 
-    def _has_rung(self) -> bool:
-        leaders = self._archive.leaders()
-        if len(self._assemblies.study.goals) > 1 or not leaders:
-            return False
-        return self._ladder.climb(leaders[0][0], self.best_promise(), self.open_boxes)
-
-    def _launch_rung(self, pool: Pool, seconds: float) -> bool:
-        ladder = self._ladder
-        assert ladder.frontier
-        if boxes := tuple(ladder.frontier.take_best(ladder.rivals(), seconds)):
-            job = self._job(budget=_OVERRUN * seconds, boxes=boxes, level=ladder.level)
-            job = job._replace(most_seconds=self._most_seconds(seconds))
-            ladder.flying += 1
-            self._fly(Flight(LADDER, seconds, pool.submit(job), job))
+    def _launch_rung(self, pool: Pool, seconds: float) -> None:
+        if boxes := self._ladder.take(seconds):
+            job = self._job(budget=_OVERRUN * seconds, boxes=boxes, level=self._ladder.level)
+            self._fly(pool, LADDER, seconds, job._replace(most_seconds=self._most_seconds(seconds)))
         self._note_rung()
-        return bool(boxes) or not ladder.flying
 
     def _note_rung(self) -> None:
         if (level := self._ladder.finished()) is not None:
@@ -240,47 +214,55 @@ class Dispatch:
             self._viable = leaders, criteria, box, suits
         return self._viable[1:]
 
-    def _launch_family(self, pool: Pool, seconds: float) -> None:
-        criteria, box, _ = self._viable_box()
-        recipe = self._families.drawn(criteria, box, self._archive.leaders(), self._random, seconds)
-        job = self._job(recipe=recipe)
-        self._fly(Flight(FAMILY, seconds, pool.submit(job), job))
-
-    def _launch_designs(self, pool: Pool, part: str) -> None:
-        started, assemblies = time.perf_counter(), self._assemblies
+    def _launch_climb(self, pool: Pool, part: str, seconds: float) -> None:
+        """A climb's legs double, up to a whole trial."""
+        assemblies, climbs = self._assemblies, self.climbs
+        climb = climbs.of_sampler() if part == SAMPLER else climbs.polishing(self._archive)
+        legs = min(climb.legs or 1, LEGS)
+        climb.legs += legs
+        climb.climber.is_steady = self.planner.is_steady
+        # Slow values are handed out from here, so that no two workers get the same design.
+        if not (assemblies.sample.opaque if self._settings.trials else assemblies.ledger.is_slow()):
+            seconds *= 1 if is_hard_to_feed(pool) else legs / LEGS
+            job = self._job(budget=seconds, climber=climb.climber)
+            job = job._replace(most_seconds=self._most_seconds(seconds))
+            self._fly(pool, part, seconds, job, climb=climb)
+            return
         each = assemblies.timing(assemblies.sample.assembly).entry(False)
-        climb = trial = None
-        rivals: Sequence[Scores] = ()
-        if part == SAMPLER:
-            trial, sites = self.climbs.sampled(self._is_taken)
-        else:
-            count = _COUNTED_GUESSES if self._settings.trials else math.ceil(_GUESS_SECONDS / each)
-            climb = self.climbs.take(part, self._archive)
-            sites = climb.climber.ask(assemblies, count, self._is_taken)
-            rivals = climb.climber.population.rivals() if len(assemblies.study.goals) == 1 else ()
-            self.climbs.give_back(climb)
-        asking = 0 if self._settings.trials else time.perf_counter() - started
-        self.planner.shares.charge(part, max(asking, 0 if sites else _LEAST_CHARGE))
+        count = LEGS if self._settings.trials else math.ceil(legs / LEGS * _TRIAL_SECONDS / each)
+        sites = tuple(climb.climber.proposals(assemblies, count, self._is_taken))
         if len(self._asked) > _MOST_ASKED:
             self._asked.clear()
         self._asked.update(map(hash, sites))
         if sites:
-            job = Job(sites=tuple(sites), rivals=tuple(rivals))
-            self._fly(
-                Flight(part, each * len(sites), pool.submit(job), job, climb=climb, trial=trial)
-            )
-        elif climb:
-            climb.climber.tell(assemblies, [])
-        else:
-            self.climbs.tell_sampler(trial, [])
+            rivals = climb.climber.population.rivals() if len(assemblies.study.goals) == 1 else ()
+            job = Job(sites=sites, rivals=tuple(rivals))
+            self._fly(pool, part, each * len(sites), job, climb=climb)
+        if not sites or part == POLISH:  # several workers may value the designs of one polishing
+            climbs.land(climb)
 
     def _is_taken(self, site: Site) -> bool:
         boxes = (box for flight in self.flights for box in flight.boxes)
         return hash(site) in self._asked or any(box.holds(site) for box in boxes)
 
-    def _fly(self, flight: Flight) -> None:
-        self.planner.shares.charge(flight.part, flight.charged)
-        self.flights.append(flight)
+    def _fly(
+        self,
+        pool: Pool,
+        part: str,
+        seconds: float,
+        job: Job,
+        promise: Value = -math.inf,
+        climb: Climb | None = None,
+    ) -> None:
+        self.planner.charge(part, seconds)
+        self.flights.append(Flight(part, seconds, pool.submit(job), job, promise, climb))
+
+    def land_climb(self, climb: Climb, outcome: TrialOutcome) -> Any:
+        """Returns Optuna's finished trial, if the climb ends here."""
+        climb.climber = outcome.climber or climb.climber  # a copy, if it was on another machine
+        for verdict in () if outcome.climber else outcome.verdicts:
+            climb.climber.population.take(verdict)
+        return self.climbs.land(climb)
 
     def land(self, flight: Flight, outcome: TrialOutcome, has_gained: bool) -> None:
         self.flights.remove(flight)
@@ -289,16 +271,7 @@ class Dispatch:
             self._note_rung()
         for box in outcome.left if flight.boxes else ():
             self._frontier.add(box)
-        recipe: Recipe | None = flight.job.recipe
-        if recipe:
-            self._families.learn(
-                recipe, outcome.found[0].scores[0] if outcome.found else outcome.expected
-            )
-        elif flight.trial:
-            self.climbs.tell_sampler(flight.trial, outcome.verdicts)
-        elif flight.climb and outcome.climber:
-            flight.climb.climber = outcome.climber  # a copy, if it has been on another machine
-            self.climbs.give_back(flight.climb)
-        elif flight.climb:
-            flight.climb.climber.tell(self._assemblies, outcome.verdicts)
+        if recipe := flight.job.recipe:
+            score = outcome.found[0].scores[0] if outcome.found else outcome.expected
+            self._families.learn(recipe, score)
         self.planner.learn(flight.part, flight.job, outcome, flight.charged, has_gained)

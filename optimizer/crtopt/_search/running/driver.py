@@ -15,8 +15,10 @@ from crtopt._rational import Value, gap_between, rough
 from crtopt._search.designs.archive import Archive, Scores
 from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.space import Site
+from crtopt._search.guesses.climbs import SAMPLER
 from crtopt._search.proof.frontier import Frontier
 from crtopt._search.running.dispatch import Dispatch, Flight
+from crtopt._search.running.planner import PROOF
 from crtopt._search.running.pools import Pool, is_hard_to_feed
 from crtopt._search.running.progress import Forecast, Status
 from crtopt._search.running.state import Moment, State, Trial
@@ -53,7 +55,7 @@ class Search:
     def start_from(self, site: Site) -> None:
         """A design that the answer must not fall behind, and from which a climb starts."""
         self.assemblies.offer(self.archive, site)
-        self._dispatch.climbs.starts.append(site)
+        self._dispatch.climbs.start_from(site)
 
     def state(self) -> State:
         """The state as it would be if the trials in flight were lost."""
@@ -86,7 +88,7 @@ class Search:
         if self._state.has_skipped_runners_up or self.assemblies.study.lists_apart:
             return False
         planner = self._dispatch.planner
-        spent = max(self._state.work, planner.proof_seconds)
+        spent = max(self._state.work, planner.spent[PROOF])
         if self._settings.proves_list or (spent < _RANKING_SECONDS and not planner.is_long):
             return True
         return self._has_no_bounds  # then the best design rules out no more than the last does
@@ -232,9 +234,9 @@ class Search:
             self.assemblies.ledger.noisy |= outcome.noisy
             self.archive.widen(_FINALISTS)
         kept = outcome if flight.boxes else outcome._replace(left=())
-        trial = Trial(
-            flight.kind, flight.boxes, kept, time.monotonic() - self._origin, flight.job.ranks
-        )
+        ended = flight.climb and self._dispatch.land_climb(flight.climb, outcome)
+        kind, now = SAMPLER if ended else flight.kind, time.monotonic() - self._origin
+        trial = Trial(kind, flight.boxes, kept, now, flight.job.ranks, ended)
         has_gained = self._state.absorb(self.assemblies, self.archive, trial)
         self._dispatch.land(flight, outcome, has_gained)
         self._state.note(self._moment())

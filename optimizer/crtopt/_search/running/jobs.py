@@ -27,7 +27,6 @@ class Job(NamedTuple):
     most_seconds: float = math.inf  # by the clock, where estimates may be far off
     recipe: Recipe | None = None
     climber: Climber | None = None
-    is_steady: bool = False  # the climb goes by estimated work, and not by the clock
     sites: tuple[Site, ...] = ()
     rivals: tuple[Scores, ...] = ()  # which the single designs have to match
 
@@ -82,7 +81,7 @@ def _climbed(
     def is_over() -> bool:
         return stopped() or time.perf_counter() > deadline
 
-    work = climber.climb(assemblies, job.budget, is_over, job.is_steady)
+    work = climber.climb(assemblies, job.budget, is_over)
     archive, best = Archive(job.keep, job.known), climber.population.best()
     for entry in climber.population.entries:
         archive.offer(entry)

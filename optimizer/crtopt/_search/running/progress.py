@@ -12,7 +12,7 @@ from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.space import Box
 from crtopt._search.proof.fine_grids import is_pruned
 from crtopt._search.proof.forecast import Paths
-from crtopt._search.proof.pruning import seconds_left
+from crtopt._search.proof.pruning import Pace
 from crtopt._search.running.state import State
 
 _SAMPLING_SECONDS = 0.005
@@ -39,6 +39,7 @@ class Forecast:
         self._seconds_before = state.seconds
         self._evaluated_before = state.evaluated
         self._samples = collections.deque[float](maxlen=_MOST_SAMPLES)
+        self._pace = Pace(assemblies) if is_pruned(assemblies) else None
         self._generator = random.Random(0)
 
     def __call__(
@@ -49,8 +50,8 @@ class Forecast:
         `boxes` are all that are open, those with the workers too.
         """
         state, deadline = self._state, time.monotonic() + _SAMPLING_SECONDS
-        if is_pruned(self._assemblies):
-            seconds = seconds_left(self._assemblies, boxes, state.seconds)
+        if self._pace:
+            seconds = self._pace.seconds_left(boxes, state.seconds)
             done = min(0.99, state.seconds / (state.seconds + seconds + _SAMPLING_SECONDS))
             return done, seconds if seconds <= self._horizon else None
         samples, paths = self._samples, Paths(self._assemblies, boxes, rivals, self._generator)

@@ -1,7 +1,7 @@
 """Everything that a search needs to go on where it stopped."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from crtopt._rational import Value
 from crtopt._search.designs.archive import Archive, Entry
@@ -30,6 +30,7 @@ class Trial(NamedTuple):
     outcome: TrialOutcome
     seconds: float  # on the run's clock, when it ended
     ranks: bool = False  # its boxes were searched for runners-up too
+    sampled: Any = None  # Optuna's own trial, where this was the last leg of its climb
 
 
 @dataclass

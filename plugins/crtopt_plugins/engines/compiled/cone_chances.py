@@ -109,7 +109,12 @@ def judge_chance(
         gap = beyond / (least_error if beyond > 0 else most_error)
         is_counted = farthest**2 + max(gap, 0) ** 2 < cutoff**2
         if is_counted and _ROOM - gap < reach / most_error:
-            term = _near_end(max(nearest, ROUNDING), farthest + ROUNDING, gap) * least_error / reach * _ALLOWANCE
+            term = (
+                _near_end(max(nearest, ROUNDING), farthest + ROUNDING, gap)
+                * least_error
+                / reach
+                * _ALLOWANCE
+            )
             more = max(term * _INTEGRATED - work[_NEAR_END + 3, end], 0)
             total, centre, looks = total + more, centre + more, looks + 100
         if total * _SAFE > most:

@@ -37,10 +37,10 @@ from crtopt_plugins.engines.compiled.cone_rows import (
 _DEEPEST = 192  # lists of foldings; deeper cones share the last one
 _LONGEST_LIST = 1024
 _FEW_PLACES = 3.0  # a ratio this narrow is halved no further until the scale is fixed
-_WORTH_HALVING = 0.2  # of the widest ratio, for one that the best folding asks for
+_WIDE_SCALE = 0.25  # of the widest ratio: a wider scale is halved if the centre is a good design
+_WORTH_HALVING = 0.5  # of the widest ratio, for one that the best folding asks for
 _MOST_SOURCES = 32
 
-TUNE=[3,.2,4]
 _own = threading.local()
 
 
@@ -53,7 +53,6 @@ def prune(grid: FineGrid, cones: Rows, steps: int, most: int) -> tuple[Rows, Row
     stack[: len(cones)] = cones
     found, depths = np.zeros((most, size)), np.zeros(len(stack), dtype=np.int64)
     work = np.zeros((WORK_ROWS + 3 * _MOST_SOURCES, max(size, _MOST_SOURCES)))
-    work[19,:3]=TUNE
     top, hits, done = prune_cones(grid, stack, depths, len(cones), _own.lists, work, found, steps)
     return stack[:top], found[:hits].astype(np.int64), done
 
@@ -214,14 +213,14 @@ def _halve(
             axis, widest = i, width
     if wanted >= 0 and wanted != anchor and cone[FIRST, wanted] < cone[LAST, wanted]:
         width = cone[MOST, wanted] / cone[LEAST, wanted] - 1
-        axis = wanted if width > work[19,1] * widest else axis
+        axis = wanted if width > _WORTH_HALVING * widest else axis
     scale = work[HIGH, anchor]
     has_scale = cone[FIRST, anchor] < cone[LAST, anchor]
     if has_scale:
         places = place_of(grid.axes, axis, cone[MOST, axis] * scale)
         places -= place_of(grid.axes, axis, cone[LEAST, axis] * scale)
-        is_wide = scale / work[LOW, anchor] - 1 > widest / work[19,2]
-        if places < work[19,0] or (centre_passes and is_wide):
+        is_wide = scale / work[LOW, anchor] - 1 > _WIDE_SCALE * widest
+        if places < _FEW_PLACES or (centre_passes and is_wide):
             axis = anchor
     for copy in range(top + 1, top + 3):
         for row in range(len(cone)):
