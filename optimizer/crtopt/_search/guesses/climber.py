@@ -30,10 +30,11 @@ from crtopt._search.proof.explorer import Explorer
 from crtopt._search.sweeps.screen import Screen
 from crtopt._search.sweeps.sweep import Sweep
 
-_STEP_SECONDS = 0.004  # to sift a batch, to value what is left of it, or to sweep a box
-_OVERRUN = 6  # a sweep that takes so many steps is dropped
+_STEP_SECONDS = 0.004  # to sift a batch, and twice that to value what is left of it
+_SWEEP_SECONDS = 0.015  # for a box; one that takes twice as long is dropped
 _FEWEST, _MOST = 64, 8192  # designs in a batch
 _LARGEST_BOX = 1e9  # designs
+_HASH_BASE = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio: odd, and its multiples spread evenly
 _NEAR_MISSES = 4  # designs that are valued only to learn how far they miss a limit
 
 
@@ -58,21 +59,23 @@ class Climber:
             started = self._now()
             if sweeps and swept < bred and (self.population.entries or assemblies.study.length):
                 explorer = Explorer(assemblies, self.population, stopped, self._deadline())
-                explorer.exhaust([self._box(assemblies)], _OVERRUN * _STEP_SECONDS)
+                explorer.exhaust([self._box(assemblies)], 2 * _SWEEP_SECONDS)
                 self._work += explorer.work
                 self.guessed += explorer.evaluated
-                self._volume = _resized(self._volume, self._now() - started, _LARGEST_BOX)
-                swept += max(self._now() - started, _STEP_SECONDS / _OVERRUN)
+                self._volume = _resized(
+                    self._volume, (self._now() - started) / _SWEEP_SECONDS, _LARGEST_BOX
+                )
+                swept += max(self._now() - started, _STEP_SECONDS / 4)
             else:
                 self._breed(assemblies, stopped)
-                bred += max(self._now() - started, _STEP_SECONDS / _OVERRUN)
+                bred += max(self._now() - started, _STEP_SECONDS / 4)
         return bred + swept
 
     def _now(self) -> float:
         return self._work if self.is_steady else time.perf_counter()
 
     def _deadline(self) -> float:
-        return math.inf if self.is_steady else time.perf_counter() + _OVERRUN * _STEP_SECONDS
+        return math.inf if self.is_steady else time.perf_counter() + 2 * _SWEEP_SECONDS
 
     def _breed(self, assemblies: Assemblies, stopped: Callable[[], bool]) -> None:
         population, each = self.population, assemblies.timing(assemblies.cheapest(self.shape))
@@ -96,38 +99,46 @@ class Climber:
         genes, started = assemblies.kept(Genes, self.shape), self._now()
         screen, drawn = self._screen(assemblies, genes), self._bred(genes, int(self._brood))
         self.guessed += len(drawn)
-        left = screen.sift(drawn)
+        left = screen.sift(self._unseen(drawn))
         self._work += screen.work
-        self._brood = _resized(self._brood, self._now() - started, _MOST)
+        self._brood = _resized(self._brood, (self._now() - started) / _STEP_SECONDS, _MOST)
         if genes.criteria.opaque and len(left) > 2 * count:  # only values can tell them apart
             self._brood = max(len(drawn) / 2, _FEWEST)
-        elif genes.criteria.opaque and len(left) < count and self._can_list(assemblies):
-            left = screen.sift(np.concatenate([left.picks, self._listed(assemblies, genes)]))
+        elif genes.criteria.opaque and len(left) < count / 4 and self._can_list(assemblies):
+            listed = self._unseen(self._listed(assemblies, genes))[: 2 * count]
+            left = screen.sift(np.concatenate([left.picks, listed]))
         # What the estimates like best is what an opaque limit is likeliest to forbid.
         if len(genes.criteria.goals) == 1 and not (
             genes.criteria.opaque and self._random.integers(2)
         ):
             left.put_best_first()
-        if found := self._unseen(genes, left.picks, count, is_taken):
+        if found := self._new(genes, left.picks, count, is_taken):
             return {site: left.best_case(row) for site, row in found.items()}
         misses = drawn[:0] if self.population.entries else nearest_first(genes, drawn)
-        nearest = self._unseen(genes, misses, min(count, _NEAR_MISSES), is_taken)
+        nearest = self._new(genes, self._unseen(misses), min(count, _NEAR_MISSES), is_taken)
         return dict.fromkeys(nearest, _unbounded(genes))
 
     def _screen(self, assemblies: Assemblies, genes: Genes) -> Screen:
         timing = assemblies.timing(genes.criteria.assembly)
         return Screen(genes, timing, self.population, _unbounded(genes))
 
-    def _unseen(
+    def _unseen(self, rows: Rows) -> Rows:
+        """Each once."""
+        firsts = dict(zip(_hashes(rows), range(len(rows)), strict=True))
+        unseen: Rows = rows[[row for key, row in firsts.items() if key not in self._seen]]
+        return unseen
+
+    def _new(
         self, genes: Genes, rows: Rows, count: int, is_taken: Callable[[Site], bool]
     ) -> dict[Site, int]:
-        """The first designs that have not been proposed before, and their rows."""
-        if len(self._seen) > _OVERRUN * _MOST:
+        """The first designs that have not been proposed in any order, and their rows."""
+        if len(self._seen) > 8 * _MOST:
             self._seen.clear()
         found: dict[Site, int] = {}
-        for number, row in enumerate(rows[: 2 * _FEWEST + 8 * count].tolist()):
-            if len(found) < count and (key := hash((*row,))) not in self._seen:
-                if hash(site := genes.site(row)) not in self._seen and not is_taken(site):
+        for number, key in enumerate(_hashes(rows[: _FEWEST + 4 * count])):
+            if len(found) < count:
+                site = genes.site(rows[number].tolist())
+                if hash(site) not in self._seen and not is_taken(site):
                     found[site] = number
                 self._seen.update((key, hash(site)))
         return found
@@ -149,7 +160,7 @@ class Climber:
         """The designs of a box that an engine finds safe enough, in a random order."""
         box, started = self._box(assemblies), self._now()
         criteria, timing = assemblies.of(box.assembly), assemblies.timing(box.assembly)
-        tables, last = Tables(criteria, box), self._work + _OVERRUN * _STEP_SECONDS
+        tables, last = Tables(criteria, box), self._work + 2 * _SWEEP_SECONDS
         aim = Screen(tables, timing, self.population, _unbounded(genes)).aim
         sweep, picks = Sweep(tables, timing, aim, None), [np.zeros((0, genes.space.size), np.int64)]
         for part in () if sweep.lists_all() else sweep.parts():
@@ -157,7 +168,9 @@ class Climber:
             self._work += part.seconds
             if self._work > last:
                 break
-        self._volume = _resized(self._volume, self._now() - started, _LARGEST_BOX)
+        self._volume = _resized(
+            self._volume, (self._now() - started) / _SWEEP_SECONDS, _LARGEST_BOX
+        )
         points = as_rows([box.low], len(box.low), extent(genes.tops))
         points = points + tables.at_least_tau(np.concatenate(picks))
         if self.shape:
@@ -176,10 +189,15 @@ class Climber:
         return box_around(site, space, self._volume, bool(frees_tau), self._random)
 
 
-def _resized(size: float, seconds: float, most: float) -> float:
-    """Of a batch or a box that took so many seconds, so that the next one takes a step."""
-    factor = min(max(_STEP_SECONDS / (seconds or math.ulp(1)), 1 / 4), 4)
-    return min(max(size * factor, _FEWEST), most)
+def _resized(size: float, share: float, most: float) -> float:
+    """Of a batch or a box that took this share of its time, so that the next one takes it all."""
+    return min(max(size / min(max(share, 1 / 4), 4), _FEWEST), most)
+
+
+def _hashes(rows: Rows) -> list[int]:
+    """A polynomial in each row's genes, which is meant to wrap around at 64 bits."""
+    words = (rows % _HASH_BASE if rows.dtype == object else rows).astype(np.uint64)
+    return list((words @ np.full(rows.shape[1], _HASH_BASE, dtype=np.uint64).cumprod()).tolist())
 
 
 def _unbounded(genes: Genes) -> Scores:

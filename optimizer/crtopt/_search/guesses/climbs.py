@@ -28,8 +28,7 @@ if TYPE_CHECKING:
 
 SAMPLER, POLISH, ROAM = "sampler", "polish", "roam"
 
-LEGS = 12  # of a climb in one job at most; with a trial count, also the opaque values in one
-_LEGS_PER_TRIAL = 2  # after the first, on average: the pruner lets the earliest trials all go on
+_PACE = 4.5  # trials a second at least, since the pruner lets the earliest ones all go on
 _POLISHED, _ROAMING = 16, 4  # designs that a climb keeps: few settle fast, many find deeper optima
 
 
@@ -47,7 +46,7 @@ class Climbs:
         self._sampler = sampler
         self._plain: Iterator[tuple[Shape, Rows]] = plain_designs(assemblies)
         self.resting: list[Climb] = []
-        self._spare_legs = 0
+        self._asked = 0
         self.is_exhausted = False  # the sampler has nothing more to suggest
 
     @functools.cached_property
@@ -61,14 +60,14 @@ class Climbs:
         start = self._assemblies.kept(Genes, shape).rows_of([site])
         self._plain = itertools.chain([(shape, start)], self._plain)
 
-    def of_sampler(self) -> Climb:
-        """One that the pruner has let go on, unless those have had their share. Else a new one."""
+    def of_sampler(self, seconds: float) -> Climb:
+        """One that the pruner has let go on, or a new trial if those are few for these seconds."""
         waiting = [own for own in self.resting if own.trial]
-        if waiting and (self._spare_legs > 0 or self.is_exhausted):
+        is_behind = self._asked < _PACE * seconds and not self._assemblies.ledger.is_slow()
+        if waiting and (self.is_exhausted or not is_behind):
             self.resting.remove(climb := min(waiting, key=lambda own: own.legs))
-            self._spare_legs -= min(climb.legs, LEGS)
             return climb
-        self._spare_legs = min(self._spare_legs + _LEGS_PER_TRIAL, LEGS**2)
+        self._asked += 1
         trial, shape, start = self.sampling.ask()
         return Climb(Climber(shape, _ROAMING, self._random.getrandbits(63), start), trial)
 

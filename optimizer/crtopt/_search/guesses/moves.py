@@ -29,7 +29,7 @@ class Moves:
 
     def varied(self, members: Rows, count: int) -> Rows:
         """Plain steps do most of the work. The others follow ridges that run across the axes."""
-        moves = [self.step] * 3 + [self.trade, self.drift, self.zoom, self.difference]
+        moves = [self.step] * 4 + [self.trade, self.drift, self.zoom, self.difference, self.cross]
         parents = selected(members, count, self._random)
         parts = zip(moves, np.array_split(parents, len(moves)), strict=True)
         steps = np.concatenate([move(part, members) for move, part in parts])
@@ -79,6 +79,13 @@ class Moves:
         one, other = members[self._random.integers(len(members), size=(2, len(parents)))]
         factors = self._random.choice([1 / 2, 1, 2], (len(parents), 1))
         return self._shaken((one - other).astype(float) * factors)
+
+    def cross(self, parents: Rows, members: Rows) -> Rows:
+        """Each gene from either of two members."""
+        mates = members[self._random.integers(len(members), size=len(parents))]
+        return np.where(self._random.integers(2, size=parents.shape), mates - parents, 0).astype(
+            float
+        )
 
     def _sizes(self, longest: Rows) -> Rows:
         """From 1 to `longest` either way, with each order of size equally likely."""

@@ -14,7 +14,7 @@ from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.criteria import Criteria
 from crtopt._search.designs.space import Box, Site
 from crtopt._search.designs.trimming import trimmed
-from crtopt._search.guesses.climbs import LEGS, POLISH, ROAM, SAMPLER, Climb, Climbs
+from crtopt._search.guesses.climbs import POLISH, ROAM, SAMPLER, Climb, Climbs
 from crtopt._search.guesses.recipes import Families, recipes, scope_of, wants_range
 from crtopt._search.proof.frontier import Frontier
 from crtopt._search.proof.ladder import Ladder
@@ -30,6 +30,7 @@ _TRIAL_SECONDS = 0.12
 _LONGEST_TRIAL = 5.0
 _SHORT_TRIALS = 24  # the first so many are shorter, and after so many seconds they grow
 _OVERRUN = 3  # a trial that takes this many times its share hands the rest back
+_LEGS = 6  # of a climb in one trial at most; with a trial count, also its opaque values
 _SPARE = 1.5  # a trial lasts so many times as long as it takes to feed all workers once
 _SENDING_SECONDS = 0.015  # of Dask's client and scheduler, for one trial
 _FEWEST_ROUNDS = 5  # of trials in a search, since those that its end cuts off are lost
@@ -217,19 +218,23 @@ class Dispatch:
     def _launch_climb(self, pool: Pool, part: str, seconds: float) -> None:
         """A climb's legs double, up to a whole trial."""
         assemblies, climbs = self._assemblies, self.climbs
-        climb = climbs.of_sampler() if part == SAMPLER else climbs.polishing(self._archive)
-        legs = min(climb.legs or 1, LEGS)
+        climb = (
+            climbs.of_sampler(self.planner.landed())
+            if part == SAMPLER
+            else climbs.polishing(self._archive)
+        )
+        legs = min(climb.legs or 1, _LEGS)
         climb.legs += legs
         climb.climber.is_steady = self.planner.is_steady
         # Slow values are handed out from here, so that no two workers get the same design.
         if not (assemblies.sample.opaque if self._settings.trials else assemblies.ledger.is_slow()):
-            seconds *= 1 if is_hard_to_feed(pool) else legs / LEGS
+            seconds *= 1 if is_hard_to_feed(pool) else legs / _LEGS
             job = self._job(budget=seconds, climber=climb.climber)
             job = job._replace(most_seconds=self._most_seconds(seconds))
             self._fly(pool, part, seconds, job, climb=climb)
             return
         each = assemblies.timing(assemblies.sample.assembly).entry(False)
-        count = LEGS if self._settings.trials else math.ceil(legs / LEGS * _TRIAL_SECONDS / each)
+        count = _LEGS if self._settings.trials else math.ceil(legs / _LEGS * _TRIAL_SECONDS / each)
         sites = tuple(climb.climber.proposals(assemblies, count, self._is_taken))
         if len(self._asked) > _MOST_ASKED:
             self._asked.clear()

@@ -19,8 +19,8 @@ PROOF, FAMILY, LADDER = "proof", "family", "gap"
 
 
 # The weights with which the parts share the time. The sampler's is 1.
-_PROOF_IN_SIGHT, _PROOF_FAR_OFF, _NO_PROOF = 30, 2, 0.05
-_POLISHING, _FAMILIES, _RUNGS = 0.4, 0.1, 0.2
+_PROOF_IN_SIGHT, _PROOF_FAR_OFF, _NO_PROOF = 20, 1.5, 0.05
+_POLISHING, _FAMILIES, _RUNGS = 0.7, 0.1, 0.2
 _GAINER = 1.5  # on top, for the part that made the latest gain, until the time has doubled
 
 _IN_SIGHT, _FAR_OFF = 1.5, 20  # the proof needs at most so many times the seconds that are left
@@ -72,7 +72,7 @@ class Planner:
         self.spent[part] += cost
         self._clock_seconds += outcome.seconds
         if has_gained:
-            self._gainer = POLISH if part == PROOF and self._pace else part, self.landed()
+            self._gainer = POLISH if part == PROOF else part, self.landed()
         if part == PROOF:
             self._proof_designs += outcome.evaluated
             self._settled_designs += max(self._designs(job.boxes) - self._designs(outcome.left), 0)
