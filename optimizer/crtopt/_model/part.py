@@ -10,6 +10,7 @@ class Part(Mapping[str, Any]):
     def __init__(self, columns: Mapping[str, Any]) -> None:
         self._columns = dict(columns)
         self.name: str = columns["name"]
+        self.blanks: tuple[str, ...] = ()  # keys that other parts of its file have
 
     def __getitem__(self, column: str) -> Any:
         try:

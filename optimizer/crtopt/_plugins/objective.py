@@ -103,6 +103,7 @@ class Objective(ABC):
 
     # These say how a study is read, and how work is shared out. So does `seconds`.
     needs_tau: bool = False  # gives no reason for a larger τ, so it cannot choose one
+    needs_price: bool = False  # as a goal or limit, it refuses parts that have no prices
     takes_lost: bool = False  # `__init__` takes `lost`, a number of channels; set from its keys
     ranges_per_value: int = 0  # about how many ranges one value takes
 

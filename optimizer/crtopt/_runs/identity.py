@@ -62,6 +62,8 @@ def outdated_before_format_5(study: Study) -> str | None:
     """Why the proof in an older folder cannot go on."""
     if has_drift(study):
         return "it was searched before drift counted as a bias"
+    if any(own.is_read_anew for own in study._catalogues):
+        return "a catalogue was read as other parts back then"
     if slots_may_have_moved(study):
         return "its format does not keep the order of a channel's slots"
     kinds = (study._objectives[name] for name in objective_names(study.goals, study.limits))

@@ -17,7 +17,7 @@ from crtopt._model.part import Part
 from crtopt._model.sigma import CombinedSigma, Sigma
 from crtopt._model.sigma_table import SigmaTable
 from crtopt._rational import Amount, Number, non_negative, positive, tidy, unit_key, whole
-from crtopt._study.catalogue import Offer, read_slots
+from crtopt._study.catalogue import Catalogue, Offer, read_slots
 from crtopt._study.fields import Fields
 from crtopt._study.moduli import SETTINGS, on_circle, read_axis, read_constant, read_moduli, set_by
 from crtopt._study.noise import Fetch, read_noise
@@ -41,6 +41,7 @@ class Frame(NamedTuple):
     noise_factor: Number
     chooses_tau: bool  # some goal or limit pays for a larger τ
     fetch: Fetch
+    catalogues: list[Catalogue]  # those that have been read so far
     may_omit_tau: Callable[[bool], bool]  # nothing depends on it; it is told whether σ is given
 
 
@@ -82,6 +83,7 @@ class _Table:
         self._fields, self._frame = fields, frame
         self.copies = _read_copies(fields)
         self._slots = read_slots(fields, frame.fetch)
+        frame.catalogues.extend(slot.catalogue for slot in self._slots if slot.catalogue)
         self._set_by, self.moduli = self._read_moduli()
         if frame.domain.circular and frame.domain.length:
             self.moduli = on_circle(self.moduli, frame.domain.length, fields.place)
@@ -158,6 +160,7 @@ class _Table:
                     f"{self._slots[0].offers[0].at('modulus')}: is missing, and {fields.place} "
                     "has none either. Give the channel, or the parts of one slot, a modulus, a "
                     "count or a frequency."
+                    + "".join(f"\n{own.catalogue.advice}" for own in self._slots if own.catalogue)
                 )
             return set_by(fields), read_moduli(fields, study)
         slot, key = giving[-1], giving[-1].setting or ""

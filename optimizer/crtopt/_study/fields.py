@@ -37,8 +37,19 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
         raise InputError(f"{name}: is not valid TOML: {error}: {line[:80]!r}. {hint}") from None
 
 
+class FileName(str):
+    """Stands in a study's content for a table that is kept under another name, or is no file."""
+
+    origin = "the DataFrame"
+    data: bytes | None = None
+
+
 def storable(value: Any) -> Any:
     """A copy of a study's content that TOML can hold without loss."""
+    if hasattr(value, "to_csv") and hasattr(value, "columns"):
+        table = FileName(FileName.origin)
+        table.data = value.to_csv(index=any(value.index.names), lineterminator="\n").encode()
+        return table
     if isinstance(value, Mapping):
         return {str(key): storable(item) for key, item in value.items() if item is not None}
     if isinstance(value, str | bool | Decimal):

@@ -9,7 +9,7 @@ from crtopt._errors import InputError, OutOfReachError, unknown_name
 from crtopt._model.axes import Axis
 from crtopt._model.errors import Coupling
 from crtopt._rational import Number, exact
-from crtopt._study.catalogue import Offer, read_offers
+from crtopt._study.catalogue import Catalogue, Offer, read_offers
 from crtopt._study.fields import Fields
 from crtopt._study.noise import Fetch
 from crtopt._study.stated import read_stated
@@ -24,6 +24,7 @@ class SharedTable(NamedTuple):
     name: str
     fields: Fields
     offers: list[Offer]  # empty if it has no parts
+    catalogue: Catalogue | None
 
     def states(self, key: str) -> bool:
         return key in self.fields or any(key in offer.part for offer in self.offers)
@@ -63,10 +64,12 @@ def _read_table(name: str, table: object, place: str, fetch: Fetch) -> SharedTab
             f"{fields.at('tau')}: must be one size, got {fields.get('tau')!r:.60}. To choose among "
             "sizes, list them as parts."
         )
-    offers: list[Offer] = []
+    offers, catalogue = list[Offer](), None
     if "parts" in fields:
-        fields.table["parts"], offers = read_offers(fields.get("parts"), fields.at("parts"), fetch)
-    found = SharedTable(name, fields, offers)
+        fields.table["parts"], offers, catalogue = read_offers(
+            fields.get("parts"), fields.at("parts"), fetch
+        )
+    found = SharedTable(name, fields, offers, catalogue)
     if not any(map(found.states, _SIZES)):
         raise InputError(f"{place}: needs tau, sigma or drift. Add, for example, tau = 0.1.")
     return found

@@ -30,11 +30,13 @@ from crtopt._study.aims import (
     read_parameters,
     read_settings,
 )
+from crtopt._study.catalogue import Catalogue, check_currencies
 from crtopt._study.channel import Frame, read_kinds
-from crtopt._study.fields import TOP_KEYS, Fields, parse_toml, read_error_model, storable
+from crtopt._study.fields import TOP_KEYS, Fields, FileName, parse_toml, read_error_model, storable
 from crtopt._study.shared import read_shared
 from crtopt._words import counted, series
 
+_MOST_BYTES = 64 << 20  # of a catalogue or a noise file
 _MOST_SHAPES = 4096  # twelve channels that may each be left out
 
 
@@ -58,6 +60,7 @@ class Study(Question):
     _files: Mapping[str, bytes] = field(default_factory=dict, compare=False, repr=False)
     _own: Mapping[str, type[Objective]] = field(default_factory=dict, compare=False, repr=False)
 
+    _catalogues: tuple[Catalogue, ...] = field(default=(), compare=False, repr=False)
     _folder: Path = field(default=Path(), compare=False, repr=False)  # of its files
 
     def __repr__(self) -> str:
@@ -119,8 +122,10 @@ class Study(Question):
         known = {**registry().objectives, **own}
 
         def fetch(file: str) -> tuple[str, bytes]:
-            data = stored.get(file) or read_bytes(folder / file.replace("\\", "/"), 1 << 26)
-            kept_as = f"data/{hashlib.sha256(data).hexdigest()[:16]}.txt"
+            data = getattr(file, "data", None) or stored.get(file)
+            data = data or read_bytes(folder / file.replace("\\", "/"), _MOST_BYTES)
+            kept_as = FileName(f"data/{hashlib.sha256(data).hexdigest()[:16]}.txt")
+            kept_as.origin = getattr(file, "origin", file)
             files[kept_as] = data
             return kept_as, data
 
@@ -140,10 +145,12 @@ class Study(Question):
         start = exact(fields.get("start", 0), fields.at("start"))
         if start and not wrap:
             raise InputError(f"{fields.at('start')}: needs wrap = true, or must be 0.")
+        shared = read_shared(fields, wrap, fetch)
         frame = Frame(
             study=fields,
             domain=Domain(length, start, wrap, circular),
-            shared=read_shared(fields, wrap, fetch),
+            shared=shared,
+            catalogues=[table.catalogue for table in shared if table.catalogue],
             noise_factor=positive(fields.get("noise_factor", 1), fields.at("noise_factor")),
             chooses_tau=pays_for_tau(goals, limits, known),
             fetch=fetch,
@@ -152,6 +159,7 @@ class Study(Question):
             ),
         )
         kinds = read_kinds(tables, frame)
+        check_currencies(frame.catalogues)
         builds = [build for kind in kinds for build in kind.builds]
         if "wrap" not in fields and not wrap:
             _warn_of_phases(builds, tables, name)
@@ -184,6 +192,7 @@ class Study(Question):
             _content=content,
             _files=files,
             _own=own,
+            _catalogues=tuple(dict.fromkeys(frame.catalogues)),
             _folder=folder,
         )
         axes = {id(axis): axis for build in builds for axis in (build.moduli, build.taus)}

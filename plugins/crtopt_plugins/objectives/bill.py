@@ -29,6 +29,7 @@ class _ChannelSum(Objective):
 class PriceSum(_ChannelSum):
     name = "price_sum"
     summary = "the price of all channels and their parts"
+    needs_price = True
 
     def term(self, channel: int, modulus: Number, tau: Number) -> Number:
         """The channels pay equal parts of what the shared errors cost."""

@@ -98,6 +98,9 @@ class Describer:
         return self._second
 
 
+RESTS_ON_BLANK = "The best design rests on a blank cell"
+
+
 def _own_sensor(criteria: Criteria, design: Candidate, reach: Number) -> SensorData | None:
     study, whole = criteria.study, _on_grid(criteria, design)
     is_short = (
@@ -116,7 +119,14 @@ def _own_sensor(criteria: Criteria, design: Candidate, reach: Number) -> SensorD
 
 def assumptions(criteria: Criteria, best: Design | None = None) -> tuple[str, ...]:
     study = criteria.study
-    sentences = [criteria.call(name, "assumes") for name in criteria.objectives]
+    sentences = [
+        f"{RESTS_ON_BLANK}: {part.name} has no {' and no '.join(part.blanks)}, which counts as 0."
+        for channel in (study.channels if best else ())
+        for part in (*(part for _, part in channel.parts), *(own.part for own in channel.shared))
+        if part and part.blanks
+    ]
+    sentences += [own.summary for own in study._catalogues]
+    sentences += [criteria.call(name, "assumes") for name in criteria.objectives]
     if lossy := [name for name, lost in losses(criteria).items() if lost]:
         rest = "the length and all" if study.length else "all"
         sentences += [f"Apart from {' and '.join(lossy)}, {rest} figures need every channel."]

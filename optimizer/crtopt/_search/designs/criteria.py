@@ -71,6 +71,24 @@ def check_names(study: Study) -> None:
         if name not in study._objectives:
             error = unknown_name(place, "objective", name, study._objectives)
             raise InputError(f"{error} If a plugin provides it, install that or pass --plugin.")
+        if place != "objective" and study._objectives[name].needs_price:
+            _check_prices(study, name)
+
+
+def _check_prices(study: Study, name: str) -> None:
+    for own in study._catalogues:
+        if own.likely_price:
+            raise InputError(
+                f"{name}: needs prices, but no part of {own.file} has one. The likely column is "
+                f"{own.likely_price!r}.\n{own.advice}"
+            )
+    has_price = any(
+        build.price is not None or any(error.price for error in build.shared)
+        for build in study.builds
+    )
+    if not has_price and any(build.parts for build in study.builds):
+        advice = "".join(f"\n{own.advice}" for own in study._catalogues)
+        raise InputError(f"{name}: needs prices, but no part has one. Add a column price.{advice}")
 
 
 _signature = functools.lru_cache(maxsize=256)(inspect.signature)
