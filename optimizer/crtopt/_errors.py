@@ -12,6 +12,10 @@ class InputError(CrtoptError, ValueError):
     """A value, key or file breaks a rule."""
 
 
+class FaultList(InputError):
+    """Bad input whose message has several lines."""
+
+
 class OutOfReachError(CrtoptError):
     """The problem is valid, but past a stated limit or too slow to answer."""
 

@@ -178,7 +178,9 @@ def test_a_fault_is_named(text, table, message, read):
 
 def test_the_table_that_a_refusal_offers_works(tmp_path):
     (tmp_path / "t.csv").write_bytes((DATA / "crystals.csv").read_bytes())
-    with pytest.raises(crtopt.InputError, match="The columns of t.csv are: Order Code") as refusal:
+    with pytest.raises(
+        crtopt.InputError, match=r"The columns of t\.csv are: Order Code"
+    ) as refusal:
         crtopt.Study.from_dict(keys("t.csv"), tmp_path)
     table = str(refusal.value).partition("check it:")[2]
     start = 'minimize = "price_sum"\nlength = 1\nwrap = true\nconstant = 150\n[[channel]]\ntau = 0'

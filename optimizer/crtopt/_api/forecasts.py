@@ -1,15 +1,15 @@
 """What the built-in objectives expect of one design under Gaussian noise."""
 
 import contextlib
-from dataclasses import replace
 from typing import NamedTuple
 
 from crtopt._analysis.figures import figure
-from crtopt._analysis.ranges import sensor_range, worst_loss
+from crtopt._analysis.ghosts import searched
+from crtopt._analysis.ranges import worst_loss
 from crtopt._errors import InputError, OutOfReachError
 from crtopt._model.sensor import SensorData
 from crtopt._plugins.grid import scaled
-from crtopt._rational import Number, common_period, positive
+from crtopt._rational import Number, positive
 
 
 class NoiseReport(NamedTuple):
@@ -30,11 +30,9 @@ def explain_noise(sensor: SensorData) -> NoiseReport:
     moduli = sensor.moduli
     noiseless = scaled(moduli, (0,) * len(moduli), True, (), sensor.circular, sensor.circle)
     reach = noiseless.back(worst_loss(noiseless, sensor.domain.untrusted)[0])
-    length = sensor.span or (sensor.tau and sensor_range(sensor)) or common_period(moduli)
-    searched = replace(sensor, wrap=True, length=length)
-    return NoiseReport(
-        reach, length, float(figure(searched, "precision")), nearest_failure(searched)
-    )
+    sensor = searched(sensor)
+    precision = float(figure(sensor, "precision"))
+    return NoiseReport(reach, sensor.length or 0, precision, nearest_failure(sensor))
 
 
 def nearest_failure(sensor: SensorData) -> float | None:

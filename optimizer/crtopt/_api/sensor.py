@@ -20,7 +20,9 @@ from crtopt._rational import Number, Numeric, common_scale, show_all
 from crtopt._words import series
 
 if TYPE_CHECKING:
+    from crtopt._analysis.ghosts import Failures
     from crtopt._analysis.region import TolerableRegion
+    from crtopt._analysis.stack import StackRow
     from crtopt._analysis.tradeoff import Staircase
     from crtopt._api.allocate import Allocation
     from crtopt._api.forecasts import NoiseReport
@@ -280,6 +282,35 @@ class Sensor(SensorData):
         from crtopt._api.forecasts import explain_noise
 
         return explain_noise(self)
+
+    def failures(self) -> Failures | None:
+        """Where least squares goes wrong. None with no σ, or if that is out of reach.
+
+        It has the `average` and the `worst` failure rate, a `worst_value`, and the `ghosts`, each
+        with its `offset`, its `distance` in σ and its `chance`.
+
+        Example:
+            >>> ghost = crtopt.Sensor.of((6, 10), sigma=0.3, circular=True).failures().ghosts[0]
+            >>> round(ghost.offset), round(ghost.distance, 1)
+            (11, 4.7)
+        """
+        from crtopt._analysis.ghosts import failures
+
+        return failures(self)
+
+    def stack(self) -> tuple[StackRow, ...]:
+        """Each error's `name`, and the `share` that it takes of the room between two foldings.
+
+        The shares add up to 1 / safety factor. It needs a τ and a length, and is otherwise empty.
+
+        Example:
+            >>> sensor = crtopt.Sensor.of((40, 44), tau=(1, 0.5), length=400, wrap=True)
+            >>> [str(row.share) for row in sensor.stack()]
+            ['1/2', '1/4']
+        """
+        from crtopt._analysis.stack import stack
+
+        return stack(self)
 
     def margin(self, engine: str = "auto") -> Admissibility:
         """Whether the length is safe (`admissible`), and the `margin` if errors do not wrap.

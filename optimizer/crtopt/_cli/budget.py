@@ -11,7 +11,6 @@ from crtopt._cli.sensor_flags import DESIGN, FAULTS, SensorFlags
 from crtopt._errors import InputError, OutOfReachError
 from crtopt._output import budgets as words
 from crtopt._output.error_unit import ErrorUnit
-from crtopt._output.number_text import gave_share
 from crtopt._output.sensors import budget_note
 from crtopt._rational import Number, Value, json_value, plain, show, spell
 
@@ -20,13 +19,6 @@ if TYPE_CHECKING:
     from crtopt._api.allocate import Allocation
 
 _Whole = Annotated[bool, opt.switch("--all", "Do not cut long lists short.", opt.OUTPUT_TOPIC)]
-
-
-def _unit(sensor: "crtopt.Sensor", *given: str | None) -> ErrorUnit:
-    """That of the sizes on the command line, or else of the τ in the sensor's file."""
-    if not any(given) and all(map(gave_share, sensor.channels)):
-        return ErrorUnit(sensor.moduli, "%")
-    return ErrorUnit.of(sensor.moduli, *given)
 
 
 def tradeoff(
@@ -62,7 +54,7 @@ def tradeoff(
         raise InputError(
             "-D: goes with --circular or --drift here. Add one of those, or leave -D out."
         )
-    unit = _unit(sensor, ratio)
+    unit = ErrorUnit.asked(sensor, ratio)
     sensor = sensor.replace(tau=ratio)
     stairs = sensor.tradeoff(ratio, engine=engine, resolution=resolution, max_tau=max_tau)
     if as_json:
@@ -107,7 +99,7 @@ def region(
     crtopt region -m 17,19,23 -D 720 --wrap --resolution 0.1deg
     """
     sensor = flags.sensor(tau, cap)
-    unit = _unit(sensor, resolution, tau, cap)
+    unit = ErrorUnit.asked(sensor, resolution, tau, cap)
     found = sensor.tolerable_region(engine=engine, cap=cap, resolution=resolution)
     if tau is None or any(sensor.drift):
         bounds = sensor.replace(tau=tau).tau  # with the drift
@@ -191,14 +183,22 @@ def allocate(
         best = sensor.allocate(
             **options, sigma=flags.sigma, resolution=resolution, seconds=seconds, engine=engine
         )
-    unit = _unit(sensor, resolution, tau, flags.sigma, cap)
+    unit = ErrorUnit.asked(sensor, resolution, tau, flags.sigma, cap)
+    from crtopt._analysis.stack import stack_json
+    from crtopt._output import limits
+
+    own = [tau - drift for tau, drift in zip(best.tau or (), sensor.drift_errors, strict=False)]
+    rows = sensor.replace(tau=own).stack() if best.tau and min(own) >= 0 else ()
     if as_json:
-        print_json(_allocation_json(best))
+        print_json(_allocation_json(best) | ({"stack": stack_json(rows)} if rows else {}))
     if best.tau is None:
         (remark if as_json else say)(_why_none(best, sensor))
         raise Exit(1)
     if not as_json:
         say(*words.allocation(best, sensor, unit))
+        if rows:
+            say("", limits.stack_sentence(rows))
+            print(limits.stack_table(rows, unit, sensor.unit))
     elif not any(best.equal_tau or ()):
         remark(words.budget_steps(best, unit))
 

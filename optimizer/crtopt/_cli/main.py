@@ -19,7 +19,7 @@ import crtopt
 from crtopt._cli import budget, calibrate, decode, engines, export, optimize, ranges, runs, simulate
 from crtopt._cli.console import PatientOutput, abandon_stdout, lose_no_text, remark
 from crtopt._cli.options import Plugins, as_command
-from crtopt._errors import CrtoptError, InputError
+from crtopt._errors import CrtoptError, FaultList, InputError
 from crtopt._files.writing import is_closed_pipe
 
 _NO_MEMORY = "there is not enough memory for this input. Give a part of it."
@@ -175,7 +175,10 @@ def main() -> None:
     try:
         _run()
     except CrtoptError as error:
-        remark(f"error: {error}")
+        for line in (
+            f"error: {error}".split("\n") if isinstance(error, FaultList) else [f"error: {error}"]
+        ):
+            remark(line)
         if os.environ.get("CRTOPT_TRACEBACK"):
             raise
         sys.exit(2)

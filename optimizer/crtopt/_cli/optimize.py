@@ -79,6 +79,9 @@ def optimize(
         str | None, Option(metavar="NAME", help="See `crtopt plugins`.  [default: auto]")
     ] = None,
     save: opt.Save = None,
+    rank: Annotated[
+        int | None, Option(metavar="N", min=1, help="With --save: which design.  [default: 1]")
+    ] = None,
     as_json: opt.Json = False,
     plot: opt.Plot = None,
     plugin: opt.Plugins = None,
@@ -115,6 +118,12 @@ def optimize(
         gap=gap,
         sampler=sampler,
     )
+    if rank and not save:
+        raise InputError("--rank: says which design to save, so it needs --save FILE.")
+    if rank and len(loaded.goals) == 1 and rank > loaded.search.keep:
+        raise InputError(
+            f"--rank: the search lists {loaded.search.keep} designs. Add --keep {rank}."
+        )
     if vary and (against or save or keep):
         raise InputError(
             "--vary: gives the best design of each combination, so it does not go with "
@@ -123,7 +132,9 @@ def optimize(
     if vary:
         has_design, draw = _sweep(loaded, vary, out, scheduler, as_json, caught)
     else:
-        has_design, draw = _search(loaded, against, out, scheduler, save, as_json, caught)
+        has_design, draw = _search(
+            loaded, against, out, scheduler, save, rank or 1, as_json, caught
+        )
     if caught:
         sys.stdout.flush()
         os._exit(128 + caught[0])  # a thread may be stuck in a compiler or a slow plugin
@@ -144,6 +155,7 @@ def _search(
     out: Path | None,
     scheduler: str | None,
     save: Path | None,
+    rank: int,
     as_json: bool,
     caught: list[int],
 ) -> "tuple[bool, Callable[[], Figure]]":
@@ -162,7 +174,7 @@ def _search(
             _print_result(findings, as_json, brief=True)
     _print_result(result, as_json, brief=bool(caught))
     if save and result.designs:
-        _save(result.sensor(), save)
+        _save(result.sensor(rank), save, rank)
     is_noisy = any(design.standard_errors for design in result.designs)
     is_near = result.gap is not None and result.gap <= study.search.gap
     if not (result.proved or is_near or result.doubts or is_noisy or as_json):
@@ -279,7 +291,7 @@ def _plain_study(
     return crtopt.Study.from_dict({**goal, **model, "distinct": distinct, "channel": channels})
 
 
-def _save(sensor: "crtopt.Sensor", path: Path) -> None:
+def _save(sensor: "crtopt.Sensor", path: Path, rank: int) -> None:
     """A calibration is worth more than a fresh copy of the same design."""
     from crtopt._sensor_file.saving import CalibrationAtStakeError
 
@@ -293,7 +305,7 @@ def _save(sensor: "crtopt.Sensor", path: Path) -> None:
             "it is. To start afresh, delete it or choose another name."
         )
     else:
-        remark(f"Wrote the first design to {path}.")
+        remark(f"Wrote {'the first design' if rank == 1 else f'design {rank}'} to {path}.")
 
 
 def _print_result(result: "Findings", as_json: bool, brief: bool) -> None:
@@ -311,11 +323,16 @@ def _print_result(result: "Findings", as_json: bool, brief: bool) -> None:
         if parts := bill.bill(result.designs[0], result.channels_of(result.designs[0])):
             print(f"\n{parts}")
         say(bill.shared_parts(result.designs[0], result.channels_of(result.designs[0])))
+        if not brief and any(limiting := results.limiting(result)):
+            say("", *limiting)
+            if stack := results.stack_table(result):
+                print(stack)
         print(f"\n{results.designs(result)}")
+        say(results.spent_rates(result))
         say(results.runners_up(result), results.periods(result), results.tolerance(result))
     say("", *question.question(study))
     if result.designs:
-        say(ranges.confirmation(result.engine, result.designs[0].confirmed_by))
+        say(results.confirmation(result))
     say(*results.assumptions(result))
     if result.designs and not brief and len(study.goals) == 1 and study.has_tau:
         best = results.explain_best(result)

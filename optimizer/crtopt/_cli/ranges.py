@@ -7,9 +7,10 @@ from typer import Option
 
 import crtopt
 from crtopt._cli import options as opt
-from crtopt._cli.console import print_json, say
+from crtopt._cli.console import print_json, remark, say
 from crtopt._cli.sensor_flags import DESIGN, FAULTS, SensorFlags
 from crtopt._output import sensors as sensor_words
+from crtopt._output.error_unit import ErrorUnit
 from crtopt._output.number_text import with_unit
 from crtopt._rational import Number, Value, common_period, json_value, plain, show
 
@@ -28,6 +29,7 @@ def dynamic_range(
     headroom: Annotated[
         bool, Option("--headroom", help="Work out all headroom, however long it takes.")
     ] = False,
+    plot: opt.Plot = None,
     plugin: opt.Plugins = None,
 ) -> None:
     """Give the exact safe range of a design, and what limits it.
@@ -39,12 +41,24 @@ def dynamic_range(
     """
     sensor = flags.sensor_before_drift()
     if flags.drift and sensor.tau and not (sensor.circle or sensor.length):
-        _print_longest_length(sensor, flags.drift, engine, as_json)
-        return
-    sensor = sensor.replace(drift=flags.drift)
-    if sensor.has_only_sigma:
+        sensor = _print_longest_length(sensor, flags.drift, engine, as_json)
+    elif (sensor := sensor.replace(drift=flags.drift)).has_only_sigma:
         _print_noise(sensor, as_json)
-        return
+    else:
+        _print_range(sensor, flags, engine, as_json, headroom)
+    if plot:
+        from crtopt._output import canvas
+        from crtopt._output.limit_plots import limits_figure
+
+        canvas.save(limits_figure(sensor, ErrorUnit.asked(sensor, flags.tau)), plot)
+
+
+def _print_range(
+    sensor: "crtopt.Sensor", flags: SensorFlags, engine: str, as_json: bool, headroom: bool
+) -> None:
+    from crtopt._analysis.stack import stack_json
+    from crtopt._output import limits
+
     seconds = math.inf if headroom else 0 if as_json else _HEADROOM_SECONDS
     report = sensor.explain_range(engine=engine, headroom_seconds=seconds)
     factor = None
@@ -58,6 +72,9 @@ def dynamic_range(
     noise = (
         sensor.explain_noise() if flags.sigma or (sensor.errors.gaussian and sensor.sigma) else None
     )
+    rows, unit = sensor.stack(), ErrorUnit.asked(sensor, flags.tau)
+    if not any(report.tau):
+        _warn_of_rounding(sensor, report.range)
     if as_json:
         extras = {
             "headroom": [_plain_fields(room) for room in report.headroom] if headroom else None,
@@ -65,14 +82,52 @@ def dynamic_range(
             "longest_length": None if longest is None else plain(longest),
             "precision": noise and noise.precision,
             "nearest_failure": noise and noise.failure,
+            "stack": stack_json(rows) or None,
+            **(_failures_json(sensor) if noise else {}),
         }
         print_json(_report_json(report) | _design_json(sensor) | _given(extras))
         return
-    _print_report(sensor, report, factor, longest)
+    _print_report(sensor, report, factor, longest, unit)
+    if rows:
+        say("", limits.stack_sentence(rows))
+        print(f"{limits.stack_table(rows, unit, sensor.unit)}\n")
     if report.circle in (None, report.range):  # on a circle that is not safe it would mislead
         _print_headroom(sensor, report, headroom, factor is None)
     if noise:
-        say("", *sensor_words.noise(sensor, noise))
+        say("", *sensor_words.noise(sensor, noise), *_where_it_fails(sensor))
+
+
+def _where_it_fails(sensor: "crtopt.Sensor") -> list[str | None]:
+    from crtopt._analysis.ghosts import searched
+    from crtopt._output import limits
+
+    found = sensor.failures()
+    return [
+        limits.ghost_sentence(found, sensor.unit),
+        limits.worst_sentence(found, searched(sensor)),
+    ]
+
+
+def _failures_json(sensor: "crtopt.Sensor") -> dict[str, Any]:
+    found = sensor.failures()
+    return {
+        "worst_failure": found and found.worst,
+        "worst_value": found and found.worst_value,
+        "ghosts": found and [ghost._asdict() for ghost in found.ghosts],
+    }
+
+
+def _warn_of_rounding(sensor: "crtopt.Sensor", reach: Number) -> None:
+    """For a range without noise."""
+    from crtopt._analysis.near_repeat import near_repeat
+
+    are_typed = all(channel.constant is None for channel in sensor.channels)
+    if are_typed and (value := near_repeat(sensor.moduli, reach)):
+        remark(
+            f"warning: these moduli nearly repeat at {value:.5g}. If they are rounded, that is "
+            f"their range, and {show(reach)} is an accident of their last decimals. Give them as "
+            "fractions, or give their errors."
+        )
 
 
 def _longest_length(sensor: "crtopt.Sensor", engine: str) -> Number:
@@ -81,8 +136,10 @@ def _longest_length(sensor: "crtopt.Sensor", engine: str) -> Number:
     return longest_with_drift(sensor, engine)
 
 
-def _print_longest_length(sensor: "crtopt.Sensor", drift: str, engine: str, as_json: bool) -> None:
-    """For a sensor that has no length, and so does not hold its drift yet."""
+def _print_longest_length(
+    sensor: "crtopt.Sensor", drift: str, engine: str, as_json: bool
+) -> "crtopt.Sensor":
+    """For a sensor that has no length, and so does not hold its drift yet. Returns it with both."""
     longest = _longest_length(sensor.replace(drift=drift, length=1), engine)
     without = sensor.dynamic_range(engine)
     period = common_period(sensor.moduli)
@@ -96,17 +153,19 @@ def _print_longest_length(sensor: "crtopt.Sensor", drift: str, engine: str, as_j
             "period": period,
         }
         print_json({key: plain(value) for key, value in figures.items()} | _design_json(sensor))
-        return
+        return sensor
     say(
         f"Range {show(longest)}, of a common period of {show(period)}.",
         sensor_words.longest_with_drift(sensor, longest),
         sensor_words.other_errors(sensor),
         f"Without drift the range would be {show(without)}.",
     )
+    return sensor
 
 
 def _print_noise(sensor: "crtopt.Sensor", as_json: bool) -> None:
     report = sensor.explain_noise()
+    _warn_of_rounding(sensor, report.range)
     if as_json:
         figures = {
             "range": plain(report.range),
@@ -115,19 +174,24 @@ def _print_noise(sensor: "crtopt.Sensor", as_json: bool) -> None:
             "precision": report.precision,
             "nearest_failure": report.failure,
         }
-        print_json(figures | _design_json(sensor))
+        print_json(figures | _failures_json(sensor) | _design_json(sensor))
         return
     loss = ", after the worst loss" if sensor.lose or sensor.wrong else ""
     say(
         f"Range {with_unit(report.range, sensor.unit)} without noise{loss}.",
         *sensor_words.noise(sensor, report),
+        *_where_it_fails(sensor),
         sensor_words.other_errors(sensor),
         "The sensor has no τ, so no range is guaranteed. For a safe range, give -t.",
     )
 
 
 def _print_report(
-    sensor: "crtopt.Sensor", report: "RangeReport", factor: Value | None, longest: Number | None
+    sensor: "crtopt.Sensor",
+    report: "RangeReport",
+    factor: Value | None,
+    longest: Number | None,
+    unit: ErrorUnit,
 ) -> None:
     from crtopt._output import ranges as words
 
@@ -140,7 +204,9 @@ def _print_report(
         say("That range goes by these τ. " + sensor_words.longest_with_drift(sensor, longest))
     say(words.first_collision(report))
     if length and factor is not None:
-        say(words.safety(report, sensor.channels, length, factor, bool(sensor.errors.bounded)))
+        say(
+            words.safety(report, sensor.channels, length, factor, bool(sensor.errors.bounded), unit)
+        )
         if report.range < length:
             say(sensor_words.ends_alike(sensor))
 

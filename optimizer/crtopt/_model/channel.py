@@ -3,11 +3,14 @@
 from dataclasses import dataclass, field, replace
 
 from crtopt._model.axes import Axis
-from crtopt._model.errors import ChannelErrors, Coupling, summed_tau
+from crtopt._model.errors import ChannelErrors, Coupling, Source, summed_tau
 from crtopt._model.part import Part
 from crtopt._model.sensor import SensorChannel
 from crtopt._model.sigma import Sigma
-from crtopt._rational import Amount, Number, ratio, tidy
+from crtopt._model.sigma_table import SigmaTable
+from crtopt._rational import Amount, Number, ratio, rounded_down, tidy
+
+_SIGMA_DIGITS = 13  # too many for their rounding to move any figure
 
 
 @dataclass(frozen=True)
@@ -99,7 +102,7 @@ class Channel:
 
     def fixed(self, modulus: Number, tau: Number) -> SensorChannel:
         """This channel in one design."""
-        own, *parts = self.errors.sources
+        own, *parts = (_at(source, modulus) for source in self.errors.sources)
         own = own._replace(tau=self.own_tau(tau, modulus) if self.has_tau else None)
         return SensorChannel(
             self.name,
@@ -110,6 +113,15 @@ class Channel:
             effort=self.effort,
             parts=tuple((slot, part.name) for slot, part in self.parts),
         )
+
+
+def _at(source: Source, modulus: Number) -> Source:
+    """A σ between two rows of a table becomes a decimal, which a sensor file can show."""
+    if not isinstance(source.sigma, SigmaTable):
+        return source
+    size, is_share, plus = source.sigma.at(modulus)
+    share, plain = (rounded_down(own, _SIGMA_DIGITS) for own in (size, plus))
+    return source._replace(sigma=Amount(share, is_share, plain))
 
 
 @dataclass(frozen=True)

@@ -219,6 +219,18 @@ class Errors:
         self.check_covariance()
         return wrong_foldings([m for _, m in self._pairs], self.by_channel(), length, circular)
 
+    def worst_failure(self, length: Number, circular: bool) -> tuple[float, float]:
+        """The highest chance of those at any one value, and that value as a share of the length."""
+        from crtopt._maths.foldings import wrong_foldings
+        from crtopt._maths.worst_value import at_some_values, worst_value
+
+        chance, value = worst_value(self.wrong_foldings(length, circular))
+        if (self.biases or any(self.drift)) and not circular:  # bounds count on the noise alone
+            noise = [own._replace(drift=0, biases=()) for own in self.by_channel()]
+            unbiased = wrong_foldings([m for _, m in self._pairs], noise, length, circular)
+            chance = max(chance, at_some_values(unbiased))
+        return chance, value
+
     def check_covariance(self) -> None:
         """It is singular if some combination of the channels has no noise at all."""
         quiet = [i for i, own in enumerate(self.sigma or ()) if not own]

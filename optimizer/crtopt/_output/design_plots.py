@@ -186,12 +186,9 @@ def simulation_figure(run: Simulation) -> Figure:
     axes[0].set_ylabel("success rate")
     axes[0].ticklabel_format(axis="y", useOffset=False)
     for axis in axes:
-        axis.axvline(
-            rough(run.range),
-            color="black",
-            linestyle=":",
-            label=f"safe range {literal(show(run.range))}",
-        )
+        if run.tau and any(run.tau):  # a range without noise says nothing here
+            label = f"safe range {literal(show(run.range))}"
+            axis.axvline(rough(run.range), color="black", linestyle=":", label=label)
         axis.set_xlabel("length D (unit of the moduli)")
         axis.xaxis.set_major_locator(MaxNLocator(5))
         axis.xaxis.set_major_formatter(StrMethodFormatter("{x:.6g}"))

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple, Self
 
-from crtopt._output.number_text import DIGITS, brief, each_or_all
+from crtopt._model.sensor import SensorData
+from crtopt._output.number_text import DIGITS, brief, each_or_all, gave_share
 from crtopt._rational import (
     FULL_TURN,
     Number,
@@ -37,6 +38,16 @@ class ErrorUnit(NamedTuple):
                 if re.search(spelling, text, re.IGNORECASE):
                     return cls(moduli, name)
         return cls(moduli)
+
+    @classmethod
+    def asked(cls, sensor: SensorData, *given: str | None) -> Self:
+        """That of the given sizes, or else of the sensor's own τ."""
+        if not any(given) and all(map(gave_share, sensor.channels)):
+            return cls(sensor.moduli, "%")
+        return cls.of(sensor.moduli, *given)
+
+    def of_channel(self, channel: int, tau: Number) -> str:
+        return brief(self.size(channel, tau)) + self.symbol
 
     @property
     def symbol(self) -> str:

@@ -1,6 +1,6 @@
 """What a design's figures mean, for a reader who has never used crtopt."""
 
-from crtopt._output.number_text import DIGITS, LENGTH_DIGITS, with_unit
+from crtopt._output.number_text import DIGITS, LENGTH_DIGITS, chance_text, with_unit
 from crtopt._output.question import unit_of
 from crtopt._output.text import Grid
 from crtopt._rational import Value
@@ -20,6 +20,8 @@ def meanings(study: Study, values: dict[str, Value]) -> Grid:
 
 def _amount(study: Study, name: str, value: Value) -> str:
     kind = study._objectives.get(name)
+    if kind and kind.sums_foldings and chance_text(value).startswith("at most"):
+        return chance_text(value)
     digits = LENGTH_DIGITS if kind and kind.is_length else DIGITS
     return with_unit(value, unit_of(study, name), digits)
 
@@ -27,6 +29,8 @@ def _amount(study: Study, name: str, value: Value) -> str:
 def _meaning(study: Study, name: str, value: Value) -> str:
     kind = study._objectives.get(name)  # a report is also written without the run's plugins
     summary = (kind and kind.summary) or "a figure from the study's own objective"
+    if kind and kind.is_range and not study.has_tau:
+        summary = "the longest span in which no two values read alike without noise"
     for key, setting in study.parameters.get(name, {}).items():
         summary = summary.replace(f"`{key}`", str(setting))
     is_formula = not summary[0].isascii()  # σ and Σ are not the same thing
@@ -40,7 +44,7 @@ def _meaning(study: Study, name: str, value: Value) -> str:
         if limit.name == name:
             ends = {"at least": limit.least, "at most": limit.most}
             sentences += [
-                f"It must be {words} {_amount(study, name, end)}."
+                f"It must be {words} {_amount(study, name, end).removeprefix('at most ')}."
                 for words, end in ends.items()
                 if end is not None
             ]

@@ -8,6 +8,7 @@ from crtopt._rational import Amount, Number, Value, ratio, rounded_down, show, s
 
 DIGITS = 4  # of a figure that is read, not copied
 LENGTH_DIGITS = 6
+_LOOSE_CHANCE = 0.1
 _PLURALS = {"modulus": "moduli", "frequency": "frequencies", "count": "counts"}
 
 
@@ -73,3 +74,8 @@ def each_or_all(texts: Sequence[str]) -> str:
 
 def with_unit(value: Value, unit: str, digits: int = LENGTH_DIGITS + 1) -> str:
     return show(value, digits) + ("" if unit in ("", "°") else " ") + unit
+
+
+def chance_text(chance: Value, digits: int = DIGITS) -> str:
+    """Of a sum over wrong foldings. A high one is only a bound, since they overlap."""
+    return "at most " * (chance > _LOOSE_CHANCE) + f"{float(chance):.{digits}g}"

@@ -12,44 +12,35 @@ from matplotlib.figure import Figure
 
 from crtopt._analysis.explain import RangeReport
 from crtopt._analysis.region import sensor_region
-from crtopt._analysis.sensors import changed, needed_tau
-from crtopt._analysis.tradeoff import sensor_tradeoff
+from crtopt._analysis.sensors import needed_tau
 from crtopt._errors import OutOfReachError
 from crtopt._files.toml_text import toml_text
 from crtopt._model.sensor import SensorData
 from crtopt._output import ranges, results
 from crtopt._output.bill import bill, shared_parts
 from crtopt._output.canvas import render
-from crtopt._output.design_plots import region_figure, staircase_figure
+from crtopt._output.design_plots import region_figure
 from crtopt._output.error_unit import ErrorUnit
+from crtopt._output.limit_plots import drawn, range_figure
 from crtopt._output.meanings import meanings
 from crtopt._output.number_text import with_unit
 from crtopt._output.objective_plots import pictures, pictures_figure
 from crtopt._output.options import design_options
 from crtopt._output.portrait import portrait_figure
 from crtopt._output.question import question
-from crtopt._output.search_plots import front_figure, progress_figure
+from crtopt._output.search_plots import front_figure, limit_drawings
 from crtopt._output.text import command_line
 from crtopt._rational import Number, power_of_ten_below, spell
+from crtopt._search.answers.describe import with_limits
 from crtopt._search.answers.findings import Findings
 from crtopt._version import VERSION
 
-_MOST_LEVELS = 200  # of the staircase of a noiseless design
-_MOST_NOISE = 4  # times the design's own
 _STEPS_TO_TAU = 20
 _REGION_SPANS = (2, 5, 12)  # times the design's τ; the first that shows an edge is drawn
 
 
 def _embedded(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(render(figure, "svg")).decode()
-
-
-def _staircase(sensor: SensorData, best: RangeReport, unit: str) -> Figure:
-    if not any(tau := needed_tau(sensor)):
-        top = min(_MOST_LEVELS * best.step, Fraction(min(sensor.moduli), 2))
-        return staircase_figure(sensor_tradeoff(sensor, 1, max_tau=top), unit, (0, best.range))
-    stairs = sensor_tradeoff(sensor, tau, resolution=Fraction(1, 40), max_tau=_MOST_NOISE)
-    return staircase_figure(stairs, unit, (1, best.range))
 
 
 def _region(sensor: SensorData, best: RangeReport, length: Number, unit: str) -> Figure:
@@ -64,28 +55,22 @@ def _region(sensor: SensorData, best: RangeReport, length: Number, unit: str) ->
     return region_figure(region, ErrorUnit(sensor.moduli), unit, list(sensor.names), tau)
 
 
-def _worst_part(result: Findings, best: RangeReport) -> SensorData:
-    """The channels that the worst loss leaves, with the drift inside their τ."""
-    sensor = replace(
-        result._sensor_data(1), circular=result.study.circular, length=result.study.length
-    )
-    return changed(sensor, tau=best.tau, drift=0).only(best.kept or range(len(best.tau)))
-
-
 def _about_best(result: Findings) -> dict[str, Any]:
     study = result.study
     best = results.explain_best(result)
     length = study.length or best.range
     channels = result.channels_of(result.designs[0])
-    drawn = _worst_part(result, best)
+    part = results.worst_part(result, best)
     drawings: dict[str, Callable[[], Figure]] = {
-        "staircase": lambda: _staircase(drawn, best, study.unit),
-        "region": lambda: _region(drawn, best, length, study.unit),
+        "staircase": lambda: range_figure(part, best.range),
+        "region": lambda: _region(part, best, length, study.unit),
     }
     longest = results.longest_length(result)
     reach = best if longest is None else replace(best, range=longest, witness=None)
-    portrait, caption = portrait_figure(reach, channels, study.length, study.unit)
+    portrait, caption = portrait_figure(reach, channels, study.length, study.unit, study.start)
     figures: dict[str, Any] = {"portrait": _embedded(portrait), "portrait_caption": caption}
+    for key, own in zip(("stack", "ghosts"), limit_drawings(result), strict=True):
+        figures[key] = own and _embedded(drawn(own))
     if shown := pictures(result):
         figure, figures["captions"] = pictures_figure(shown)
         figures["pictures"] = _embedded(figure)
@@ -101,12 +86,16 @@ def _about_best(result: Findings) -> dict[str, Any]:
     # No option states a shared error.
     options = ["--from", "run"] if channels[0].shared else [*design_options(channels), *model]
     return figures | {
-        "meanings": meanings(study, result.designs[0].values),
+        "meanings": meanings(study, results.shown_values(result, result.designs[0])),
+        "limiting": results.limiting(result),
+        "stack_table": results.stack_table(result),
         "has_sigma": any(channel.sigma for channel in channels),
         "bill": bill(result.designs[0], channels),
         "designs": results.designs(result),
-        "confirmation": ranges.confirmation(result.engine, result.designs[0].confirmed_by),
         "notes": [
+            results.spent_rates(result),
+            results.tolerance(result),
+            results.confirmation(result),
             shared_parts(result.designs[0], channels),
             results.periods(result),
             results.runners_up(result),
@@ -119,12 +108,12 @@ def _about_best(result: Findings) -> dict[str, Any]:
         "brittle": None if results.states_slack(result) else ranges.brittleness(best, channels),
         "length": with_unit(length, study.unit),
         "check": command_line(["crtopt", "range", *options]),
-        "progress": _embedded(progress_figure(result)),
         "front": _embedded(front_figure(result)) if len(study.goals) > 1 else None,
     }
 
 
 def report_page(result: Findings) -> str:
+    result = with_limits(result)  # an older run has not stored them
     source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     return environment.from_string(source).render(

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from crtopt._analysis.explain import RangeReport
 from crtopt._model.sensor import SensorChannel
+from crtopt._output.error_unit import ErrorUnit
 from crtopt._output.number_text import (
     DIGITS,
     each_or_all,
     error_text,
-    gave_share,
     period_text,
     safe_error_text,
     share_text,
@@ -16,10 +16,9 @@ from crtopt._output.number_text import (
 )
 from crtopt._output.text import Grid
 from crtopt._plugins.selection import PROGRAMS
-from crtopt._rational import Number, Value, ratio, show, show_all, spell
+from crtopt._rational import Number, Value, show, show_all
 from crtopt._words import series
 
-_SIMPLE = 10_000  # a share with a smaller denominator is shown exactly
 _BRITTLE = 20  # a design is brittle if one part in so many more error halves its range
 
 
@@ -56,6 +55,7 @@ def safety(
     length: Number,
     factor: Value,
     is_shared: bool,
+    unit: ErrorUnit,
 ) -> str:
     """At the factor itself a design may already fail, so the limit is stated as "below"."""
     span = "the circle" if report.circle else f"a length of {show(length)}"
@@ -69,16 +69,8 @@ def safety(
         return (
             f"Safety factor {size}: {span} is safe below so many times all errors, own and shared."
         )
-    parts = zip(channels, report.tau, strict=True)
-    is_one_share = len(set(map(ratio, report.tau, report.moduli))) == 1
-    limits = [
-        f"{spell(share)} of the modulus"
-        if gave_share(channel)
-        and (is_one_share or not channel.drift)
-        and (share := ratio(factor * tau, channel.modulus)).denominator < _SIMPLE
-        else safe_error_text(channel, factor * tau)
-        for channel, tau in parts
-    ]
+    bounds = [factor * tau for tau in report.tau]
+    limits = unit.texts(bounds) if unit.name else list(map(safe_error_text, channels, bounds))
     return (
         f"Safety factor {show(factor, DIGITS)}: {span} is safe with τ below {each_or_all(limits)}."
     )

@@ -4,14 +4,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from crtopt._analysis.explain import RangeReport, explain_sensor
+from crtopt._analysis.ghosts import NEGLIGIBLE, failures
 from crtopt._analysis.ranges import longest_with_drift
-from crtopt._analysis.sensors import without_errors
-from crtopt._output import ranges, sensors
+from crtopt._analysis.sensors import changed, without_errors
+from crtopt._model.question import objective_names
+from crtopt._model.sensor import SensorData
+from crtopt._output import limits, ranges, sensors
 from crtopt._output.bill import parts_text
+from crtopt._output.error_unit import ErrorUnit
 from crtopt._output.number_text import (
     DIGITS,
     LENGTH_DIGITS,
     brief,
+    chance_text,
     periods_text,
     settings_name,
     share_text,
@@ -19,8 +24,10 @@ from crtopt._output.number_text import (
 )
 from crtopt._output.question import unit_of
 from crtopt._output.text import Grid, duration
-from crtopt._rational import Number, rough, show, show_all
+from crtopt._plugins.objective import Objective
+from crtopt._rational import Number, Value, rough, show, show_all
 from crtopt._search.answers.advice import rounds_noise
+from crtopt._search.answers.describe import RESTS_ON_BLANK
 from crtopt._search.answers.design import Design, Miss
 from crtopt._search.answers.findings import Findings
 from crtopt._search.answers.tolerance import LOSS
@@ -35,6 +42,15 @@ def explain_best(result: Findings) -> RangeReport:
     return explain_sensor(
         replace(sensor, circular=study.circular, length=study.length, continuous=None)
     )
+
+
+def worst_part(result: Findings, best: RangeReport) -> SensorData:
+    """The channels that the worst loss leaves, with the drift inside their τ."""
+    sensor = replace(
+        result._sensor_data(1), circular=result.study.circular, length=result.study.length
+    )
+    sensor = sensor if result.study.has_tau else without_errors(sensor)
+    return changed(sensor, tau=best.tau, drift=0).only(best.kept or range(len(best.tau)))
 
 
 def longest_length(result: Findings) -> Number | None:
@@ -58,11 +74,88 @@ def _range_key(result: Findings, design: Design) -> str:
     return next(name for name in design.values if name in kinds and kinds[name].is_range)
 
 
+def shown_values(result: Findings, design: Design) -> dict[str, Value]:
+    """Without τ, a range is an accident of decimals. It is shown only if the study asks for it."""
+    study = result.study
+    name = _range_key(result, design)
+    is_asked = name in objective_names(study.goals, study.limits)
+    is_short = design.values[name] < (study.length or 0)
+    return {
+        key: own
+        for key, own in design.values.items()
+        if key != name or study.has_tau or is_asked or is_short
+    }
+
+
+def error_unit(result: Findings) -> ErrorUnit:
+    """That in which the study gives its errors."""
+    channels = result.study._content.get("channel", ())
+    given = [str(table["tau"]) for table in channels if "tau" in table]
+    given += [str(part["tau"]) for _, part in result.study.builds[0].parts if "tau" in part]
+    return ErrorUnit.of(result.designs[0].moduli, *given)
+
+
+def _rates(result: Findings) -> list[type[Objective]]:
+    """The goals and limits that are failure rates of least squares."""
+    study = result.study
+    kinds = map(study._objectives.get, objective_names(study.goals, study.limits))
+    return [kind for kind in kinds if kind and kind.sums_foldings]
+
+
+def goes_by_ghosts(result: Findings) -> bool:
+    """Whether the design is meant for least squares."""
+    return bool(result.designs[0].ghosts and (_rates(result) or not result.study.has_tau))
+
+
+def limiting(result: Findings) -> list[str | None]:
+    """What limits the first design, and where a design fails far more often than its average."""
+    study, sensor = result.study, result._sensor_data(1)
+    sentences = [own for own in result.assumptions if own.startswith(RESTS_ON_BLANK)]
+    rates = _rates(result)
+    lines = [*sentences, limits.stack_sentence(result.designs[0].stack)]
+    if goes_by_ghosts(result):
+        found = failures(sensor)
+        lines.append(limits.ghost_sentence(found, study.unit))
+        wanted = (own.most for own in study.limits if own.name in [kind.name for kind in rates])
+        most = rough(next(filter(None, wanted), 0))
+        if not any(kind.at_worst_value for kind in rates):
+            lines.append(limits.worst_sentence(found, sensor, most))
+        if (mine := in_use(result)) and (text := limits.worst_sentence(failures(mine), mine, most)):
+            lines.append(f"Your design in use: {text[0].lower()}{text[1:]}")
+    return lines
+
+
+def in_use(result: Findings) -> SensorData | None:
+    if not result.against:
+        return None
+    return replace(result, designs=(result.against.design,))._sensor_data(1)
+
+
+def stack_table(result: Findings) -> Grid | None:
+    return limits.stack_table(result.designs[0].stack, error_unit(result), result.study.unit)
+
+
+def spent_rates(result: Findings) -> str | None:
+    """On a front."""
+    goals, kinds = result.study.goals, result.study._objectives
+    for name in (
+        name for name, _ in goals if goals[1:] and name in kinds and kinds[name].is_chance
+    ):
+        if spent := sum(design.values[name] < NEGLIGIBLE for design in result.designs):
+            return (
+                f"For {spent} of them, {name} is below {NEGLIGIBLE:g}. Real noise is not Gaussian "
+                "so far out, so such rates tell no designs apart."
+            )
+    return None
+
+
 def _figure(result: Findings, design: Design, name: str, with_units: bool = True) -> str:
     if name not in design.values:
         return ""
     kind = result.study._objectives.get(name)
     unit = unit_of(result.study, name) if with_units else ""
+    if kind and kind.sums_foldings and chance_text(design.values[name]).startswith("at most"):
+        return chance_text(design.values[name])
     if name in design.standard_errors:
         error = with_unit(design.standard_errors[name], unit, 2).lstrip("≈")
         return f"{brief(design.values[name])} ± {error}"
@@ -104,7 +197,7 @@ def answer(result: Findings) -> str:
     if (longest := longest_length(result)) is not None:
         loss = " and the worst loss" if result.lose else ""
         figures.append(f"safe over {with_unit(longest, study.unit)} with its drift{loss}")
-    elif (reach := _telling_range(result, best)) != goal:
+    elif (reach := _telling_range(result, best)) != goal and reach in shown_values(result, best):
         figures.append(f"{reach} {_figure(result, best, reach)}")
     return f"{text}: {', '.join(figures)}."
 
@@ -175,7 +268,7 @@ def _columns(result: Findings, shown: Sequence[Design]) -> dict[str, list[str]]:
 
 def designs(result: Findings) -> Grid:
     shown = result.designs
-    names = dict.fromkeys(name for design in shown for name in design.values)
+    names = dict.fromkeys(name for design in shown for name in shown_values(result, design))
     columns = {"#": [str(rank) for rank in range(1, len(shown) + 1)], **_columns(result, shown)}
     figures = [[_figure(result, design, name, False) for design in shown] for name in names]
     rows = zip(*columns.values(), *figures, strict=True)
@@ -208,11 +301,18 @@ def periods(result: Findings) -> str | None:
 
 def assumptions(result: Findings) -> list[str]:
     hint = "For analogue readings, set continuous = true."
+    sentences = [own for own in result.assumptions if not own.startswith(RESTS_ON_BLANK)]
     if not rounds_noise(result.study):
-        return list(result.assumptions)
-    if result.assumptions:
-        return [*result.assumptions, hint]
+        return sentences
+    if sentences:
+        return [*sentences, hint]
     return [f"The noise counts as rounded readings. {hint}"]
+
+
+def confirmation(result: Findings) -> str | None:
+    best = result.designs[0]
+    is_shown = _range_key(result, best) in shown_values(result, best)
+    return ranges.confirmation(result.engine, best.confirmed_by) if is_shown else None
 
 
 def states_slack(result: Findings) -> bool:
@@ -227,8 +327,8 @@ def verdict(result: Findings) -> str | None:
     yours = f"Your design, {_choice(result, mine.design)},"
     better = result.better_than(mine.design)
     if mine.broken:
-        limits = "a limit" if len(mine.broken) == 1 else "limits"
-        text = f"{yours} breaks {limits}: {'; '.join(mine.broken)}."
+        broken = "limits" if mine.broken[1:] else "a limit"
+        text = f"{yours} breaks {broken}: {'; '.join(mine.broken)}."
         if result.proved and result.designs and not better and len(result.study.goals) == 1:
             text += " If the study is too strict there, widen it: no design inside it does better."
         return text
@@ -261,7 +361,10 @@ def side_by_side(result: Findings) -> Grid | None:
         return None
     shown = [mine.design, *(result.better_than(mine.design) or result.designs)[:1]]
     rows = [[name, *cells] for name, cells in _columns(result, shown).items()]
-    rows += [[name, *(_figure(result, own, name) for own in shown)] for name in mine.design.values]
+    rows += [
+        [name, *(_figure(result, own, name) for own in shown)]
+        for name in shown_values(result, mine.design)
+    ]
     return Grid(["", "yours", "best"][: 1 + len(shown)], rows)
 
 

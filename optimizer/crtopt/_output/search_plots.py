@@ -8,15 +8,26 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from crtopt._analysis.ghosts import NEGLIGIBLE
 from crtopt._compare.report import Comparison
-from crtopt._output.canvas import BLUE, MARKERS, ORANGE, PALETTE, labelled, literal, panels
+from crtopt._output.canvas import BLUE, MARKERS, PALETTE, labelled, literal, panels
+from crtopt._output.limit_plots import (
+    Drawing,
+    drawn,
+    ghost_drawings,
+    overrun_drawings,
+    range_figure,
+    stack_drawings,
+)
 from crtopt._output.objective_plots import Picture, pictures, pictures_figure
 from crtopt._output.question import unit_of
-from crtopt._rational import rough
+from crtopt._output.results import error_unit, explain_best, goes_by_ghosts, in_use, worst_part
+from crtopt._rational import rough, show_all
 from crtopt._runs.what_if import WhatIf
 from crtopt._search.answers.findings import Findings
 
 _MOST_NAMED_LINES = 16  # a longer legend does not fit beside the plot
+_MOST_NUMBERED = 40  # points of a front
 _CROSS_HEIGHT = 0.04  # of the plot, for the crosses of one line
 
 
@@ -28,59 +39,67 @@ def _scale(values: list[float]) -> str:
     return "log" if values and min(values) > 0 and max(values) > 50 * min(values) else "linear"
 
 
-def progress_figure(result: Findings) -> Figure:
-    figure, (axis,) = panels(1, 1, 7, 3.4)
-    times = [moment.seconds for moment in result.history]
-    lines = (
-        ([moment.bound for moment in result.history], ORANGE, "s--", "bound: no design is better"),
-        ([moment.best for moment in result.history], BLUE, "o-", "best design found"),
-    )
-    for values, colour, style, label in lines:
-        if any(value is not None for value in values):
-            gapped = [math.nan if value is None else value for value in values]
-            axis.plot(
-                times,
-                gapped,
-                style,
-                drawstyle="steps-post",
-                color=colour,
-                markersize=3,
-                label=label,
-            )
-    axis.set_yscale(
-        _scale([value for values, *_ in lines for value in values if value is not None])
-    )
-    axis.set_xlim(left=0)
-    axis.set(xlabel="search time (s)", ylabel=_label(result, result.study.goals[0].name))
-    axis.set_title(f"The search's progress ({'proved' if result.proved else 'not proved'})")
-    if axis.lines:
-        figure.legend(loc="outside lower center", ncols=2, frameon=False)
-    return figure
-
-
 def front_figure(result: Findings, beside: Sequence[Picture] = ()) -> Figure:
     pairs = list(itertools.combinations([goal.name for goal in result.study.goals], 2))
-    figure, axes = panels(len(pairs) + len(beside), 3, 5.2 if beside else 3.8, 3.6)
+    figure, axes = panels(len(pairs) + len(beside), 3, 5.2, 4)
     for axis, picture in zip(axes[len(pairs) :], beside, strict=True):
         picture.draw(axis)
     for axis, (upright, across) in zip(axes, pairs, strict=False):
-        xs, ys = (
-            [rough(design.values[name]) for design in result.designs] for name in (across, upright)
-        )
+        xs, ys = _coordinates(result, across, axis, "x"), _coordinates(result, upright, axis, "y")
         axis.plot(xs, ys, "o", color=BLUE, markersize=4)
-        axis.set(xscale=_scale(xs), yscale=_scale(ys))
-        axis.set(xlabel=_label(result, across), ylabel=_label(result, upright))
-    figure.suptitle(f"Pareto front ({'proved complete' if result.proved else 'not proved'})")
+        for row in range(0, len(xs), -(-len(xs) // _MOST_NUMBERED)):
+            axis.annotate(
+                str(row + 1), (xs[row], ys[row]), (4, 4), textcoords="offset points", size=8
+            )
+    proof = "proved complete" if result.proved else "not proved"
+    figure.suptitle(f"Pareto front ({proof}), numbered as in the table")
     return figure
+
+
+def _coordinates(result: Findings, name: str, axis: Axes, side: str) -> list[float]:
+    """Sets that side up too. Rates that no longer matter share a grey strip."""
+    values, kind = (
+        [rough(own.values[name]) for own in result.designs],
+        result.study._objectives.get(name),
+    )
+    is_rate = kind and kind.is_chance
+    if is_rate and min(values) < NEGLIGIBLE:
+        values = [own if own >= NEGLIGIBLE else NEGLIGIBLE / 10 for own in values]
+        strip = axis.axvspan if side == "x" else axis.axhspan
+        label = f"below {NEGLIGIBLE:g}: too rare to tell designs apart"
+        strip(NEGLIGIBLE / 100, NEGLIGIBLE, color="0.92", label=label)
+        axis.legend(fontsize="small")
+    axis.set(
+        **{
+            f"{side}scale": "log" if is_rate else _scale(values),
+            f"{side}label": _label(result, name),
+        }
+    )
+    return values
+
+
+def limit_drawings(result: Findings) -> tuple[list[Drawing], list[Drawing]]:
+    """Of the first design: those that go by τ, and those of its ghosts."""
+    best = result.designs[0]
+    stack = stack_drawings(best.stack, error_unit(result), result.study.unit)
+    sensor = result._sensor_data(1)
+    if goes_by_ghosts(result):
+        return stack, ghost_drawings(sensor, in_use(result))
+    return stack + overrun_drawings(sensor, not result.study.continuous), []
 
 
 def result_figure(result: Findings) -> Figure:
     shown = pictures(result)
     if len(result.study.goals) > 1:
         return front_figure(result, shown)
-    if not shown:
-        return progress_figure(result)
-    figure, _ = pictures_figure(shown)
+    if shown:
+        return pictures_figure(shown)[0]
+    stack, ghosts = limit_drawings(result)
+    if not (stack or ghosts):
+        best = explain_best(result)
+        return range_figure(worst_part(result, best), best.range)
+    figure = drawn(stack + ghosts)
+    figure.suptitle(f"What limits the design {literal(show_all(result.designs[0].settings))}")
     return figure
 
 

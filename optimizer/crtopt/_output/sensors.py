@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from crtopt._model.drift import spell_drift
 from crtopt._model.sensor import SensorData
-from crtopt._output.number_text import DIGITS, each_or_all, with_unit
+from crtopt._output.number_text import DIGITS, chance_text, each_or_all, with_unit
 from crtopt._rational import Number, common_period, show
 
 if TYPE_CHECKING:
@@ -81,8 +81,8 @@ def noise(sensor: SensorData, report: "NoiseReport") -> list[str]:
         lines.append("The failure rate is out of reach. `crtopt simulate --nearest` measures it.")
     else:
         lines.append(
-            f"Failure rate {report.failure:.3g}: the chance that least squares picks a wrong "
-            f"folding, over {span}."
+            f"Failure rate {chance_text(report.failure, 3)}: the chance that least squares picks "
+            f"a wrong folding, over {span}."
         )
     if report.range < report.length:
         lines.append("The range is short of that length, so some readings fit two values equally.")

@@ -26,6 +26,7 @@ class FineGrid(NamedTuple):
         sigma: By channel, source and knot: a setting, and the size of σ there.
         gaussian: As `bounded`, for shared noise.
         chance: The most that the chances of the wrong foldings may add up to, or 0.
+        at_any_value: Whether that must hold at every value, and not only on average.
         distance: The ρ of one folding that has that chance.
         length: Of the values over which it is averaged.
         circle: Whether they lie on a circle.
@@ -50,6 +51,7 @@ class FineGrid(NamedTuple):
     sigma: Rows
     gaussian: Rows
     chance: float
+    at_any_value: bool
     distance: float
     length: float
     circle: bool
@@ -83,6 +85,7 @@ class FineGrid(NamedTuple):
             sigma=np.zeros((size, 0, 2, 3)),
             gaussian=np.zeros((size, 0, 2)),
             chance=0.0,
+            at_any_value=False,
             distance=0.0,
             length=0.0,
             circle=False,

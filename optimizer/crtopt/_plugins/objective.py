@@ -61,7 +61,7 @@ _NEARLY = 0.82  # difflib's likeness: one or two letters wrong in a trait's name
 _TIED_TO_VALUE = (
     *("lower_bound", "upper_bound", "estimates", "covers", "least_errors", "noise_cover"),
     *("additive", "splits", "is_range", "never_none", "always_shown", "plot_design"),
-    *("mixes_parts", "takes_shared", "sums_foldings"),
+    *("mixes_parts", "takes_shared", "sums_foldings", "at_worst_value"),
 )
 
 
@@ -100,6 +100,7 @@ class Objective(ABC):
     mixes_parts: bool = False  # `covers` and `estimates` hold for any parts and efforts
     takes_shared: bool = False  # its ranges and chances allow for errors that channels share
     sums_foldings: bool = False  # the value is never below that of `nearest_failure`
+    at_worst_value: bool = False  # nor below that of `worst_failure`
 
     # These say how a study is read, and how work is shared out. So does `seconds`.
     needs_tau: bool = False  # gives no reason for a larger τ, so it cannot choose one

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from crtopt._errors import CrtoptWarning, InputError, OutOfReachError
+from crtopt._errors import CrtoptWarning, FaultList, InputError, OutOfReachError
 from crtopt._model.part import Part
 from crtopt._rational import exact
 from crtopt._study.catalogue_columns import ADDED_KEYS, warn_of_near_keys
@@ -107,7 +107,7 @@ def _refuse(origin: str, found: Iterator[str] | Sequence[str], advice: str) -> N
     if faults := list(dict.fromkeys(found)):
         more = len(faults) - _MOST_FAULTS
         lines = [*faults[:_MOST_FAULTS], *[f"{origin} has {more:,} more faults."] * (more > 0)]
-        raise InputError("\n".join(filter(None, [*lines, advice])))
+        raise FaultList("\n".join(filter(None, [*lines, advice])))
 
 
 def _check_count(count: int, place: str) -> None:
@@ -130,7 +130,8 @@ def _from_file(file: CatalogueFile, origin: str) -> list[Offer]:
 def _from_tables(tables: object, place: str) -> list[Offer]:
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         raise InputError(
-            f"{place}: must be the name of a file, a table with one, or a list of tables; got {tables!r:.60}. "
+            f"{place}: must be the name of a file, a table with one, or a list of tables; "
+            f"got {tables!r:.60}. "
             'Write, for example, [{ name = "10 bit", tau = "2%", price = 1.2 }].'
         )
     _check_count(len(tables), place)

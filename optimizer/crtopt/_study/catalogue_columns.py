@@ -53,10 +53,7 @@ def table_to_paste(place: str, settings: Mapping[str, str]) -> str:
     """`place` is that of the catalogue's key in the study."""
     slot = place.rpartition(", ")[2]
     lines = [f"{key} = {json.dumps(own, ensure_ascii=False)}" for key, own in settings.items()]
-    if slot.startswith("parts."):
-        head = f"[channel.{slot}]"
-    else:
-        head = f"[{place.split(', ')[-2]}.parts]"
+    head = f"[{place.split(', ')[-2]}.parts]" if slot == "parts" else f"[channel.{slot}]"
     return "\n".join(
         ["To name its columns, put this in place of the catalogue, and check it:", head, *lines]
     )

@@ -357,7 +357,8 @@ class CatalogueFile:
             advice = f'To convert them, give the catalogue unit = "{max(units, key=len)}".'
             self.faults.append(
                 f"{self._file}, column {column}: has several units: "
-                f"{_some(own or 'none' for own in units)}. {advice if key in SETTINGS else 'Use one.'}"
+                f"{_some(own or 'none' for own in units)}. "
+                f"{advice if key in SETTINGS else 'Use one.'}"
             )
             return {cell: tidy(size) for cell, (size, _) in sizes.items()}
         elif key in SETTINGS:

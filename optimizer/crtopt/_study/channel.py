@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from crtopt._errors import CrtoptWarning, InputError, OutOfReachError
+from crtopt._errors import CrtoptWarning, FaultList, InputError, OutOfReachError
 from crtopt._limits import MAX_CHANNELS
 from crtopt._model.axes import Axis
 from crtopt._model.channel import Channel, ChannelKind
@@ -156,7 +156,7 @@ class _Table:
         giving = [slot for slot in self._slots if slot.setting]
         if not giving:
             if self._slots and not any(key in fields for key in SETTINGS):
-                raise InputError(
+                raise FaultList(
                     f"{self._slots[0].offers[0].at('modulus')}: is missing, and {fields.place} "
                     "has none either. Give the channel, or the parts of one slot, a modulus, a "
                     "count or a frequency."

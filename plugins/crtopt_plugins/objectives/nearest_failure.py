@@ -51,11 +51,13 @@ class NearestFailure(NoiseObjective):
         return 5e-7 * len(self.study.channels) ** 2
 
     def value(self, design: Candidate) -> float:
-        scale = common_scale(design.moduli)
+        scale, errors = common_scale(design.moduli), self.study.errors(design.moduli)
         length = self.study.length or ratio(
             math.lcm(*(int(m * scale) for m in design.moduli)), scale
         )
-        return self.study.errors(design.moduli).wrong_foldings(length, self.study.circular).chance
+        if self.at_worst_value:
+            return errors.worst_failure(length, self.study.circular)[0]
+        return errors.wrong_foldings(length, self.study.circular).chance
 
     def lower_bound(self, low: Candidate, high: Candidate) -> float:
         """No cell of the torus holds more of the noise than a ball of its mean volume."""
@@ -104,12 +106,13 @@ class NearestFailure(NoiseObjective):
         if has_shared_noise(study) and not study.circular:  # it moves the foldings' means
             return None
         # With ends, a change of up to half the length counts for at least half of the values.
+        # At an end, any change within the length counts, though not its opposite.
         score = -NormalDist().inv_cdf(float(most) / 2 if study.circular else float(most))
         factor = Fraction(math.floor(score / math.sqrt(size) * _ROUNDING * _PARTS), _PARTS)
         if study.circular:
             return Cover(study.length, factor=factor)
         reach = 2 * factor * max(self.sigma_ends(True, *self.whole_moduli))
-        length = ratio(study.length, 2) - reach
+        length = ratio(study.length, 1 if self.at_worst_value else 2) - reach
         return Cover(length, factor=factor) if length > 0 else None
 
     def assumes(self) -> str:
@@ -125,6 +128,15 @@ class NearestFailure(NoiseObjective):
             f"{text}It errs on the safe side: by at most 5% where it is below 0.005 with up to "
             "four channels, and otherwise by more."
         )
+
+
+class WorstFailure(NearestFailure):
+    name = "worst_failure"
+    summary = "the highest chance of a wrong folding at any one value of the range"
+    at_worst_value = True
+
+    def assumes(self) -> str:
+        return super().assumes().replace("by at most 5%", "by about 10%")
 
 
 def _whitening(batch: Batch, is_shared: bool) -> Rows:

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator
 from fractions import Fraction
 
+from crtopt._analysis.ghosts import NEGLIGIBLE
 from crtopt._errors import CrtoptWarning
 from crtopt._maths.ends import lost_at_ends
 from crtopt._model.question import objective_names
@@ -16,7 +17,7 @@ from crtopt._study.study import Study
 
 _SMALL_SIGMA = Fraction(1, 4)  # of a step: rounding would hide nearly all of such noise
 _RULE_OF_THREE = 3  # 3/p clean samples show, with 95% confidence, that a rate is at most p
-_MUCH_MORE, _NEGLIGIBLE = 10, 1e-15  # when losses at a range's ends deserve a warning
+_MUCH_MORE = 10  # times its rate: then losses at a range's ends deserve a warning
 _AMPLE = "1e-9"  # a rate that few sensors need to beat, for the advice to start from
 
 
@@ -132,7 +133,7 @@ def _exposed_ends(result: Findings) -> Iterator[str]:
         if not has_ends or not design.sigma or not length or isinstance(length, float):
             continue
         lost = lost_at_ends(design.sigma, design.tau, length, not study.continuous)
-        if lost > max(_MUCH_MORE * design.values[name], _NEGLIGIBLE):
+        if lost > max(_MUCH_MORE * design.values[name], NEGLIGIBLE):
             yield (
                 f"{name} leaves out the ends of the range. With {whose} τ, about {lost:.2g} of "
                 "evenly spread values are lost there, some as a wrong ok. Give each τ a least "
@@ -182,7 +183,7 @@ def _spent_goal(result: Findings) -> Iterator[str]:
         return
     values, kinds = result.designs[0].values, study._objectives
     has_choices = study.kinds or any(channel.moduli.count > 1 for channel in study.channels)
-    if values[goal.name] >= _NEGLIGIBLE or not has_choices:
+    if values[goal.name] >= NEGLIGIBLE or not has_choices:
         return
     # A limit is what the designer cares for next. Without one, take what the noise blurs.
     swaps = [(name, most is None) for name, _, most in study.limits if name not in _chances(study)]

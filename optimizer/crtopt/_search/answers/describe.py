@@ -4,6 +4,8 @@ import contextlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+from crtopt._analysis.ghosts import failures
+from crtopt._analysis.stack import stack
 from crtopt._errors import InputError, OutOfReachError
 from crtopt._model.channel import Channel
 from crtopt._model.sensor import SensorData
@@ -24,6 +26,7 @@ from crtopt._search.proof.audit import doubts
 from crtopt._search.running.driver import Search
 from crtopt._study.study import Study
 
+RESTS_ON_BLANK = "The best design rests on a blank cell"
 _LOADING_SECONDS = 2.0
 _CONFIRMING_SECONDS = 5.0  # for all designs of a result, and between these for each:
 _LEAST_PATIENCE, _MOST_PATIENCE = 0.3, 1.0
@@ -98,9 +101,6 @@ class Describer:
         return self._second
 
 
-RESTS_ON_BLANK = "The best design rests on a blank cell"
-
-
 def _own_sensor(criteria: Criteria, design: Candidate, reach: Number) -> SensorData | None:
     study, whole = criteria.study, _on_grid(criteria, design)
     is_short = (
@@ -172,7 +172,18 @@ def checked_findings(
     state = search.state()
     rated = rated_again(search, deadline, stopped)
     state.doubts = state.doubts or doubts(search.assemblies, [e.site for e in state.entries])
-    return _findings(search, rated, is_checked=True)
+    findings = _findings(search, rated, is_checked=True)
+    return findings if stopped() else with_limits(findings)
+
+
+def with_limits(findings: Findings) -> Findings:
+    """With the ghosts and the stack of the first design."""
+    if not findings.designs or findings.designs[0].ghosts or findings.designs[0].stack:
+        return findings
+    sensor, (first, *others) = findings._sensor_data(1), findings.designs
+    found = failures(sensor) if sensor.wrap and sensor.span else None
+    first = replace(first, ghosts=found.ghosts if found else (), stack=stack(sensor))
+    return replace(findings, designs=(first, *others))
 
 
 def findings_so_far(search: Search) -> Findings:

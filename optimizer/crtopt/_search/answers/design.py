@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Self
 
+from crtopt._analysis.ghosts import Ghost
+from crtopt._analysis.stack import StackRow, stack_json
 from crtopt._errors import InputError
 from crtopt._model.question import Question
 from crtopt._model.sensor import SensorChannel, SensorData
@@ -28,6 +30,9 @@ class Design:
     drift_tau: tuple[Number, ...] | None = None  # how much of each τ is drift, if any is
     standard_errors: dict[str, float] = field(default_factory=dict)  # of values that are means
     shared: dict[str, str] | None = None  # the part of each shared error that has one
+    # Why it fails, for the first design of a result.
+    ghosts: tuple[Ghost, ...] = field(default=(), compare=False, repr=False)
+    stack: tuple[StackRow, ...] = field(default=(), compare=False, repr=False)
     # Only where the study's own channels and range do not say what the sensor is.
     _sensor: SensorData | None = field(default=None, compare=False, repr=False)
 
@@ -36,6 +41,8 @@ class Design:
         optional = {
             "parts": list(self.parts),
             "standard_errors": self.standard_errors,
+            "ghosts": [ghost._asdict() for ghost in self.ghosts],
+            "stack": stack_json(self.stack),
             "sensor": self._sensor and sensor_to_table(self._sensor),
         }
         return {
@@ -47,6 +54,7 @@ class Design:
             "exact": {
                 **{key: list(map(as_text, vector)) for key, vector in vectors.items()},
                 "values": {name: as_text(value) for name, value in self.values.items()},
+                **({"stack": [list(map(str, row)) for row in self.stack]} if self.stack else {}),
             },
         }
 
@@ -68,6 +76,11 @@ class Design:
             parts=tuple(content.get("parts", ())),
             standard_errors=content.get("standard_errors", {}),
             shared=content.get("shared"),
+            ghosts=tuple(Ghost(**ghost) for ghost in content.get("ghosts", ())),
+            stack=tuple(
+                StackRow(name, tidy(Fraction(share)), tidy(Fraction(size)), int(channel))
+                for name, share, size, channel in exact.get("stack", ())
+            ),
             _sensor=sensor,
         )
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from crtopt._errors import InputError, PluginError, unknown_name
+from crtopt._errors import FaultList, InputError, PluginError, unknown_name
 from crtopt._model.assembly import Assembly
 from crtopt._model.channel import Channel
 from crtopt._model.question import Limit, objective_names
@@ -78,7 +78,7 @@ def check_names(study: Study) -> None:
 def _check_prices(study: Study, name: str) -> None:
     for own in study._catalogues:
         if own.likely_price:
-            raise InputError(
+            raise FaultList(
                 f"{name}: needs prices, but no part of {own.file} has one. The likely column is "
                 f"{own.likely_price!r}.\n{own.advice}"
             )
@@ -88,7 +88,7 @@ def _check_prices(study: Study, name: str) -> None:
     )
     if not has_price and any(build.parts for build in study.builds):
         advice = "".join(f"\n{own.advice}" for own in study._catalogues)
-        raise InputError(f"{name}: needs prices, but no part has one. Add a column price.{advice}")
+        raise FaultList(f"{name}: needs prices, but no part has one. Add a column price.{advice}")
 
 
 _signature = functools.lru_cache(maxsize=256)(inspect.signature)

@@ -126,7 +126,12 @@ class FineGrids:
             budgets=np.array(self._costs[0].allowed(aim), dtype=np.int64),
         )
         if (chance := self._chance(aim)) and self._noise:
-            return grid._replace(chance=chance, distance=-2 * NormalDist().inv_cdf(chance / 2))
+            objectives = self._criteria.objectives
+            at_any_value = any(
+                objectives[own.name].at_worst_value and own.most <= chance for own in aim.ceilings
+            )
+            distance = -2 * NormalDist().inv_cdf(chance / 2)
+            return grid._replace(chance=chance, at_any_value=at_any_value, distance=distance)
         return grid
 
     def floors(self, aim: Aim, places: Rows) -> Rows:

@@ -34,12 +34,14 @@ from crtopt_plugins.engines.compiled.cone_rows import (
 
 _RATE, _DOUBT, _WEIGHT, _LEAST_WEIGHT, _COST, _FOLDS, _STATE, _ORDER = range(TOP + 1, TOP + 9)
 _NEAR_END = TOP + 9  # and four more rows, for the foldings near the end of the range
+_AT_STATIONS = _NEAR_END + 5  # and one more row, for the centre
 _GAINS, _LOADS, _SPREAD = (WORK_ROWS + 32 * n for n in range(3))  # a row for t, and for each u
 
 # As `nearest_failure` counts a range with ends: all terms are raised by the allowance, and one that
 # lies so many standard errors inside counts for three more of them. It includes every term up to
 # 70 beyond −8·ln(sum) in ρ².
 _ALLOWANCE, _FAR_INSIDE, _ADDED_BY_ENDS, _CUTOFF = 1.001, 200, 3, 58
+_STATIONS, _INSIDE, _GAIN_AT_AN_END = 16, 4, 1.19  # as `worst_failure` has them
 _SAFE = 1 - 1e-7  # of a sum, for its rounding and that of the value
 _VAGUE = 1e6  # t's variance before the first channel, over that channel's
 _BEYOND = 8  # standard errors past the end, after which a folding counts for nothing
@@ -67,6 +69,9 @@ def judge_chance(
     listed, seen = before[COUNT], before[SEEN]
     fresh = max(int(min(_LOOK_AHEAD * cutoff / (radius + ROUNDING) + 1, last)) - seen, 0)
     count, ends, total, centre, hope = 0, 0, 0.0, 0.0, 0.0
+    peak = centre_peak = 0.0
+    for station in range(_STATIONS // 2 + 1 if grid.at_any_value else 0):
+        work[_AT_STATIONS, station] = work[_AT_STATIONS + 1, station] = 0.0
     for look in range(listed + fresh):
         multiple = before[LIST_HEAD + look] if look < listed else seen + 1 + look - listed
         square = _filter(work, size, shared, multiple, (cutoff + multiple * radius) ** 2)
@@ -88,7 +93,15 @@ def judge_chance(
             centre_weight = _ALLOWANCE * max(1 - (work[_STATE, 0] - added) / reach, 0)
         centre_tail = math.erfc(math.sqrt(square / 8))
         total, centre = total + weight * tail, centre + centre_weight * centre_tail
-        if total * _SAFE > most:
+        if grid.at_any_value and not grid.circle:
+            gap = (offset - reach) / (least_error if offset > reach else most_error)
+            if farthest + max(gap, 0) ** 2 < cutoff**2:
+                peak = _add_at_stations(work[_AT_STATIONS], tail / 2, gap, reach / most_error)
+            gap = (work[_STATE, 0] - reach) / most_error
+            centre_peak = _add_at_stations(
+                work[_AT_STATIONS + 1], centre_tail / 2, gap, reach / most_error
+            )
+        if max(total, peak) * _SAFE > most:
             return RULED_OUT, -1, 2 * look
         is_near_end = not grid.circle and not is_inside and (is_single or not shared)
         if is_near_end and ends < work.shape[1] and centre_tail * most_error > 1e-5 * most * reach:
@@ -119,9 +132,24 @@ def judge_chance(
             total, centre, looks = total + more, centre + more, looks + 100
         if total * _SAFE > most:
             return RULED_OUT, -1, looks
-    if centre > most:
+    if max(centre, centre_peak) > most:
         return CENTRE_FAILS, wanted, looks
     return CENTRE_PASSES if seen + fresh >= last else UNKNOWN, wanted, looks
+
+
+@inner_kernel
+def _add_at_stations(totals: Rows, chance: float, gap: float, length: float) -> float:
+    """As `worst_failure` bounds itself from below. Returns the highest total."""
+    share = _below(-gap / 2) if gap > 0 else 1.0
+    totals[0] += chance * (_GAIN_AT_AN_END if gap < -_INSIDE else share)
+    highest: float = totals[0]
+    for station in range(1, _STATIONS // 2 + 1):
+        room = length * station / _STATIONS
+        totals[station] += chance * (
+            int(gap + room < -_INSIDE) + int(gap + length - room < -_INSIDE)
+        )
+        highest = max(highest, totals[station])
+    return highest
 
 
 @inner_kernel
