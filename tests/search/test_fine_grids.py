@@ -6,10 +6,12 @@ import math
 import os
 import random
 
+import numpy as np
 import pytest
 
 import crtopt
 from crtopt._plugins.selection import named_engine
+from crtopt._search.designs.aim import aim_at
 from crtopt._search.designs.assemblies import Assemblies
 from crtopt._search.designs.space import Site
 from crtopt._search.proof import fine_grids
@@ -119,18 +121,45 @@ KINDS = {
 
 
 @functools.cache
-def enumerated(kind, seed):
-    """The study, and the value of its goal for the best of all designs."""
+def entries_of(kind, seed):
+    """Every design that meets the limits, the best first."""
     study = crtopt.Study.from_dict(KINDS[kind](random.Random(f"{kind} {seed}")))
-    assemblies = Assemblies(study, named_engine("lattice"))
+    assemblies = Assemblies(study, named_engine("numba"))
     space = assemblies.sample.space
     points = itertools.product(*(range(high + 1) for high in space.whole.high))
     follows = [(i, own) for i, own in enumerate(space.follows) if own >= 0]
-    entries = (
-        assemblies.entry(Site(own)) for own in points if all(own[j] <= own[i] for i, j in follows)
-    )
-    best = max((entry.scores[0] for entry in entries if entry), default=None)
-    return study, best and assemblies.as_value(best)
+    ordered = (own for own in points if all(own[j] <= own[i] for i, j in follows))
+    entries = filter(None, (assemblies.entry(Site(own)) for own in ordered))
+    return assemblies, sorted(entries, key=lambda entry: entry.scores, reverse=True)
+
+
+def enumerated(kind, seed):
+    assemblies, entries = entries_of(kind, seed)
+    return assemblies.study, assemblies.as_value(entries[0].scores[0]) if entries else None
+
+
+def drops_no_winner(kind, seed, fault=lambda grid: grid):
+    """Whether the engine leaves every design that beats a bar, for bars all down the ranking."""
+    assemblies, entries = entries_of(kind, seed)
+    criteria, size = assemblies.sample, assemblies.sample.space.size
+    whole = criteria.space.whole
+    for bar in (entries[rank].scores for rank in (1, 3, 10, 30, 100, 300) if rank < len(entries)):
+        aim = aim_at(criteria, criteria.best_case(whole), [bar])
+        grid, left = fault(fine_grids.fine_grids(assemblies).grid(aim)), set()
+        rows = [whole.low[:size], whole.high[:size], [1e-9] * size, [1e9] * size, [0] * size]
+        cones = np.array([rows], dtype=float)
+        while len(cones):
+            cones, found, _ = assemblies.engine.prune(grid, cones, 10**6, 1000)
+            left |= set(map(tuple, found.tolist()))
+        if {entry.site.point[:size] for entry in entries if entry.scores > bar} - left:
+            return False
+    return True
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "decode"])
+def test_no_cone_with_a_better_design_is_dropped(kind, seed):
+    assert drops_no_winner(kind, seed)
 
 
 def agrees(kind, seed, **settings):
@@ -180,20 +209,18 @@ def test_no_bound_or_gap_is_beyond_the_optimum(kind, seed, cones):
 @pytest.mark.parametrize(
     ("kind", "fault"),
     [
-        ("safety", lambda grid: grid._replace(tau=grid.tau * 1.1)),
+        ("safety", lambda grid: grid._replace(tau=grid.tau * 1.03)),
         (
             "cost",
             lambda grid: grid._replace(covers=grid.covers * [1.3, *[1] * (len(grid.axes) + 3)]),
         ),
-        ("rate", lambda grid: grid._replace(chance=grid.chance / 4)),
-        ("rate", lambda grid: grid._replace(sigma=grid.sigma * [1, 1.05, 1.05])),
+        ("rate", lambda grid: grid._replace(chance=grid.chance / 1.1)),
+        ("rate", lambda grid: grid._replace(sigma=grid.sigma * [1, 1.01, 1.01])),
         ("worst", lambda grid: grid._replace(length=grid.length * 1.2)),
     ],
 )
-def test_a_deliberate_fault_in_a_cone_is_caught(kind, fault, cones, monkeypatch):
-    grid = fine_grids.FineGrids.grid
-    monkeypatch.setattr(fine_grids.FineGrids, "grid", lambda *given: fault(grid(*given)))
-    assert not all(agrees(kind, seed) for seed in range(6))
+def test_a_deliberate_fault_in_a_cone_is_caught(kind, fault):
+    assert not all(drops_no_winner(kind, seed, fault) for seed in range(6))
 
 
 def sphere_holds(seed):

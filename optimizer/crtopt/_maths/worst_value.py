@@ -15,7 +15,7 @@ from crtopt._maths.arrays import Rows
 from crtopt._maths.foldings import WrongFoldings
 from crtopt._maths.gaussian import upper_tails
 
-_TOLERANCE = 1.02  # of the bound, over the chance at the value that is named
+_TOLERANCE = 1.005  # of the bound, over the chance at the value that is named
 _ALLOWANCE = 1.01  # for the error of integration
 _SLIGHT = 1e-5  # of the sum: such a change counts with its highest chance at every value
 _STEEP = 2.0  # a nearer folding wins or loses so abruptly that it needs the finer rule
@@ -94,10 +94,10 @@ def worst_value(found: WrongFoldings) -> tuple[float, float]:
     if found.errors_in_length == math.inf or found.chance >= 1:
         return found.chance, 0.0
     chance, value = Profile(found).peak()
-    return max(chance, found.chance, at_some_values(found)), value
+    return max(chance, found.chance, _at_some_values(found)), value
 
 
-def at_some_values(found: WrongFoldings) -> float:
+def _at_some_values(found: WrongFoldings) -> float:
     """No more than the highest chance at a few values. Bounds on the peak count on it.
 
     A change that ends a gap beyond the range wins as it would inside, or more often, once the

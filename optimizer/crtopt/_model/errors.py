@@ -222,13 +222,13 @@ class Errors:
     def worst_failure(self, length: Number, circular: bool) -> tuple[float, float]:
         """The highest chance of those at any one value, and that value as a share of the length."""
         from crtopt._maths.foldings import wrong_foldings
-        from crtopt._maths.worst_value import at_some_values, worst_value
+        from crtopt._maths.worst_value import worst_value
 
         chance, value = worst_value(self.wrong_foldings(length, circular))
         if (self.biases or any(self.drift)) and not circular:  # bounds count on the noise alone
             noise = [own._replace(drift=0, biases=()) for own in self.by_channel()]
             unbiased = wrong_foldings([m for _, m in self._pairs], noise, length, circular)
-            chance = max(chance, at_some_values(unbiased))
+            chance = max(chance, worst_value(unbiased)[0])
         return chance, value
 
     def check_covariance(self) -> None:

@@ -26,25 +26,21 @@ class Ladder:
         self.frontier: Frontier | None = None
         self.level: Value = -math.inf
         self.flying = 0
-        self._distance = 0.0
 
     def climb(self, best: Value, bound: Value, open_boxes: Callable[[], list[Box]]) -> bool:
         """Have a rung ready for this best score and this bound. False if none is worth it."""
         if not best or not math.isfinite(rough(best)):
             return False
+        ratio = rough(bound) / rough(best)
+        distance = _STEP * (min(abs(math.log(ratio)), _FARTHEST) if ratio > 0 else _FARTHEST)
+        if distance < _NEAREST and not self._gap:
+            return False
         if self.frontier is None:
-            ratio = rough(bound) / rough(best)
-            apart = min(abs(math.log(ratio)), _FARTHEST) if ratio > 0 else _FARTHEST
-            self._distance = _STEP * apart
-            if self._distance < _NEAREST and not self._gap:
-                return False
-            self.frontier = Frontier(self._assemblies, open_boxes())
-            self.level = -math.inf
+            self.frontier, self.level = Frontier(self._assemblies, open_boxes()), -math.inf
+        # A better design raises the level. What the rung has ruled out so far stays so.
+        room = abs(rough(best) * math.expm1(math.copysign(distance, rough(best))))
         asked = Fraction(self._gap) * abs(Fraction(best))
-        if self.level == -math.inf:
-            room = abs(rough(best) * math.expm1(math.copysign(self._distance, rough(best))))
-            self.level = _plain(best, max(Fraction(room), asked))
-        self.level = max(self.level, _plain(best, asked))
+        self.level = max(self.level, _plain(best, max(Fraction(room), asked)))
         return True
 
     def take(self, seconds: float) -> tuple[Box, ...]:

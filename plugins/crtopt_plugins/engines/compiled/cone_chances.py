@@ -48,6 +48,8 @@ _BEYOND = 8  # standard errors past the end, after which a folding counts for no
 _LOOK_AHEAD = 1.5  # foldings get a first look once they move by under so many cutoffs
 _ROOM = 30  # standard errors between a folding and the range's other end, for an integral
 _INTEGRATED, _FINEST_PANEL = 1 - 2e-4, 1e-4  # the integral's own error is far smaller
+_INTEGRATED_AT_THE_END = 0.99  # the value adds another 1% to its own, coarser integral
+_SLIGHT = 0.01  # of the limit: a smaller term is not worth an integral
 _NODES = (0.1127016653792583, 0.5, 0.8872983346207417)  # Gauss and Legendre's, on a unit panel
 _NODE_WEIGHTS = (5 / 18, 8 / 18, 5 / 18)
 
@@ -104,7 +106,8 @@ def judge_chance(
         if max(total, peak) * _SAFE > most:
             return RULED_OUT, -1, 2 * look
         is_near_end = not grid.circle and not is_inside and (is_single or not shared)
-        if is_near_end and ends < work.shape[1] and centre_tail * most_error > 1e-5 * most * reach:
+        matters = centre_tail * (1e-3 if grid.at_any_value else most_error / reach) > 1e-5 * most
+        if is_near_end and ends < work.shape[1] and matters:
             nearest = (math.sqrt(square) * (1 - 1e-5) - offset * radius) * steady
             work[_NEAR_END, ends], work[_NEAR_END + 1, ends] = nearest, math.sqrt(farthest)
             work[_NEAR_END + 2, ends], work[_NEAR_END + 3, ends] = offset - reach, weight * tail
@@ -113,7 +116,7 @@ def judge_chance(
             ends += 1
     after[COUNT], after[SEEN] = count, seen + fresh
     looks = 2 * (listed + fresh)
-    for end in range(ends if total + _ADDED_BY_ENDS * hope > most else 0):
+    for end in range(ends if grid.at_any_value or total + _ADDED_BY_ENDS * hope > most else 0):
         nearest, farthest, beyond = (
             work[_NEAR_END, end],
             work[_NEAR_END + 1, end],
@@ -121,7 +124,13 @@ def judge_chance(
         )
         gap = beyond / (least_error if beyond > 0 else most_error)
         is_counted = farthest**2 + max(gap, 0) ** 2 < cutoff**2
-        if is_counted and _ROOM - gap < reach / most_error:
+        if is_counted and _ROOM - gap < reach / most_error and grid.at_any_value:
+            counted = work[_NEAR_END + 4, end] / 2 * (_below(-gap / 2) if gap > 0 else 1.0)
+            if gap >= -_INSIDE and _below(1 - gap / 2) > _SLIGHT * most:
+                term = _at_the_end(max(nearest, ROUNDING), farthest + ROUNDING, gap)
+                work[_AT_STATIONS, 0] += max(term * _INTEGRATED_AT_THE_END - counted, 0)
+                total, looks = work[_AT_STATIONS, 0], looks + 100
+        elif is_counted and _ROOM - gap < reach / most_error:
             term = (
                 _near_end(max(nearest, ROUNDING), farthest + ROUNDING, gap)
                 * least_error
@@ -288,18 +297,28 @@ def _farthest(grid: FineGrid, cone: Rows, work: Rows) -> tuple[float, float]:
 @inner_kernel
 def _near_end(nearest: float, farthest: float, gap: float) -> float:
     """For a ρ between the two: the standard errors' worth of values at which the folding wins."""
-    total = _integral(nearest, farthest, gap, min(-gap, 0), -_BEYOND)
-    total += _integral(nearest, farthest, gap, max(-gap, 0), _BEYOND)
+    total = _integral(nearest, farthest, gap, min(-gap, 0), -_BEYOND, False)
+    total += _integral(nearest, farthest, gap, max(-gap, 0), _BEYOND, False)
     if gap < 0:  # between the two means' ends, it wins as it does inside
         inside = -gap * _below(-gap) + (math.exp(-(gap**2) / 2) - 1) / math.sqrt(2 * math.pi)
         return total + inside * math.erfc(farthest / math.sqrt(8))
     for side in (-1, 1):
-        total += _integral(nearest, farthest, gap, -gap / 2, side * gap / 2)
+        total += _integral(nearest, farthest, gap, -gap / 2, side * gap / 2, False)
     return total
 
 
 @inner_kernel
-def _integral(nearest: float, farthest: float, gap: float, start: float, span: float) -> float:
+def _at_the_end(nearest: float, farthest: float, gap: float) -> float:
+    """For a ρ between the two: the chance that the folding wins at the range's first value."""
+    start = -max(gap, 0) / 2
+    below = _integral(nearest, farthest, gap, start, -_BEYOND, True)
+    return (below + _integral(nearest, farthest, gap, start, _BEYOND, True)) / 2
+
+
+@inner_kernel
+def _integral(
+    nearest: float, farthest: float, gap: float, start: float, span: float, at_the_end: bool
+) -> float:
     """Over the true mean. The chance may step at the start, so the panels begin fine there."""
     total, done, width = 0.0, 0.0, min(farthest / (2 * max(gap, 0) + 4), 1)
     while done < abs(span):
@@ -308,7 +327,8 @@ def _integral(nearest: float, farthest: float, gap: float, start: float, span: f
             mean = start + math.copysign(done + _NODES[node] * width, span)
             extra = max(mean + gap, 0) ** 2 - max(-mean, 0) ** 2
             score = max(nearest + extra / nearest, farthest + extra / farthest)
-            total += width * _NODE_WEIGHTS[node] * _below(mean) * math.erfc(score / math.sqrt(8))
+            density = math.exp(-(mean**2) / 2) / math.sqrt(math.tau) if at_the_end else _below(mean)
+            total += width * _NODE_WEIGHTS[node] * density * math.erfc(score / math.sqrt(8))
         done += width
         width *= 1.5
     return total

@@ -34,7 +34,7 @@ from crtopt_plugins.engines.compiled.cone_rows import (
     place_of,
 )
 
-_DEEPEST = 192  # lists of foldings; deeper cones share the last one
+_DEEPEST = 192  # lists of foldings; deeper cones start afresh
 _LONGEST_LIST = 1024
 _FEW_PLACES = 3.0  # a ratio this narrow is halved no further until the scale is fixed
 _WIDE_SCALE = 0.25  # of the widest ratio: a wider scale is halved if the centre is a good design
@@ -72,7 +72,11 @@ def prune_cones(
     found: Rows,
     steps: int,
 ) -> tuple[int, int, int]:
-    """A cone's depth says which lists of near foldings it inherits. Those of depth 0 are empty."""
+    """A cone's depth says which lists of near foldings it inherits: none, unless it is above 0.
+
+    It writes only to the next deeper ones, which no waiting cone needs. A list that was left half
+    written could name a folding twice, and so count its chance twice.
+    """
     size, hits, done = len(grid.axes), 0, 0
     while top and done < steps and hits < len(found) and top + 3 < len(stack):
         top -= 1
@@ -83,14 +87,15 @@ def prune_cones(
         is_single = True
         for i in range(size):
             is_single &= cone[FIRST, i] == cone[LAST, i]
-        deeper = min(depth + 1, len(lists) - 1)
+        deeper = min(abs(depth) + 1, len(lists) - 1)
+        depth = depth if 0 < depth < deeper else 0
         verdict, wanted, looks = _judge(grid, cone, lists[depth], lists[deeper], work, is_single)
         done += looks // 16
         if verdict == RULED_OUT:
             continue
         if is_single:
             if depth:  # the lists were thinned for a larger scale, so it gets a fresh look
-                depths[top] = 0
+                depths[top] = -depth
                 top += 1
             else:
                 for i in range(size):
@@ -233,7 +238,7 @@ def _halve(
     else:
         cone[LAST, axis] = np.floor((cone[FIRST, axis] + cone[LAST, axis]) / 2)
         upper[FIRST, axis] = cone[LAST, axis] + 1
-        depths[top] = 0 if axis == anchor else depth  # a smaller scale brings more foldings near
+        depths[top] = -depth if axis == anchor else depth  # a smaller scale brings more near
     if not centre_passes or cone[LAST, axis] - cone[FIRST, axis] < 2:
         return top + 2
     for i in range(size):  # a good design there raises the bar before the halves are searched
