@@ -15,9 +15,9 @@ from random import Random
 import crtopt
 from contest_kinds import KINDS, OBJECTIVES, Keys
 from crtopt._api.studies import read_study
-from crtopt._model.assembly import Shape
+from crtopt._model.configuration import Shape
 from crtopt._plugins.selection import named_engine
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.genes import Genes
 
 SECONDS = float(os.environ.get("CRTOPT_CONTEST_SECONDS", 10))

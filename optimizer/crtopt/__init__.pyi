@@ -15,7 +15,7 @@ from ._api.result import Result as Result, load_run as load_run
 from ._api.sensor import Sensor as Sensor
 from ._api.simulate import simulate as simulate
 from ._api.sweep import sweep as sweep
-from ._compare.report import compare as compare
+from ._compare.comparison import compare as compare
 from ._decoding.bounded.decoder import Decoder as Decoder
 from ._decoding.bounded.reference import ReferenceDecoder as ReferenceDecoder
 from ._decoding.nearest.decoder import NearestDecoder as NearestDecoder

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 from crtopt._errors import InputError
 
@@ -14,22 +14,12 @@ Number: TypeAlias = int | Fraction
 Value: TypeAlias = int | Fraction | float
 Numeric: TypeAlias = int | Fraction | float | Decimal | str
 
-_LONGEST_TEXT = 4000
-_DECIMAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?"
-_NUMBER = re.compile(rf"([+-]?{_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
-_SHARE = re.compile(r"(.*?)\s*(%|°|deg(?:rees?)?|rad(?:ians?)?|turns?)", re.IGNORECASE)
-_PLUS = re.compile(r"(?<=[^eE\s])\s*\+\s*")
-_PI = re.compile(
-    rf"([+-]?)({_DECIMAL})?\s*\*?\s*(?:pi|π)(?:\s*/\s*({_DECIMAL}))?(?:\s*rad(?:ians?)?)?",
-    re.IGNORECASE,
-)
-_RADIAN_STEPS = 10**7  # to a turn: finer than any phase is measured
+LONGEST_TEXT = 4000
+DECIMAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?"
+NUMBER = re.compile(rf"([+-]?{DECIMAL})(?:\s*/\s*({DECIMAL}))?")
 _FLOAT_TIE = 1e-9  # floats that differ by a smaller share are equal
 _ROOT_DIGITS = 15  # as many as a float is sure to hold
 _LARGEST = 10**300  # of any input: its ranges and shares must still fit a float
-
-# One modulus in each unit. The float 2π is just below the true one, so shares err upwards.
-FULL_TURN: dict[str, Number] = {"%": 100, "deg": 360, "rad": Fraction(math.tau), "turn": 1}
 
 
 def tidy(number: Number) -> Number:
@@ -65,7 +55,7 @@ def exact(value: object, place: str) -> Number:
             return ratio(int(value.numerator), int(value.denominator))
         if isinstance(value, str | Decimal | numbers.Real):
             text = str(value).strip().replace("−", "-").replace("_", "")
-            match = _NUMBER.fullmatch(text) if len(text) <= _LONGEST_TEXT else None
+            match = NUMBER.fullmatch(text) if len(text) <= LONGEST_TEXT else None
             if match and Fraction(match[2] or 1):
                 number = tidy(Fraction(match[1]) / Fraction(match[2] or 1))
                 # Written out in full, a long whole number is meant: ranges can be that large.
@@ -73,10 +63,10 @@ def exact(value: object, place: str) -> Number:
                     return number
                 raise InputError(
                     f"{place}: must be a finite number, from 1e-300 to 1e300 in size; "
-                    f"got {_brief(value)}. Check the exponent."
+                    f"got {quoted(value)}. Check the exponent."
                 )
     raise InputError(
-        f"{place}: must be a finite number, got {_brief(value)}. Write it like 12, 20.1 or 1920/13."
+        f"{place}: must be a finite number, got {quoted(value)}. Write it like 12, 20.1 or 1920/13."
     )
 
 
@@ -104,82 +94,6 @@ def whole(value: object, place: str, least: int = 1, most: int = 2**63) -> int:
         span = f"{least} or more" if most == 2**63 else f"from {least} to {most:,}"
         raise InputError(f"{place}: must be a whole number, {span}; got {show(number)}.")
     return number
-
-
-class Amount(NamedTuple):
-    """A size of error: in the moduli's unit, or a share of the modulus `plus` such a size."""
-
-    size: Number
-    is_share: bool = False
-    plus: Number = 0
-
-    def of(self, modulus: Number) -> Number:
-        return tidy(self.size * modulus + self.plus) if self.is_share else self.size
-
-    def between(self, low: Number, high: Number) -> tuple[Number, Number]:
-        """The least and the largest size for the moduli from `low` to `high`."""
-        return self.of(low), self.of(high)
-
-    def times(self, factor: Number) -> "Amount":
-        return Amount(tidy(self.size * factor), self.is_share, tidy(self.plus * factor))
-
-    @property
-    def parts(self) -> tuple[Number, Number]:
-        """The share of the modulus, and the plain size."""
-        return (self.size, self.plus) if self.is_share else (0, self.size)
-
-
-def unit_key(unit: str) -> str:
-    """The key in FULL_TURN for any spelling of a unit; other text comes back in lower case."""
-    unit = unit.strip().lower()
-    match = _SHARE.fullmatch(unit)
-    if not match or match[1]:
-        return unit
-    return "deg" if unit == "°" else next(key for key in FULL_TURN if unit.startswith(key))
-
-
-def is_phase(value: object) -> bool:
-    """Whether some amount in the text is written as an angle."""
-    return bool(re.search(r"°|deg|rad|turn|pi|π", str(value), re.IGNORECASE))
-
-
-def share_of_turn(size: Number, unit: str) -> Number:
-    """`size` units as a share of the modulus. Radians round up, which keeps every guarantee."""
-    share = ratio(size, FULL_TURN[unit])
-    return ratio(math.ceil(share * _RADIAN_STEPS), _RADIAN_STEPS) if unit == "rad" else share
-
-
-def amount(value: object, place: str) -> Amount:
-    """Read 3, "2%", "5 deg", "0.1 rad", "pi/50", "0.01 turn", or a sum such as "0.2 + 0.3%"."""
-    return _summed(value, place, is_error=True)
-
-
-def signed_amount(value: object, place: str) -> Amount:
-    """As `amount`, for an offset: it may be negative, and radians are not rounded."""
-    return _summed(value, place, is_error=False)
-
-
-def _summed(value: object, place: str, is_error: bool) -> Amount:
-    read = non_negative if is_error else exact
-    if not isinstance(value, str) or len(value) > _LONGEST_TEXT:
-        return Amount(read(value, place))
-    shares: list[Number] = []
-    plain: Number = 0
-    for term in _PLUS.split(value.strip()):
-        if match := _PI.fullmatch(term.replace("−", "-")):
-            halves = f"{match[1]}{match[2] or 1}/{match[3] or 1}"
-            shares.append(ratio(read(halves, place), 2))
-        elif match := _SHARE.fullmatch(term):
-            size, unit = read(match[1], place), unit_key(match[2])
-            shares.append(share_of_turn(size, unit) if is_error else ratio(size, FULL_TURN[unit]))
-        elif _NUMBER.fullmatch(term.replace("−", "-").replace("_", "")):
-            plain = tidy(plain + read(term, place))
-        else:
-            raise InputError(
-                f"{place}: must be a finite number, got {_brief(value)}. Write a size like 0.2, "
-                'a share of the modulus like 2%, 5deg, 0.1rad, pi/50 or 0.01turn, or "0.2 + 2%".'
-            )
-    return Amount(tidy(sum(shares)), True, plain) if shares else Amount(plain)
 
 
 def common_scale(values: Iterable[Number]) -> int:
@@ -263,13 +177,6 @@ def spell(number: Number) -> str:
     return str(number)
 
 
-def spell_amount(size: Amount) -> str:
-    """Text that `amount` reads back as the same size."""
-    if not size.is_share:
-        return spell(size.size)
-    return f"{f'{spell(size.plus)}+' if size.plus else ''}{spell(100 * size.size)}%"
-
-
 def show(value: Value, digits: int = 7) -> str:
     """For people: exact where that is short, else rounded to `digits` and marked as such."""
     if isinstance(value, float):
@@ -309,7 +216,7 @@ def show_all(values: Iterable[Value]) -> str:
     return ", ".join(map(show, values))
 
 
-def _brief(value: object) -> str:
+def quoted(value: object) -> str:
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
 

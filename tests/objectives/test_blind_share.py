@@ -12,7 +12,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import crtopt
-from crtopt._output.page import report_page
+from crtopt._output.report import report_page
 from crtopt._output.search_plots import result_figure
 from crtopt._plugins.selection import named_engine
 from crtopt_plugins.objectives import BlindShare

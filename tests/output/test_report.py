@@ -7,8 +7,8 @@ import pytest
 
 import crtopt
 from crtopt._output import canvas
-from crtopt._output.page import report_page
 from crtopt._output.portrait import portrait_figure
+from crtopt._output.report import report_page
 from support import ROOT, cli, is_drawn, study_file
 
 HOSTILE = "<script>alert(1)</script> $\\frac{$ \x1b[31m [/b]"

@@ -5,8 +5,8 @@ import pytest
 
 import crtopt
 from crtopt._plugins.selection import named_engine
-from crtopt._search.designs.assemblies import Assemblies
-from crtopt._search.guesses import sampling
+from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.heuristics import sampling
 from crtopt._search.running.progress import Forecast
 from crtopt._search.running.state import State
 from support import DATA

@@ -12,7 +12,7 @@ import pytest
 import crtopt
 from crtopt._plugins.selection import named_engine
 from crtopt._search.designs.aim import aim_at
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.space import Site
 from crtopt._search.proof import fine_grids
 from crtopt_plugins.objectives import nearest_failure

@@ -9,9 +9,9 @@ import pytest
 
 import crtopt
 from crtopt._model.domain import Domain
-from crtopt._model.drift import read_drift, spell_drift
 from crtopt._model.sensor import with_drift
 from crtopt._rational import root_above
+from crtopt._units import read_drift, spell_drift
 
 
 @pytest.mark.parametrize("value", ["20 ppm", "20ppm", " 20 PPM ", "0.002%", "20000 ppb", 2e-5])

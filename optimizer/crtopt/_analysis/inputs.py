@@ -10,7 +10,6 @@ from crtopt._plugins.grid import Scaled, scaled
 from crtopt._rational import (
     Number,
     Numeric,
-    amount,
     common_period,
     common_scale,
     positive,
@@ -19,6 +18,7 @@ from crtopt._rational import (
     show,
     whole,
 )
+from crtopt._units import amount
 
 Numerics: TypeAlias = Numeric | Iterable[Numeric]
 

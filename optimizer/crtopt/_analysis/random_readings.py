@@ -11,7 +11,8 @@ from crtopt._maths.arrays import Rows
 from crtopt._model.errors import ChannelErrors, Coupling, Source
 from crtopt._model.sensor import SensorChannel, SensorData
 from crtopt._plugins.grid import scaled
-from crtopt._rational import Amount, Number, magnitude
+from crtopt._rational import Number, magnitude
+from crtopt._units import Amount
 
 _FINE_STEPS = 1000  # per smallest error size, standing in for continuous noise
 _COMPILED = 2**48

@@ -15,22 +15,10 @@ from crtopt._analysis.inputs import (
     read_moduli,
 )
 from crtopt._errors import CrtoptWarning, InputError, unknown_name
-from crtopt._model.drift import read_drift
 from crtopt._model.errors import ChannelErrors, Source
 from crtopt._model.sensor import SAME, Data, SensorChannel, SensorData, with_drift
-from crtopt._rational import (
-    FULL_TURN,
-    Amount,
-    Number,
-    amount,
-    exact,
-    is_phase,
-    positive,
-    ratio,
-    signed_amount,
-    unit_key,
-    whole,
-)
+from crtopt._rational import Number, exact, positive, ratio, whole
+from crtopt._units import FULL_TURN, Amount, amount, is_phase, read_drift, signed_amount, unit_key
 
 Flags: TypeAlias = bool | Sequence[bool]
 Reads: TypeAlias = str | int | Sequence[str | int] | None  # in public names, `unit`

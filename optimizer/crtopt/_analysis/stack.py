@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 from crtopt._analysis.figures import safety_factor
 from crtopt._errors import InputError, OutOfReachError
 from crtopt._model.sensor import SensorChannel, SensorData
-from crtopt._rational import Amount, Number, magnitude, plain, tidy
+from crtopt._rational import Number, magnitude, plain, tidy
+from crtopt._units import Amount
 
 _NUDGES = (2**16, 2**40, 2**100)  # one part in so many; a finer one follows if a tie was crossed
 _PATIENCE = 5.0  # seconds, after which a large design goes without

@@ -21,14 +21,8 @@ from crtopt._model.sensor import SensorData
 from crtopt._plugins.grid import Scaled, sensor_grid
 from crtopt._plugins.problem import Task
 from crtopt._plugins.selection import choose_engine
-from crtopt._rational import (
-    Number,
-    Numeric,
-    about,
-    amount,
-    positive,
-    tidy,
-)
+from crtopt._rational import Number, Numeric, about, positive, tidy
+from crtopt._units import amount
 
 _MOST_LEVELS = 200_000
 _MOST_SECONDS = 60

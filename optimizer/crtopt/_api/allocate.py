@@ -27,7 +27,7 @@ from crtopt._plugins.grid import design_grid, sensor_grid
 from crtopt._plugins.objective import Trend
 from crtopt._plugins.registry import registry
 from crtopt._rational import Number, Numeric, Value, non_negative, show, tidy
-from crtopt._search.answers.advice import advise, rounds_noise
+from crtopt._runs.warnings import advise, rounds_noise
 from crtopt._search.answers.describe import checked_findings
 from crtopt._search.answers.solve import solve_quietly
 from crtopt._study.study import Study

@@ -8,11 +8,12 @@ from crtopt._analysis.inputs import Numerics, per_channel
 from crtopt._api.studies import OwnObjective, read_study
 from crtopt._errors import InputError
 from crtopt._model.sensor import SensorData
-from crtopt._rational import amount, positive
+from crtopt._rational import positive
 from crtopt._search.answers.against import judge
 from crtopt._search.answers.design import Design, Evaluation
 from crtopt._search.answers.given import Given, Narrowed, is_choice, read_given
 from crtopt._study.study import Study
+from crtopt._units import amount
 
 
 def evaluate(

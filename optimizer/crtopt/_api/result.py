@@ -2,12 +2,15 @@
 
 import os
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
+from crtopt._runs import results_table
 from crtopt._runs.folder import load_findings
 from crtopt._search.answers.findings import Findings
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from crtopt._api.sensor import Sensor
 
 
@@ -34,6 +37,28 @@ class Result(Findings):
     @classmethod
     def _of(cls, findings: Findings) -> Self:
         return cls(**{field.name: getattr(findings, field.name) for field in fields(Findings)})
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A row per design: modulus_1, frequency_1 or count_1, tau_1, …, then the values.
+
+        Efforts and parts come as effort_1 or gear_1. A channel that a design lacks has None.
+
+        Example:
+            >>> crtopt.optimize("encoder.toml").rows()[0]["modulus_2"]
+            44
+        """
+        return results_table.rows(self)
+
+    def table(self) -> "pd.DataFrame":
+        """The `rows` as a pandas DataFrame. With no design, it still has its columns.
+
+        Example:
+            >>> crtopt.optimize("encoder.toml").table()["modulus_1"].tolist()
+            [40, 41, 42, 43, 44]
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self.rows(), columns=results_table.columns(self))
 
     def sensor(self, rank: int = 1) -> "Sensor":
         """One of the designs, with the study's range and error model, ready to decode.

@@ -17,7 +17,7 @@ from crtopt._output.text import Grid
 from crtopt._rational import plain
 
 if TYPE_CHECKING:
-    from crtopt._compare.report import Comparison
+    from crtopt._compare.comparison import Comparison
 
 
 def compare(

@@ -16,7 +16,19 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 import crtopt
-from crtopt._cli import budget, calibrate, decode, engines, export, optimize, ranges, runs, simulate
+from crtopt._cli import (
+    allocate,
+    calibrate,
+    decode,
+    engines,
+    export,
+    optimize,
+    ranges,
+    region,
+    runs,
+    simulate,
+    tradeoff,
+)
 from crtopt._cli.console import PatientOutput, abandon_stdout, lose_no_text, remark
 from crtopt._cli.options import Plugins, as_command
 from crtopt._errors import CrtoptError, FaultList, InputError
@@ -116,9 +128,9 @@ _COMMANDS: dict[str, dict[str, Any]] = {
     "Check a design, and allocate its error budget": {
         "range": ranges.dynamic_range,
         "margin": ranges.margin,
-        "tradeoff": budget.tradeoff,
-        "region": budget.region,
-        "allocate": budget.allocate,
+        "tradeoff": tradeoff.tradeoff,
+        "region": region.region,
+        "allocate": allocate.allocate,
         "simulate": simulate.simulate,
     },
     "Use the sensor": {

@@ -309,7 +309,7 @@ def _save(sensor: "crtopt.Sensor", path: Path, rank: int) -> None:
 
 
 def _print_result(result: "Findings", as_json: bool, brief: bool) -> None:
-    from crtopt._output import bill, question, ranges, results
+    from crtopt._output import bill, question, ranges, result_limits, results
 
     if as_json:
         print_json(result.to_json())
@@ -323,12 +323,12 @@ def _print_result(result: "Findings", as_json: bool, brief: bool) -> None:
         if parts := bill.bill(result.designs[0], result.channels_of(result.designs[0])):
             print(f"\n{parts}")
         say(bill.shared_parts(result.designs[0], result.channels_of(result.designs[0])))
-        if not brief and any(limiting := results.limiting(result)):
+        if not brief and any(limiting := result_limits.limiting(result)):
             say("", *limiting)
-            if stack := results.stack_table(result):
+            if stack := result_limits.stack_table(result):
                 print(stack)
         print(f"\n{results.designs(result)}")
-        say(results.spent_rates(result))
+        say(result_limits.spent_rates(result))
         say(results.runners_up(result), results.periods(result), results.tolerance(result))
     say("", *question.question(study))
     if result.designs:

@@ -69,6 +69,7 @@ Plot = Annotated[
 Save = Annotated[
     Path | None, text("--save", metavar="FILE", help="Write the sensor file.", topic=OUTPUT_TOPIC)
 ]
+Whole = Annotated[bool, switch("--all", "Do not cut long lists short.", OUTPUT_TOPIC)]
 Plugins = Annotated[
     list[Path] | None,
     Option("--plugin", metavar="FILE.py", callback=load_plugins, help="Load a local plugin."),

@@ -24,7 +24,7 @@ def report(
     crtopt report run
     """
     result = crtopt.load_run(folder)
-    from crtopt._output.page import report_page
+    from crtopt._output.report import report_page
 
     path = output or folder / "report.html"
     write_text(path, report_page(result))

@@ -14,7 +14,8 @@ from crtopt._decoding.nearest.decoder import NearestDecoder
 from crtopt._errors import CrtoptError, CrtoptWarning
 from crtopt._maths.arrays import Rows
 from crtopt._model.sensor import SAME
-from crtopt._rational import FULL_TURN, ratio, rounded_down, spell
+from crtopt._rational import ratio, rounded_down, spell
+from crtopt._units import FULL_TURN
 
 # A setting fits if it mends two thirds of the failures. No setting mends unlit pixels.
 _STILL_FAILING = 1 / 3

@@ -11,7 +11,8 @@ import numpy as np
 from crtopt._maths.arrays import Rows
 from crtopt._maths.floats import as_floats
 from crtopt._model.sensor import SAME, SensorData
-from crtopt._rational import FULL_TURN, show
+from crtopt._rational import show
+from crtopt._units import FULL_TURN
 
 _SAMPLE = 4096  # rows that are compared with their unit
 _FAR = 2  # turns; signed angles and a little overshoot stay within that

@@ -21,7 +21,8 @@ from crtopt._export.tables import DeviceTables, device_tables
 from crtopt._export.target import Target
 from crtopt._maths.tube import RADIUS_SQUARED
 from crtopt._model.sensor import SensorData
-from crtopt._rational import Amount, Number, Numeric, power_of_ten_below, tidy
+from crtopt._rational import Number, Numeric, power_of_ten_below, tidy
+from crtopt._units import Amount
 
 _C_TYPES = {"whole": "int64_t", "bits": "uint64_t", "double": "double", "int": "int"}
 _JAVA_TYPES = _C_TYPES | {"whole": "long", "bits": "long"}

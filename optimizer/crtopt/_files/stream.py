@@ -23,7 +23,8 @@ from crtopt._maths.arrays import Rows
 from crtopt._maths.floats import as_floats
 from crtopt._model.known import Known
 from crtopt._model.sensor import SAME, SensorData
-from crtopt._rational import Number, exact, unit_key
+from crtopt._rational import Number, exact
+from crtopt._units import unit_key
 from crtopt._words import counted
 
 if TYPE_CHECKING:

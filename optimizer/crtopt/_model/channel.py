@@ -8,7 +8,8 @@ from crtopt._model.part import Part
 from crtopt._model.sensor import SensorChannel
 from crtopt._model.sigma import Sigma
 from crtopt._model.sigma_table import SigmaTable
-from crtopt._rational import Amount, Number, ratio, rounded_down, tidy
+from crtopt._rational import Number, ratio, rounded_down, tidy
+from crtopt._units import Amount
 
 _SIGMA_DIGITS = 13  # too many for their rounding to move any figure
 

@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 from crtopt._errors import InputError
 from crtopt._model.part import Part
 from crtopt._model.sigma import CombinedSigma, Sigma, StatedSigma
-from crtopt._rational import Amount, Number, ratio, tidy
+from crtopt._rational import Number, ratio, tidy
+from crtopt._units import Amount
 from crtopt._words import series
 
 if TYPE_CHECKING:

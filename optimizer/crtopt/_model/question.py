@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from crtopt._model.channel import Channel, ChannelKind
 from crtopt._model.domain import Domain
 from crtopt._model.errors import Errors
+from crtopt._model.search_settings import Settings
 from crtopt._model.sensor import SensorData
 from crtopt._rational import Number, common_scale
 
@@ -29,22 +30,6 @@ class Limit(NamedTuple):
 
 def objective_names(goals: Iterable[Goal], limits: Iterable[Limit]) -> list[str]:
     return [goal.name for goal in goals] + [limit.name for limit in limits]
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The [search] table."""
-
-    seconds: float = 30.0
-    trials: int | None = None
-    seed: int = 0
-    workers: int | None = None
-    engine: str = "auto"
-    sampler: str = "tpe"
-    order: str = "mixed"
-    keep: int = 5
-    proves_list: bool = False  # `keep` was given, so all of them are to be proved
-    gap: Number = 0  # the search may stop once no design can be better by a larger share
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,8 @@ from crtopt._model.domain import Domain
 from crtopt._model.errors import ChannelErrors, Coupling, Errors
 from crtopt._model.sigma import CombinedSigma
 from crtopt._model.sigma_table import SigmaTable
-from crtopt._rational import (
-    FULL_TURN,
-    Amount,
-    Number,
-    common_scale,
-    magnitude,
-    ratio,
-    tidy,
-)
+from crtopt._rational import Number, common_scale, magnitude, ratio, tidy
+from crtopt._units import FULL_TURN, Amount
 
 SAME = "same"  # readings come in the unit of the moduli
 

@@ -8,7 +8,8 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, TypeAlias
 
 from crtopt._model.sigma_table import SigmaTable
-from crtopt._rational import Amount, Number, ratio, root_above, rough
+from crtopt._rational import Number, ratio, root_above, rough
+from crtopt._units import Amount
 
 if TYPE_CHECKING:
     from crtopt._maths.arrays import Rows

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 from crtopt._errors import InputError
-from crtopt._rational import Amount, Number, ratio, show, tidy
+from crtopt._rational import Number, ratio, show, tidy
+from crtopt._units import Amount
 
 _REMEMBERED = 16384  # answers: a proof asks the same for every effort and part
 

@@ -10,7 +10,7 @@ from crtopt._rational import show, show_all
 from crtopt._words import series
 
 if TYPE_CHECKING:
-    from crtopt._compare.report import Choice, Comparison
+    from crtopt._compare.comparison import Choice, Comparison
 
 _NOTABLE_START = 0.01  # seconds
 

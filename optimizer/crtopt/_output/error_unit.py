@@ -8,16 +8,8 @@ from typing import NamedTuple, Self
 
 from crtopt._model.sensor import SensorData
 from crtopt._output.number_text import DIGITS, brief, each_or_all, gave_share
-from crtopt._rational import (
-    FULL_TURN,
-    Number,
-    Value,
-    power_of_ten_below,
-    rounded_down,
-    show,
-    spell,
-    tidy,
-)
+from crtopt._rational import Number, Value, power_of_ten_below, rounded_down, show, spell, tidy
+from crtopt._units import FULL_TURN
 
 _SYMBOLS = {"deg": "°", "%": "%", "turn": " turn", "rad": " rad"}
 _SPELLINGS = {"deg": "°|deg", "%": "%", "turn": "turn", "rad": "rad|pi|π"}

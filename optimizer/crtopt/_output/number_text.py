@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from crtopt._model.channel import Channel
 from crtopt._model.sensor import SensorChannel
-from crtopt._rational import Amount, Number, Value, ratio, rounded_down, show, spell
+from crtopt._rational import Number, Value, ratio, rounded_down, show, spell
+from crtopt._units import Amount
 
 DIGITS = 4  # of a figure that is read, not copied
 LENGTH_DIGITS = 6

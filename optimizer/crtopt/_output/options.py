@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
-from crtopt._model.drift import spell_drift
 from crtopt._model.sensor import SAME, SensorChannel, SensorData
-from crtopt._rational import Number, spell, spell_amount
+from crtopt._rational import Number, spell
+from crtopt._units import spell_amount, spell_drift
 
 
 def _joined(numbers: Iterable[Number | None]) -> str:

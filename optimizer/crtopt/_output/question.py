@@ -1,13 +1,13 @@
 """What a study asks, in an engineer's words: a result means nothing without it."""
 
 from crtopt._model.channel import Channel, ChannelKind
-from crtopt._model.drift import spell_drift
 from crtopt._model.question import Limit
 from crtopt._model.sigma import StatedSigma
 from crtopt._model.sigma_table import SigmaTable
 from crtopt._output.number_text import amount_text, each_or_all, with_unit
-from crtopt._rational import Amount, Number, show
+from crtopt._rational import Number, show
 from crtopt._study.study import Study
+from crtopt._units import Amount, spell_drift
 from crtopt._words import counted, series
 
 _OF_PARTS = "depends on the parts"

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from crtopt._analysis.ghosts import NEGLIGIBLE
-from crtopt._compare.report import Comparison
+from crtopt._compare.comparison import Comparison
 from crtopt._output.canvas import BLUE, MARKERS, PALETTE, labelled, literal, panels
 from crtopt._output.limit_plots import (
     Drawing,
@@ -21,7 +21,8 @@ from crtopt._output.limit_plots import (
 )
 from crtopt._output.objective_plots import Picture, pictures, pictures_figure
 from crtopt._output.question import unit_of
-from crtopt._output.results import error_unit, explain_best, goes_by_ghosts, in_use, worst_part
+from crtopt._output.result_limits import error_unit, goes_by_ghosts, in_use
+from crtopt._output.results import explain_best, worst_part
 from crtopt._rational import rough, show_all
 from crtopt._runs.what_if import WhatIf
 from crtopt._search.answers.findings import Findings

@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from crtopt._model.drift import spell_drift
 from crtopt._model.sensor import SensorData
 from crtopt._output.number_text import DIGITS, chance_text, each_or_all, with_unit
 from crtopt._rational import Number, common_period, show
+from crtopt._units import spell_drift
 
 if TYPE_CHECKING:
     from crtopt._api.forecasts import NoiseReport

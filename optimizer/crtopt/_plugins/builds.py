@@ -9,7 +9,8 @@ from crtopt._maths.arrays import Rows
 from crtopt._model.channel import Channel
 from crtopt._model.errors import drift_error, summed_sigma
 from crtopt._model.sigma import Sigma, sigma_floats
-from crtopt._rational import Amount, rough
+from crtopt._rational import rough
+from crtopt._units import Amount
 
 
 class BuildTable:

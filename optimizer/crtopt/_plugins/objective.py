@@ -8,6 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from enum import Enum
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from crtopt._errors import InputError
@@ -62,6 +63,7 @@ _TIED_TO_VALUE = (
     *("lower_bound", "upper_bound", "estimates", "covers", "least_errors", "noise_cover"),
     *("additive", "splits", "is_range", "never_none", "always_shown", "plot_design"),
     *("mixes_parts", "takes_shared", "sums_foldings", "at_worst_value"),
+    *("lost_channels", "is_safety_factor"),
 )
 
 
@@ -156,6 +158,16 @@ class Objective(ABC):
     def covers(self, value: Value, strictly: bool) -> Sequence[Cover]:
         """What a design must cover to reach this value, or to exceed it. Engines sweep for it."""
         return ()
+
+    def lost_channels(self) -> int:
+        """How many lost channels the value allows for. By default, the most that a cover omits."""
+        kept = (len(cover.channels) for cover in self.covers(1, False) if cover.channels)
+        return len(self.study.channels) - min(kept, default=len(self.study.channels))
+
+    def is_safety_factor(self) -> bool:
+        """Whether the value is the factor on τ that the length bears. By default, covers tell."""
+        covers = self.covers(half := Fraction(1, 2), True)
+        return bool(covers) and all(own.factor == half and not own.channels for own in covers)
 
     def least_errors(self, most: Value, moduli: Rows) -> Rows | None:
         """For rows of moduli: errors e with τ_i + τ_j ≥ e_i + e_j wherever the value is ≤ `most`.

@@ -16,6 +16,7 @@ from crtopt._errors import CrtoptWarning, InputError
 from crtopt._files.text import as_cell
 from crtopt._files.writing import RUN_MARK, replacing, write_text
 from crtopt._plugins.digest import are_same_digests
+from crtopt._runs import results_table
 from crtopt._runs.identity import (
     contradicts_format_1,
     differences,
@@ -246,9 +247,9 @@ def start_proof_again(folder: Path, cause: str) -> None:
 
 def save_result(folder: Path, result: Findings, final: bool) -> None:
     """`final` marks a finished proof, which leaves nothing to resume."""
-    rows, table = result.rows(), io.StringIO()
+    rows, table = results_table.rows(result), io.StringIO()
     writer = csv.writer(table, lineterminator="\n")
-    writer.writerow(map(as_cell, result._columns()))
+    writer.writerow(map(as_cell, results_table.columns(result)))
     for row in rows:
         writer.writerow(as_cell(cell) if isinstance(cell, str) else cell for cell in row.values())
     content = result.to_json() | {"history": result.history, "final": final}

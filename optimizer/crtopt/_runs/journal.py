@@ -20,11 +20,11 @@ from optuna.trial import TrialState, create_trial
 
 from crtopt._plugins.registry import registry
 from crtopt._rational import Value, rough
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.criteria import Verdict
 from crtopt._search.designs.genes import Genes
 from crtopt._search.designs.space import Box, Site
-from crtopt._search.guesses.climbs import POLISH, ROAM, SAMPLER
+from crtopt._search.heuristics.restarts import POLISH, ROAM, SAMPLER
 from crtopt._search.running.jobs import TrialOutcome
 from crtopt._search.running.state import BY_BOUND, Trial
 

@@ -13,9 +13,9 @@ from crtopt._errors import CrtoptError, CrtoptWarning, InputError
 from crtopt._jit import cores
 from crtopt._plugins.blame import described
 from crtopt._runs import folder as files
+from crtopt._runs.stale_values import changed_value, outside_digests
+from crtopt._runs.warnings import advise
 from crtopt._runs.watch import HungError, Watch, Watcher
-from crtopt._runs.witnesses import changed_value, outside_digests
-from crtopt._search.answers.advice import advise
 from crtopt._search.answers.against import Judged, fairest, judge
 from crtopt._search.answers.describe import checked_findings, findings_so_far, prepare_second_engine
 from crtopt._search.answers.design import Design
@@ -23,7 +23,7 @@ from crtopt._search.answers.findings import Findings
 from crtopt._search.answers.given import Narrowed, assembly_of, read_given
 from crtopt._search.answers.misses import nearest_misses
 from crtopt._search.answers.solve import assemblies_for, stand_in, while_compiling
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.space import Site
 from crtopt._search.running.driver import Search
 from crtopt._search.running.pools import Pool, ThreadPool
@@ -33,7 +33,7 @@ from crtopt._study.study import Study
 if TYPE_CHECKING:
     from optuna.samplers import BaseSampler
 
-    from crtopt._runs.keeper import Keeper
+    from crtopt._runs.checkpoints import Keeper
 
 _POLL_SECONDS = 0.05
 _MANY_BUILDS = 10_000
@@ -157,7 +157,7 @@ class _Run:
             if not self._is_prepared(pool):
                 return self._unstarted()
             if folder:
-                from crtopt._runs.keeper import Keeper  # Optuna is slow to import
+                from crtopt._runs.checkpoints import Keeper  # Optuna is slow to import
 
                 self._keeper = stack.enter_context(contextlib.closing(Keeper(folder, ready)))
             state = self._keeper.restore() if self._keeper else State(ready.everything())

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from crtopt._search.answers.design import as_text, from_text
-from crtopt._search.designs.ledger import Ledger, Record
+from crtopt._search.designs.evaluation_cache import Ledger, Record
 
 
 class ValueLog:

@@ -16,6 +16,7 @@ from typing import Any
 
 from crtopt._errors import CrtoptWarning, InputError, OutOfReachError, unknown_name
 from crtopt._rational import plain, show
+from crtopt._runs import results_table
 from crtopt._runs.folder import MARK
 from crtopt._runs.run import run_search
 from crtopt._runs.watch import Watcher
@@ -123,12 +124,14 @@ class WhatIf:
         """For the combinations that have been searched. What a row lacks is None."""
         # Rows with a design go first, since they have the columns in their usual order.
         by_feasibility = sorted(self.found, key=lambda findings: not findings.designs)
-        columns = dict.fromkeys(itertools.chain(*(own._columns() for own in by_feasibility)))
+        columns = dict.fromkeys(
+            itertools.chain(*(results_table.columns(own) for own in by_feasibility))
+        )
         rows = []
         for combination, findings in zip(self.combinations, self.found, strict=False):
             head = dict(zip(self.keys, map(_as_cell, combination), strict=True))
             head |= {"feasible": bool(findings.designs), "proved": findings.proved}
-            rows.append(head | columns | next(iter(findings.rows()), {}) | head)
+            rows.append(head | columns | next(iter(results_table.rows(findings)), {}) | head)
         return rows
 
 

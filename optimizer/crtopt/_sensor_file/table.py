@@ -10,23 +10,13 @@ from crtopt._analysis.inputs import check_channel_count
 from crtopt._analysis.sensors import changed, with_setting
 from crtopt._errors import InputError
 from crtopt._model.axes import Axis
-from crtopt._model.drift import spell_drift
 from crtopt._model.errors import ChannelErrors, Coupling, Source
 from crtopt._model.sensor import SAME, SensorChannel, SensorData
 from crtopt._model.sigma_table import SigmaTable
-from crtopt._rational import (
-    Amount,
-    Number,
-    exact,
-    positive,
-    ratio,
-    rough,
-    spell,
-    spell_amount,
-    whole,
-)
+from crtopt._rational import Number, exact, positive, ratio, rough, spell, whole
 from crtopt._study.fields import Fields, read_error_model
 from crtopt._study.shared import SharedTable, read_couplings, read_shared
+from crtopt._units import Amount, spell_amount, spell_drift
 
 FORMAT = 3
 _SINCE_FORMAT_2 = frozenset(("drift", "effort", "parts"))  # keys of a channel

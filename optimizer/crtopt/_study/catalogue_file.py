@@ -1,28 +1,22 @@
 """The parts in a table file: which rows count, and what their cells mean."""
 
 import re
-import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from fractions import Fraction
-from functools import cache, cached_property
 from typing import Any
 
-from crtopt._errors import CrtoptWarning, InputError, unknown_name
+from crtopt._errors import InputError
 from crtopt._files.cells import summary_label
 from crtopt._files.named_rows import NamedRow, column_key, read_named_rows
 from crtopt._files.quantities import (
-    Quantity,
     conversion,
     has_no_value,
     is_currency,
     is_share,
-    quantity,
-    shown_marks,
-    split_title,
 )
 from crtopt._files.workbooks import Cell
-from crtopt._model.drift import read_drift
-from crtopt._rational import amount, non_negative, positive, spell, tidy
+from crtopt._rational import non_negative, positive, spell, tidy
+from crtopt._study.catalogue_cells import Cells, first_few
 from crtopt._study.catalogue_columns import (
     ERROR_KEYS,
     KEYS,
@@ -31,13 +25,12 @@ from crtopt._study.catalogue_columns import (
     table_to_paste,
     warn_of_near_keys,
 )
+from crtopt._study.catalogue_where import keep_rows
 from crtopt._study.fields import Fields
 from crtopt._study.moduli import SETTINGS
-from crtopt._words import counted
+from crtopt._units import amount, read_drift
 
 OPTIONS = ("file", "sheet", "unit", "where")  # every other key names a column
-_MOST_NAMED = 8  # rows or values in one message
-_DITTO = ('"', "''", "“", "”", "„", "〃", "ditto", "dito")
 _SURE_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|average|mean|median)\b", re.IGNORECASE)
 _TO_KNOWN_SHARE = {  # for an error
     "ppm": (10**4, "%"),
@@ -53,21 +46,15 @@ _CHECKS: dict[str, Callable[[Any, str], object]] = {
 }
 
 
-class CatalogueFile:
-    """Notes every fault that it meets, so that one message can name them all."""
-
+class CatalogueFile(Cells):
     def __init__(self, data: bytes, file: str, options: Fields) -> None:
-        self._file, self._options = file, options
         named = {key: options.text(key) for key in options.table if key not in OPTIONS}
         name = column_key(named.get("name", "name"))
-        self._table = table = read_named_rows(data, file, name, options.text("sheet") or None)
-        self._titles = {column_key(title): title for title in table.header if title}
-        self._quantity = cache(quantity)
-        self.faults = list(table.faults)
-        self.unit = options.text("unit")
+        table = read_named_rows(data, file, name, options.text("sheet") or None)
+        super().__init__(table, file, options.text("unit"))
+        self._options = options
         self.currency = ""
-        self.left_out = 0  # rows that are no parts, or lack a value
-        self.columns = self._columns(named)  # by key
+        self.columns = self._columns(named)
         self.rows = self._without_summaries(table.rows) if "name" in self.columns else []
         self.total = len(table.rows)
         where = options.get("where", {})
@@ -77,10 +64,10 @@ class CatalogueFile:
                 'Write, for example, where = { "Stock" = { min = 100 } }.'
             )
         for title, wanted in sorted(where.items(), key=lambda own: isinstance(own[1], dict)):
-            self._filter(title, wanted)
+            keep_rows(self, title, wanted, options.at("where"))
 
     def _columns(self, named: Mapping[str, str]) -> dict[str, str]:
-        file, titles = self._file, self._titles
+        file, titles = self.file, self.titles
         sets_modulus = any(key in named for key in SETTINGS)
         columns = {
             key: key for key in KEYS if key in titles and not (sets_modulus and key in SETTINGS)
@@ -89,47 +76,40 @@ class CatalogueFile:
             key: own for key, own in columns.items() if own not in map(column_key, named.values())
         }
         for key, title in named.items():
-            if column := self._column(title, self._options.at(key)):
+            if column := self.find_column(title, self._options.at(key)):
                 columns[key] = column
         for key in (key for key in ERROR_KEYS if key not in columns):
             free = [title for column, title in titles.items() if column not in columns.values()]
             alike = list(map(column_key, spelled_otherwise(key, free)))
-            cells = (row.cells.get(own, "") for own in alike for row in self._table.rows)
-            if len(alike) == 1 and all(has_no_value(own) or self._quantity(own) for own in cells):
+            cells = (row.cells.get(own, "") for own in alike for row in self.table.rows)
+            if len(alike) == 1 and all(has_no_value(own) or self.quantity(own) for own in cells):
                 columns[key] = alike[0]
         if "name" not in columns and "name" not in named:
             self.faults.append(f"{file}: needs a header with a column called name, and has none.")
         for column in columns.values():
-            if list(map(column_key, self._table.header)).count(column) > 1:
-                place = f"{file}, row {self._table.line}"
+            if list(map(column_key, self.table.header)).count(column) > 1:
+                place = f"{file}, row {self.table.line}"
                 self.faults.append(f"{place}: has the column {column} twice. Rename or remove one.")
         return columns
 
-    def _column(self, title: str, place: str) -> str | None:
-        if column_key(title) in self._titles:
-            return column_key(title)
-        error = str(unknown_name(place, f"column of {self._file}", title, self._titles.values()))
-        self.faults.append(error)
-        return None
-
     def title(self, key: str) -> str:
-        return self._titles[self.columns[key]] if key in self.columns else key
+        return self.titles[self.columns[key]] if key in self.columns else key
 
     @property
     def likely(self) -> dict[str, str]:
         """Columns that look like a key which no column gives."""
-        free = [own for column, own in self._titles.items() if column not in self.columns.values()]
+        free = [own for column, own in self.titles.items() if column not in self.columns.values()]
         return {key: own for key, own in likely_columns(free).items() if key not in self.columns}
 
     def advice(self) -> str:
         """Its columns, and a table for the study that names the likely ones."""
-        listed = f"The columns of {self._file} are: {', '.join(self._titles.values()) or 'none'}."
+        listed = f"The columns of {self.file} are: {', '.join(self.titles.values()) or 'none'}."
         names = [row.cells.get(self.columns.get("name", "")) for row in self.rows]
         known = {key: self.title(key) for key in self.columns}
         if len(set(names)) < len(names):
             known |= {
                 k: own
-                for k, own in likely_columns(list(self._titles.values())).items()
+                for k, own in likely_columns(list(self.titles.values())).items()
                 if k == "name"
             }
         settings = self.likely | known
@@ -137,13 +117,13 @@ class CatalogueFile:
             if sum(own in settings for own in SETTINGS) > 1:
                 del settings[key]
         for key in (key for key in SETTINGS if key in settings):
-            cells = (row.cells.get(column_key(settings[key]), "") for row in self._table.rows)
-            units = [own.unit for own in map(self._quantity, cells) if own and own.unit]
+            cells = (row.cells.get(column_key(settings[key]), "") for row in self.table.rows)
+            units = [own.unit for own in map(self.quantity, cells) if own and own.unit]
             settings |= {"unit": self.unit or max(set(units), key=units.count)} if units else {}
         if all(column_key(title) == key for key, title in settings.items()):
             return listed
         sheet = {"sheet": self._options.text("sheet")} if "sheet" in self._options else {}
-        table = table_to_paste(self._options.place, {"file": self._file, **sheet, **settings})
+        table = table_to_paste(self._options.place, {"file": self.file, **sheet, **settings})
         return f"{listed}\n{table}"
 
     def _without_summaries(self, rows: list[NamedRow]) -> list[NamedRow]:
@@ -160,163 +140,31 @@ class CatalogueFile:
                 dropped.append(f"{name!r} in row {row.line}")
             else:
                 kept.append(row)
-        self._leave_out(dropped[::-1], "as summaries or remarks", "Rename any that is a part.")
+        self.leave_out(dropped[::-1], "as summaries or remarks", "Rename any that is a part.")
         return kept[::-1]
-
-    def _leave_out(self, rows: list[str], why: str, advice: str) -> None:
-        self.left_out += len(rows)
-        if rows:
-            text = (
-                f"{self._file}: left out {counted(len(rows), 'row')} {why}: {_some(rows)}. {advice}"
-            )
-            warnings.warn(text, CrtoptWarning, stacklevel=2)
-
-    def _filter(self, title: str, wanted: Any) -> None:
-        place = f"{self._options.at('where')}, {title}"
-        is_key = column_key(title) not in self._titles and title in self.columns
-        if not (column := self.columns[title] if is_key else self._column(title, place)):
-            return
-        cells = dict.fromkeys(row.cells.get(column, "") for row in self.rows)
-        for row in (row for row in self.rows if str(row.cells.get(column)).lower() in _DITTO):
-            self.faults.append(f"{self._at(row, column)}: is a ditto mark. Write its value out.")
-        if isinstance(wanted, dict):
-            passing = self._within(column, Fields(wanted, place, ("min", "max"), ()))
-        else:
-            values = {
-                self._comparable(own) for own in (wanted if isinstance(wanted, list) else [wanted])
-            }
-            passing = {cell for cell in cells if self._comparable(cell) in values}
-        if self.rows and not passing:
-            self.faults.append(
-                f"{place}: leaves no part of {self._file}, where that column has "
-                f"{_some(repr(str(own)) for own in cells)}. Loosen it."
-            )
-        self.rows = [row for row in self.rows if row.cells.get(column, "") in passing]
-
-    def _comparable(self, value: object) -> object:
-        """So that 1 is "1.0", and "1 MHz" is "1000kHz"."""
-        own = self._quantity(str(value))
-        size = own and own.size(own.shown_mark or self._usual_mark)
-        if not own or size is None:
-            return column_key(value)
-        factor = conversion(own.unit, self.unit)
-        return (size * factor, "") if factor else (size, own.unit)
-
-    def _within(self, column: str, ends: Fields) -> set[Cell]:
-        bounds = {key: self._quantity(str(own)) for key, own in ends.table.items()}
-        if not bounds or not all(own and own.size(".") is not None for own in bounds.values()):
-            raise InputError(f"{ends.place}: needs numbers as its min or max, got {ends.table}.")
-        sizes = self._sizes(column)
-        units = list(dict.fromkeys(unit for _, unit in sizes.values() if unit))
-        common = (
-            self.unit
-            if units and conversion(units[0], self.unit)
-            else "".join(units[:1] * (len(units) == 1))
-        )
-        passing = set(sizes)
-        for key, bound in bounds.items():
-            assert bound
-            for cell, (size, unit) in sizes.items():
-                factor = conversion(unit, bound.unit or common) if unit else 1
-                if factor is None:
-                    self.faults.append(
-                        f"{ends.at(key)}: cannot be compared with {str(cell)!r}. Give it a unit."
-                    )
-                    return set(sizes)
-                if (size * factor - (bound.size(".") or 0)) * (1 if key == "min" else -1) < 0:
-                    passing.discard(cell)
-        odd = [
-            self._named(row, column) for row in self.rows if row.cells.get(column, "") not in sizes
-        ]
-        self._leave_out(odd, "with no number for where to judge", "Write one in to keep a row.")
-        return passing
-
-    def _at(self, row: NamedRow, column: str) -> str:
-        return f"{self._file}, row {row.line}, column {column}"
-
-    def _named(self, row: NamedRow, column: str) -> str:
-        name = row.cells.get(self.columns["name"], f"row {row.line}")
-        return f"{name} ({self._titles[column]} is {str(row.cells.get(column, ''))!r})"
-
-    @cached_property
-    def _bare_marks(self) -> dict[str, Quantity]:
-        """Those of the needed numbers with no unit, or else of any such number."""
-        needed = [own for key, own in self.columns.items() if key != "name"]
-        others = [own for own in self._titles if own not in self.columns.values()]
-        for columns in (needed, others):
-            cells = (row.cells.get(own, "") for row in self.rows for own in columns)
-            marks = shown_marks(own for own in map(self._quantity, cells) if own and not own.unit)
-            if len(marks) == 1 or (marks and columns is needed):
-                return marks
-        return {}
-
-    @property
-    def _usual_mark(self) -> str:
-        return "," if list(self._bare_marks) == [","] else "."
-
-    def _sizes(self, column: str, is_needed: bool = True) -> dict[Cell, tuple[Fraction, str]]:
-        """The numbers of a column, each with its own unit or with that of the title.
-
-        A vendor's "33.8688MHz" may stand beside "0,60 €", so such columns have their own mark.
-        """
-        rows = {row.cells[column]: row for row in reversed(self.rows) if column in row.cells}
-        read = {cell: own for cell in reversed(rows) if (own := self._quantity(cell))}
-        has_units = any(own.unit for own in read.values())
-        marks = shown_marks(read.values())
-        if not has_units and (is_needed or not marks):
-            marks = (
-                self._bare_marks | marks
-                if column in self.columns.values()
-                else marks or self._bare_marks
-            )
-        doubtful = [cell for cell, own in read.items() if own.size(".") != own.size(",")]
-        if len(marks) > 1:
-            doubtful = [cell for cell, own in read.items() if own.shown_mark == ","]
-            fault = f"has a decimal comma, but the table also has {str(marks['.'].digits)!r}. "
-            fault += "Use one decimal mark throughout."
-        else:
-            is_clear = marks or (self._table.separator == "," and self._usual_mark == ".")
-            doubtful = [
-                own
-                for own in doubtful
-                if not is_clear and ("," in str(own) or self._usual_mark == ",")
-            ]
-            fault = "may have a decimal comma or a thousands mark. "
-            fault += "Write decimals with a point, and thousands without a mark."
-        if doubtful and is_needed:
-            self.faults.append(f"{self._at(rows[doubtful[0]], column)}: {doubtful[0]!r} {fault}")
-        elif doubtful:
-            return {}
-        mark, in_title = next(iter(marks), "."), split_title(self._titles[column])[1]
-        sizes = {cell: own.size(own.shown_mark or mark) for cell, own in read.items()}
-        return {
-            cell: (size, read[cell].unit or in_title)
-            for cell, size in sizes.items()
-            if size is not None
-        }
 
     def parts(self) -> list[tuple[int, dict[str, Any]]]:
         """The line and the columns of each part."""
         needed = [own for key, own in self.columns.items() if key != "name"]
         lacking = {
-            row.line: self._named(row, column)
+            row.line: self.row_name(row, column)
             for row in self.rows
             for column in needed
             if column in row.cells and has_no_value(row.cells[column])
         }
-        self._leave_out(list(lacking.values()), "for want of a value", "Fill in any that you need.")
+        self.leave_out(list(lacking.values()), "for want of a value", "Fill in any that you need.")
         self.rows = [row for row in self.rows if row.line not in lacking]
         values = {
             key: self._values(key)
             for key in sorted(self.columns, key=lambda key: key not in SETTINGS)
         }
-        own = {column: self._own_values(column) for column in self._titles if column not in KEYS}
+        own = {column: self._own_values(column) for column in self.titles if column not in KEYS}
         free = [
-            title for column, title in self._titles.items() if column not in self.columns.values()
+            title for column, title in self.titles.items() if column not in self.columns.values()
         ]
         if not self.faults:
             warn_of_near_keys(
-                [*free, *(key for key in self.columns if key not in KEYS)], self.columns, self._file
+                [*free, *(key for key in self.columns if key not in KEYS)], self.columns, self.file
             )
         return [
             (
@@ -336,11 +184,11 @@ class CatalogueFile:
         ]
 
     def _own_values(self, column: str) -> dict[Cell, Any]:
-        sizes = self._sizes(column, is_needed=False)
+        sizes = self.sizes_in(column, is_needed=False)
         return {
             cell: tidy(size)
             for cell, (size, _) in sizes.items()
-            if (own := self._quantity(cell)) and not own.unit
+            if (own := self.quantity(cell)) and not own.unit
         }
 
     def _values(self, key: str) -> dict[Cell, Any]:
@@ -348,7 +196,7 @@ class CatalogueFile:
         column = self.columns[key]
         if key == "name":
             return {}
-        sizes = self._sizes(column)
+        sizes = self.sizes_in(column)
         units = list(dict.fromkeys(unit for _, unit in sizes.values()))
         if key == "price":
             units += [str(row.cells.get("currency", "")).upper() for row in self.rows]
@@ -356,8 +204,8 @@ class CatalogueFile:
         elif key not in ERROR_KEYS and len(units) > 1 and not (key in SETTINGS and self.unit):
             advice = f'To convert them, give the catalogue unit = "{max(units, key=len)}".'
             self.faults.append(
-                f"{self._file}, column {column}: has several units: "
-                f"{_some(own or 'none' for own in units)}. "
+                f"{self.file}, column {column}: has several units: "
+                f"{first_few(own or 'none' for own in units)}. "
                 f"{advice if key in SETTINGS else 'Use one.'}"
             )
             return {cell: tidy(size) for cell, (size, _) in sizes.items()}
@@ -367,7 +215,7 @@ class CatalogueFile:
         values = {cell: value for cell, value in values.items() if value is not None}
         checked = set[Cell]()
         for row in (row for row in self.rows if column in row.cells and key in _CHECKS):
-            cell, place = row.cells[column], self._at(row, column)
+            cell, place = row.cells[column], self.at(row, column)
             try:
                 if cell in sizes and cell not in values and key != "price" and sizes[cell][1]:
                     wanted = (
@@ -390,7 +238,7 @@ class CatalogueFile:
         self.currency = "".join(currencies[:1])
         if len(currencies) > 1:
             self.faults.append(
-                f"{self._file}, column {column}: mixes the currencies {_some(currencies)}. "
+                f"{self.file}, column {column}: mixes the currencies {first_few(currencies)}. "
                 "Convert them to one, or keep one with where."
             )
 
@@ -403,9 +251,3 @@ class CatalogueFile:
         is_convertible = key in SETTINGS or (key in ("tau", "sigma") and "Hz" not in unit)
         factor = conversion(unit, self.unit) if is_convertible else None
         return factor and tidy(size * factor)
-
-
-def _some(texts: Iterable[str]) -> str:
-    every = list(texts)
-    more = f", and {len(every) - _MOST_NAMED:,} more" if every[_MOST_NAMED:] else ""
-    return ", ".join(every[:_MOST_NAMED]) + more

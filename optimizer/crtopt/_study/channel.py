@@ -16,7 +16,7 @@ from crtopt._model.errors import ChannelErrors, Source
 from crtopt._model.part import Part
 from crtopt._model.sigma import CombinedSigma, Sigma
 from crtopt._model.sigma_table import SigmaTable
-from crtopt._rational import Amount, Number, non_negative, positive, tidy, unit_key, whole
+from crtopt._rational import Number, non_negative, positive, tidy, whole
 from crtopt._study.catalogue import Catalogue, Offer, read_slots
 from crtopt._study.fields import Fields
 from crtopt._study.moduli import SETTINGS, on_circle, read_axis, read_constant, read_moduli, set_by
@@ -24,6 +24,7 @@ from crtopt._study.noise import Fetch, read_noise
 from crtopt._study.shared import SharedTable, choice_count, read_couplings
 from crtopt._study.stated import read_stated
 from crtopt._study.taus import Sizes, read_free_tau
+from crtopt._units import Amount, unit_key
 
 MOST_BUILDS = 100_000  # of one [[channel]]; so many take some seconds, and about 100 MB
 _KEYS = (

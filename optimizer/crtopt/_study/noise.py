@@ -8,8 +8,9 @@ from crtopt._errors import InputError, unknown_name
 from crtopt._files.lines import Lines
 from crtopt._files.table import Dialect, Table
 from crtopt._model.channel import Noise
-from crtopt._rational import FULL_TURN, Amount, Number, exact, magnitude, share_of_turn, unit_key
+from crtopt._rational import Number, exact, magnitude
 from crtopt._study.fields import Fields
+from crtopt._units import FULL_TURN, Amount, share_of_turn, unit_key
 
 Fetch = Callable[[str], tuple[str, bytes]]  # a file's name → its stored name and its content
 

@@ -5,11 +5,11 @@ from typing import Any
 
 from crtopt._errors import InputError
 from crtopt._model.axes import Axis
-from crtopt._model.drift import read_drift
 from crtopt._model.errors import Source
 from crtopt._model.sigma import StatedSigma
 from crtopt._model.sigma_table import SigmaTable
-from crtopt._rational import Number, amount, non_negative, positive, show
+from crtopt._rational import Number, non_negative, positive, show
+from crtopt._units import amount, read_drift
 
 
 def read_stated(

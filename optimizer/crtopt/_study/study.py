@@ -14,26 +14,21 @@ from typing import Any, Self
 from crtopt._analysis.inputs import check_channel_count
 from crtopt._errors import CrtoptWarning, InputError, OutOfReachError
 from crtopt._files.text import decode_text, read_bytes
-from crtopt._model.assembly import named, shapes
 from crtopt._model.channel import Channel, ChannelKind
+from crtopt._model.configuration import named, shapes
 from crtopt._model.domain import Domain
 from crtopt._model.question import Question
 from crtopt._plugins.grid import check_bits
 from crtopt._plugins.objective import Objective
 from crtopt._plugins.registry import registry
-from crtopt._rational import exact, is_phase, positive, show
-from crtopt._study.aims import (
-    needs_no_tau,
-    pays_for_tau,
-    read_goals,
-    read_limits,
-    read_parameters,
-    read_settings,
-)
+from crtopt._rational import exact, positive, show
 from crtopt._study.catalogue import Catalogue, check_currencies
 from crtopt._study.channel import Frame, read_kinds
 from crtopt._study.fields import TOP_KEYS, Fields, FileName, parse_toml, read_error_model, storable
+from crtopt._study.goals import needs_no_tau, pays_for_tau, read_goals, read_limits, read_parameters
+from crtopt._study.search_settings import read_settings
 from crtopt._study.shared import read_shared
+from crtopt._units import is_phase
 from crtopt._words import counted, series
 
 _MOST_BYTES = 64 << 20  # of a catalogue or a noise file

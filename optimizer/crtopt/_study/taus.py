@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from crtopt._errors import InputError
 from crtopt._model.axes import Axis
-from crtopt._rational import Amount, Number, amount, positive, power_of_ten_below, ratio
+from crtopt._rational import Number, positive, power_of_ten_below, ratio
 from crtopt._study.fields import Fields
 from crtopt._study.moduli import count_steps
+from crtopt._units import Amount, amount
 
 # A default step is a power of ten that gives at least so many steps:
 _STEPS_TO_SIGMA = 10

@@ -85,6 +85,9 @@ class SafetyFactor(WorstLoss):
             least = lower
         return ratio(least)
 
+    def is_safety_factor(self) -> bool:
+        return not self.lost_channels()
+
     def covers(self, value: Value, strictly: bool) -> Sequence[Cover]:
         if not 0 <= value < math.inf or not (value or strictly):
             return ()

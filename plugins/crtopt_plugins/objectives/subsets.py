@@ -51,6 +51,9 @@ class WorstLoss(Objective):
     def on_every_subset(self, length: Number | None, strictly: bool, factor: Number) -> list[Cover]:
         return [Cover(length, strictly, factor, kept) for kept in self.subsets]
 
+    def lost_channels(self) -> int:
+        return len(self.study.channels) - self.kept
+
     def seconds(self) -> float:
         return _TWO_CHANNEL_SECONDS * 2.0 ** (self.kept - 2)
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from crtopt._model.assembly import Assembly
+from crtopt._model.configuration import Assembly
 from crtopt._plugins.candidate import Candidate
 from crtopt._rational import show
 from crtopt._search.answers.describe import Describer
@@ -18,8 +18,8 @@ from crtopt._search.answers.given import (
 )
 from crtopt._search.answers.misses import limit_ends, miss_of, nearest_misses
 from crtopt._search.answers.solve import assemblies_for, solve_quietly
-from crtopt._search.designs.assemblies import Assemblies
-from crtopt._search.designs.ledger import Ledger
+from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.evaluation_cache import Ledger
 from crtopt._words import series
 
 _PATIENCE = 0.3  # seconds for a second engine to confirm the range

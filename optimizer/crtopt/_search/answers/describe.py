@@ -13,20 +13,20 @@ from crtopt._plugins.blame import blamed
 from crtopt._plugins.candidate import Candidate
 from crtopt._plugins.grid import Scaled, design_grid
 from crtopt._plugins.selection import confirm_design, second_engines
-from crtopt._rational import Number, Value, ratio, show
+from crtopt._rational import Number, Value, ratio
+from crtopt._search.answers.assumptions import assumptions, losses
 from crtopt._search.answers.design import Design, sensor_in
 from crtopt._search.answers.findings import Findings
 from crtopt._search.answers.repeats import Rated, rated_again
 from crtopt._search.answers.tolerance import tolerance_of
 from crtopt._search.designs.archive import Entry
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.criteria import Criteria, make_objective
 from crtopt._search.designs.taus import evened
 from crtopt._search.proof.audit import doubts
 from crtopt._search.running.driver import Search
 from crtopt._study.study import Study
 
-RESTS_ON_BLANK = "The best design rests on a blank cell"
 _LOADING_SECONDS = 2.0
 _CONFIRMING_SECONDS = 5.0  # for all designs of a result, and between these for each:
 _LEAST_PATIENCE, _MOST_PATIENCE = 0.3, 1.0
@@ -117,38 +117,6 @@ def _own_sensor(criteria: Criteria, design: Candidate, reach: Number) -> SensorD
     return replace(sensor, circular=False, length=None if lose else reach) if is_short else sensor
 
 
-def assumptions(criteria: Criteria, best: Design | None = None) -> tuple[str, ...]:
-    study = criteria.study
-    sentences = [
-        f"{RESTS_ON_BLANK}: {part.name} has no {' and no '.join(part.blanks)}, which counts as 0."
-        for channel in (study.channels if best else ())
-        for part in (*(part for _, part in channel.parts), *(own.part for own in channel.shared))
-        if part and part.blanks
-    ]
-    sentences += [own.summary for own in study._catalogues]
-    sentences += [criteria.call(name, "assumes") for name in criteria.objectives]
-    if lossy := [name for name, lost in losses(criteria).items() if lost]:
-        rest = "the length and all" if study.length else "all"
-        sentences += [f"Apart from {' and '.join(lossy)}, {rest} figures need every channel."]
-    if not study.has_tau:
-        sentences.append("The study gives no τ, so a range only means no ambiguity without noise.")
-    for error in study.channels[0].shared if study.has_tau else ():
-        if not (error.tau or error.drift):
-            sentences.append(f"shared.{error.name} has no tau, so ranges leave it out.")
-    if study.has_tau and any(c.errors.has_drift for c in study.channels) and not study.circular:
-        sentences.append(
-            "Every figure takes the drift at the study's length. Further out the drift is larger, "
-            "so a range beyond that length is a reserve, and no promise."
-        )
-    if best and best._sensor and study.circular and not best._sensor.circular:
-        sentences.append(
-            f"The first design is safe over {show(best.values[criteria.range_name])}, which is "
-            "not its whole circle. Its sensor decodes only that part, and its figures hold away "
-            "from the ends of it. To demand a whole circle, give its length."
-        )
-    return tuple(dict.fromkeys(filter(None, sentences)))
-
-
 def _on_grid(criteria: Criteria, design: Candidate) -> Scaled:
     return design_grid(criteria.study, *design)
 
@@ -232,17 +200,6 @@ def _findings(search: Search, rated: list[Rated] | None, is_checked: bool) -> Fi
         if designs and is_checked
         else None,
     )
-
-
-def losses(criteria: Criteria) -> dict[str, int]:
-    """How many lost channels each objective allows for."""
-    size = criteria.space.size
-
-    def lost(name: str) -> int:
-        covers = criteria.call(name, "covers", 1, False)
-        return max((size - len(cover.channels) for cover in covers if cover.channels), default=0)
-
-    return {name: lost(name) for name in criteria.objectives}
 
 
 def _merit(criteria: Criteria, design: Design) -> list[Value]:

@@ -1,4 +1,4 @@
-"""What a search found, as objects, JSON and a table."""
+"""What a search found, as objects and as JSON."""
 
 from __future__ import annotations
 
@@ -6,12 +6,11 @@ import math
 import pickle
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 from crtopt._errors import InputError
 from crtopt._model.channel import Channel
-from crtopt._model.question import Goal, objective_names
+from crtopt._model.question import Goal
 from crtopt._model.sensor import SensorChannel, SensorData
 from crtopt._rational import (
     Value,
@@ -32,7 +31,7 @@ from crtopt._study.study import Study
 from crtopt._words import counted
 
 if TYPE_CHECKING:
-    import pandas as pd
+    pass
 
 _CLEARLY = 0.05  # a figure is clearly better if it differs by a larger share
 
@@ -251,58 +250,3 @@ class Findings:
             misses=tuple(map(Miss.from_json, content["misses"])),
             **{key: content[key] for key in ("proved", "evaluated", "trials", "seconds", "engine")},
         )
-
-    def rows(self) -> list[dict[str, Any]]:
-        """A row per design: modulus_1, frequency_1 or count_1, tau_1, …, then the values.
-
-        Efforts and parts come as effort_1 or gear_1. A channel that a design lacks has None.
-
-        Example:
-            >>> crtopt.optimize("encoder.toml").rows()[0]["modulus_2"]
-            44
-        """
-        columns = self._columns()
-        return [dict.fromkeys(columns) | self._row(design) for design in self.designs]
-
-    def _row(self, design: Design) -> dict[str, Any]:
-        numbers: dict[str, Value] = {}
-        parts: dict[str, str] = {}
-        for i, channel in enumerate(self.channels_of(design), 1):
-            numbers[f"modulus_{i}"] = channel.modulus
-            numbers[f"{channel.set_by}_{i}"] = channel.setting
-            numbers[f"tau_{i}"] = design.tau[i - 1]
-            numbers |= {f"effort_{i}": channel.effort} if self._has_effort else {}
-            parts |= {f"{slot}_{i}": name for slot, name in channel.parts}
-        parts |= {f"shared_{name}": part for name, part in (design.shared or {}).items()}
-        numbers |= design.values
-        numbers |= {f"{name}_error": error for name, error in design.standard_errors.items()}
-        return parts | {name: plain(value) for name, value in numbers.items()}
-
-    @cached_property
-    def _has_effort(self) -> bool:
-        return any(build.effort != 1 for build in self.study.builds)
-
-    def _columns(self) -> list[str]:
-        study, numbered = self.study, list(enumerate(self.study.channels, 1))
-        columns = [f"{key}_{i}" for i, c in numbered for key in ("modulus", c.set_by)]
-        columns += [f"tau_{i}" for i, _ in numbered]
-        columns += [f"effort_{i}" for i, _ in numbered if self._has_effort]
-        columns += [f"{slot}_{i}" for i, c in numbered for slot, _ in c.parts]
-        columns += [column for design in self.designs for column in self._row(design)]
-        if not self.designs:
-            shown = [name for name, kind in study._objectives.items() if kind.always_shown(study)]
-            ranges = [name for name in shown if study._objectives[name].is_range]
-            columns += [*(goal.name for goal in study.goals), *ranges]
-            columns += [*objective_names(study.goals, study.limits), *shown]
-        return list(dict.fromkeys(columns))
-
-    def table(self) -> pd.DataFrame:
-        """The `rows` as a pandas DataFrame. With no design, it still has its columns.
-
-        Example:
-            >>> crtopt.optimize("encoder.toml").table()["modulus_1"].tolist()
-            [40, 41, 42, 43, 44]
-        """
-        import pandas as pd
-
-        return pd.DataFrame(self.rows(), columns=self._columns())

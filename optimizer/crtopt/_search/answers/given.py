@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 
 from crtopt._analysis.inputs import check_channel_count, listed, read_circle
 from crtopt._errors import InputError
-from crtopt._model.assembly import (
+from crtopt._model.axes import Axis
+from crtopt._model.channel import Channel, ChannelKind
+from crtopt._model.configuration import (
     Assembly,
     Shape,
     assembled,
@@ -18,27 +20,17 @@ from crtopt._model.assembly import (
     shapes,
     with_channels,
 )
-from crtopt._model.axes import Axis
-from crtopt._model.channel import Channel, ChannelKind
 from crtopt._model.errors import ChannelErrors, Coupling
 from crtopt._model.sensor import SensorChannel, SensorData
 from crtopt._plugins.candidate import Candidate
 from crtopt._plugins.grid import check_bits
-from crtopt._rational import (
-    Amount,
-    Number,
-    magnitude,
-    positive,
-    relative_gap,
-    root_above,
-    show,
-    tidy,
-)
+from crtopt._rational import Number, magnitude, positive, relative_gap, root_above, show, tidy
 from crtopt._search.answers.design import Design
 from crtopt._search.answers.solve import briefly
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.space import Site
 from crtopt._study.study import Study
+from crtopt._units import Amount
 
 _ROUNDING = Fraction(1, 10**9)  # of a σ that was a root, on its way through a file
 

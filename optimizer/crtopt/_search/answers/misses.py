@@ -4,14 +4,13 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from fractions import Fraction
 
 from crtopt._model.question import Goal, Limit
 from crtopt._rational import relative_gap
 from crtopt._search.answers.describe import Describer
 from crtopt._search.answers.design import Design, Miss
 from crtopt._search.answers.solve import briefly, solve_quietly
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.criteria import meets, range_name
 from crtopt._study.study import Study
 
@@ -67,9 +66,5 @@ def nearest_misses(
 
 def _factor_on_tau(assemblies: Assemblies) -> str | None:
     """A goal whose value is the factor on τ that the length survives. Below 1, it is the miss."""
-    half = Fraction(1, 2)
-    for name, maximize in assemblies.study.goals:
-        covers = assemblies.sample.call(name, "covers", half, True) if maximize else ()
-        if covers and all(cover.factor == half and cover.channels is None for cover in covers):
-            return name
-    return None
+    goals = (name for name, maximize in assemblies.study.goals if maximize)
+    return next((name for name in goals if assemblies.sample.call(name, "is_safety_factor")), None)

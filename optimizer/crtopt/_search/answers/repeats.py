@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 from crtopt._rational import Value, rough
 from crtopt._search.designs.archive import Entry
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.criteria import meets
-from crtopt._search.designs.ledger import Record, key_of, repeats
+from crtopt._search.designs.evaluation_cache import Record, key_of, repeats
 from crtopt._search.running.driver import Search
 
 _MOST_CHECKS = 6  # repeats of quick values at the end: a noisy count may repeat by chance

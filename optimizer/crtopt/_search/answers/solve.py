@@ -10,9 +10,9 @@ from crtopt._model.question import objective_names
 from crtopt._plugins.problem import Task
 from crtopt._plugins.readiness import Readiness
 from crtopt._plugins.selection import able_engines, choose_engine
-from crtopt._search.designs.assemblies import Assemblies
-from crtopt._search.designs.criteria import check_names
-from crtopt._search.designs.ledger import Ledger
+from crtopt._search.designs.checks import check_names
+from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.evaluation_cache import Ledger
 from crtopt._search.designs.space import Space
 from crtopt._search.designs.timing import sweep_task
 from crtopt._search.proof.fine_grids import can_prune, fine_grids

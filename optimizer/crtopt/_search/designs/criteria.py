@@ -13,9 +13,9 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from crtopt._errors import FaultList, InputError, PluginError, unknown_name
-from crtopt._model.assembly import Assembly
+from crtopt._errors import InputError, PluginError, unknown_name
 from crtopt._model.channel import Channel
+from crtopt._model.configuration import Assembly
 from crtopt._model.question import Limit, objective_names
 from crtopt._plugins.blame import blame, blamed
 from crtopt._plugins.engine import Engine
@@ -29,7 +29,7 @@ from crtopt._plugins.objective import (
 )
 from crtopt._rational import Number, Value, exact, relative_gap, rough, show_all
 from crtopt._search.designs.archive import Archive, Entry, Scores, beaten
-from crtopt._search.designs.ledger import HERE, Ledger
+from crtopt._search.designs.evaluation_cache import HERE, Ledger
 from crtopt._search.designs.space import Box, Point, Site, Space
 from crtopt._study.study import Study
 
@@ -62,33 +62,6 @@ class Verdict(NamedTuple):
 
     def merit(self) -> tuple[bool, float, Scores]:
         return bool(self.entry), -self.shortfall, self.scores or ()
-
-
-def check_names(study: Study) -> None:
-    named = [("maximize" if goal.maximize else "minimize", goal.name) for goal in study.goals]
-    named += [("limits", limit.name) for limit in study.limits]
-    for place, name in named + [("objective", name) for name in study.parameters]:
-        if name not in study._objectives:
-            error = unknown_name(place, "objective", name, study._objectives)
-            raise InputError(f"{error} If a plugin provides it, install that or pass --plugin.")
-        if place != "objective" and study._objectives[name].needs_price:
-            _check_prices(study, name)
-
-
-def _check_prices(study: Study, name: str) -> None:
-    for own in study._catalogues:
-        if own.likely_price:
-            raise FaultList(
-                f"{name}: needs prices, but no part of {own.file} has one. The likely column is "
-                f"{own.likely_price!r}.\n{own.advice}"
-            )
-    has_price = any(
-        build.price is not None or any(error.price for error in build.shared)
-        for build in study.builds
-    )
-    if not has_price and any(build.parts for build in study.builds):
-        advice = "".join(f"\n{own.advice}" for own in study._catalogues)
-        raise FaultList(f"{name}: needs prices, but no part has one. Add a column price.{advice}")
 
 
 _signature = functools.lru_cache(maxsize=256)(inspect.signature)
@@ -323,11 +296,15 @@ class Criteria:
             shape = tuple(float(modulus / moduli[-1]) for modulus in moduli)
         return Entry(scores, reach, site, self.moduli_of(point), tuple(sorted(channels)), shape)
 
+    @property
+    def seeks_range(self) -> bool:
+        """Whether the longest range is the only goal."""
+        (name, maximize), *others = self.goals
+        return maximize and not others and self.objectives[name].is_range
+
     def range_among(self, scores: Sequence[Scores]) -> Number | None:
         """The first of these scores, where the longest range is the only goal."""
-        (name, maximize), *others = self.goals
-        is_range = maximize and not others and self.objectives[name].is_range
-        return scores[0][0] if is_range and scores else None  # type: ignore[return-value]
+        return scores[0][0] if self.seeks_range and scores else None  # type: ignore[return-value]
 
     def moduli_of(self, point: Point) -> Site:
         return Site(self.space.moduli(point), self.assembly)

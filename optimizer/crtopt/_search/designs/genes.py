@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crtopt._maths.arrays import Rows, as_rows, extent, integer_type, product, row_lcm
-from crtopt._model.assembly import Shape
 from crtopt._model.axes import Axis
 from crtopt._model.channel import Channel, ChannelKind
+from crtopt._model.configuration import Shape
 from crtopt._plugins.batch import Batch
 from crtopt._plugins.builds import BuildTable
 from crtopt._rational import Number, common_scale
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.criteria import Criteria
 from crtopt._search.designs.space import Point, Site
 from crtopt._search.designs.tables import circles, exactly

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
-from crtopt._model.assembly import Assembly
+from crtopt._model.configuration import Assembly
 from crtopt._model.question import Question
 from crtopt._plugins.candidate import Candidate, candidate
 from crtopt._rational import Number

@@ -19,7 +19,7 @@ from crtopt._plugins.blame import described
 from crtopt._plugins.grid import scaled
 from crtopt._plugins.objective import Candidate, Trend, declares
 from crtopt._rational import Value, ratio, rough, show, show_all
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.criteria import Criteria
 from crtopt._search.designs.genes import Genes
 from crtopt._search.designs.space import Box, Point, Site

@@ -19,11 +19,12 @@ from crtopt._plugins.engine import Engine
 from crtopt._plugins.fine_grid import FineGrid
 from crtopt._plugins.objective import Trend, declares
 from crtopt._plugins.problem import Cover
-from crtopt._rational import Amount, Value, common_scale, rough
+from crtopt._rational import Value, common_scale, rough
 from crtopt._search.designs.aim import Aim, aim_at
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.criteria import TYPICAL_CHANCE
 from crtopt._search.sweeps.budgets import Costs
+from crtopt._units import Amount
 
 _FEWEST_DESIGNS = 50_000  # fewer are listed before the kernel has loaded
 _MOST_PLACES = 2**40  # floats tell so many apart with room to spare

@@ -5,7 +5,7 @@ import random
 from collections.abc import Sequence
 
 from crtopt._search.designs.archive import Scores
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.space import Box
 from crtopt._search.designs.trimming import trimmed
 from crtopt._search.sweeps.listing import Listing

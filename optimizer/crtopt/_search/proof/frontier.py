@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 from crtopt._rational import Value
 from crtopt._search.designs.archive import Scores, beaten
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.criteria import Criteria
 from crtopt._search.designs.space import Box
 from crtopt._search.designs.timing import is_sweepable

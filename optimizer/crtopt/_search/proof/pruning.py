@@ -11,7 +11,7 @@ from crtopt._plugins.blame import blamed
 from crtopt._plugins.objective import Trend
 from crtopt._search.designs.aim import aim_at
 from crtopt._search.designs.archive import Scores, beaten
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.space import Box, Point
 from crtopt._search.designs.trimming import trimmed
 from crtopt._search.proof.fine_grids import FineGrids

@@ -9,7 +9,7 @@ import numpy as np
 from crtopt._maths.arrays import Rows
 from crtopt._search.designs.aim import aim_at
 from crtopt._search.designs.archive import Archive, Scores
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.criteria import Criteria
 from crtopt._search.designs.space import Box
 from crtopt._search.designs.tables import Tables

@@ -18,8 +18,8 @@ from crtopt._errors import CrtoptError, InputError, PluginError
 from crtopt._plugins.digest import package_digest
 from crtopt._plugins.registry import registry
 from crtopt._plugins.selection import named_engine
-from crtopt._search.designs.assemblies import Assemblies
-from crtopt._search.designs.ledger import Record
+from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.evaluation_cache import Record
 from crtopt._search.running.jobs import Job, TrialOutcome, run_job
 from crtopt._version import VERSION
 

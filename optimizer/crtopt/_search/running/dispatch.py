@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 from crtopt._rational import Value
 from crtopt._search.designs.archive import Archive, Scores
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.criteria import Criteria
 from crtopt._search.designs.space import Box, Site
 from crtopt._search.designs.trimming import trimmed
-from crtopt._search.guesses.climbs import POLISH, ROAM, SAMPLER, Climb, Climbs
-from crtopt._search.guesses.recipes import Families, recipes, scope_of, wants_range
+from crtopt._search.heuristics.families import Families, recipes, scope_of, wants_range
+from crtopt._search.heuristics.restarts import POLISH, ROAM, SAMPLER, Climb, Climbs
 from crtopt._search.proof.frontier import Frontier
-from crtopt._search.proof.ladder import Ladder
+from crtopt._search.proof.gap import Ladder
 from crtopt._search.running.jobs import Job, TrialOutcome, run_job
 from crtopt._search.running.planner import FAMILY, LADDER, PROOF, Planner
 from crtopt._search.running.pools import Pool, is_hard_to_feed
@@ -114,7 +114,7 @@ class Dispatch:
         seconds, started, flying = self._trial_seconds(pool), time.thread_time(), len(self.flights)
         if part == FAMILY:
             criteria, box, _ = self._viable_box()
-            seconds *= _OVERRUN if criteria.range_among([(0,)]) is not None else 1  # for its tables
+            seconds *= _OVERRUN if criteria.seeks_range else 1  # for its tables
             recipe = self._families.drawn(
                 criteria, box, self._archive.leaders(), self._random, seconds
             )

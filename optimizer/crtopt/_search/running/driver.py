@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING
 
 from crtopt._rational import Value, gap_between, rough
 from crtopt._search.designs.archive import Archive, Scores
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.space import Site
-from crtopt._search.guesses.climbs import SAMPLER
+from crtopt._search.heuristics.restarts import SAMPLER
 from crtopt._search.proof.frontier import Frontier
 from crtopt._search.running.dispatch import Dispatch, Flight
 from crtopt._search.running.planner import PROOF

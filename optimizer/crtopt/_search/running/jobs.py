@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from crtopt._rational import Value
 from crtopt._search.designs.archive import Archive, Entry, Scores
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.criteria import Verdict
 from crtopt._search.designs.space import Box, Site
-from crtopt._search.guesses.climber import Climber
-from crtopt._search.guesses.recipes import Recipe, try_family
+from crtopt._search.heuristics.families import Recipe, try_family
+from crtopt._search.heuristics.local_search import Climber
 from crtopt._search.proof.explorer import Explorer
 
 

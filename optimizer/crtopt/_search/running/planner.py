@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 
 from crtopt._rational import rough
 from crtopt._search.designs.archive import Scores
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.space import Box
-from crtopt._search.guesses.climbs import POLISH, SAMPLER
+from crtopt._search.heuristics.restarts import POLISH, SAMPLER
 from crtopt._search.proof.fine_grids import is_pruned
 from crtopt._search.proof.forecast import Paths
 from crtopt._search.proof.pruning import Pace
@@ -131,7 +131,7 @@ class Planner:
             self.is_steady &= bool(self._settings.trials) or self.landed() < _SMALL_SECONDS
             # A family's designs have a long range, which says nothing of an opaque goal.
             if not has_design or any(goal.name not in criteria.opaque for goal in criteria.goals):
-                shares[FAMILY] = _FAMILIES if criteria.range_among([(0,)]) is None else _GAINER
+                shares[FAMILY] = _GAINER if criteria.seeks_range else _FAMILIES
         # Optuna takes half a second to load, which is much beside a short proof.
         if self._wants_sampler or not self.sees_proof() or self.landed() > _LONG_SECONDS:
             shares[SAMPLER] = 1

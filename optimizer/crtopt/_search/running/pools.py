@@ -9,7 +9,7 @@ from typing import Protocol
 
 from crtopt._limits import is_abandoned
 from crtopt._plugins.blame import blamed
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.running.crowding import Crowding
 from crtopt._search.running.jobs import Job, TrialOutcome, run_job
 from crtopt._search.running.processes import ValueProcesses

@@ -21,12 +21,12 @@ from typing import Any, NamedTuple
 from crtopt._errors import CrtoptError, PluginError
 from crtopt._jit import cores
 from crtopt._limits import Abandoned
-from crtopt._model.assembly import Assembly
+from crtopt._model.configuration import Assembly
 from crtopt._plugins.blame import described
 from crtopt._plugins.candidate import Candidate, candidate
 from crtopt._rational import show_all
-from crtopt._search.designs.assemblies import Assemblies
-from crtopt._search.designs.ledger import HERE
+from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.evaluation_cache import HERE
 
 _BUSY_SECONDS = 2e-3  # of a value, on a core; sending it off and back takes a fifth of that
 _POLL_SECONDS = 0.1

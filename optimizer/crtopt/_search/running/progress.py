@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from crtopt._rational import Number, Value
 from crtopt._search.designs.archive import Scores
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.space import Box
 from crtopt._search.proof.fine_grids import is_pruned
 from crtopt._search.proof.forecast import Paths

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from crtopt._rational import Value
 from crtopt._search.designs.archive import Archive, Entry
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.space import Box
 from crtopt._search.running.jobs import TrialOutcome
 

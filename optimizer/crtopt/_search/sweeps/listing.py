@@ -16,14 +16,14 @@ import numpy as np
 
 from crtopt._errors import CrtoptError
 from crtopt._maths.arrays import Rows
-from crtopt._model.assembly import Assembly, Shape, assembled, with_channels
 from crtopt._model.channel import Channel
+from crtopt._model.configuration import Assembly, Shape, assembled, with_channels
 from crtopt._plugins.blame import blamed
 from crtopt._plugins.objective import Objective, Trend
 from crtopt._rational import Number, Value, ratio
 from crtopt._search.designs.aim import aim_at
 from crtopt._search.designs.archive import Scores
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.criteria import make_objective
 from crtopt._search.designs.space import Box
 from crtopt._search.sweeps.budgets import Costs

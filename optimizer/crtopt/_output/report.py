@@ -16,7 +16,7 @@ from crtopt._analysis.sensors import needed_tau
 from crtopt._errors import OutOfReachError
 from crtopt._files.toml_text import toml_text
 from crtopt._model.sensor import SensorData
-from crtopt._output import ranges, results
+from crtopt._output import ranges, result_limits, results
 from crtopt._output.bill import bill, shared_parts
 from crtopt._output.canvas import render
 from crtopt._output.design_plots import region_figure
@@ -87,13 +87,13 @@ def _about_best(result: Findings) -> dict[str, Any]:
     options = ["--from", "run"] if channels[0].shared else [*design_options(channels), *model]
     return figures | {
         "meanings": meanings(study, results.shown_values(result, result.designs[0])),
-        "limiting": results.limiting(result),
-        "stack_table": results.stack_table(result),
+        "limiting": result_limits.limiting(result),
+        "stack_table": result_limits.stack_table(result),
         "has_sigma": any(channel.sigma for channel in channels),
         "bill": bill(result.designs[0], channels),
         "designs": results.designs(result),
         "notes": [
-            results.spent_rates(result),
+            result_limits.spent_rates(result),
             results.tolerance(result),
             results.confirmation(result),
             shared_parts(result.designs[0], channels),
@@ -114,7 +114,7 @@ def _about_best(result: Findings) -> dict[str, Any]:
 
 def report_page(result: Findings) -> str:
     result = with_limits(result)  # an older run has not stored them
-    source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     return environment.from_string(source).render(
         result=result,

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from crtopt._model.assembly import Assembly
+from crtopt._model.configuration import Assembly
 from crtopt._plugins.objective import Candidate
 from crtopt._rational import Value, is_tie, tidy
 

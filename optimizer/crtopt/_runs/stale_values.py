@@ -17,8 +17,8 @@ from crtopt._runs import folder as files
 from crtopt._runs.values import read_record, record_as_list
 from crtopt._search.answers.design import Design
 from crtopt._search.answers.given import assembly_of
-from crtopt._search.designs.assemblies import Assemblies
-from crtopt._search.designs.ledger import Record, key_of, repeats
+from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.evaluation_cache import Record, key_of, repeats
 from crtopt._search.designs.space import Site
 
 _WITNESSES = 256  # values that a checkpoint keeps for this

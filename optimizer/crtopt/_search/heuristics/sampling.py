@@ -15,10 +15,10 @@ from optuna.trial import FrozenTrial, TrialState
 
 from crtopt._errors import PluginError
 from crtopt._maths.arrays import Rows, as_rows, extent
-from crtopt._model.assembly import Shape
 from crtopt._model.axes import Axis
+from crtopt._model.configuration import Shape
 from crtopt._rational import rough
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.criteria import Verdict
 from crtopt._search.designs.genes import Choice, Genes
 

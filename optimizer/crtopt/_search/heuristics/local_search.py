@@ -15,17 +15,17 @@ from collections.abc import Callable
 import numpy as np
 
 from crtopt._maths.arrays import Rows, as_rows, extent
-from crtopt._model.assembly import Shape
+from crtopt._model.configuration import Shape
 from crtopt._search.designs.archive import Scores, beaten
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.genes import Genes
 from crtopt._search.designs.space import Box, Site
 from crtopt._search.designs.tables import Tables
 from crtopt._search.designs.timing import has_own_sweep
-from crtopt._search.guesses.boxes import box_around
-from crtopt._search.guesses.moves import Moves
-from crtopt._search.guesses.population import Population
-from crtopt._search.guesses.shortfall import nearest_first
+from crtopt._search.heuristics.boxes import box_around
+from crtopt._search.heuristics.moves import Moves
+from crtopt._search.heuristics.population import Population
+from crtopt._search.heuristics.shortfall import nearest_first
 from crtopt._search.proof.explorer import Explorer
 from crtopt._search.sweeps.screen import Screen
 from crtopt._search.sweeps.sweep import Sweep

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from crtopt._maths.arrays import Rows, as_rows, extent
 from crtopt._maths.bisection import last_seen_true
-from crtopt._model.assembly import Assembly, Shape
+from crtopt._model.configuration import Assembly, Shape
 from crtopt._plugins.blame import blamed
 from crtopt._plugins.family import Proposal, Scope
 from crtopt._plugins.objective import Trend, declares
@@ -15,7 +15,7 @@ from crtopt._plugins.registry import registry
 from crtopt._rational import Number, Value, rough, spell
 from crtopt._search.designs.aim import aim_at
 from crtopt._search.designs.archive import Scores
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.criteria import Criteria, meets
 from crtopt._search.designs.genes import Genes
 from crtopt._search.designs.space import Box, Point
@@ -203,7 +203,7 @@ def try_family(explorer: Explorer, recipe: Recipe) -> float | None:
             visit.guess_tau(box)
             budget = _PROPOSAL_NODES * visit.timing.trimming * criteria.space.size
             explorer.exhaust([box], explorer.work + budget)
-    is_goal = criteria.range_among([(0,)]) is not None
+    is_goal = criteria.seeks_range
     return rough(max(expected)) if expected and is_goal else None
 
 

@@ -13,18 +13,18 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from crtopt._maths.arrays import Rows
-from crtopt._model.assembly import Shape
+from crtopt._model.configuration import Shape
 from crtopt._search.designs.archive import Archive
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.genes import Genes
 from crtopt._search.designs.space import Site
-from crtopt._search.guesses.climber import Climber
-from crtopt._search.guesses.recipes import plain_designs
+from crtopt._search.heuristics.families import plain_designs
+from crtopt._search.heuristics.local_search import Climber
 
 if TYPE_CHECKING:
     from optuna.samplers import BaseSampler
 
-    from crtopt._search.guesses.sampling import Sampling
+    from crtopt._search.heuristics.sampling import Sampling
 
 SAMPLER, POLISH, ROAM = "sampler", "polish", "roam"
 
@@ -51,7 +51,7 @@ class Climbs:
 
     @functools.cached_property
     def sampling(self) -> "Sampling":
-        from crtopt._search.guesses.sampling import Sampling  # Optuna is slow to import
+        from crtopt._search.heuristics.sampling import Sampling  # Optuna is slow to import
 
         return Sampling(self._assemblies, self._sampler, self._random.getrandbits(31))
 

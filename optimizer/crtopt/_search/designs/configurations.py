@@ -5,14 +5,14 @@ from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 from crtopt._errors import InputError
-from crtopt._model.assembly import Assembly, Shape, assembled, first_builds, shape_of, shapes
+from crtopt._model.configuration import Assembly, Shape, assembled, first_builds, shape_of, shapes
 from crtopt._plugins.candidate import Candidate, candidate
 from crtopt._plugins.digest import is_outside
 from crtopt._plugins.engine import Engine
 from crtopt._rational import Number, Value
 from crtopt._search.designs.archive import Archive, Entry
 from crtopt._search.designs.criteria import Criteria
-from crtopt._search.designs.ledger import Ledger, Record
+from crtopt._search.designs.evaluation_cache import Ledger, Record
 from crtopt._search.designs.space import Box, Site
 from crtopt._search.designs.timing import SearchTiming
 from crtopt._study.study import Study

@@ -9,12 +9,12 @@ from pathlib import Path
 from crtopt._errors import InputError
 from crtopt._runs import folder as files
 from crtopt._runs.journal import Journal, box_as_list, read_box, read_site, site_as_list
+from crtopt._runs.stale_values import stored_sites, witnesses
 from crtopt._runs.values import ValueLog
-from crtopt._runs.witnesses import stored_sites, witnesses
 from crtopt._search.answers.describe import findings_so_far
 from crtopt._search.answers.design import as_text, from_text
 from crtopt._search.designs.archive import Archive
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.running.driver import Search
 from crtopt._search.running.state import Moment, State, Trial
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 from crtopt._rational import Value, rough
-from crtopt._search.designs.assemblies import Assemblies
+from crtopt._search.designs.configurations import Assemblies
 from crtopt._search.designs.space import Box
 from crtopt._search.proof.frontier import Frontier
 

@@ -1,21 +1,16 @@
-"""A study's goals, limits, objectives' settings and [search] table."""
+"""A study's goals, its limits and its objectives' settings."""
 
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
 from crtopt._errors import InputError
-from crtopt._model.question import Goal, Limit, Settings, objective_names
+from crtopt._model.question import Goal, Limit, objective_names
 from crtopt._plugins.functions import ignores_tau
 from crtopt._plugins.objective import Objective, Trend
 from crtopt._plugins.registry import registry
-from crtopt._rational import Number, exact, positive, ratio, show, whole
+from crtopt._rational import exact, show
 from crtopt._study.fields import Fields, check_placed
-
-SAMPLERS = ("tpe", "random", "nsga2", "cmaes")
-ORDERS = ("mixed", "bound", "sampler")
-_SEARCH_KEYS = ("seconds", "trials", "seed", "workers", "engine", "sampler", "order", "keep", "gap")
-
 
 Known = Mapping[str, type[Objective]]
 
@@ -105,35 +100,3 @@ def read_parameters(fields: Fields) -> dict[str, dict[str, Any]]:
             raise InputError(f"{fields.at('objective')}, {name}: write it as [objective.{name}].")
     parameters: dict[str, dict[str, Any]] = exactly(tables, fields.at("objective"))
     return parameters
-
-
-def read_settings(table: object, place: str) -> Settings:
-    fields = Fields(table, place, _SEARCH_KEYS)
-
-    def count(key: str, most: int = 2**63) -> int | None:
-        return whole(fields.get(key), fields.at(key), 1, most) if key in fields else None
-
-    return Settings(
-        seconds=float(
-            min(positive(fields.get("seconds", Settings.seconds), fields.at("seconds")), 10**9)
-        ),
-        trials=count("trials"),
-        seed=whole(fields.get("seed", 0), fields.at("seed"), 0),
-        workers=count("workers", 1024),
-        engine=fields.text("engine", "auto"),
-        sampler=fields.choice("sampler", SAMPLERS),
-        order=fields.choice("order", ORDERS),
-        keep=count("keep", 1000) or Settings.keep,
-        proves_list="keep" in fields,
-        gap=read_gap(fields.get("gap", 0), fields.at("gap")),
-    )
-
-
-def read_gap(given: object, place: str) -> Number:
-    is_percent = isinstance(given, str) and given.strip().endswith("%")
-    gap = ratio(exact(str(given).strip()[:-1], place), 100) if is_percent else exact(given, place)
-    if not 0 <= gap < 1:
-        raise InputError(
-            f'{place}: must be a share from 0 to below 1, got {given}. Write 0.01 or "1%".'
-        )
-    return gap
