@@ -17,12 +17,12 @@ from contest_kinds import KINDS, OBJECTIVES, Keys
 from crtopt._api.studies import read_study
 from crtopt._model.configuration import Shape
 from crtopt._plugins.selection import named_engine
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.genes import Genes
 
 SECONDS = float(os.environ.get("CRTOPT_CONTEST_SECONDS", 10))
 DRAWS = range(int(os.environ.get("CRTOPT_CONTEST_DRAWS", 3)))
-_STEPS_PER_GENE = 150  # without a gain, before the climb starts again
+_STEPS_PER_GENE = 150  # without a gain, before the local search starts again
 
 Standing = tuple[float, float]  # by how much it misses the limits, and its cost
 
@@ -34,18 +34,18 @@ class HillClimb:
     """
 
     def __init__(self, keys: Keys, seed: int) -> None:
-        self._assemblies = Assemblies(read_study(keys, OBJECTIVES), named_engine("numba"))
+        self._configurations = Configurations(read_study(keys, OBJECTIVES), named_engine("numba"))
         self._draw = Random(seed)
 
     def best_value(self) -> float | None:
         best: Standing = (math.inf, 0)
         ends_at = time.process_time() + SECONDS
         while time.process_time() < ends_at:
-            best = min(best, self._climb(self._draw.choice(self._assemblies.shapes), ends_at))
+            best = min(best, self._climb(self._draw.choice(self._configurations.shapes), ends_at))
         return None if best[0] else abs(best[1])
 
     def _climb(self, shape: Shape, ends_at: float) -> Standing:
-        genes, draw = self._assemblies.kept(Genes, shape), self._draw
+        genes, draw = self._configurations.kept(Genes, shape), self._draw
         tops = genes.tops.tolist()
         free = [column for column, top in enumerate(tops) if top]
         here = [draw.randint(0, top) for top in tops]

@@ -36,7 +36,7 @@ def large_study(**keys):
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("CRTOPT_TEST_STUDIES", 120))))
-def test_a_proof_of_opaque_objectives_equals_plain_enumeration(seed, own_registry):
+def test_a_proof_of_black_box_objectives_equals_plain_enumeration(seed, own_registry):
     draw = random.Random(seed)
     size, wrap = draw.choice((1, 2, 2, 3)), draw.random() < 0.5
     lows = [draw.choice((5, 5, 11)) for _ in range(size)]

@@ -5,7 +5,7 @@ import pytest
 
 import crtopt
 from crtopt._plugins.selection import named_engine
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.heuristics import sampling
 from crtopt._search.running.progress import Forecast
 from crtopt._search.running.state import State
@@ -39,11 +39,11 @@ def test_the_answer_never_falls_behind_the_design_in_use():
 
 
 def proposals(study, sampler, count):
-    assemblies = Assemblies(crtopt.Study.from_dict(study), named_engine("lattice"))
-    asking = sampling.Sampling(assemblies, sampler, 0)
+    configurations = Configurations(crtopt.Study.from_dict(study), named_engine("lattice"))
+    asking = sampling.Sampling(configurations, sampler, 0)
     while count and not asking.is_exhausted:
         trial, _, genes = asking.ask()
-        asking.tell(trial, assemblies.sample.guessed(tuple(genes[0].tolist()), []))
+        asking.tell(trial, configurations.sample.guessed(tuple(genes[0].tolist()), []))
         count -= 1
         yield trial
 
@@ -69,7 +69,9 @@ def test_a_sampler_that_ignores_limits_is_not_given_any(capfd, recwarn):
 def test_optuna_sees_parts_as_categories_and_copies_and_effort_as_numbers():
     def first_proposal(name):
         study = crtopt.Study.load(DATA / "design-space" / f"{name}.toml")
-        return sampling.Sampling(Assemblies(study, named_engine("lattice")), None, 0).ask().trial
+        return (
+            sampling.Sampling(Configurations(study, named_engine("lattice")), None, 0).ask().trial
+        )
 
     spans = first_proposal("encoder").distributions
     assert spans["chip_1"].choices == ("10 bit", "12 bit", "14 bit")
@@ -79,9 +81,9 @@ def test_optuna_sees_parts_as_categories_and_copies_and_effort_as_numbers():
 
 def test_progress_promises_no_end_that_it_has_not_seen():
     study = crtopt.Study.from_dict({"maximize": "range", "channel": channels(4000)})
-    assemblies = Assemblies(study, named_engine("lattice"))
-    forecast = Forecast(assemblies, state := State([]))
+    configurations = Configurations(study, named_engine("lattice"))
+    forecast = Forecast(configurations, state := State([]))
     state.evaluated, state.seconds = 1000, 1.0
     assert forecast([], []) == (None, None)
-    done, left = forecast(assemblies.everything(), [])
+    done, left = forecast(configurations.everything(), [])
     assert done < 0.01 and left is None

@@ -12,7 +12,7 @@ import pytest
 import crtopt
 from crtopt._plugins.selection import named_engine
 from crtopt._search.designs.aim import aim_at
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.space import Site
 from crtopt._search.proof import fine_grids
 from crtopt_plugins.objectives import nearest_failure
@@ -124,32 +124,32 @@ KINDS = {
 def entries_of(kind, seed):
     """Every design that meets the limits, the best first."""
     study = crtopt.Study.from_dict(KINDS[kind](random.Random(f"{kind} {seed}")))
-    assemblies = Assemblies(study, named_engine("numba"))
-    space = assemblies.sample.space
+    configurations = Configurations(study, named_engine("numba"))
+    space = configurations.sample.space
     points = itertools.product(*(range(high + 1) for high in space.whole.high))
     follows = [(i, own) for i, own in enumerate(space.follows) if own >= 0]
     ordered = (own for own in points if all(own[j] <= own[i] for i, j in follows))
-    entries = filter(None, (assemblies.entry(Site(own)) for own in ordered))
-    return assemblies, sorted(entries, key=lambda entry: entry.scores, reverse=True)
+    entries = filter(None, (configurations.entry(Site(own)) for own in ordered))
+    return configurations, sorted(entries, key=lambda entry: entry.scores, reverse=True)
 
 
 def enumerated(kind, seed):
-    assemblies, entries = entries_of(kind, seed)
-    return assemblies.study, assemblies.as_value(entries[0].scores[0]) if entries else None
+    configurations, entries = entries_of(kind, seed)
+    return configurations.study, configurations.as_value(entries[0].scores[0]) if entries else None
 
 
 def drops_no_winner(kind, seed, fault=lambda grid: grid):
     """Whether the engine leaves every design that beats a bar, for bars all down the ranking."""
-    assemblies, entries = entries_of(kind, seed)
-    criteria, size = assemblies.sample, assemblies.sample.space.size
+    configurations, entries = entries_of(kind, seed)
+    criteria, size = configurations.sample, configurations.sample.space.size
     whole = criteria.space.whole
     for bar in (entries[rank].scores for rank in (1, 3, 10, 30, 100, 300) if rank < len(entries)):
-        aim = aim_at(criteria, criteria.best_case(whole), [bar])
-        grid, left = fault(fine_grids.fine_grids(assemblies).grid(aim)), set()
+        aim = aim_at(criteria, criteria.score_bounds(whole), [bar])
+        grid, left = fault(fine_grids.fine_grids(configurations).grid(aim)), set()
         rows = [whole.low[:size], whole.high[:size], [1e-9] * size, [1e9] * size, [0] * size]
         cones = np.array([rows], dtype=float)
         while len(cones):
-            cones, found, _ = assemblies.engine.prune(grid, cones, 10**6, 1000)
+            cones, found, _ = configurations.engine.prune(grid, cones, 10**6, 1000)
             left |= set(map(tuple, found.tolist()))
         if {entry.site.point[:size] for entry in entries if entry.scores > bar} - left:
             return False
@@ -229,7 +229,7 @@ def sphere_holds(seed):
     channel["sigma"] = f"{draw.choice((1, 2, 3, 4))}%"
     keys = {"minimize": "nearest_failure", "constant": 100, "length": 100, "wrap": True}
     study = crtopt.Study.from_dict(keys | {"circular": bool(seed % 2), "channel": [channel]})
-    criteria = Assemblies(study, named_engine("lattice")).sample
+    criteria = Configurations(study, named_engine("lattice")).sample
     for _ in range(12):
         places = [draw.randrange(1, 38) for _ in study.channels]
         high = criteria.space.design((*places, *[0] * len(places)))

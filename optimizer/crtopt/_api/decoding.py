@@ -19,7 +19,7 @@ class Answered(NamedTuple):
     answer: Answer
 
 
-class Job:
+class DecodeRequest:
     """Nothing is decoded until a writer asks for it, and `tally` counts each reading once.
 
     `on_progress` gets the number of readings so far, and their share of the source if it is known.
@@ -60,7 +60,7 @@ class Job:
         return answer
 
 
-class FrameJob(Job):
+class FrameRequest(DecodeRequest):
     """Text is still written chunk by chunk, unless the job `needs_whole` for a plot or a vote."""
 
     def __init__(

@@ -28,7 +28,7 @@ from crtopt._rational import positive, rough
 from crtopt._words import counted
 
 if TYPE_CHECKING:
-    from crtopt._api.decoding import FrameJob, Job
+    from crtopt._api.decoding import DecodeRequest, FrameRequest
     from crtopt._decoding.tally import AnyDecoder
     from crtopt._output.decoded.target import Target
     from crtopt._output.decoded.writers import Writer
@@ -156,7 +156,7 @@ def _decode_typed(
     decoder: "AnyDecoder", texts: list[str], known: KnownFlags, writer: "Writer", target: "Target"
 ) -> None:
     """With no file to copy the columns of, sentences take the place of a table."""
-    from crtopt._api.decoding import Job
+    from crtopt._api.decoding import DecodeRequest
     from crtopt._files.known import sort_sources, with_known
     from crtopt._files.stream import typed_readings
     from crtopt._output.decoded.sentences import searched, sentences
@@ -165,7 +165,7 @@ def _decode_typed(
     source = typed_readings(texts, len(decoder.moduli))
     # All at once, so that a file with too many rows is refused before any answer.
     source.chunks = iter(list(with_known(source.chunks, sort_sources(known.given(), False))))
-    job = Job(decoder, source, _Progress())
+    job = DecodeRequest(decoder, source, _Progress())
     if writer is not TABLE:
         writer.write(job, target)
     else:
@@ -185,7 +185,7 @@ def _decode_table(
     writer: "Writer",
     target: "Target",
 ) -> None:
-    from crtopt._api.decoding import Job
+    from crtopt._api.decoding import DecodeRequest
     from crtopt._files.known import sort_sources, with_known
 
     sources = sort_sources(known.given(), has_columns=True)
@@ -194,7 +194,7 @@ def _decode_table(
     with table.open(path, decoder.sensor, sources.columns, complain, in_bulk) as source:
         exit_if_signalled = end_live_input_on_signal(source.lines)
         source.chunks = with_known(source.chunks, sources)
-        job = Job(decoder, source, _Progress())
+        job = DecodeRequest(decoder, source, _Progress())
         _state_assumptions(job, known)
         writer.write(job, target)
     _summarise(job)
@@ -208,8 +208,8 @@ def _frame_job(
     flags: FrameFlags,
     known: KnownFlags,
     needs_whole: bool,
-) -> "FrameJob":
-    from crtopt._api.decoding import FrameJob
+) -> "FrameRequest":
+    from crtopt._api.decoding import FrameRequest
     from crtopt._files.known import known_of_frames, sort_sources
 
     given = known.full_amplitude
@@ -217,14 +217,14 @@ def _frame_job(
     frames = flags.read(files, len(decoder.moduli), weighs_by_amplitude=full is not None)
     sources = sort_sources(known.given(), has_columns=False)
     maps = known_of_frames(sources, frames, flags.channel_axis, full)
-    job = FrameJob(
+    job = FrameRequest(
         decoder, frames, maps, _Progress(), neighbours=known.neighbours, needs_whole=needs_whole
     )
     _state_assumptions(job, known)
     return job
 
 
-def _conclude_frames(job: "FrameJob", neighbours: bool, plot: Path | None) -> None:
+def _conclude_frames(job: "FrameRequest", neighbours: bool, plot: Path | None) -> None:
     if neighbours:
         remark(f"The vote of the neighbours changed {counted(job.changed_by_vote, 'pixel')}.")
     if plot:
@@ -234,7 +234,7 @@ def _conclude_frames(job: "FrameJob", neighbours: bool, plot: Path | None) -> No
     _summarise(job)
 
 
-def _state_assumptions(job: "Job", known: KnownFlags) -> None:
+def _state_assumptions(job: "DecodeRequest", known: KnownFlags) -> None:
     from crtopt._output.decoded.sentences import assumptions
 
     state_origins(job.source.origins, job.decoder.sensor)
@@ -242,7 +242,7 @@ def _state_assumptions(job: "Job", known: KnownFlags) -> None:
         remark(sentence)
 
 
-def _summarise(job: "Job") -> None:
+def _summarise(job: "DecodeRequest") -> None:
     from crtopt._output.decoded.sentences import summary
 
     for sentence in summary(job):
@@ -250,7 +250,7 @@ def _summarise(job: "Job") -> None:
     _warn(job)
 
 
-def _warn(job: "Job") -> None:
+def _warn(job: "DecodeRequest") -> None:
     for warning in job.tally.warnings():
         remark(f"warning: {warning}")
 

@@ -1,4 +1,4 @@
-"""An assembly gives each channel of a design its build. That leaves a plain study."""
+"""A configuration gives each channel of a design its build. That leaves a plain study."""
 
 import bisect
 import itertools
@@ -10,7 +10,7 @@ from crtopt._limits import MAX_CHANNELS
 from crtopt._model.channel import Channel, ChannelKind
 from crtopt._model.question import Question
 
-Assembly: TypeAlias = tuple[int, ...]  # places in the study's `builds`; empty in a plain study
+Configuration: TypeAlias = tuple[int, ...]  # places in the study's `builds`; empty in a plain study
 Shape: TypeAlias = tuple[int, ...]  # each channel's kind, by its place in the study's `kinds`
 
 Asked = TypeVar("Asked", bound=Question)
@@ -37,9 +37,9 @@ def first_builds(kinds: Sequence[ChannelKind]) -> list[int]:
     return [0, *itertools.accumulate(len(kind.builds) for kind in kinds)]
 
 
-def shape_of(kinds: Sequence[ChannelKind], assembly: Assembly) -> Shape:
+def shape_of(kinds: Sequence[ChannelKind], configuration: Configuration) -> Shape:
     starts = first_builds(kinds)
-    return tuple(bisect.bisect_right(starts, build) - 1 for build in assembly)
+    return tuple(bisect.bisect_right(starts, build) - 1 for build in configuration)
 
 
 def named(
@@ -54,12 +54,12 @@ def named(
     return tuple(channels)
 
 
-def assembled(study: Asked, assembly: Assembly) -> Asked:
+def assembled(study: Asked, configuration: Configuration) -> Asked:
     """The plain study that is left once every channel has its build."""
     if not study.kinds:
         return study
-    builds = [study.builds[place] for place in assembly]
-    channels = named(study.kinds, shape_of(study.kinds, assembly), builds)
+    builds = [study.builds[place] for place in configuration]
+    channels = named(study.kinds, shape_of(study.kinds, configuration), builds)
     return with_channels(study, channels)
 
 
@@ -69,7 +69,7 @@ def with_channels(study: Asked, channels: tuple[Channel, ...]) -> Asked:
 
 
 def _changed(channel: Channel, **changes: object) -> Channel:
-    # As `replace`, in a tenth of its time: a search names channels for every assembly.
+    # As `replace`, in a tenth of its time: a search names channels for every configuration.
     copy = object.__new__(Channel)
     vars(copy).update(vars(channel), **changes)
     return copy

@@ -93,7 +93,7 @@ class Question:
 
     @cached_property
     def builds(self) -> tuple[Channel, ...]:
-        """Every channel that a design may have. An assembly gives places in this."""
+        """Every channel that a design may have. A configuration gives places in this."""
         return tuple(build for kind in self.kinds for build in kind.builds) or self.channels
 
     @property

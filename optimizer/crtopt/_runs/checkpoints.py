@@ -14,7 +14,7 @@ from crtopt._runs.values import ValueLog
 from crtopt._search.answers.describe import findings_so_far
 from crtopt._search.answers.design import as_text, from_text
 from crtopt._search.designs.archive import Archive
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.running.driver import Search
 from crtopt._search.running.state import Moment, State, Trial
 
@@ -31,24 +31,24 @@ _OTHER_STATE = (
 _SAVING_SHARE = 0.01  # of the time, at most
 
 
-class Keeper:
-    def __init__(self, folder: Path, assemblies: Assemblies) -> None:
-        self._folder, self._assemblies = folder, assemblies
+class Checkpointer:
+    def __init__(self, folder: Path, configurations: Configurations) -> None:
+        self._folder, self._configurations = folder, configurations
         self._due = 0.0
         with self._storing():
-            self._journal = Journal(folder / files.JOURNAL, assemblies)
-            self._values = ValueLog(folder / files.VALUES, assemblies.ledger)
+            self._journal = Journal(folder / files.JOURNAL, configurations)
+            self._values = ValueLog(folder / files.VALUES, configurations.cache)
 
     def restore(self) -> State:
         """The last checkpoint, with the trials that the journal holds beyond it."""
         state, offset = self._checkpoint()
-        archive = Archive(self._assemblies.study.search.keep, state.entries)
+        archive = Archive(self._configurations.study.search.keep, state.entries)
         with self._storing():
             for trial in self._journal.replay(offset):
                 for done in trial.boxes:
                     state.open = [part for box in state.open for part in box.without(done)]
                 state.open += trial.outcome.left
-                state.absorb(self._assemblies, archive, trial)
+                state.absorb(self._configurations, archive, trial)
         state.entries = archive.entries
         return state
 
@@ -77,8 +77,8 @@ class Keeper:
             "designs": [site_as_list(entry.site) for entry in state.entries],
             "open": list(map(box_as_list, state.open)),
             "ceiling": None if state.ceiling is None else as_text(state.ceiling),
-            "witnesses": witnesses(search.assemblies),
-            "follows": self._assemblies.sample.space.follows,
+            "witnesses": witnesses(search.configurations),
+            "follows": self._configurations.sample.space.follows,
             "journal_bytes": self._journal.size(),
         }
         with files.going_on():
@@ -94,9 +94,9 @@ class Keeper:
         self._journal.close()
 
     def _checkpoint(self) -> tuple[State, int]:
-        path, assemblies = self._folder / files.PROGRESS, self._assemblies
+        path, configurations = self._folder / files.PROGRESS, self._configurations
         if not path.exists():
-            return State(assemblies.everything()), 0
+            return State(configurations.everything()), 0
         content = files.read_json(path)
         if content.get("restart"):
             return self._restarted(), self._journal.size()
@@ -116,8 +116,8 @@ class Keeper:
             follows, offset = content["follows"], content["journal_bytes"]
         except (KeyError, TypeError, ValueError) as error:
             raise files.damaged(path, repr(error)) from None
-        state.entries = list(filter(None, map(assemblies.entry, sites)))
-        if follows != assemblies.sample.space.follows:
+        state.entries = list(filter(None, map(configurations.entry, sites)))
+        if follows != configurations.sample.space.follows:
             raise InputError(
                 f"{self._folder}: an objective's plugin has changed since this run began, "
                 "so the proof cannot go on. Choose another --out."
@@ -128,13 +128,13 @@ class Keeper:
 
     def _restarted(self) -> State:
         """Everything open again, with those stored designs that still meet the limits."""
-        assemblies = self._assemblies
-        archive = Archive(assemblies.study.search.keep)
-        for site, _ in stored_sites(self._folder, assemblies):
-            assemblies.offer(archive, site)
+        configurations = self._configurations
+        archive = Archive(configurations.study.search.keep)
+        for site, _ in stored_sites(self._folder, configurations):
+            configurations.offer(archive, site)
         with self._storing():
             trials = sum(1 for _ in self._journal.blocks(0))
-        return State(assemblies.everything(), archive.entries, trials=trials)
+        return State(configurations.everything(), archive.entries, trials=trials)
 
     @contextlib.contextmanager
     def _storing(self) -> Iterator[None]:

@@ -20,11 +20,11 @@ from optuna.trial import TrialState, create_trial
 
 from crtopt._plugins.registry import registry
 from crtopt._rational import Value, rough
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.criteria import Verdict
 from crtopt._search.designs.genes import Genes
 from crtopt._search.designs.space import Box, Site
-from crtopt._search.heuristics.restarts import POLISH, ROAM, SAMPLER
+from crtopt._search.heuristics.restarts import INTENSIFY, RESTART, SAMPLER
 from crtopt._search.running.jobs import TrialOutcome
 from crtopt._search.running.state import BY_BOUND, Trial
 
@@ -47,8 +47,8 @@ class _Tail(BaseJournalBackend):
 
 
 class Journal:
-    def __init__(self, path: Path, assemblies: Assemblies) -> None:
-        self._assemblies = assemblies
+    def __init__(self, path: Path, configurations: Configurations) -> None:
+        self._configurations = configurations
         self._file = path.open("a+b", buffering=0)
         self._restart()
 
@@ -57,7 +57,7 @@ class Journal:
         self._tail = _Tail()
         self._storage = JournalStorage(self._tail)
         up, down = StudyDirection.MAXIMIZE, StudyDirection.MINIMIZE
-        directions = [up if goal.maximize else down for goal in self._assemblies.study.goals]
+        directions = [up if goal.maximize else down for goal in self._configurations.study.goals]
         verbosity = get_verbosity()
         set_verbosity(WARNING)
         self._study = self._storage.create_new_study(directions, "crtopt")
@@ -87,14 +87,14 @@ class Journal:
             self._write(self._tail.logs[0])
 
     def append(self, trial: Trial) -> None:
-        criteria, outcome = self._assemblies.sample, trial.outcome
+        criteria, outcome = self._configurations.sample, trial.outcome
         block = _Block(
             boxes=list(map(box_as_list, trial.boxes)),
             kind=trial.kind,
             found=[site_as_list(entry.site) for entry in outcome.found],
             left=list(map(box_as_list, outcome.left)),
             evaluated=outcome.evaluated,
-            work=0.0 if outcome.climber else outcome.work,
+            work=0.0 if outcome.local_search else outcome.work,
             seconds=trial.seconds,
             guessed=outcome.guessed,
             ranks=trial.ranks,
@@ -103,10 +103,10 @@ class Journal:
         notes = {"block": json.dumps(block, separators=(",", ":"))}
         verdicts = [*map(Verdict.of, outcome.found[:1]), *outcome.verdicts]
         best = max(verdicts, key=Verdict.merit, default=None)
-        params, spans = _parameters(self._assemblies, trial, best.site if best else None)
+        params, spans = _parameters(self._configurations, trial, best.site if best else None)
         values = None
         if best:
-            design = self._assemblies.design(best.site)
+            design = self._configurations.design(best.site)
             notes |= {key: ", ".join(map(str, part)) for key, part in design._asdict().items()}
             if any(design.parts):
                 names = (" + ".join(part["name"] for part in own.values()) for own in design.parts)
@@ -116,7 +116,7 @@ class Journal:
             values = [rough(score if goal.maximize else -score) for goal, score in pairs]
             notes[criteria.range_name] = str(best.entry.range)
         reports = None
-        if sampled := trial.sampled:  # Optuna's own parameters are where the climb started
+        if sampled := trial.sampled:  # Optuna's own parameters are where the local search started
             params |= {f"start_{name}": own for name, own in sampled.params.items()}
             spans |= {f"start_{name}": own for name, own in sampled.distributions.items()}
             reports = sampled.intermediate_values
@@ -158,7 +158,7 @@ class Journal:
             if isinstance(stored[1], str)
             else _Block(*stored[:7])._replace(kind=BY_BOUND)
         )
-        entries = (self._assemblies.entry(read_site(site)) for site in block.found)
+        entries = (self._configurations.entry(read_site(site)) for site in block.found)
         outcome = TrialOutcome(
             found=tuple(filter(None, entries)),
             left=tuple(map(read_box, block.left)),
@@ -186,16 +186,16 @@ class _Block(NamedTuple):
 
 
 def _parameters(
-    assemblies: Assemblies, trial: Trial, site: Site | None
+    configurations: Configurations, trial: Trial, site: Site | None
 ) -> tuple[dict[str, Any], dict[str, BaseDistribution]]:
     """The kind of trial, and its best design, or else the middle of its block."""
     family, _, factor = trial.kind.partition(" ")
-    kinds = [BY_BOUND, _DRAWN, SAMPLER, POLISH, ROAM, *registry().families, family]
+    kinds = [BY_BOUND, _DRAWN, SAMPLER, INTENSIFY, RESTART, *registry().families, family]
     params: dict[str, Any] = {"family": family}
     spans: dict[str, BaseDistribution] = {
         "family": CategoricalDistribution(list(dict.fromkeys(kinds)))
     }
-    study = assemblies.study
+    study = configurations.study
 
     def note(name: str, value: Value, least: Value, most: Value) -> None:
         params[name], spans[name] = rough(value), FloatDistribution(rough(least), rough(most))
@@ -203,28 +203,31 @@ def _parameters(
     if factor and family in registry().families:
         shared = Fraction(factor)
         note("factor", shared, 0, max(shared, *(channel.moduli.top for channel in study.channels)))
-    if site is None and trial.boxes and (box := trial.boxes[0]).assembly is not None:
+    if site is None and trial.boxes and (box := trial.boxes[0]).configuration is not None:
         middle = ((low + high) // 2 for low, high in zip(box.low, box.high, strict=True))
-        site = Site(tuple(middle), box.assembly)
+        site = Site(tuple(middle), box.configuration)
     if site is None:
         return params, spans
-    channels = assemblies.of(site.assembly).study.channels
-    chosen = zip(channels, *assemblies.design(site), strict=True)
+    channels = configurations.of(site.configuration).study.channels
+    chosen = zip(channels, *configurations.design(site), strict=True)
     for number, (channel, modulus, tau) in enumerate(chosen, 1):
         top = channel.moduli.top
         note(f"modulus_{number}", modulus, channel.moduli[0], top)
         note(f"tau_{number}", tau, 0, channel.tau(channel.taus.count - 1, top))
     if study.kinds:
         note("channels", len(channels), 1, len(study.channels))
-        _note_builds(assemblies, site, params, spans)
+        _note_builds(configurations, site, params, spans)
     return params, spans
 
 
 def _note_builds(
-    assemblies: Assemblies, site: Site, params: dict[str, Any], spans: dict[str, BaseDistribution]
+    configurations: Configurations,
+    site: Site,
+    params: dict[str, Any],
+    spans: dict[str, BaseDistribution],
 ) -> None:
-    shape = assemblies.shape_of(site.assembly)
-    genes = assemblies.kept(Genes, shape)
+    shape = configurations.shape_of(site.configuration)
+    genes = configurations.kept(Genes, shape)
     row = genes.rows_of([site])[0].tolist()
     for number, choices, columns in zip(genes.numbers, genes.choices, genes.columns, strict=True):
         for (key, options), column in zip(choices, columns, strict=True):
@@ -238,7 +241,7 @@ def _note_builds(
 
 
 def box_as_list(box: Box) -> list[Any]:
-    return list(box[: 4 if box.ratios else 2 if box.assembly == () else 3])
+    return list(box[: 4 if box.ratios else 2 if box.configuration == () else 3])
 
 
 def read_box(stored: list[Any]) -> Box:
@@ -247,7 +250,7 @@ def read_box(stored: list[Any]) -> Box:
 
 
 def site_as_list(site: Site) -> list[Any]:
-    return list(site if site.assembly else site.point)
+    return list(site if site.configuration else site.point)
 
 
 def read_site(stored: list[Any]) -> Site:

@@ -20,10 +20,10 @@ from crtopt._search.answers.against import Judged, fairest, judge
 from crtopt._search.answers.describe import checked_findings, findings_so_far, prepare_second_engine
 from crtopt._search.answers.design import Design
 from crtopt._search.answers.findings import Findings
-from crtopt._search.answers.given import Narrowed, assembly_of, read_given
+from crtopt._search.answers.given import Narrowed, configuration_of, read_given
 from crtopt._search.answers.misses import nearest_misses
-from crtopt._search.answers.solve import assemblies_for, stand_in, while_compiling
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.answers.solve import configurations_for, stand_in, while_compiling
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.space import Site
 from crtopt._search.running.driver import Search
 from crtopt._search.running.pools import Pool, ThreadPool
@@ -33,7 +33,7 @@ from crtopt._study.study import Study
 if TYPE_CHECKING:
     from optuna.samplers import BaseSampler
 
-    from crtopt._runs.checkpoints import Keeper
+    from crtopt._runs.checkpoints import Checkpointer
 
 _POLL_SECONDS = 0.05
 _MANY_BUILDS = 10_000
@@ -51,14 +51,14 @@ def run_search(
     seeks_misses: bool = True,
 ) -> Findings:
     """`neighbours` are designs of similar studies, from which the search may start."""
-    assemblies = assemblies_for(study)
+    configurations = configurations_for(study)
     in_use = None
     if against is not None:
         in_use = Narrowed(study, read_given(against, "against"), "against", must_fit=False)
-    run = _Run(assemblies, folder, scheduler, watcher, sampler, seeks_misses)
+    run = _Run(configurations, folder, scheduler, watcher, sampler, seeks_misses)
     with contextlib.ExitStack() as stack:
         if folder:
-            stack.enter_context(files.writing(folder, study, outside_digests(assemblies)))
+            stack.enter_context(files.writing(folder, study, outside_digests(configurations)))
         findings = run.watched(in_use, neighbours)
     advise(findings)
     return findings
@@ -67,7 +67,7 @@ def run_search(
 class _Run:
     def __init__(
         self,
-        assemblies: Assemblies,
+        configurations: Configurations,
         folder: Path | None,
         scheduler: str | None,
         watcher: Watcher,
@@ -75,25 +75,25 @@ class _Run:
         seeks_misses: bool,
     ) -> None:
         self._seeks_misses = seeks_misses
-        self._assemblies = assemblies
-        self._study = assemblies.study
+        self._configurations = configurations
+        self._study = configurations.study
         self._folder = folder
         self._scheduler = scheduler
         self._watcher = watcher
         self._sampler = sampler
-        self._watch = Watch(watcher.stopped, assemblies.ledger.seconds)
+        self._watch = Watch(watcher.stopped, configurations.cache.seconds)
         self._search: Search | None = None
-        self._keeper: Keeper | None = None
+        self._checkpointer: Checkpointer | None = None
         self._judged: list[Judged] = []
         self._remarks: tuple[str, ...] = ()
-        self._told: object = None  # the leaders of which the caller knows
+        self._told: object = None  # the incumbents of which the caller knows
 
     def watched(self, in_use: Narrowed | None, neighbours: Sequence[Design]) -> Findings:
         try:
             is_alone = (self._study.search.workers or cores()) == 1 and not self._scheduler
             run = (
                 self._watch.run_here
-                if is_alone and self._assemblies.outside_names()
+                if is_alone and self._configurations.outside_names()
                 else self._watch.run
             )
             return run(lambda: self._answer(in_use, neighbours))
@@ -114,7 +114,7 @@ class _Run:
     def _answer(self, in_use: Narrowed | None, neighbours: Sequence[Design]) -> Findings:
         folder, watch = self._folder, self._watch
         # With a cold cache, all that comes before the search uses the engine that is ready.
-        ready = (self._scheduler is None and stand_in(self._assemblies)) or self._assemblies
+        ready = (self._scheduler is None and stand_in(self._configurations)) or self._configurations
         watch.deadline = time.monotonic() + self._study.search.seconds
         if folder and (folder / files.JOURNAL).exists() and (names := ready.outside_names()):
             if change := changed_value(folder, ready):
@@ -125,7 +125,7 @@ class _Run:
                     "again are the same, but a change that only touches other designs goes unseen.",
                 )
         if in_use:
-            self._judged = judge(in_use, watch.stopped, ready.ledger)
+            self._judged = judge(in_use, watch.stopped, ready.cache)
             if in_use.study.kinds:
                 self._remarks += (
                     "Your design was given the parts and efforts that suit the study best. To "
@@ -145,33 +145,39 @@ class _Run:
                 files.save_result(folder, findings, final=True)
             return findings
         starts = [
-            in_use.site_in(ready, own.assembly, own.candidate) for own in self._judged if in_use
+            in_use.site_in(ready, own.configuration, own.candidate)
+            for own in self._judged
+            if in_use
         ]
         starts += [_site_like(ready, design) for design in neighbours]
         return self._searched(ready, list(filter(None, starts)))
 
-    def _searched(self, ready: Assemblies, starts: list[Site]) -> Findings:
+    def _searched(self, ready: Configurations, starts: list[Site]) -> Findings:
         folder, watch = self._folder, self._watch
         with contextlib.ExitStack() as stack:
             pool = self._pool(ready, stack)
             if not self._is_prepared(pool):
                 return self._unstarted()
             if folder:
-                from crtopt._runs.checkpoints import Keeper  # Optuna is slow to import
+                from crtopt._runs.checkpoints import Checkpointer  # Optuna is slow to import
 
-                self._keeper = stack.enter_context(contextlib.closing(Keeper(folder, ready)))
-            state = self._keeper.restore() if self._keeper else State(ready.everything())
+                self._checkpointer = stack.enter_context(
+                    contextlib.closing(Checkpointer(folder, ready))
+                )
+            state = (
+                self._checkpointer.restore() if self._checkpointer else State(ready.everything())
+            )
             state.doubts += [doubt for doubt in pool.doubts if doubt not in state.doubts]
             self._search = search = Search(ready, state, self._sampler)
             try:
                 for site in starts:
                     search.start_from(site)
-                if ready is self._assemblies:
+                if ready is self._configurations:
                     self._run(search, pool, watch.stopped)
                 elif not self._ends_while_compiling(search, pool):
-                    pool = self._pool(self._assemblies, stack)
+                    pool = self._pool(self._configurations, stack)
                     if self._is_prepared(pool):
-                        self._search = search = Search(self._assemblies, state, self._sampler)
+                        self._search = search = Search(self._configurations, state, self._sampler)
                         self._run(search, pool, watch.stopped)
                 return self._finished(search)
             except CrtoptError:
@@ -189,14 +195,14 @@ class _Run:
             self._run(early, pool, stopped)
 
         notify = self._watcher.notify
-        return while_compiling(self._assemblies, search, run, self._watch.stopped, notify)
+        return while_compiling(self._configurations, search, run, self._watch.stopped, notify)
 
     def _finished(self, search: Search) -> Findings:
         watch = self._watch
         if not watch.stopped():
             prepare_second_engine(search, self._watcher.notify)
         findings = checked_findings(search, watch.deadline, watch.stopped)
-        is_sound = not (findings.doubts or search.assemblies.ledger.noisy)
+        is_sound = not (findings.doubts or search.configurations.cache.noisy)
         # Each search for a miss has to set up its tables again, which takes long with many builds.
         has_time = time.monotonic() < watch.deadline or len(self._study.builds) < _MANY_BUILDS
         if (
@@ -207,11 +213,12 @@ class _Run:
             and not watch.stopped()
         ):
             findings = replace(
-                findings, misses=nearest_misses(search.assemblies, watch.stopped, watch.deadline)
+                findings,
+                misses=nearest_misses(search.configurations, watch.stopped, watch.deadline),
             )
         findings = self._completed(findings)
-        if self._folder and self._keeper:
-            self._keeper.save(search)
+        if self._folder and self._checkpointer:
+            self._checkpointer.save(search)
             is_final = findings.proved and search.is_over() and not watch.stopped()
             files.save_result(self._folder, findings, is_final)
         return findings
@@ -223,14 +230,14 @@ class _Run:
             assumptions=tuple(dict.fromkeys((*findings.assumptions, *self._remarks))),
         )
 
-    def _pool(self, assemblies: Assemblies, stack: contextlib.ExitStack) -> Pool:
+    def _pool(self, configurations: Configurations, stack: contextlib.ExitStack) -> Pool:
         pool: Pool
         if self._scheduler is None:
-            pool = ThreadPool(assemblies, self._study.search.workers or cores())
+            pool = ThreadPool(configurations, self._study.search.workers or cores())
         else:
             from crtopt._search.running.cluster import DaskPool
 
-            pool = DaskPool(assemblies, self._scheduler)
+            pool = DaskPool(configurations, self._scheduler)
         stack.callback(pool.close)
         return pool
 
@@ -245,21 +252,21 @@ class _Run:
         return True
 
     def _run(self, search: Search, pool: Pool, stopped: Callable[[], bool]) -> None:
-        watcher, keeper = self._watcher, self._keeper
+        watcher, checkpointer = self._watcher, self._checkpointer
         due = time.monotonic() + watcher.show_every
         soonest = time.monotonic() + _FIRST_NEWS_SECONDS
         has_shown_a_design = False
 
         def on_trial(trial: Trial) -> None:
-            if keeper:
-                keeper.record(search, trial)
+            if checkpointer:
+                checkpointer.record(search, trial)
             self._tell_of_gain(search)
 
         def on_idle() -> None:
             nonlocal due, has_shown_a_design
             self._watch.has_answer = bool(search.archive.entries)
-            if keeper:
-                keeper.store_values()
+            if checkpointer:
+                checkpointer.store_values()
             is_news = bool(search.archive.entries) and not has_shown_a_design
             if watcher.show and time.monotonic() >= (min(due, soonest) if is_news else due):
                 watcher.show(search.status())
@@ -272,26 +279,26 @@ class _Run:
         self._tell_of_gain(search)
 
     def _tell_of_gain(self, search: Search) -> None:
-        improved, leaders = self._watcher.improved, search.archive.leaders()
-        if improved and leaders and leaders != self._told and not self._watch.stopped():
-            self._told = leaders
+        improved, incumbents = self._watcher.improved, search.archive.incumbents()
+        if improved and incumbents and incumbents != self._told and not self._watch.stopped():
+            self._told = incumbents
             findings = findings_so_far(search)
             self._watch.in_callers_thread(lambda: improved(findings))
 
     def _unstarted(self) -> Findings:
         if self._folder and (self._folder / files.RESULTS).exists():
             return replace(files.load_findings(self._folder), proved=False, ranked=0)
-        engine = self._assemblies.engine.name
+        engine = self._configurations.engine.name
         return Findings(self._study, (), False, None, 0, 0, 0.0, engine, (), ranked=0)
 
 
-def _site_like(assemblies: Assemblies, design: Design) -> Site | None:
+def _site_like(configurations: Configurations, design: Design) -> Site | None:
     """The design's moduli and parts in this study, with the nearest τ that it offers."""
     with contextlib.suppress(InputError):
-        assembly = assembly_of(assemblies.study, design, "")
-        is_other_size = len(design.moduli) != assemblies.of(assembly).space.size
-        if is_other_size or assemblies.shape_of(assembly) not in assemblies.shapes:
+        configuration = configuration_of(configurations.study, design, "")
+        is_other_size = len(design.moduli) != configurations.of(configuration).space.size
+        if is_other_size or configurations.shape_of(configuration) not in configurations.shapes:
             return None
-        point = assemblies.of(assembly).space.place_near(design.moduli, design.tau)
-        return assemblies.ordered(Site(point, assembly))
+        point = configurations.of(configuration).space.place_near(design.moduli, design.tau)
+        return configurations.ordered(Site(point, configuration))
     return None

@@ -21,7 +21,7 @@ from crtopt._runs.folder import MARK
 from crtopt._runs.run import run_search
 from crtopt._runs.watch import Watcher
 from crtopt._search.answers.findings import Findings
-from crtopt._search.answers.solve import assemblies_for
+from crtopt._search.answers.solve import configurations_for
 from crtopt._study.fields import TOP_KEYS, storable
 from crtopt._study.study import Study
 
@@ -64,7 +64,7 @@ class WhatIf:
                     warnings.warn(text, CrtoptWarning, stacklevel=3)
 
     def _check(self, combination: Combination) -> None:
-        assemblies_for(self._study_at(combination, warns=True))
+        configurations_for(self._study_at(combination, warns=True))
 
     def _name(self, combination: Combination) -> str:
         return f"{_NAME} with {self.label(combination)}"

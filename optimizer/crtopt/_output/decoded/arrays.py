@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from crtopt._api.decoding import FrameJob, Job
+from crtopt._api.decoding import DecodeRequest, FrameRequest
 from crtopt._decoding.decoded import DEVICE_CODES
 from crtopt._errors import InputError, unknown_name
 from crtopt._files.arrays import TIFF, output_paths, write_arrays
@@ -14,8 +14,8 @@ from crtopt._output.decoded.target import Target
 _BY_CHANNEL = ("folding", "left_out")
 
 
-def write_frames(job: Job, target: Target) -> None:
-    assert isinstance(job, FrameJob) and target.path  # as `Writer.needs_frames` promises
+def write_frames(job: DecodeRequest, target: Target) -> None:
+    assert isinstance(job, FrameRequest) and target.path  # as `Writer.needs_frames` promises
     ending = target.path.suffix.lower()
     names = _array_names(job, target, target.path)
     for path in output_paths(target.path, names):
@@ -38,7 +38,7 @@ def write_frames(job: Job, target: Target) -> None:
     target.notify(f"Wrote {', '.join(names)} to {', '.join(map(str, paths))}.")
 
 
-def _array_names(job: Job, target: Target, path: Path) -> list[str]:
+def _array_names(job: DecodeRequest, target: Target, path: Path) -> list[str]:
     valid = ["status", "ok", *job.decoder.answer_type.number_names, "folding"]
     if job.decoder.sensor.wrong:
         valid.append("left_out")

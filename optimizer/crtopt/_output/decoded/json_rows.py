@@ -4,13 +4,13 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from crtopt._api.decoding import Answered, Job
+from crtopt._api.decoding import Answered, DecodeRequest
 from crtopt._output.decoded.rows import rows_of, whole_if_it_is
 from crtopt._output.decoded.target import Target
 from crtopt._rational import plain
 
 
-def write_json(job: Job, target: Target) -> None:
+def write_json(job: DecodeRequest, target: Target) -> None:
     ends = json.dumps({"start": plain(job.decoder.start), "length": plain(job.decoder.length)})
     with target.streaming(job) as (out, answers):
         out.write(f'{ends.removesuffix("}")}, "rows": ['.encode())
@@ -21,7 +21,7 @@ def write_json(job: Job, target: Target) -> None:
         out.write(b"\n]}\n")
 
 
-def _lines(job: Job, answered: Answered) -> Iterator[str]:
+def _lines(job: DecodeRequest, answered: Answered) -> Iterator[str]:
     candidates = job.candidates(answered.chunk, answered.answer)
     for place, row in enumerate(rows_of(answered.answer)):
         fields: dict[str, Any] = {"status": row.status}

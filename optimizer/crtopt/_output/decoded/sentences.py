@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from crtopt._api.decoding import Job
+from crtopt._api.decoding import DecodeRequest
 from crtopt._decoding.decoded import STATUSES, Answer, Decoded, Likeliest
 from crtopt._decoding.nearest.decoder import NearestDecoder
 from crtopt._decoding.tally import AnyDecoder
@@ -46,7 +46,7 @@ def assumptions(decoder: AnyDecoder, within: str | None) -> Iterator[str]:
         )
 
 
-def summary(job: Job) -> Iterator[str]:
+def summary(job: DecodeRequest) -> Iterator[str]:
     """How many readings got each status, the commonest first."""
     counts = dict(zip(STATUSES, job.tally.counts.tolist(), strict=True))
     ranked = sorted(counts, key=lambda status: -counts[status])
@@ -57,7 +57,7 @@ def summary(job: Job) -> Iterator[str]:
             yield f"Left out {name} as false in {counted(count, 'reading')}."
 
 
-def sentences(job: Job) -> Iterator[str]:
+def sentences(job: DecodeRequest) -> Iterator[str]:
     describe = _DESCRIBERS[job.decoder.answer_type]
     for chunk, answer in job.answers():
         candidates = job.candidates(chunk, answer)

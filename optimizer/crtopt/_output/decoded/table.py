@@ -6,14 +6,14 @@ from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import IO, Any
 
-from crtopt._api.decoding import Answered, Job
+from crtopt._api.decoding import Answered, DecodeRequest
 from crtopt._decoding.decoded import STATUSES
 from crtopt._files.stream import ReadingSource, numbered
 from crtopt._output.decoded.rows import as_text, cells_of
 from crtopt._output.decoded.target import Target
 
 
-def write_table(job: Job, target: Target) -> None:
+def write_table(job: DecodeRequest, target: Target) -> None:
     source = job.source
     # One chunk is written while the next is read and decoded.
     with target.streaming(job) as (out, answers), ThreadPoolExecutor(1) as writer:
@@ -27,7 +27,7 @@ def write_table(job: Job, target: Target) -> None:
             pending.result()
 
 
-def _header(job: Job) -> list[str]:
+def _header(job: DecodeRequest) -> list[str]:
     given = job.source.header
     size = len(job.decoder.moduli)
     added = ["status", *job.decoder.answer_type.number_names, *numbered(size, "fold")]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from crtopt._api.decoding import Answered, Job
+from crtopt._api.decoding import Answered, DecodeRequest
 from crtopt._files.writing import Draft, data_output
 
 
@@ -16,7 +16,7 @@ class Target(NamedTuple):
     inputs: Sequence[Path] = ()  # which no further file of the output may replace
 
     @contextlib.contextmanager
-    def streaming(self, job: Job) -> Iterator[tuple[IO[bytes], Iterator[Answered]]]:
+    def streaming(self, job: DecodeRequest) -> Iterator[tuple[IO[bytes], Iterator[Answered]]]:
         """The open file, and the answers to write to it. Those of a live pipe show at once."""
 
         def answers(out: IO[bytes]) -> Iterator[Answered]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from crtopt._api.decoding import Job
+from crtopt._api.decoding import DecodeRequest
 from crtopt._errors import InputError
 from crtopt._output.decoded.arrays import write_frames
 from crtopt._output.decoded.json_rows import write_json
@@ -13,7 +13,7 @@ from crtopt._words import series
 
 
 class Writer(NamedTuple):
-    write: Callable[[Job, Target], None]
+    write: Callable[[DecodeRequest, Target], None]
     needs_frames: bool = False  # it writes arrays, and takes --arrays
 
 

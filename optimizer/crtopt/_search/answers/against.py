@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from crtopt._model.configuration import Assembly
+from crtopt._model.configuration import Configuration
 from crtopt._plugins.candidate import Candidate
 from crtopt._rational import show
 from crtopt._search.answers.describe import Describer
@@ -11,15 +11,15 @@ from crtopt._search.answers.design import Evaluation
 from crtopt._search.answers.findings import Findings
 from crtopt._search.answers.given import (
     Narrowed,
-    assembly_of,
     channel_counts,
+    configuration_of,
     is_choice,
     span_of,
 )
 from crtopt._search.answers.misses import limit_ends, miss_of, nearest_misses
-from crtopt._search.answers.solve import assemblies_for, solve_quietly
-from crtopt._search.designs.configurations import Assemblies
-from crtopt._search.designs.evaluation_cache import Ledger
+from crtopt._search.answers.solve import configurations_for, solve_quietly
+from crtopt._search.designs.configurations import Configurations
+from crtopt._search.designs.evaluation_cache import EvaluationCache
 from crtopt._words import series
 
 _PATIENCE = 0.3  # seconds for a second engine to confirm the range
@@ -27,51 +27,53 @@ _PATIENCE = 0.3  # seconds for a second engine to confirm the range
 
 class Judged(NamedTuple):
     evaluation: Evaluation
-    assembly: Assembly  # in the narrowed study
+    configuration: Configuration  # in the narrowed study
     candidate: Candidate
 
 
 def judge(
-    narrowed: Narrowed, stopped: Callable[[], bool], ledger: Ledger | None = None
+    narrowed: Narrowed, stopped: Callable[[], bool], cache: EvaluationCache | None = None
 ) -> list[Judged]:
     """The design with its best open choices, or else the nearest miss. On a front, several."""
-    # Assemblies are numbered anew here, so only a plain study can share its values.
+    # Configurations are numbered anew here, so only a plain study can share its values.
     is_alike = not narrowed.whole.kinds and not narrowed.has_own_errors
-    assemblies = assemblies_for(narrowed.study, ledger=ledger if is_alike else None)
-    describe = Describer(assemblies, narrowed.whole)
+    configurations = configurations_for(narrowed.study, cache=cache if is_alike else None)
+    describe = Describer(configurations, narrowed.whole)
     return [
-        _judged(narrowed, assemblies, describe, assembly, design)
-        for assembly, design in _best_choices(narrowed, assemblies, stopped)
+        _judged(narrowed, configurations, describe, configuration, design)
+        for configuration, design in _best_choices(narrowed, configurations, stopped)
     ]
 
 
 def _best_choices(
-    narrowed: Narrowed, assemblies: Assemblies, stopped: Callable[[], bool]
-) -> Iterator[tuple[Assembly, Candidate]]:
-    study, first = narrowed.study, assemblies.sample
+    narrowed: Narrowed, configurations: Configurations, stopped: Callable[[], bool]
+) -> Iterator[tuple[Configuration, Candidate]]:
+    study, first = narrowed.study, configurations.sample
     if study.kinds or any(channel.taus.count > 1 for channel in study.channels):
-        search = solve_quietly(study, stopped, ledger=assemblies.ledger)
+        search = solve_quietly(study, stopped, cache=configurations.cache)
         entries = search.archive.entries[: None if len(study.goals) > 1 else 1]
         if entries:
-            yield from ((entry.site.assembly, assemblies.design(entry.site)) for entry in entries)
+            yield from (
+                (entry.site.configuration, configurations.design(entry.site)) for entry in entries
+            )
             return
-        if misses := nearest_misses(assemblies, stopped):
+        if misses := nearest_misses(configurations, stopped):
             near = misses[0].design
-            assembly = assembly_of(study, near, "design")
-            space = assemblies.of(assembly).space
-            yield assembly, space.design(space.whole.low)._replace(tau=near.tau)
+            configuration = configuration_of(study, near, "design")
+            space = configurations.of(configuration).space
+            yield configuration, space.design(space.whole.low)._replace(tau=near.tau)
             return
-    yield first.assembly, first.space.design(first.space.whole.low)
+    yield first.configuration, first.space.design(first.space.whole.low)
 
 
 def _judged(
     narrowed: Narrowed,
-    assemblies: Assemblies,
+    configurations: Configurations,
     describe: Describer,
-    assembly: Assembly,
+    configuration: Configuration,
     chosen: Candidate,
 ) -> Judged:
-    study, criteria = narrowed.whole, assemblies.of(assembly)
+    study, criteria = narrowed.whole, configurations.of(configuration)
     names = dict.fromkeys([*(goal.name for goal in study.goals), *criteria.objectives])
     values = {name: criteria.value(name, chosen) for name in names}
     known = {name: value for name, value in values.items() if value is not None}
@@ -87,7 +89,7 @@ def _judged(
         for label, limit in limit_ends(study)
         if (miss := miss_of(label, limit, design, True))
     ]
-    builds = [study.builds[origin] for origin in narrowed.origins(assembly)]
+    builds = [study.builds[origin] for origin in narrowed.origins(configuration)]
     for build, own, channel, tau in zip(
         builds, narrowed.given, criteria.study.channels, chosen.tau, strict=True
     ):
@@ -107,7 +109,7 @@ def _judged(
         broken.append(f"the study asks for {span_of(counts)} channels, and it has {len(builds)}")
     if study.distinct and len(set(design.moduli)) < len(design.moduli):
         broken.append("the moduli must be distinct")
-    return Judged(Evaluation(design, tuple(broken)), assembly, chosen)
+    return Judged(Evaluation(design, tuple(broken)), configuration, chosen)
 
 
 def fairest(judged: Sequence[Judged], findings: Findings) -> Evaluation:

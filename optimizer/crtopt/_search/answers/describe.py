@@ -20,7 +20,7 @@ from crtopt._search.answers.findings import Findings
 from crtopt._search.answers.repeats import Rated, rated_again
 from crtopt._search.answers.tolerance import tolerance_of
 from crtopt._search.designs.archive import Entry
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.criteria import Criteria, make_objective
 from crtopt._search.designs.taus import evened
 from crtopt._search.proof.audit import doubts
@@ -33,22 +33,22 @@ _LEAST_PATIENCE, _MOST_PATIENCE = 0.3, 1.0
 
 
 class Describer:
-    def __init__(self, assemblies: Assemblies, whole: Study | None = None) -> None:
+    def __init__(self, configurations: Configurations, whole: Study | None = None) -> None:
         """The figures are those that results of the `whole` study show."""
-        self._assemblies = assemblies
+        self._configurations = configurations
         self._second: str | None = None
         self._extras = []
-        for name, kind in assemblies.study._objectives.items():
+        for name, kind in configurations.study._objectives.items():
             with blamed("objective", name):
-                if name not in assemblies.sample.objectives and kind.always_shown(
-                    whole or assemblies.study
+                if name not in configurations.sample.objectives and kind.always_shown(
+                    whole or configurations.study
                 ):
                     self._extras.append(name)
 
     def __call__(self, entry: Entry, patience: float = _LEAST_PATIENCE) -> Design:
         """A second engine confirms the range if it takes no more than `patience` seconds."""
-        criteria = self._assemblies.of(entry.site.assembly)
-        entry = evened(criteria, entry) if patience and not criteria.ledger.noisy else entry
+        criteria = self._configurations.of(entry.site.configuration)
+        entry = evened(criteria, entry) if patience and not criteria.cache.noisy else entry
         goals = zip(criteria.goals, entry.scores, strict=False)
         known: dict[str, Value] = {name: score if up else -score for (name, up), score in goals}
         known[criteria.range_name] = entry.range
@@ -96,7 +96,7 @@ class Describer:
         )
 
     def _confirmed(self, whole: Scaled, reach: Number, patience: float) -> str | None:
-        engine = self._assemblies.engine
+        engine = self._configurations.engine
         self._second = confirm_design(whole, reach * whole.scale, engine, patience, self._second)
         return self._second
 
@@ -106,7 +106,7 @@ def _own_sensor(criteria: Criteria, design: Candidate, reach: Number) -> SensorD
     is_short = (
         study.circular and not study.length and 0 < reach < ratio(whole.circle or 0, whole.scale)
     )
-    has_builds = criteria.assembly or any(
+    has_builds = criteria.configuration or any(
         c.parts or c.drift or c.shared or c.effort != 1 for c in study.channels
     )
     if not (is_short or has_builds):
@@ -123,12 +123,12 @@ def _on_grid(criteria: Criteria, design: Candidate) -> Scaled:
 
 def prepare_second_engine(search: Search, notify: Callable[[str], None]) -> None:
     """If only an engine that is not loaded yet can confirm the best design, load it."""
-    assemblies = search.assemblies
+    configurations = search.configurations
     for entry in search.archive.entries[:1]:
         problem = _on_grid(
-            assemblies.of(entry.site.assembly), assemblies.design(entry.site)
+            configurations.of(entry.site.configuration), configurations.design(entry.site)
         ).problem
-        for other in second_engines(problem, assemblies.engine, _LOADING_SECONDS)[:1]:
+        for other in second_engines(problem, configurations.engine, _LOADING_SECONDS)[:1]:
             with blamed("engine", other.name):
                 other.prepare(notify)
 
@@ -139,7 +139,7 @@ def checked_findings(
     """Of a search that has ended, with values repeated, traits audited and ranges confirmed."""
     state = search.state()
     rated = rated_again(search, deadline, stopped)
-    state.doubts = state.doubts or doubts(search.assemblies, [e.site for e in state.entries])
+    state.doubts = state.doubts or doubts(search.configurations, [e.site for e in state.entries])
     findings = _findings(search, rated, is_checked=True)
     return findings if stopped() else with_limits(findings)
 
@@ -160,22 +160,22 @@ def findings_so_far(search: Search) -> Findings:
 
 
 def _findings(search: Search, rated: list[Rated] | None, is_checked: bool) -> Findings:
-    assemblies, state = search.assemblies, search.state()
-    study, is_front = assemblies.study, len(assemblies.study.goals) > 1
+    configurations, state = search.configurations, search.state()
+    study, is_front = configurations.study, len(configurations.study.goals) > 1
     shown = [Rated(entry, {}, {}) for entry in state.entries] if rated is None else rated
     shown = shown if is_front else shown[: study.search.keep]
     share = _CONFIRMING_SECONDS / max(len(shown), 1)
     patience = min(max(share, _LEAST_PATIENCE), _MOST_PATIENCE) if is_checked else 0
-    describe, designs = Describer(assemblies), []
+    describe, designs = Describer(configurations), []
     for entry, means, errors in shown:
         design = describe(entry, patience)
         designs.append(replace(design, values=design.values | means, standard_errors=errors))
-    best = assemblies.of(shown[0].entry.site.assembly) if shown else assemblies.sample
+    best = configurations.of(shown[0].entry.site.configuration) if shown else configurations.sample
     if not is_front and rated is None:
         order = sorted(range(len(shown)), key=lambda i: _merit(best, designs[i]), reverse=True)
         designs = [designs[i] for i in order]
-        best = assemblies.of(shown[order[0]].entry.site.assembly) if shown else best
-    noisy = sorted(assemblies.ledger.noisy)
+        best = configurations.of(shown[order[0]].entry.site.configuration) if shown else best
+    noisy = sorted(configurations.cache.noisy)
     is_sound = not state.doubts and not noisy
     remarks = [
         f"{name} gives another value each time, so nothing is proved."
@@ -191,12 +191,16 @@ def _findings(search: Search, rated: list[Rated] | None, is_checked: bool) -> Fi
         evaluated=search.evaluated(),
         trials=state.trials,
         seconds=state.seconds,
-        engine=assemblies.engine.name,
+        engine=configurations.engine.name,
         history=tuple(state.history),
         doubts=tuple(state.doubts),
-        assumptions=(*remarks, *assumptions(best, next(iter(designs), None)), *assemblies.left_out),
+        assumptions=(
+            *remarks,
+            *assumptions(best, next(iter(designs), None)),
+            *configurations.left_out,
+        ),
         lose=max(losses(best).values()),
-        tolerance=tolerance_of(best, assemblies.design(search.archive.entries[0].site))
+        tolerance=tolerance_of(best, configurations.design(search.archive.entries[0].site))
         if designs and is_checked
         else None,
     )

@@ -12,7 +12,7 @@ from crtopt._errors import InputError
 from crtopt._model.axes import Axis
 from crtopt._model.channel import Channel, ChannelKind
 from crtopt._model.configuration import (
-    Assembly,
+    Configuration,
     Shape,
     assembled,
     first_builds,
@@ -27,7 +27,7 @@ from crtopt._plugins.grid import check_bits
 from crtopt._rational import Number, magnitude, positive, relative_gap, root_above, show, tidy
 from crtopt._search.answers.design import Design
 from crtopt._search.answers.solve import briefly
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.space import Site
 from crtopt._study.study import Study
 from crtopt._units import Amount
@@ -100,9 +100,9 @@ class Narrowed:
         if len(self._origins) > len(given):
             self.study = replace(self.study, kinds=tuple(kinds))
 
-    def origins(self, assembly: Assembly) -> Assembly:
-        """The places of a narrowed assembly's builds in those of the whole study."""
-        return tuple(self._origins[build] for build in assembly or range(len(self.given)))
+    def origins(self, configuration: Configuration) -> Configuration:
+        """The places of a narrowed configuration's builds in those of the whole study."""
+        return tuple(self._origins[build] for build in configuration or range(len(self.given)))
 
     @property
     def has_own_errors(self) -> bool:
@@ -112,20 +112,22 @@ class Narrowed:
             own.errors != self.whole.builds[origin].errors for own, origin in pairs
         )
 
-    def site_in(self, whole: Assemblies, assembly: Assembly, design: Candidate) -> Site | None:
+    def site_in(
+        self, whole: Configurations, configuration: Configuration, design: Candidate
+    ) -> Site | None:
         """Where the design lies in the whole study, if it does."""
-        assembly = self.origins(assembly) if self.whole.kinds else ()
-        if whole.shape_of(assembly) not in whole.shapes:
+        configuration = self.origins(configuration) if self.whole.kinds else ()
+        if whole.shape_of(configuration) not in whole.shapes:
             return None
-        point = whole.of(assembly).space.place(design)
-        return None if point is None else whole.ordered(Site(point, assembly))
+        point = whole.of(configuration).space.place(design)
+        return None if point is None else whole.ordered(Site(point, configuration))
 
 
 def channel_counts(study: Study) -> list[int]:
     return sorted(set(map(len, shapes(study.kinds)))) if study.kinds else [len(study.channels)]
 
 
-def assembly_of(study: Study, design: Design, place: str) -> Assembly:
+def configuration_of(study: Study, design: Design, place: str) -> Configuration:
     """Of a design that a search of this study has found."""
     if not study.kinds:
         return ()

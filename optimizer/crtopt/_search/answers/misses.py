@@ -10,7 +10,7 @@ from crtopt._rational import relative_gap
 from crtopt._search.answers.describe import Describer
 from crtopt._search.answers.design import Design, Miss
 from crtopt._search.answers.solve import briefly, solve_quietly
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.criteria import meets, range_name
 from crtopt._study.study import Study
 
@@ -37,25 +37,25 @@ def miss_of(label: str, limit: Limit, design: Design, alone: bool) -> Miss | Non
 
 
 def nearest_misses(
-    assemblies: Assemblies, stopped: Callable[[], bool], deadline: float = math.inf
+    configurations: Configurations, stopped: Callable[[], bool], deadline: float = math.inf
 ) -> tuple[Miss, ...]:
     """The limits that bind, nearest miss first: each is lifted in turn and made the goal."""
-    study = assemblies.study
+    study = configurations.study
     ends = limit_ends(study)
     misses = []
     for alone in (False, True):
         for label, limit in ends:
             kept = {} if alone else {end: name for name, end in ends if end is not limit}
-            if label == "length" and (factor := _factor_on_tau(assemblies)):
+            if label == "length" and (factor := _factor_on_tau(configurations)):
                 label, limit = factor, Limit(factor, 1, None)
             lifted = replace(
                 briefly(study, max((deadline - time.monotonic()) / len(ends), _LEAST_SECONDS)),
                 goals=(Goal(limit.name, limit.most is None),),
                 limits=tuple(end for end, name in kept.items() if name != "length"),
             )
-            search = solve_quietly(lifted, stopped, "length" in kept.values(), assemblies.ledger)
+            search = solve_quietly(lifted, stopped, "length" in kept.values(), configurations.cache)
             for entry in search.archive.entries[:1]:
-                design = Describer(search.assemblies)(entry)
+                design = Describer(search.configurations)(entry)
                 misses.append(miss_of(label, limit, design, alone or len(ends) == 1))
         if any(misses):
             break
@@ -64,7 +64,9 @@ def nearest_misses(
     )
 
 
-def _factor_on_tau(assemblies: Assemblies) -> str | None:
+def _factor_on_tau(configurations: Configurations) -> str | None:
     """A goal whose value is the factor on τ that the length survives. Below 1, it is the miss."""
-    goals = (name for name, maximize in assemblies.study.goals if maximize)
-    return next((name for name in goals if assemblies.sample.call(name, "is_safety_factor")), None)
+    goals = (name for name, maximize in configurations.study.goals if maximize)
+    return next(
+        (name for name in goals if configurations.sample.call(name, "is_safety_factor")), None
+    )

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from crtopt._rational import Value, rough
 from crtopt._search.designs.archive import Entry
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.criteria import meets
 from crtopt._search.designs.evaluation_cache import Record, key_of, repeats
 from crtopt._search.running.driver import Search
@@ -34,13 +34,13 @@ class Rated(NamedTuple):
 
 def rated_again(search: Search, deadline: float, stopped: Callable[[], bool]) -> list[Rated] | None:
     """The best designs by repeated values. None if every value repeats."""
-    assemblies, entries = search.assemblies, search.archive.entries
-    ledger, settings = assemblies.ledger, assemblies.study.search
+    configurations, entries = search.configurations, search.archive.entries
+    cache, settings = configurations.cache, configurations.study.search
     if not stopped():
         _check(search)
-    if not ledger.noisy:
+    if not cache.noisy:
         return None
-    each = max(sum(ledger.seconds.get(name, 0) for name in ledger.noisy), 1e-9)
+    each = max(sum(cache.seconds.get(name, 0) for name in cache.noisy), 1e-9)
     affordable = int(max(deadline - time.monotonic(), _LEAST_SECONDS) / each)
     values = _COUNTED_VALUES if settings.trials else min(affordable, _MOST_VALUES)
     ends_at = math.inf if settings.trials else max(deadline, time.monotonic() + _LEAST_SECONDS)
@@ -48,11 +48,11 @@ def rated_again(search: Search, deadline: float, stopped: Callable[[], bool]) ->
     def is_late() -> bool:
         return stopped() or time.monotonic() > ends_at
 
-    if len(assemblies.study.goals) == 1:
+    if len(configurations.study.goals) == 1:
         choosing = int(values * _CHOOSING_SHARE)
-        entries = _chosen(assemblies, entries, choosing, is_late)[: settings.keep]
+        entries = _chosen(configurations, entries, choosing, is_late)[: settings.keep]
         values -= choosing
-    fresh = [_Samples(assemblies, entry) for entry in entries]
+    fresh = [_Samples(configurations, entry) for entry in entries]
     for turn in range(max(values // max(len(fresh), 1), _FEWEST_FRESH)):
         if turn >= _FEWEST_FRESH and is_late():
             break
@@ -63,28 +63,28 @@ def rated_again(search: Search, deadline: float, stopped: Callable[[], bool]) ->
 
 def _check(search: Search) -> None:
     """Value the best designs again, or with none, some others."""
-    assemblies, ledger = search.assemblies, search.assemblies.ledger
-    for name in assemblies.sample.opaque:
-        if ledger.seconds.get(name, 0) > _TOO_SLOW and not search.proved():
+    configurations, cache = search.configurations, search.configurations.cache
+    for name in configurations.sample.black_box:
+        if cache.seconds.get(name, 0) > _TOO_SLOW and not search.proved():
             continue
         records = []
         for entry in search.archive.entries[:_MOST_CHECKS]:
-            assembly, design = entry.site.assembly, assemblies.design(entry.site)
-            value = assemblies.of(assembly).value(name, design)
-            records.append(Record(key_of(name, assembly, design), value, 0.0))
-        records = records or [own for own in ledger.some_values(_MOST_CHECKS) if own.name == name]
+            configuration, design = entry.site.configuration, configurations.design(entry.site)
+            value = configurations.of(configuration).value(name, design)
+            records.append(Record(key_of(name, configuration, design), value, 0.0))
+        records = records or [own for own in cache.some_values(_MOST_CHECKS) if own.name == name]
         # A whole number is the likeliest to repeat by chance.
         is_count = all(isinstance(record.value, int) for record in records)
-        for record in records[: _MOST_CHECKS if is_count and not ledger.is_slow() else 1]:
-            if not repeats(record.value, assemblies.afresh(record)):
-                ledger.noisy.add(name)
+        for record in records[: _MOST_CHECKS if is_count and not cache.is_slow() else 1]:
+            if not repeats(record.value, configurations.afresh(record)):
+                cache.noisy.add(name)
 
 
 def _chosen(
-    assemblies: Assemblies, entries: list[Entry], values: int, is_late: Callable[[], bool]
+    configurations: Configurations, entries: list[Entry], values: int, is_late: Callable[[], bool]
 ) -> list[Entry]:
     """Best first."""
-    staying = [_Samples(assemblies, entry) for entry in entries[: max(values // 4, 1)]]
+    staying = [_Samples(configurations, entry) for entry in entries[: max(values // 4, 1)]]
     gone: list[_Samples] = []
     rounds = max(len(staying) - 1, 0).bit_length()
     while len(staying) > 1:
@@ -102,12 +102,12 @@ def _chosen(
 class _Samples:
     """Fresh values of one design, from each noisy objective."""
 
-    def __init__(self, assemblies: Assemblies, entry: Entry) -> None:
+    def __init__(self, configurations: Configurations, entry: Entry) -> None:
         self.entry = entry
-        self._criteria = assemblies.of(entry.site.assembly)
-        self._design = assemblies.design(entry.site)
+        self._criteria = configurations.of(entry.site.configuration)
+        self._design = configurations.design(entry.site)
         self._values: dict[str, list[float]] = {
-            name: [] for name in sorted(assemblies.ledger.noisy)
+            name: [] for name in sorted(configurations.cache.noisy)
         }
         self._can_be_built = True
 

@@ -11,8 +11,8 @@ from crtopt._plugins.problem import Task
 from crtopt._plugins.readiness import Readiness
 from crtopt._plugins.selection import able_engines, choose_engine
 from crtopt._search.designs.checks import check_names
-from crtopt._search.designs.configurations import Assemblies
-from crtopt._search.designs.evaluation_cache import Ledger
+from crtopt._search.designs.configurations import Configurations
+from crtopt._search.designs.evaluation_cache import EvaluationCache
 from crtopt._search.designs.space import Space
 from crtopt._search.designs.timing import sweep_task
 from crtopt._search.proof.fine_grids import can_prune, fine_grids
@@ -27,33 +27,35 @@ _RANGES_PER_TAU_SEARCH = 40  # times the square of the number of channels
 _MOST_DESIGNS = 10**15
 
 
-def assemblies_for(
-    study: Study, holds_length: bool = True, ledger: Ledger | None = None
-) -> Assemblies:
+def configurations_for(
+    study: Study, holds_length: bool = True, cache: EvaluationCache | None = None
+) -> Configurations:
     check_names(study)
     task = _task(study)
-    assemblies = Assemblies(study, choose_engine(study.search.engine, task), holds_length, ledger)
+    configurations = Configurations(
+        study, choose_engine(study.search.engine, task), holds_length, cache
+    )
     if (
         study.search.engine == "auto"
-        and not can_prune(assemblies.engine)
-        and fine_grids(assemblies).pays
+        and not can_prune(configurations.engine)
+        and fine_grids(configurations).pays
     ):
         for engine in filter(can_prune, able_engines(task)):
-            return Assemblies(study, engine, holds_length, ledger)
-    return assemblies
+            return Configurations(study, engine, holds_length, cache)
+    return configurations
 
 
-def stand_in(assemblies: Assemblies) -> Assemblies | None:
+def stand_in(configurations: Configurations) -> Configurations | None:
     """The same with an engine that is ready, if `auto` chose one that has yet to be compiled."""
-    study = assemblies.study
+    study = configurations.study
     # With a trial count, the result must not depend on what happens to be compiled.
     if study.search.engine != "auto" or study.search.trials:
         return None
-    if not assemblies.engine.compile_seconds():
+    if not configurations.engine.compile_seconds():
         return None
     for engine in able_engines(_task(study)):
         if not engine.compile_seconds():
-            return Assemblies(study, engine, assemblies.holds_length, assemblies.ledger)
+            return Configurations(study, engine, configurations.holds_length, configurations.cache)
     return None
 
 
@@ -77,44 +79,44 @@ def solve_quietly(
     study: Study,
     stopped: Callable[[], bool] = lambda: False,
     holds_length: bool = True,
-    ledger: Ledger | None = None,
+    cache: EvaluationCache | None = None,
 ) -> Search:
     """A whole search on local threads, with nothing shown or stored."""
-    assemblies = assemblies_for(study, holds_length, ledger)
+    configurations = configurations_for(study, holds_length, cache)
     started = time.monotonic()
 
     def run(search: Search, is_over: Callable[[], bool]) -> None:
         nonlocal started
         pool, before = (
-            ThreadPool(search.assemblies, study.search.workers or cores()),
+            ThreadPool(search.configurations, study.search.workers or cores()),
             time.monotonic(),
         )
         pool.prepare(lambda _: None).result()
         started += time.monotonic() - before
         search.run(pool, started + study.search.seconds, is_over)
 
-    state = State(assemblies.everything())
-    if (ready := stand_in(assemblies)) and while_compiling(
-        assemblies, search := Search(ready, state), run, stopped, lambda _: None
+    state = State(configurations.everything())
+    if (ready := stand_in(configurations)) and while_compiling(
+        configurations, search := Search(ready, state), run, stopped, lambda _: None
     ):
         return search
-    run(search := Search(assemblies, state), stopped)
+    run(search := Search(configurations, state), stopped)
     return search
 
 
 def while_compiling(
-    assemblies: Assemblies,
+    configurations: Configurations,
     early: Search,
     run: Callable[[Search, Callable[[], bool]], None],
     stopped: Callable[[], bool],
     notify: Callable[[str], None],
 ) -> bool:
-    """Run the `early` search, whose engine is ready, while that of `assemblies` compiles.
+    """Run the `early` search, whose engine is ready, while that of `configurations` compiles.
 
     Returns whether it has come to its end. Otherwise its state is where it got to.
     """
     starts_at = time.monotonic() + _HEAD_START_SECONDS
-    with Readiness(assemblies.engine, notify) as readiness:
+    with Readiness(configurations.engine, notify) as readiness:
         refusals = 0  # the first starts the compiler; a second means that it has filled no cache
 
         def is_ready() -> bool:

@@ -24,7 +24,7 @@ def tolerance_of(criteria: Criteria, design: Candidate) -> Tolerance | None:
     """With every modulus at one end or the other. None unless the moduli are real numbers."""
     study = criteria.study
     is_real = study.has_real_moduli and not study.circular and len(study.goals) == 1
-    if not is_real or criteria.opaque or len(design.moduli) > _MOST_CHANNELS:
+    if not is_real or criteria.black_box or len(design.moduli) > _MOST_CHANNELS:
         return None
     if (
         not study.has_tau

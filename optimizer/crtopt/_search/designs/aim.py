@@ -24,8 +24,8 @@ class Aim(NamedTuple):
 
 def aim_at(
     criteria: Criteria,
-    best_case: Scores,
-    rivals: Sequence[Scores],
+    score_bounds: Scores,
+    cutoffs: Sequence[Scores],
     trusted: Container[str] | None = None,
 ) -> Aim:
     """Only the `trusted` objectives give covers; by default, all."""
@@ -36,7 +36,7 @@ def aim_at(
 
     aim = Aim([], [])
     for index, (name, maximize) in enumerate(criteria.goals):
-        if (score := score_to_beat(index, best_case, rivals)) is not None:
+        if (score := score_to_beat(index, score_bounds, cutoffs)) is not None:
             if maximize:
                 aim.covers.extend(covers(name, score, True))
             else:

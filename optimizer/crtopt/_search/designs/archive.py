@@ -23,28 +23,28 @@ class Entry(NamedTuple):
     shape: tuple[float, ...] = ()  # on a fine grid, the moduli over the largest, in order
 
 
-def dominates(rival: Scores, scores: Scores) -> bool:
-    """Whether the rival is at least as good on every goal."""
-    return all(theirs >= ours for theirs, ours in zip(rival, scores, strict=True))
+def dominates(cutoff: Scores, scores: Scores) -> bool:
+    """Whether the cutoff is at least as good on every goal."""
+    return all(theirs >= ours for theirs, ours in zip(cutoff, scores, strict=True))
 
 
-def beaten(scores: Scores, rivals: Sequence[Scores]) -> bool:
-    """Whether some rival is as good on every goal. Rivals ascend, and none dominates another."""
-    first = bisect.bisect_left(rivals, scores[:1])
-    last = first + 1 if len(scores) <= 2 else len(rivals)
-    return any(dominates(rival, scores) for rival in rivals[first:last])
+def beaten(scores: Scores, cutoffs: Sequence[Scores]) -> bool:
+    """Whether some cutoff is as good on every goal. Rivals ascend, and none dominates another."""
+    first = bisect.bisect_left(cutoffs, scores[:1])
+    last = first + 1 if len(scores) <= 2 else len(cutoffs)
+    return any(dominates(cutoff, scores) for cutoff in cutoffs[first:last])
 
 
-def score_to_beat(goal: int, best_case: Scores, rivals: Sequence[Scores]) -> Value | None:
-    """What a design must exceed on one goal, if it reaches at most `best_case` on the others."""
-    if len(best_case) == 2:  # the first scores ascend, so the second ones descend
+def score_to_beat(goal: int, score_bounds: Scores, cutoffs: Sequence[Scores]) -> Value | None:
+    """What a design must exceed on one goal, if it reaches at most `score_bounds` on the others."""
+    if len(score_bounds) == 2:  # the first scores ascend, so the second ones descend
         if goal == 1:
-            rivals = rivals[(at := bisect.bisect_left(rivals, best_case[:1])) : at + 1]
+            cutoffs = cutoffs[(at := bisect.bisect_left(cutoffs, score_bounds[:1])) : at + 1]
         else:
-            at = bisect.bisect_right(rivals, -best_case[1], key=lambda rival: -rival[1])
-            rivals = rivals[max(at - 1, 0) : at]
-    others = (*best_case[:goal], -math.inf, *best_case[goal + 1 :])
-    return max((rival[goal] for rival in rivals if dominates(rival, others)), default=None)
+            at = bisect.bisect_right(cutoffs, -score_bounds[1], key=lambda cutoff: -cutoff[1])
+            cutoffs = cutoffs[max(at - 1, 0) : at]
+    others = (*score_bounds[:goal], -math.inf, *score_bounds[goal + 1 :])
+    return max((cutoff[goal] for cutoff in cutoffs if dominates(cutoff, others)), default=None)
 
 
 class Archive:
@@ -64,7 +64,7 @@ class Archive:
         self.changes = 0
         self._shown: list[Scores] | None = None
         self._bar: list[Scores] = []
-        self._leaders = [entry.scores for entry in self.entries[::-1]]
+        self._incumbents = [entry.scores for entry in self.entries[::-1]]
         if self.entries and not self._is_front():
             self._rank(self.entries)
 
@@ -78,21 +78,21 @@ class Archive:
     def _is_front(self) -> bool:
         return bool(self.entries) and len(self.entries[0].scores) > 1
 
-    def leaders(self) -> list[Scores]:
+    def incumbents(self) -> list[Scores]:
         """What a design has to beat to change the answer. A change makes a new list."""
         if self._shown is None:
-            self._shown = self._leaders.copy()
+            self._shown = self._incumbents.copy()
         return self._shown
 
-    def rivals(self, moduli: Site | None = None) -> list[Scores]:
+    def cutoffs(self, moduli: Site | None = None) -> list[Scores]:
         """What a design has to beat to enter."""
         if self._is_front():
-            return self._leaders
+            return self._incumbents
         own = [entry.scores for entry in self.entries if entry.moduli == moduli] if moduli else []
-        return own or self._bar if self.level is None else max(self._leaders, [(self.level,)])
+        return own or self._bar if self.level is None else max(self._incumbents, [(self.level,)])
 
     def offer(self, entry: Entry) -> bool:
-        if beaten(entry.scores, self.rivals(entry.moduli)):
+        if beaten(entry.scores, self.cutoffs(entry.moduli)):
             return False
         if entry.shape:
             if any(own.scores >= entry.scores for own in self.entries if _are_near(entry, own)):
@@ -125,12 +125,12 @@ class Archive:
                 self._bar = max(self._bar, [entry.scores])
                 break
         self.entries = ranked
-        if self._leaders != [ranked[0].scores]:
-            self._leaders = [ranked[0].scores]
+        if self._incumbents != [ranked[0].scores]:
+            self._incumbents = [ranked[0].scores]
             self._shown = None
 
     def _add_to_front(self, entry: Entry) -> None:
-        front, scores = self._leaders, entry.scores
+        front, scores = self._incumbents, entry.scores
         start = end = bisect.bisect_left(front, scores)
         if len(scores) == 2:  # those that it dominates lie just below it
             while start and dominates(scores, front[start - 1]):

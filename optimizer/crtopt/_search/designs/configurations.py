@@ -5,50 +5,61 @@ from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 from crtopt._errors import InputError
-from crtopt._model.configuration import Assembly, Shape, assembled, first_builds, shape_of, shapes
+from crtopt._model.configuration import (
+    Configuration,
+    Shape,
+    assembled,
+    first_builds,
+    shape_of,
+    shapes,
+)
 from crtopt._plugins.candidate import Candidate, candidate
 from crtopt._plugins.digest import is_outside
 from crtopt._plugins.engine import Engine
 from crtopt._rational import Number, Value
 from crtopt._search.designs.archive import Archive, Entry
 from crtopt._search.designs.criteria import Criteria
-from crtopt._search.designs.evaluation_cache import Ledger, Record
+from crtopt._search.designs.evaluation_cache import EvaluationCache, Record
 from crtopt._search.designs.space import Box, Site
 from crtopt._search.designs.timing import SearchTiming
 from crtopt._study.study import Study
 from crtopt._words import counted
 
-_REMEMBERED = 2048  # assemblies; each holds some 10 KB
+_REMEMBERED = 2048  # configurations; each holds some 10 KB
 
 Kept = TypeVar("Kept")
 
 
-class Assemblies:
-    """A plain study has one shape and one assembly, both empty. Safe to share between threads."""
+class Configurations:
+    """A plain study has one shape and one configuration, both empty. Threads may share it."""
 
     def __init__(
-        self, study: Study, engine: Engine, holds_length: bool = True, ledger: Ledger | None = None
+        self,
+        study: Study,
+        engine: Engine,
+        holds_length: bool = True,
+        cache: EvaluationCache | None = None,
     ) -> None:
         self.study = study
         self.engine = engine
         self.holds_length = holds_length
-        self.ledger = ledger or Ledger()
+        self.cache = cache or EvaluationCache()
         self.starts = first_builds(study.kinds)
         self.left_out: list[str] = []  # why some numbers of channels are not searched
         self.of = functools.lru_cache(_REMEMBERED)(self._criteria)
         self.timing = functools.lru_cache(_REMEMBERED)(self._timing)
         self._kept: dict[Hashable, Any] = {}
         self.shapes = self._usable_shapes() if study.kinds else [()]
-        # What all assemblies share, such as their goals, is read from this one.
+        # What all configurations share, such as their goals, is read from this one.
         self.sample = self.of(self.cheapest(max(self.shapes, key=len)))
         self._check_builds()
 
-    def _criteria(self, assembly: Assembly) -> Criteria:
-        study = assembled(self.study, assembly)
-        return Criteria(study, self.engine, self.holds_length, self.ledger, assembly)
+    def _criteria(self, configuration: Configuration) -> Criteria:
+        study = assembled(self.study, configuration)
+        return Criteria(study, self.engine, self.holds_length, self.cache, configuration)
 
-    def _timing(self, assembly: Assembly) -> SearchTiming:
-        return SearchTiming(self.of(assembly))
+    def _timing(self, configuration: Configuration) -> SearchTiming:
+        return SearchTiming(self.of(configuration))
 
     def _usable_shapes(self) -> list[Shape]:
         """An objective may refuse a number of channels, as too few to lose two of."""
@@ -88,11 +99,11 @@ class Assemblies:
         """The study's objectives that do not come with crtopt."""
         return [name for name in self.sample.objectives if is_outside("objective", name)]
 
-    def cheapest(self, shape: Shape) -> Assembly:
+    def cheapest(self, shape: Shape) -> Configuration:
         return tuple(self.starts[kind] for kind in shape)
 
-    def shape_of(self, assembly: Assembly) -> Shape:
-        return shape_of(self.study.kinds, assembly)
+    def shape_of(self, configuration: Configuration) -> Shape:
+        return shape_of(self.study.kinds, configuration)
 
     def everything(self) -> list[Box]:
         """Boxes that hold each design once."""
@@ -103,7 +114,7 @@ class Assemblies:
             for shape in self.shapes
         ]
 
-    def kept(self, make: "Callable[[Assemblies, Shape], Kept]", shape: Shape) -> Kept:
+    def kept(self, make: "Callable[[Configurations, Shape], Kept]", shape: Shape) -> Kept:
         """The tables that `make` gives for a shape, made once."""
         if (make, shape) not in self._kept:
             self._kept[make, shape] = make(self, shape)
@@ -111,35 +122,35 @@ class Assemblies:
         return found
 
     def design(self, site: Site) -> Candidate:
-        return self.of(site.assembly).space.design(site.point)
+        return self.of(site.configuration).space.design(site.point)
 
     def afresh(self, record: Record) -> Value | None:
         """The value that the objective now gives for a record's design."""
-        criteria = self.of(record.assembly)
+        criteria = self.of(record.configuration)
         return criteria.fresh_value(record.name, candidate(criteria.study.channels, *record.design))
 
     def settings(self, site: Site) -> tuple[Number, ...]:
         """Each channel's modulus, count or frequency."""
-        space = self.of(site.assembly).space
+        space = self.of(site.configuration).space
         places = zip(space.channels, space.moduli(site.point), strict=True)
         return tuple(channel.moduli.setting(place) for channel, place in places)
 
     def entry(self, site: Site) -> Entry | None:
-        return self.of(site.assembly).entry(site.point)
+        return self.of(site.configuration).entry(site.point)
 
     def offer(self, archive: Archive, site: Site) -> None:
-        self.of(site.assembly).offer(archive, site.point)
+        self.of(site.configuration).offer(archive, site.point)
 
     def ordered(self, site: Site) -> Site:
         """The same design in the one order of its channels that the search looks at."""
-        if self.sample.is_symmetric and list(site.assembly) != sorted(site.assembly):
-            space = self.of(self.cheapest(self.shape_of(site.assembly))).space
+        if self.sample.is_symmetric and list(site.configuration) != sorted(site.configuration):
+            space = self.of(self.cheapest(self.shape_of(site.configuration))).space
             channels = zip(
-                site.assembly, space.moduli(site.point), space.taus(site.point), strict=True
+                site.configuration, space.moduli(site.point), space.taus(site.point), strict=True
             )
-            assembly, moduli, taus = zip(*sorted(channels), strict=True)
-            site = Site(space.point(moduli, taus), assembly)
-        return site._replace(point=self.of(site.assembly).space.ordered(site.point))
+            configuration, moduli, taus = zip(*sorted(channels), strict=True)
+            site = Site(space.point(moduli, taus), configuration)
+        return site._replace(point=self.of(site.configuration).space.ordered(site.point))
 
     def as_value(self, score: Value) -> Value:
         """Of the first goal."""

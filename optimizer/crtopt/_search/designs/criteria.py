@@ -15,7 +15,7 @@ import numpy as np
 
 from crtopt._errors import InputError, PluginError, unknown_name
 from crtopt._model.channel import Channel
-from crtopt._model.configuration import Assembly
+from crtopt._model.configuration import Configuration
 from crtopt._model.question import Limit, objective_names
 from crtopt._plugins.blame import blame, blamed
 from crtopt._plugins.engine import Engine
@@ -29,15 +29,15 @@ from crtopt._plugins.objective import (
 )
 from crtopt._rational import Number, Value, exact, relative_gap, rough, show_all
 from crtopt._search.designs.archive import Archive, Entry, Scores, beaten
-from crtopt._search.designs.evaluation_cache import HERE, Ledger
+from crtopt._search.designs.evaluation_cache import HERE, EvaluationCache
 from crtopt._search.designs.space import Box, Point, Site, Space
 from crtopt._study.study import Study
 
 TYPICAL_CHANCE = 1e-6  # stands in for a ceiling where only the shape of least errors matters
 _MOST_SEEN = 4096  # values of each objective, for the audit of its traits
 _RANGE_CALL_SECONDS = 2.5e-5  # for one range, asked for from Python
-# With a trial count no clock is read, so an opaque value is taken to cost this much. In a space of
-# up to so many designs it is taken to cost what it declares, so that few trials give the proof.
+# With a trial count no clock is read, so a black-box value is taken to cost this much. In a space
+# of up to so many designs it is taken to cost what it declares, so that few trials give the proof.
 _COUNTED_VALUE_SECONDS, _FEW_DESIGNS = 5e-3, 5000
 _UNBUILDABLE = "buildable"  # the constraint that a value of None, or two equal moduli, breaks
 
@@ -46,7 +46,7 @@ class Verdict(NamedTuple):
     """What is known of one design. Judging stops at the first limit that it breaks."""
 
     site: Site
-    entry: Entry | None = None  # if it meets every limit, and beats the rivals
+    entry: Entry | None = None  # if it meets every limit, and beats the cutoffs
     broken: str | None = None
     shortfall: float = 0.0  # how many objectives it did not get to, plus a fraction for the miss
     scores: Scores | None = None  # unless it breaks a limit
@@ -57,7 +57,7 @@ class Verdict(NamedTuple):
 
     @property
     def is_unfinished(self) -> bool:
-        """It lost to a rival, so the rest was not worked out."""
+        """It lost to a cutoff, so the rest was not worked out."""
         return not self.entry and not self.broken
 
     def merit(self) -> tuple[bool, float, Scores]:
@@ -98,37 +98,39 @@ def range_name(study: Study) -> str:
 
 
 class Criteria:
-    """For a plain study: one that has no kinds, or what an `assembly` leaves of one."""
+    """For a plain study: one that has no kinds, or what an `configuration` leaves of one."""
 
     def __init__(
         self,
         study: Study,
         engine: Engine,
         holds_length: bool = True,
-        ledger: Ledger | None = None,
-        assembly: Assembly = (),
+        cache: EvaluationCache | None = None,
+        configuration: Configuration = (),
     ) -> None:
         """Unless it `holds_length`, the study's length is no limit, only where values are taken."""
         self.study = study
         self.engine = engine
         self.goals = study.goals
-        self.assembly = assembly
+        self.configuration = configuration
         self.range_name = range_name(study)
         limits = list(study.limits)
         if study.length and holds_length:
             limits.append(Limit(self.range_name, study.length, None))
         names = dict.fromkeys([self.range_name, *objective_names(study.goals, limits)])
         self.objectives = {name: make_objective(name, study, engine) for name in names}
-        self.opaque = [name for name in names if not declares(self.objectives[name], "estimates")]
-        self.ledger = ledger or Ledger()
+        self.black_box = [
+            name for name in names if not declares(self.objectives[name], "estimates")
+        ]
+        self.cache = cache or EvaluationCache()
         self.seen: dict[str, collections.deque[tuple[Candidate, Value | None]]] = (
             collections.defaultdict(lambda: collections.deque(maxlen=_MOST_SEEN))
         )
         # Those that take ranges go last, as the dearest.
         self.limits = sorted(limits, key=lambda limit: self.objectives[limit.name].ranges_per_value)
         self.is_symmetric = all(objective.symmetric for objective in self.objectives.values())
-        self.space = Space(study, self.is_symmetric, assembly)
-        self._fixed_order = None if self.opaque else self._cheapest_first(False)
+        self.space = Space(study, self.is_symmetric, configuration)
+        self._fixed_order = None if self.black_box else self._cheapest_first(False)
 
     @functools.cached_property
     def wanting_tau(self) -> list[Limit]:
@@ -201,13 +203,15 @@ class Criteria:
 
     def value(self, name: str, design: Candidate) -> Value | None:
         """None if the design cannot be built."""
-        if name in self.opaque:
-            return self.ledger.value(name, self.assembly, design, self.fresh_value)
+        if name in self.black_box:
+            return self.cache.value(name, self.configuration, design, self.fresh_value)
         return self.fresh_value(name, design)
 
     def fresh_value(self, name: str, design: Candidate) -> Value | None:
-        """Not from the ledger."""
-        value: Any = self.ledger.elsewhere(name, self.assembly, design) if self.opaque else HERE
+        """Not from the cache."""
+        value: Any = (
+            self.cache.elsewhere(name, self.configuration, design) if self.black_box else HERE
+        )
         if value is HERE:
             value = self.computed(name, design)
         self.seen[name].append((design, value))
@@ -223,7 +227,7 @@ class Criteria:
         objective, method = self.objectives[name], "upper_bound" if is_upper else "lower_bound"
         if declares(objective, method):
             found = self.call(name, method, low, high)
-        else:  # as the base class would, but through the ledger
+        else:  # as the base class would, but through the cache
             corner = extreme_corner(objective, is_upper, low, high)
             found = corner and self.value(name, corner)
         if found is None:
@@ -231,9 +235,9 @@ class Criteria:
         return _number(name, method, found)
 
     def value_seconds(self, name: str) -> float:
-        """For one value of an opaque objective."""
-        if not self.study.search.trials and name in self.ledger.seconds:
-            return self.ledger.seconds[name]
+        """For one value of a black-box objective."""
+        if not self.study.search.trials and name in self.cache.seconds:
+            return self.cache.seconds[name]
         return self._assumed_seconds[name]
 
     @functools.cached_property
@@ -244,24 +248,24 @@ class Criteria:
             name: _COUNTED_VALUE_SECONDS
             if self.study.search.trials and is_large and not _has_traits(self.objectives[name])
             else float(self.ask(name, "seconds"))
-            for name in self.opaque
+            for name in self.black_box
         }
 
     def entry(
-        self, point: Point, known_range: Value | None = None, rivals: Sequence[Scores] = ()
+        self, point: Point, known_range: Value | None = None, cutoffs: Sequence[Scores] = ()
     ) -> Entry | None:
-        """The design at a point, if it meets every limit and no rival is as good."""
-        return self._verdict(point, known_range, rivals, False).entry
+        """The design at a point, if it meets every limit and no cutoff is as good."""
+        return self._verdict(point, known_range, cutoffs, False).entry
 
-    def guessed(self, point: Point, rivals: Sequence[Scores]) -> Verdict:
-        """For a design that has passed the covers. A tie with a rival is no loss."""
-        return self._verdict(point, None, rivals, True)
+    def guessed(self, point: Point, cutoffs: Sequence[Scores]) -> Verdict:
+        """For a design that has passed the covers. A tie with a cutoff is no loss."""
+        return self._verdict(point, None, cutoffs, True)
 
     def _verdict(
-        self, point: Point, known_range: Value | None, rivals: Sequence[Scores], is_guess: bool
+        self, point: Point, known_range: Value | None, cutoffs: Sequence[Scores], is_guess: bool
     ) -> Verdict:
-        design, site = self.space.design(point), Site(point, self.assembly)
-        names = self._fixed_order or self._cheapest_first(is_guess and bool(rivals))
+        design, site = self.space.design(point), Site(point, self.configuration)
+        names = self._fixed_order or self._cheapest_first(is_guess and bool(cutoffs))
         if self.study.distinct and len(set(design.moduli)) < len(design.moduli):
             return Verdict(site, None, _UNBUILDABLE, len(names) + 1)
         if self.study.shares_bounds:  # an engine's range goes by the channels' own τ alone
@@ -279,7 +283,7 @@ class Criteria:
                     return Verdict(site, None, name, unreached + _miss(value, limit, is_guess))
             if scores is None and all(goal.name in values for goal in self.goals):
                 scores = tuple(values[goal] if up else -values[goal] for goal, up in self.goals)
-                if beaten(scores, rivals) and not (is_guess and scores in rivals):
+                if beaten(scores, cutoffs) and not (is_guess and scores in cutoffs):
                     return Verdict(site, scores=scores)
         return Verdict.of(self.entry_of(point, scores or (), values[self.range_name]))
 
@@ -289,7 +293,7 @@ class Criteria:
             (c.moduli[place], c.effort, _part_names(c), tuple(own.gain for own in c.shared))
             for c, place in zip(self.space.channels, self.space.moduli(point), strict=True)
         )
-        site = Site(point, self.assembly)
+        site = Site(point, self.configuration)
         shape: tuple[float, ...] = ()
         if self.study.lists_apart:
             moduli = sorted(self.space.design(point).moduli)
@@ -307,11 +311,11 @@ class Criteria:
         return scores[0][0] if self.seeks_range and scores else None  # type: ignore[return-value]
 
     def moduli_of(self, point: Point) -> Site:
-        return Site(self.space.moduli(point), self.assembly)
+        return Site(self.space.moduli(point), self.configuration)
 
-    def rivals_in(self, archive: Archive, box: Box) -> list[Scores]:
+    def cutoffs_in(self, archive: Archive, box: Box) -> list[Scores]:
         """What a design of the box has to beat, to enter the archive."""
-        return archive.rivals(self.moduli_of(box.low) if self.space.only_moduli(box) else None)
+        return archive.cutoffs(self.moduli_of(box.low) if self.space.only_moduli(box) else None)
 
     def _cheapest_first(self, has_met_covers: bool) -> list[str]:
         """The order in which to value a design. Objectives with traits cost next to nothing."""
@@ -319,7 +323,7 @@ class Criteria:
 
         def seconds(name: str) -> float:
             objective = self.objectives[name]
-            if name in self.opaque:
+            if name in self.black_box:
                 return self.value_seconds(name)
             if has_met_covers and objective.ranges_per_value and declares(objective, "covers"):
                 return objective.ranges_per_value * _RANGE_CALL_SECONDS
@@ -333,7 +337,7 @@ class Criteria:
         return {name: verdict.shortfall if name == verdict.broken else 0.0 for name in names}
 
     def offer(self, archive: Archive, point: Point, known_range: Value | None = None) -> None:
-        if entry := self.entry(point, known_range, archive.rivals(self.moduli_of(point))):
+        if entry := self.entry(point, known_range, archive.cutoffs(self.moduli_of(point))):
             archive.offer(entry)
 
     def has_enough_tau(self, point: Point) -> bool:
@@ -346,7 +350,7 @@ class Criteria:
         design = self.space.design(point)
         return all(meets(self.value(limit.name, design), limit) for limit in limits)
 
-    def best_case(self, box: Box) -> Scores | None:
+    def score_bounds(self, box: Box) -> Scores | None:
         """Scores that no design of the box beats; None if all of them break a limit."""
         corners = self.space.corners(box)
         for name, least, most in self.limits:
@@ -359,9 +363,9 @@ class Criteria:
             for name, maximize in self.goals
         )
 
-    def is_viable(self, box: Box, rivals: Sequence[Scores]) -> bool:
-        scores = self.best_case(box)
-        return scores is not None and not beaten(scores, rivals)
+    def is_viable(self, box: Box, cutoffs: Sequence[Scores]) -> bool:
+        scores = self.score_bounds(box)
+        return scores is not None and not beaten(scores, cutoffs)
 
     def holds(self, limit: Limit, low: Candidate, high: Candidate) -> bool:
         """Whether every design between two corners meets the limit."""

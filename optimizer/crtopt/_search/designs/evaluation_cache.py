@@ -1,6 +1,6 @@
-"""What the opaque objectives have returned, so that they are seldom asked about a design twice.
+"""What the black-box objectives have returned, so that they are seldom asked about a design twice.
 
-An objective is opaque if it has no `estimates`: the search learns of it only by calling `value`.
+An objective is black-box if it has no `estimates`: the search learns of it only by calling `value`.
 A few values are asked for twice on purpose, to see whether they repeat.
 """
 
@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from crtopt._model.configuration import Assembly
+from crtopt._model.configuration import Configuration
 from crtopt._plugins.objective import Candidate
 from crtopt._rational import Value, is_tie, tidy
 
@@ -35,7 +35,7 @@ class Record(NamedTuple):
         return self.key.rpartition(" ")[0]
 
     @property
-    def assembly(self) -> Assembly:
+    def configuration(self) -> Configuration:
         builds = self.key.rpartition(" ")[2].partition("@")[2]
         return tuple(map(int, builds.split(","))) if builds else ()
 
@@ -46,10 +46,10 @@ class Record(NamedTuple):
         return Candidate(sizes[: len(sizes) // 2], sizes[len(sizes) // 2 :])
 
 
-def key_of(name: str, assembly: Assembly, design: Candidate) -> str:
+def key_of(name: str, configuration: Configuration, design: Candidate) -> str:
     # Text takes a third of the memory of nested tuples.
     key = f"{name} {','.join(map(str, design.moduli + design.tau))}"
-    return f"{key}@{','.join(map(str, assembly))}" if assembly else key
+    return f"{key}@{','.join(map(str, configuration))}" if configuration else key
 
 
 def repeats(value: Value | None, other: Value | None) -> bool:
@@ -57,18 +57,18 @@ def repeats(value: Value | None, other: Value | None) -> bool:
     return value is other if value is None or other is None else is_tie(value, other)
 
 
-class Ledger:
+class EvaluationCache:
     """Safe to share between threads."""
 
     def __init__(self) -> None:
         self.seconds: dict[str, float] = {}  # the usual time for a value, by objective
         self.busy_seconds: dict[str, float] = {}  # how much of that it spends on a core
         self.noisy: set[str] = set()  # objectives with a value that did not repeat
-        self.elsewhere: Callable[[str, Assembly, Candidate], Any] = lambda *_: HERE
+        self.elsewhere: Callable[[str, Configuration, Candidate], Any] = lambda *_: HERE
         self._news = collections.deque[Record]()
         self._values: dict[str, Value | None] = {}
         self._slow: dict[str, Record] = {}
-        self._sites: dict[str, tuple[Assembly, Sequence[Value]]] = {}
+        self._sites: dict[str, tuple[Configuration, Sequence[Value]]] = {}
         self._claims: dict[str, threading.Lock] = {}
         self._times: dict[str, collections.deque[float]] = {}
         self._calls = collections.Counter[str]()
@@ -77,12 +77,12 @@ class Ledger:
     def value(
         self,
         name: str,
-        assembly: Assembly,
+        configuration: Configuration,
         design: Candidate,
         compute: Callable[[str, Candidate], Value | None],
     ) -> Value | None:
         """The known value, or else the computed one. Waits if another thread is computing it."""
-        key = key_of(name, assembly, design)
+        key = key_of(name, configuration, design)
         if key in self._values:
             return self._values[key]
         with self._claims.setdefault(key, threading.Lock()):
@@ -133,18 +133,20 @@ class Ledger:
         keys = list(self._values.copy())
         return [Record(key, self._values[key], 0.0) for key in keys[:: 1 + len(keys) // count]]
 
-    def between(self, assembly: Assembly, low: Candidate, high: Candidate) -> list[Record]:
-        """The slow values of an assembly's designs whose moduli lie between two corners."""
+    def between(
+        self, configuration: Configuration, low: Candidate, high: Candidate
+    ) -> list[Record]:
+        """The slow values of a configuration's designs whose moduli lie between two corners."""
         if low == high:
-            keys = [key_of(name, assembly, low) for name in self.seconds.copy()]
+            keys = [key_of(name, configuration, low) for name in self.seconds.copy()]
             return [self._slow[key] for key in keys if key in self._slow]
         found = []
         for record in self.slow_values():
             if record.key not in self._sites:
-                self._sites[record.key] = record.assembly, record.design.moduli
+                self._sites[record.key] = record.configuration, record.design.moduli
             own, moduli = self._sites[record.key]
             ends = zip(low.moduli, moduli, high.moduli, strict=False)
-            if own == assembly and all(least <= m <= most for least, m, most in ends):
+            if own == configuration and all(least <= m <= most for least, m, most in ends):
                 found.append(record)
         return found
 

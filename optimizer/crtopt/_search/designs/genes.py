@@ -17,7 +17,7 @@ from crtopt._model.configuration import Shape
 from crtopt._plugins.batch import Batch
 from crtopt._plugins.builds import BuildTable
 from crtopt._rational import Number, common_scale
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.criteria import Criteria
 from crtopt._search.designs.space import Point, Site
 from crtopt._search.designs.tables import circles, exactly
@@ -114,29 +114,29 @@ class _Kind:
         return choices, np.array(places, dtype=np.int64).reshape(-1, len(self.builds)).T, builds
 
 
-def _kinds(assemblies: Assemblies, _: Shape) -> tuple[list[_Kind], BuildTable]:
-    study = assemblies.study
+def _kinds(configurations: Configurations, _: Shape) -> tuple[list[_Kind], BuildTable]:
+    study = configurations.study
     each = [kind.builds for kind in study.kinds] or [(channel,) for channel in study.channels]
     return list(map(_Kind, each)), BuildTable(study.builds)
 
 
 class Genes:
-    def __init__(self, assemblies: Assemblies, shape: Shape) -> None:
-        self._assemblies = assemblies
+    def __init__(self, configurations: Configurations, shape: Shape) -> None:
+        self._configurations = configurations
         self.shape = shape
-        self.criteria: Criteria = assemblies.of(assemblies.cheapest(shape))
+        self.criteria: Criteria = configurations.of(configurations.cheapest(shape))
         self.space = space = self.criteria.space
         self.trusted = {
             name
             for name, objective in self.criteria.objectives.items()
             if not shape or objective.mixes_parts or objective.is_range
         }
-        kinds, self._table = assemblies.kept(_kinds, ())
+        kinds, self._table = configurations.kept(_kinds, ())
         self._kinds = [kinds[kind] for kind in shape] or kinds
-        self._starts = np.array(assemblies.cheapest(shape), dtype=np.int64)
+        self._starts = np.array(configurations.cheapest(shape), dtype=np.int64)
 
         def kinds_before(kind: int) -> list[ChannelKind]:
-            every = assemblies.study.kinds
+            every = configurations.study.kinds
             return [own for own in every[:kind] if own.shared_choice == every[kind].shared_choice]
 
         # A channel's number counts all the copies that the study allows, so it names one kind.
@@ -176,29 +176,29 @@ class Genes:
         )
         if not self.shape:
             return points
-        assemblies = as_rows([site.assembly for site in sites], self.space.size, 0)
-        return self.with_assemblies(points, assemblies)
+        configurations = as_rows([site.configuration for site in sites], self.space.size, 0)
+        return self.with_configurations(points, configurations)
 
-    def with_assemblies(self, points: Rows, assemblies: Rows) -> Rows:
-        builds = (assemblies - self._starts).T
+    def with_configurations(self, points: Rows, configurations: Rows) -> Rows:
+        builds = (configurations - self._starts).T
         places = [kind.choices[1][own] for kind, own in zip(self._kinds, builds, strict=True)]
         return np.concatenate([points, *places], axis=1)
 
-    def assemblies_of(self, rows: Rows) -> Rows:
+    def configurations_of(self, rows: Rows) -> Rows:
         found: Rows = self._builds(rows) + self._starts
         return found
 
     def site(self, row: Sequence[int]) -> Site:
-        assembly = [
+        configuration = [
             int(start + kind.choices[2][tuple(row[column] for column in columns)])
             for start, kind, columns in zip(self._starts, self._kinds, self.columns, strict=False)
         ]
         point = tuple(row[: len(self.space.whole.low)])
-        return self._assemblies.ordered(Site(point, tuple(assembly)))
+        return self._configurations.ordered(Site(point, tuple(configuration)))
 
     def locate(self, picks: Sequence[int]) -> tuple[Criteria, Point]:
         site = self.site(picks)
-        return self._assemblies.of(site.assembly), site.point
+        return self._configurations.of(site.configuration), site.point
 
     def _builds(self, rows: Rows) -> Rows:
         """Each channel's place among the builds of its kind."""
@@ -209,7 +209,7 @@ class Genes:
         return found
 
     def batch(self, picks: Rows, ranges: Rows | None = None) -> Batch:
-        study, space, builds = self._assemblies.study, self.space, self._builds(picks)
+        study, space, builds = self._configurations.study, self.space, self._builds(picks)
         fractions = [
             kind.moduli(builds[:, axis], picks[:, axis])
             for kind, axis in zip(self._kinds, space.modulus_axes, strict=True)
@@ -233,7 +233,7 @@ class Genes:
             scale,
             circles(study, moduli, scale),
             study.wrap,
-            self._assemblies.engine,
+            self._configurations.engine,
             {} if ranges is None else {None: ranges},
             self._table,
             builds + self._starts if self.shape else None,

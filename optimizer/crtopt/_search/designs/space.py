@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
-from crtopt._model.configuration import Assembly
+from crtopt._model.configuration import Configuration
 from crtopt._model.question import Question
 from crtopt._plugins.candidate import Candidate, candidate
 from crtopt._rational import Number
@@ -23,22 +23,22 @@ class Site(NamedTuple):
     """Where one design lies, in the whole study."""
 
     point: Point
-    assembly: Assembly = ()
+    configuration: Configuration = ()
 
     def box(self) -> "Box":
-        return Box(self.point, self.point, self.assembly)
+        return Box(self.point, self.point, self.configuration)
 
 
 class Box(NamedTuple):
-    """All points of an assembly between two corners, both included.
+    """All points of a configuration between two corners, both included.
 
-    With no assembly, the corners are assemblies, and it holds all designs of those between them.
+    With no configuration, the corners are configurations, and it holds all designs between them.
     With `ratios` it is a cone, and holds only the designs whose moduli keep to them.
     """
 
     low: Point
     high: Point
-    assembly: Assembly | None = ()
+    configuration: Configuration | None = ()
     ratios: tuple[float, ...] = ()  # of each modulus to an anchor's: all the least, then the most
 
     @property
@@ -49,8 +49,8 @@ class Box(NamedTuple):
         return self.high[axis] - self.low[axis] + 1
 
     def holds(self, site: Site) -> bool:
-        point = site.assembly if self.assembly is None else site.point
-        return self.assembly in (None, site.assembly) and self._meets(point, point)
+        point = site.configuration if self.configuration is None else site.point
+        return self.configuration in (None, site.configuration) and self._meets(point, point)
 
     def _meets(self, low: Point, high: Point) -> bool:
         return (
@@ -63,7 +63,7 @@ class Box(NamedTuple):
         return Box(
             (*self.low[:axis], low, *self.low[axis + 1 :]),
             (*self.high[:axis], high, *self.high[axis + 1 :]),
-            self.assembly,
+            self.configuration,
         )
 
     def halves(self, axis: int) -> tuple["Box", "Box"]:
@@ -75,7 +75,7 @@ class Box(NamedTuple):
         if self.ratios or other.ratios:  # a cone is only ever handed out whole
             yield from [self] * (self != other)
             return
-        if self.assembly != other.assembly or not self._meets(other.low, other.high):
+        if self.configuration != other.configuration or not self._meets(other.low, other.high):
             yield self
             return
         rest = self
@@ -90,13 +90,13 @@ class Box(NamedTuple):
 class Space:
     """With `symmetric`, channels that are alike appear in one order only."""
 
-    def __init__(self, study: Question, symmetric: bool, assembly: Assembly = ()) -> None:
+    def __init__(self, study: Question, symmetric: bool, configuration: Configuration = ()) -> None:
         self.channels = channels = study.channels
         self.size = len(channels)
         self.modulus_axes = range(self.size)
         self.tau_axes = range(self.size, 2 * self.size)
         tops = [c.moduli.count - 1 for c in channels] + [c.taus.count - 1 for c in channels]
-        self.whole = Box((0,) * len(tops), tuple(tops), assembly)
+        self.whole = Box((0,) * len(tops), tuple(tops), configuration)
         self._is_symmetric = symmetric
 
     @cached_property
@@ -135,7 +135,7 @@ class Space:
 
     def with_moduli(self, box: Box, moduli: Point) -> Box:
         """These moduli, with every τ of the box."""
-        return Box(moduli + self.taus(box.low), moduli + self.taus(box.high), box.assembly)
+        return Box(moduli + self.taus(box.low), moduli + self.taus(box.high), box.configuration)
 
     def top_at_least_tau(self, box: Box) -> Candidate:
         """The box's largest moduli, with its lowest places of τ."""
@@ -189,7 +189,7 @@ class Space:
         for leader, follower in reversed(pairs):
             high[leader] = min(high[leader], high[follower])
         is_left = all(map(int.__le__, low, high))
-        return Box(tuple(low), tuple(high), box.assembly) if is_left else None
+        return Box(tuple(low), tuple(high), box.configuration) if is_left else None
 
     def sorted(self, moduli: Point) -> Point:
         """The same moduli, with those of alike channels in order."""

@@ -1,4 +1,4 @@
-"""Rough times, which size the blocks. Only those of opaque objectives are ever measured."""
+"""Rough times, which size the blocks. Only those of black-box objectives are ever measured."""
 
 import functools
 import math
@@ -14,7 +14,7 @@ from crtopt._search.designs.space import MOST_CANDIDATES, Box, Space
 from crtopt._study.study import Study
 
 _CALL_SECONDS = 2e-5  # to build a design, and call its objectives from Python
-_ASSEMBLY_SECONDS = 1e-4  # to make the objectives of a design with parts, as many need
+_CONFIGURATION_SECONDS = 1e-4  # to make the objectives of a design with parts, as many need
 _BATCH_SECONDS = 2e-4  # for NumPy's calls, however few the rows
 _ENTRY_SECONDS = 1e-7  # for each channel of a row, and for each cheap estimate
 _UNKNOWN_RANGE = 0.01  # for an engine that gives no times
@@ -54,7 +54,7 @@ class SearchTiming:
     def __init__(self, criteria: Criteria) -> None:
         self._criteria = criteria
         self.space = criteria.space
-        self.assembly = _ASSEMBLY_SECONDS if criteria.assembly else 0.0
+        self.configuration = _CONFIGURATION_SECONDS if criteria.configuration else 0.0
         is_dear = any(
             declares(objective, "least_errors") for objective in criteria.objectives.values()
         )
@@ -94,8 +94,13 @@ class SearchTiming:
             for objective in objectives
             if not (objective.is_range and knows_range)
         )
-        opaque = sum(map(self._criteria.value_seconds, self._criteria.opaque))
-        return _CALL_SECONDS + self.assembly + ranges * (self.range + _CALL_SECONDS / 2) + opaque
+        black_box = sum(map(self._criteria.value_seconds, self._criteria.black_box))
+        return (
+            _CALL_SECONDS
+            + self.configuration
+            + ranges * (self.range + _CALL_SECONDS / 2)
+            + black_box
+        )
 
     @functools.cached_property
     def range(self) -> float:

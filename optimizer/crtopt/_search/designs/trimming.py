@@ -11,11 +11,13 @@ from crtopt._search.designs.criteria import Criteria
 from crtopt._search.designs.space import Box
 
 
-def trimmed(criteria: Criteria, box: Box, rivals: Sequence[Scores]) -> Box | None:
-    """Without the slabs in which no design can beat the rivals. None if nothing is left."""
+def trimmed(criteria: Criteria, box: Box, cutoffs: Sequence[Scores]) -> Box | None:
+    """Without the slabs in which no design can beat the cutoffs. None if nothing is left."""
     space = criteria.space
     ordered = space.in_order(box)
-    if ordered is None or (ordered.low != ordered.high and not criteria.is_viable(ordered, rivals)):
+    if ordered is None or (
+        ordered.low != ordered.high and not criteria.is_viable(ordered, cutoffs)
+    ):
         return None
     box = ordered
     is_deferred = criteria.defers_tau and not space.only_moduli(box)
@@ -24,7 +26,7 @@ def trimmed(criteria: Criteria, box: Box, rivals: Sequence[Scores]) -> Box | Non
 
         def is_lost(start: int, end: int, box: Box = box, axis: int = axis) -> bool:
             part = box.cut(axis, start, end)
-            return part.low != part.high and not criteria.is_viable(part, rivals)
+            return part.low != part.high and not criteria.is_viable(part, cutoffs)
 
         if axis in space.tau_axes and space.whole.width(axis) > 1:
             high = _enough_tau(criteria, box, axis)

@@ -1,4 +1,4 @@
-"""The small boxes that a climb sweeps."""
+"""The small boxes that a local search sweeps."""
 
 import numpy as np
 

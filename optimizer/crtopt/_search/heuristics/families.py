@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from crtopt._maths.arrays import Rows, as_rows, extent
 from crtopt._maths.bisection import last_seen_true
-from crtopt._model.configuration import Assembly, Shape
+from crtopt._model.configuration import Configuration, Shape
 from crtopt._plugins.blame import blamed
 from crtopt._plugins.family import Proposal, Scope
 from crtopt._plugins.objective import Trend, declares
@@ -15,7 +15,7 @@ from crtopt._plugins.registry import registry
 from crtopt._rational import Number, Value, rough, spell
 from crtopt._search.designs.aim import aim_at
 from crtopt._search.designs.archive import Scores
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.criteria import Criteria, meets
 from crtopt._search.designs.genes import Genes
 from crtopt._search.designs.space import Box, Point
@@ -35,7 +35,7 @@ class Recipe(NamedTuple):
     family: str
     factor: Number
     scope: Scope
-    assembly: Assembly = ()
+    configuration: Configuration = ()
     tau_shares: tuple[float, ...] = ()  # each channel's part of the error budget, if drawn
 
     @property
@@ -53,11 +53,11 @@ class Families:
         self,
         criteria: Criteria,
         within: Box,
-        leaders: Sequence[Scores],
+        incumbents: Sequence[Scores],
         generator: random.Random,
         seconds: float,
     ) -> Recipe | None:
-        offers = recipes(criteria, scope_of(criteria, within, leaders), opening=False)
+        offers = recipes(criteria, scope_of(criteria, within, incumbents), opening=False)
         if not offers:
             return None
         recipe, depth = generator.choice(offers), generator.random()
@@ -65,12 +65,14 @@ class Families:
         if self._best and generator.random() < 0.5:
             best = self._best[1]
             if again := [
-                own for own in offers if (own.name, own.assembly) == (best.name, best.assembly)
+                own
+                for own in offers
+                if (own.name, own.configuration) == (best.name, best.configuration)
             ]:
                 recipe, shares = again[0], best.tau_shares
                 depth = min(max(generator.gauss(best.scope.depth, _JITTER), 0), 1)
         if criteria.space.chooses_tau(within):
-            scope = scope_of(criteria, within, leaders, _allocated(criteria, within, shares))
+            scope = scope_of(criteria, within, incumbents, _allocated(criteria, within, shares))
             own = recipes(criteria, scope, opening=False)
             recipe = next((other for other in own if other.family == recipe.family), recipe)
         scope = recipe.scope._replace(depth=depth, seed=generator.getrandbits(32), seconds=seconds)
@@ -106,27 +108,27 @@ def wants_range(criteria: Criteria) -> bool:
 
 
 def scope_of(
-    criteria: Criteria, within: Box, leaders: Sequence[Scores], tau: Point | None = None
+    criteria: Criteria, within: Box, incumbents: Sequence[Scores], tau: Point | None = None
 ) -> Scope:
     """The largest moduli that the limits allow, and the noise and the range to be met."""
     space, top = criteria.space, _affordable(criteria, within)
     if tau is None:
         direction = [float(min(high, 2**_FLOAT_BITS)) for high in space.taus(within.high)]
         tau = space.taus(least_tau(criteria, space.with_moduli(within, top), direction))
-    design, best_case = space.design(space.point(top, tau)), criteria.best_case(within)
-    covers = aim_at(criteria, best_case, leaders).covers if best_case else []
+    design, score_bounds = space.design(space.point(top, tau)), criteria.score_bounds(within)
+    covers = aim_at(criteria, score_bounds, incumbents).covers if score_bounds else []
     factor = max((cover.factor for cover in covers), default=1)
     floor = max((cover.length or 0 for cover in covers if cover.channels is None), default=0)
     return Scope(design.moduli, tuple(factor * bound for bound in design.tau), floor)
 
 
-def plain_designs(assemblies: Assemblies) -> Iterator[tuple[Shape, Rows]]:
+def plain_designs(configurations: Configurations) -> Iterator[tuple[Shape, Rows]]:
     """For each number of channels, the opening families' smallest moduli that reach the length.
 
     They have the least τ, and the same part on every channel, for some of the parts in turn.
     """
-    for shape in assemblies.shapes[:_MOST_SHAPES] if assemblies.study.length else ():
-        genes = assemblies.kept(Genes, shape)
+    for shape in configurations.shapes[:_MOST_SHAPES] if configurations.study.length else ():
+        genes = configurations.kept(Genes, shape)
         space, tops = genes.space, genes.tops[len(genes.space.whole.low) :].tolist()
         turns, least = min(max([1, *tops]), _MOST_PARTS), space.taus(space.whole.low)
         if rows := [
@@ -183,7 +185,7 @@ def recipes(criteria: Criteria, scope: Scope, opening: bool) -> list[Recipe]:
         if kind.opens == opening:
             with blamed("family", name):
                 found += [
-                    Recipe(name, factor, scope, criteria.assembly)
+                    Recipe(name, factor, scope, criteria.configuration)
                     for factor in kind(criteria.study).factors(scope)
                 ]
     return found
@@ -191,13 +193,13 @@ def recipes(criteria: Criteria, scope: Scope, opening: bool) -> list[Recipe]:
 
 def try_family(explorer: Explorer, recipe: Recipe) -> float | None:
     """Returns the longest range that the family expects, if that is the only goal."""
-    criteria = explorer.assemblies.of(recipe.assembly)
+    criteria = explorer.configurations.of(recipe.configuration)
     visit, expected = Visit(explorer, criteria), []
     explorer.work += recipe.scope.seconds
     for moduli, proposal in _proposals(criteria, recipe):
         explorer.evaluated += proposal.tested
         expected.append(proposal.expected)
-        floor = criteria.range_among(explorer.archive.rivals())
+        floor = criteria.range_among(explorer.archive.cutoffs())
         if (floor is None or proposal.expected > floor * _NEARLY) and not explorer.stopped():
             box = criteria.space.with_moduli(criteria.space.whole, moduli)
             visit.guess_tau(box)

@@ -1,11 +1,11 @@
 """The local search: keep the best few designs, and look around them in two ways.
 
-- Breeding draws a batch of variations. Estimates and covers drop most of them, as in the proof, so
+- Mutation draws a batch of variations. Estimates and covers drop most of them, as in the proof, so
   that only the likely winners need a `value`.
 - Sweeping exhausts a small box near a member. The range is jagged, so an engine that lists the safe
   moduli of whole rows finds designs that no step would hit.
 
-A climber holds no part of the study, so that it can travel to a worker and back.
+It holds no part of the study, so that it can travel to a worker and back.
 """
 
 import math
@@ -17,7 +17,7 @@ import numpy as np
 from crtopt._maths.arrays import Rows, as_rows, extent
 from crtopt._model.configuration import Shape
 from crtopt._search.designs.archive import Scores, beaten
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.genes import Genes
 from crtopt._search.designs.space import Box, Site
 from crtopt._search.designs.tables import Tables
@@ -38,7 +38,7 @@ _HASH_BASE = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio: odd, and its m
 _NEAR_MISSES = 4  # designs that are valued only to learn how far they miss a limit
 
 
-class Climber:
+class LocalSearch:
     def __init__(self, shape: Shape, size: int, seed: int, start: Rows) -> None:
         """It keeps `size` designs, and first looks at the rows of its `start`."""
         self.shape = shape
@@ -47,19 +47,25 @@ class Climber:
         self._start = start
         self._random = np.random.default_rng(seed)
         self._seen: set[int] = set()  # hashes: a clash only costs one proposal
-        self._brood = self._volume = 4.0 * _FEWEST
+        self._batch = self._volume = 4.0 * _FEWEST
         self._work = 0.0
-        self.is_steady = True  # it goes by estimated work, and not by the clock
+        self.is_deterministic = True  # it goes by estimated work, and not by the clock
 
-    def climb(self, assemblies: Assemblies, seconds: float, stopped: Callable[[], bool]) -> float:
-        """Breeding and sweeping get equal time. Returns the seconds that they took."""
-        genes, bred, swept = assemblies.kept(Genes, self.shape), 0.0, 0.0
-        sweeps = not genes.criteria.opaque and bool(genes.space.whole.free_axes)
-        while bred + swept < seconds and not stopped() and not assemblies.ledger.is_slow():
+    def run(
+        self, configurations: Configurations, seconds: float, stopped: Callable[[], bool]
+    ) -> float:
+        """Mutation and sweeping get equal time. Returns the seconds that they took."""
+        genes, mutated, swept = configurations.kept(Genes, self.shape), 0.0, 0.0
+        sweeps = not genes.criteria.black_box and bool(genes.space.whole.free_axes)
+        while mutated + swept < seconds and not stopped() and not configurations.cache.is_slow():
             started = self._now()
-            if sweeps and swept < bred and (self.population.entries or assemblies.study.length):
-                explorer = Explorer(assemblies, self.population, stopped, self._deadline())
-                explorer.exhaust([self._box(assemblies)], 2 * _SWEEP_SECONDS)
+            if (
+                sweeps
+                and swept < mutated
+                and (self.population.entries or configurations.study.length)
+            ):
+                explorer = Explorer(configurations, self.population, stopped, self._deadline())
+                explorer.exhaust([self._box(configurations)], 2 * _SWEEP_SECONDS)
                 self._work += explorer.work
                 self.guessed += explorer.evaluated
                 self._volume = _resized(
@@ -67,59 +73,67 @@ class Climber:
                 )
                 swept += max(self._now() - started, _STEP_SECONDS / 4)
             else:
-                self._breed(assemblies, stopped)
-                bred += max(self._now() - started, _STEP_SECONDS / 4)
-        return bred + swept
+                self._mutate(configurations, stopped)
+                mutated += max(self._now() - started, _STEP_SECONDS / 4)
+        return mutated + swept
 
     def _now(self) -> float:
-        return self._work if self.is_steady else time.perf_counter()
+        return self._work if self.is_deterministic else time.perf_counter()
 
     def _deadline(self) -> float:
-        return math.inf if self.is_steady else time.perf_counter() + 2 * _SWEEP_SECONDS
+        return math.inf if self.is_deterministic else time.perf_counter() + 2 * _SWEEP_SECONDS
 
-    def _breed(self, assemblies: Assemblies, stopped: Callable[[], bool]) -> None:
-        population, each = self.population, assemblies.timing(assemblies.cheapest(self.shape))
+    def _mutate(self, configurations: Configurations, stopped: Callable[[], bool]) -> None:
+        population, each = (
+            self.population,
+            configurations.timing(configurations.cheapest(self.shape)),
+        )
         count = min(math.ceil(2 * _STEP_SECONDS / each.entry(False)), 2 * _FEWEST)
-        count = count if assemblies.sample.opaque else min(count, population.keep)  # best first
+        count = (
+            count if configurations.sample.black_box else min(count, population.keep)
+        )  # best first
         # Until an objective has been timed, it may turn out to be slow.
-        is_timed = assemblies.ledger.seconds.keys() >= set(assemblies.sample.opaque)
+        is_timed = configurations.cache.seconds.keys() >= set(configurations.sample.black_box)
         population.takes_ties = bool(self._random.integers(2))
-        for site, best_case in self.proposals(assemblies, count if is_timed else 1).items():
-            if not (beaten(best_case, population.rivals()) or stopped()):
+        for site, score_bounds in self.proposals(configurations, count if is_timed else 1).items():
+            if not (beaten(score_bounds, population.cutoffs()) or stopped()):
                 population.take(
-                    assemblies.of(site.assembly).guessed(site.point, population.rivals())
+                    configurations.of(site.configuration).guessed(site.point, population.cutoffs())
                 )
                 self._work += each.entry(False)
         population.takes_ties = False
 
     def proposals(
-        self, assemblies: Assemblies, count: int, is_taken: Callable[[Site], bool] = lambda _: False
+        self,
+        configurations: Configurations,
+        count: int,
+        is_taken: Callable[[Site], bool] = lambda _: False,
     ) -> dict[Site, Scores]:
         """New designs that may enter the population, each with the best scores that it can have."""
-        genes, started = assemblies.kept(Genes, self.shape), self._now()
-        screen, drawn = self._screen(assemblies, genes), self._bred(genes, int(self._brood))
+        genes, started = configurations.kept(Genes, self.shape), self._now()
+        screen, drawn = self._screen(configurations, genes), self._mutants(genes, int(self._batch))
         self.guessed += len(drawn)
         left = screen.sift(self._unseen(drawn))
         self._work += screen.work
-        self._brood = _resized(self._brood, (self._now() - started) / _STEP_SECONDS, _MOST)
-        if genes.criteria.opaque and len(left) > 2 * count:  # only values can tell them apart
-            self._brood = max(len(drawn) / 2, _FEWEST)
-        elif genes.criteria.opaque and len(left) < count / 4 and self._can_list(assemblies):
-            listed = self._unseen(self._listed(assemblies, genes))[: 2 * count]
+        self._batch = _resized(self._batch, (self._now() - started) / _STEP_SECONDS, _MOST)
+        if genes.criteria.black_box and len(left) > 2 * count:  # only values can tell them apart
+            self._batch = max(len(drawn) / 2, _FEWEST)
+        elif genes.criteria.black_box and len(left) < count / 4 and self._can_list(configurations):
+            listed = self._unseen(self._listed(configurations, genes))[: 2 * count]
             left = screen.sift(np.concatenate([left.picks, listed]))
-        # What the estimates like best is what an opaque limit is likeliest to forbid.
+        # What the estimates like best is what a black-box limit is likeliest to forbid.
         if len(genes.criteria.goals) == 1 and not (
-            genes.criteria.opaque and self._random.integers(2)
+            genes.criteria.black_box and self._random.integers(2)
         ):
             left.put_best_first()
         if found := self._new(genes, left.picks, count, is_taken):
-            return {site: left.best_case(row) for site, row in found.items()}
+            return {site: left.score_bounds(row) for site, row in found.items()}
         misses = drawn[:0] if self.population.entries else nearest_first(genes, drawn)
         nearest = self._new(genes, self._unseen(misses), min(count, _NEAR_MISSES), is_taken)
         return dict.fromkeys(nearest, _unbounded(genes))
 
-    def _screen(self, assemblies: Assemblies, genes: Genes) -> Screen:
-        timing = assemblies.timing(genes.criteria.assembly)
+    def _screen(self, configurations: Configurations, genes: Genes) -> Screen:
+        timing = configurations.timing(genes.criteria.configuration)
         return Screen(genes, timing, self.population, _unbounded(genes))
 
     def _unseen(self, rows: Rows) -> Rows:
@@ -143,7 +157,7 @@ class Climber:
                 self._seen.update((key, hash(site)))
         return found
 
-    def _bred(self, genes: Genes, count: int) -> Rows:
+    def _mutants(self, genes: Genes, count: int) -> Rows:
         moves, sites = Moves(genes, self._random), self.population.sites()
         if not sites:
             return np.concatenate([self._start, moves.varied(self._start, count)])
@@ -152,14 +166,17 @@ class Climber:
             sites = sites[max(first, 0) :][: self.population.keep][:: self._random.choice([-1, 1])]
         return moves.varied(genes.rows_of(sites), count)
 
-    def _can_list(self, assemblies: Assemblies) -> bool:
-        wants_safety = assemblies.study.length or assemblies.study.limits
-        return bool(wants_safety) and has_own_sweep(assemblies.engine)
+    def _can_list(self, configurations: Configurations) -> bool:
+        wants_safety = configurations.study.length or configurations.study.limits
+        return bool(wants_safety) and has_own_sweep(configurations.engine)
 
-    def _listed(self, assemblies: Assemblies, genes: Genes) -> Rows:
+    def _listed(self, configurations: Configurations, genes: Genes) -> Rows:
         """The designs of a box that an engine finds safe enough, in a random order."""
-        box, started = self._box(assemblies), self._now()
-        criteria, timing = assemblies.of(box.assembly), assemblies.timing(box.assembly)
+        box, started = self._box(configurations), self._now()
+        criteria, timing = (
+            configurations.of(box.configuration),
+            configurations.timing(box.configuration),
+        )
         tables, last = Tables(criteria, box), self._work + 2 * _SWEEP_SECONDS
         aim = Screen(tables, timing, self.population, _unbounded(genes)).aim
         sweep, picks = Sweep(tables, timing, aim, None), [np.zeros((0, genes.space.size), np.int64)]
@@ -174,18 +191,20 @@ class Climber:
         points = as_rows([box.low], len(box.low), extent(genes.tops))
         points = points + tables.at_least_tau(np.concatenate(picks))
         if self.shape:
-            points = genes.with_assemblies(points, np.tile(criteria.assembly, (len(points), 1)))
+            points = genes.with_configurations(
+                points, np.tile(criteria.configuration, (len(points), 1))
+            )
         return self._random.permutation(points)[:_MOST]
 
-    def _box(self, assemblies: Assemblies) -> Box:
+    def _box(self, configurations: Configurations) -> Box:
         """Around a variation whose goal is better, and whose range is still open: there, every
         safe design is a gain."""
-        genes = assemblies.kept(Genes, self.shape)
-        rows = self._bred(genes, _FEWEST)
-        hopeful = self._screen(assemblies, genes).sift(rows, is_rough=True).picks
+        genes = configurations.kept(Genes, self.shape)
+        rows = self._mutants(genes, _FEWEST)
+        hopeful = self._screen(configurations, genes).sift(rows, is_rough=True).picks
         site = genes.site(self._random.choice(hopeful if len(hopeful) else rows).tolist())
-        frees_tau = genes.chooses_tau and not genes.criteria.opaque and self._random.integers(2)
-        space = assemblies.of(site.assembly).space
+        frees_tau = genes.chooses_tau and not genes.criteria.black_box and self._random.integers(2)
+        space = configurations.of(site.configuration).space
         return box_around(site, space, self._volume, bool(frees_tau), self._random)
 
 

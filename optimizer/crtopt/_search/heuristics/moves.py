@@ -1,4 +1,4 @@
-"""Selection and moves: which designs a climb varies, and how. Each works on a whole batch.
+"""Selection and moves: which designs a local search varies, and how. Each works on a whole batch.
 
 A move turns parents into steps on their axes. Sizes are log-uniform, so they need no scale for the
 moduli, and suit bounds that are far too wide.

@@ -1,4 +1,4 @@
-"""Survival: which designs a climb keeps."""
+"""Survival: which designs a local search keeps."""
 
 import math
 from fractions import Fraction
@@ -30,11 +30,11 @@ class Population(Archive):
             return super()._best_first(entries)
         return sorted([entries[-1], *entries[:-1]], key=lambda entry: entry.scores, reverse=True)
 
-    def rivals(self, moduli: Site | None = None) -> list[Scores]:
-        rivals = super().rivals(moduli)
-        if not self.takes_ties or len(rivals) != 1 or len(rivals[0]) != 1:
-            return rivals
-        if isinstance(score := rivals[0][0], float):
+    def cutoffs(self, moduli: Site | None = None) -> list[Scores]:
+        cutoffs = super().cutoffs(moduli)
+        if not self.takes_ties or len(cutoffs) != 1 or len(cutoffs[0]) != 1:
+            return cutoffs
+        if isinstance(score := cutoffs[0][0], float):
             return [(math.nextafter(score, -math.inf),)]
         return [(score - max(score, -score, _HAIR) * _HAIR,)]
 

@@ -1,4 +1,4 @@
-"""Optuna suggests where climbs start, and ends those that lag by successive halving.
+"""Optuna suggests where local searches start, and ends those that lag by successive halving.
 
 It sees moduli, τ, efforts and copies as numbers, parts as categories, and limits as constraints.
 """
@@ -18,13 +18,13 @@ from crtopt._maths.arrays import Rows, as_rows, extent
 from crtopt._model.axes import Axis
 from crtopt._model.configuration import Shape
 from crtopt._rational import rough
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.criteria import Verdict
 from crtopt._search.designs.genes import Choice, Genes
 
 _LARGEST_PARAMETER = 2**30  # TPE and NSGA-II fail on bounds that floats cannot count
 _MOST_TRIALS = 400  # of TPE in one history: its time per trial grows with that
-_HALVING = 4  # one climb in so many goes on at each rung, for so many times as long
+_HALVING = 4  # one local search in so many goes on at each rung, for so many times as long
 _MOST_LEGS = _HALVING**4
 _POPULATION = 16  # of NSGA-II, which gets only some hundred trials
 _MOST_CATEGORIES = 1000  # a longer catalogue is a number, in the order of its moduli or prices
@@ -86,10 +86,12 @@ def _parameter(choice: Choice, number: int) -> _Parameter:
 
 
 class Sampling:
-    def __init__(self, assemblies: Assemblies, sampler: BaseSampler | None, seed: int) -> None:
-        self._assemblies = assemblies
-        self._goals = assemblies.study.goals
-        self._sampler = sampler or _named_sampler(assemblies.study.search.sampler, seed)
+    def __init__(
+        self, configurations: Configurations, sampler: BaseSampler | None, seed: int
+    ) -> None:
+        self._configurations = configurations
+        self._goals = configurations.study.goals
+        self._sampler = sampler or _named_sampler(configurations.study.search.sampler, seed)
         self._by_shape: dict[Shape, list[_Parameter | None]] = {}
         self._names: dict[str, None] = {}
         self._worst: list[float] = []  # scores, among the designs that met the limits
@@ -111,7 +113,7 @@ class Sampling:
                 own.place(self._suggested(trial, own.name, own.distribution)) if own else 0
                 for own in self._parameters(shape)
             ]
-        genes = self._assemblies.kept(Genes, shape)
+        genes = self._configurations.kept(Genes, shape)
         return trial, shape, genes.inside(as_rows([places], len(places), extent(genes.tops)))
 
     def _suggested(self, trial: optuna.Trial, name: str, span: BaseDistribution) -> Any:
@@ -123,7 +125,7 @@ class Sampling:
 
     def _shape(self, trial: optuna.Trial) -> Shape:
         """The one nearest to the copies that the sampler asks for."""
-        kinds = self._assemblies.study.kinds
+        kinds = self._configurations.study.kinds
         if not kinds:
             return ()
         last = kinds[-1].shared_choice
@@ -139,14 +141,14 @@ class Sampling:
             for kind in [kinds[place]]
         }
         return min(
-            (shape for shape in self._assemblies.shapes if shape[0] in wanted),
+            (shape for shape in self._configurations.shapes if shape[0] in wanted),
             key=lambda shape: sum(abs(shape.count(kind) - n) for kind, n in wanted.items()),
         )
 
     def _parameters(self, shape: Shape) -> list[_Parameter | None]:
         """One for each gene."""
         if shape not in self._by_shape:
-            genes = self._assemblies.kept(Genes, shape)
+            genes = self._configurations.kept(Genes, shape)
             numbered = list(zip(genes.numbers, genes.space.channels, strict=True))
             axes = [(f"{channel.set_by}_{number}", channel.moduli) for number, channel in numbered]
             axes += [(f"tau_{number}", channel.taus) for number, channel in numbered]
@@ -161,9 +163,9 @@ class Sampling:
         return self._by_shape[shape]
 
     def report(self, trial: optuna.Trial, legs: int, best: Verdict | None) -> FrozenTrial | None:
-        """Of a climb, with its best design so far. Returns the trial if that is its end.
+        """Of a local search, with its best design so far. Returns the trial if that is its end.
 
-        Pruners take no study with several goals, so on a front each climb has one leg.
+        Pruners take no study with several goals, so on a front each local search has one leg.
         """
         with self._calling_sampler():
             if best is None:
@@ -180,7 +182,7 @@ class Sampling:
                     return None
             # CMA-ES warns of each constraint. Like every sampler, it gets a miss as a worse value.
             if not isinstance(self._sampler, CmaEsSampler):
-                for name, excess in self._assemblies.sample.constraints(best).items():
+                for name, excess in self._configurations.sample.constraints(best).items():
                     trial.set_constraint(name, excess)
             if is_pruned and isinstance(self._sampler, TPESampler):  # others ignore pruned trials
                 return trial.study.tell(trial, state=TrialState.PRUNED)
@@ -222,7 +224,7 @@ class Sampling:
         except PluginError:
             raise
         except Exception as error:
-            for parameter in self._parameters(max(self._assemblies.shapes, key=len)):
+            for parameter in self._parameters(max(self._configurations.shapes, key=len)):
                 self._names |= {parameter.name: None} if parameter else {}
             raise PluginError(
                 f"sampler {type(self._sampler).__name__} failed: {type(error).__name__}: "

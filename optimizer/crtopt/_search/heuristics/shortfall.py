@@ -1,4 +1,4 @@
-"""Until some design meets the limits, a climb looks for those that miss them by the least."""
+"""Until some design meets the limits, a local search looks for the nearest misses."""
 
 import numpy as np
 

@@ -19,7 +19,7 @@ from crtopt._plugins.blame import described
 from crtopt._plugins.grid import scaled
 from crtopt._plugins.objective import Candidate, Trend, declares
 from crtopt._rational import Value, ratio, rough, show, show_all
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.criteria import Criteria
 from crtopt._search.designs.genes import Genes
 from crtopt._search.designs.space import Box, Point, Site
@@ -36,20 +36,21 @@ _LONGEST = 1.5  # seconds for the probes of one objective, however slow it is
 _Valued = tuple[Candidate, Value | None]
 
 
-def doubts(assemblies: Assemblies, best: Sequence[Site]) -> list[str]:
+def doubts(configurations: Configurations, best: Sequence[Site]) -> list[str]:
     """A sentence for each objective that contradicts itself."""
-    criteria = assemblies.of(best[0].assembly) if best else assemblies.sample
-    points = [site.point for site in best if site.assembly == criteria.assembly]
+    criteria = configurations.of(best[0].configuration) if best else configurations.sample
+    points = [site.point for site in best if site.configuration == criteria.configuration]
     found = []
     for name in criteria.objectives:
-        if name in assemblies.ledger.noisy:
+        if name in configurations.cache.noisy:
             continue
         audit = Audit(criteria, name)
         contradiction = (
             audit.of_seen()
             or audit.of_probes(points, random.Random(0))
             or next(
-                filter(None, (_across_builds(assemblies, name, site) for site in best[:3])), None
+                filter(None, (_across_builds(configurations, name, site) for site in best[:3])),
+                None,
             )
         )
         if contradiction:
@@ -57,27 +58,34 @@ def doubts(assemblies: Assemblies, best: Sequence[Site]) -> list[str]:
     return found
 
 
-def _across_builds(assemblies: Assemblies, name: str, site: Site) -> str | None:
+def _across_builds(configurations: Configurations, name: str, site: Site) -> str | None:
     """The traits that speak of other parts and efforts than an instance's own."""
-    if not site.assembly:
+    if not site.configuration:
         return None
-    criteria, shape = assemblies.of(site.assembly), assemblies.shape_of(site.assembly)
-    objective, space, design = criteria.objectives[name], criteria.space, assemblies.design(site)
+    criteria, shape = (
+        configurations.of(site.configuration),
+        configurations.shape_of(site.configuration),
+    )
+    objective, space, design = (
+        criteria.objectives[name],
+        criteria.space,
+        configurations.design(site),
+    )
     if not (objective.symmetric or objective.mixes_parts):
         return None
     value = criteria.value(name, design)
     if objective.symmetric:
         order = sorted(range(len(shape)), key=lambda channel: (shape[channel], -channel))
-        assembly, moduli, taus = (
+        configuration, moduli, taus = (
             tuple(part[channel] for channel in order)
-            for part in (site.assembly, space.moduli(site.point), space.taus(site.point))
+            for part in (site.configuration, space.moduli(site.point), space.taus(site.point))
         )
-        turned = assemblies.design(Site(space.point(moduli, taus), assembly))
-        if differ(value, other := assemblies.of(assembly).value(name, turned)):
+        turned = configurations.design(Site(space.point(moduli, taus), configuration))
+        if differ(value, other := configurations.of(configuration).value(name, turned)):
             both = f"{_named(design, value)}, and {_named(turned, other)}"
             return f"is declared symmetric, but gives {both}."
     if objective.mixes_parts and value is not None:
-        genes = assemblies.kept(Genes, shape)
+        genes = configurations.kept(Genes, shape)
         batch = genes.batch(genes.rows_of([site]))
         if found := Audit(genes.criteria, name).of_estimates(batch, design, value):
             return f"declares mixes_parts, but with other parts it {found}"

@@ -15,15 +15,15 @@ from crtopt._search.designs.genes import Genes
 from crtopt._search.designs.space import Box
 from crtopt._search.proof.fine_grids import fine_grids, is_pruned
 from crtopt._search.proof.pruning import Pruning
-from crtopt._search.proof.visit import MOST_ROWS, PIECE_SECONDS, Tally, Visit
+from crtopt._search.proof.visit import MOST_ROWS, PIECE_SECONDS, Exploration, Visit
 from crtopt._search.sweeps.listing import Listing, halves
 from crtopt._search.sweeps.screen import Screen
 
-_MOST_OPENED = 720  # assemblies that one box of them may leave open
+_MOST_OPENED = 720  # configurations that one box of them may leave open
 _LISTING_SECONDS = 5e-4
 
 
-class Explorer(Tally):
+class Explorer(Exploration):
     def exhaust(self, boxes: Sequence[Box], budget: float) -> list[Box]:
         """Depth first, the last box first. Returns the boxes that are still open."""
         stack = list(boxes)
@@ -33,34 +33,39 @@ class Explorer(Tally):
                 cones = [box]
                 while stack and self._is_for_pruning(stack[-1]):
                     cones.append(stack.pop())
-                stack += Pruning(self, fine_grids(self.assemblies)).exhaust(cones[::-1], budget)
-            elif box.assembly is None:
-                stack += self._visit_assemblies(box)
+                stack += Pruning(self, fine_grids(self.configurations)).exhaust(cones[::-1], budget)
+            elif box.configuration is None:
+                stack += self._visit_configurations(box)
             else:
-                stack += Visit(self, self.assemblies.of(box.assembly)).visit(box)
+                stack += Visit(self, self.configurations.of(box.configuration)).visit(box)
         return stack
 
     def _is_for_pruning(self, box: Box) -> bool:
-        has_choice = box.ratios or not self.assemblies.sample.space.only_moduli(box)
-        return bool(has_choice) and is_pruned(self.assemblies)
+        has_choice = box.ratios or not self.configurations.sample.space.only_moduli(box)
+        return bool(has_choice) and is_pruned(self.configurations)
 
-    def _visit_assemblies(self, whole: Box) -> list[Box]:
-        shape = self.assemblies.shape_of(whole.low)
-        listing, genes = self.assemblies.kept(Listing, shape), self.assemblies.kept(Genes, shape)
-        timing = self.assemblies.timing(genes.criteria.assembly)
+    def _visit_configurations(self, whole: Box) -> list[Box]:
+        shape = self.configurations.shape_of(whole.low)
+        listing, genes = (
+            self.configurations.kept(Listing, shape),
+            self.configurations.kept(Genes, shape),
+        )
+        timing = self.configurations.timing(genes.criteria.configuration)
         self.work += _LISTING_SECONDS
         box = listing.in_order(whole)
-        best_case = box and listing.best_case(box)
-        if not box or not best_case or beaten(best_case, self.archive.rivals()):
+        score_bounds = box and listing.score_bounds(box)
+        if not box or not score_bounds or beaten(score_bounds, self.archive.cutoffs()):
             return []
         most = max(1, min(MOST_ROWS, int(PIECE_SECONDS / timing.row)))
-        if (rows := listing.rows(box, self.archive.rivals(), most)) is None:
+        if (rows := listing.rows(box, self.archive.cutoffs(), most)) is None:
             return halves(box)
         listed, space = len(rows), genes.space
-        if listed and space.only_moduli(space.whole):  # then a batch can hold many assemblies
-            screen = Screen(genes, timing, self.archive, best_case, self.stopped, self.most_work())
+        if listed and space.only_moduli(space.whole):  # then a batch can hold many configurations
+            screen = Screen(
+                genes, timing, self.archive, score_bounds, self.stopped, self.most_work()
+            )
             points = np.zeros((listed, len(space.whole.low)), dtype=np.int64)
-            rows = self._screened(genes, listing, screen, genes.with_assemblies(points, rows))
+            rows = self._screened(genes, listing, screen, genes.with_configurations(points, rows))
             self.work += screen.work
             if screen.has_overrun or self.stopped():
                 return halves(box)
@@ -68,16 +73,16 @@ class Explorer(Tally):
             return halves(box)
         self.evaluated += (listed - len(rows)) * listing.orders
         opened = [order for own in as_tuples(rows)[::-1] for order in listing.every_order(own)]
-        self.work += len(opened) * timing.assembly
-        return [self.assemblies.of(assembly).space.whole for assembly in opened]
+        self.work += len(opened) * timing.configuration
+        return [self.configurations.of(configuration).space.whole for configuration in opened]
 
     def _screened(self, genes: Genes, listing: Listing, screen: Screen, picks: Rows) -> Rows:
-        """The assemblies that still need a look of their own, the most promising first."""
+        """The configurations that still need a look of their own, the most promising first."""
         if genes.chooses_tau:
-            return genes.assemblies_of(picks[screen.may_enter(picks, None)])
+            return genes.configurations_of(picks[screen.may_enter(picks, None)])
         if listing.orders == 1:
             screen.take(picks)
-            return genes.assemblies_of(picks[:0])
+            return genes.configurations_of(picks[:0])
         left = screen.sift(picks)
         left.put_best_first()
-        return genes.assemblies_of(left.picks)
+        return genes.configurations_of(left.picks)

@@ -21,7 +21,7 @@ from crtopt._plugins.objective import Trend, declares
 from crtopt._plugins.problem import Cover
 from crtopt._rational import Value, common_scale, rough
 from crtopt._search.designs.aim import Aim, aim_at
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.criteria import TYPICAL_CHANCE
 from crtopt._search.sweeps.budgets import Costs
 from crtopt._units import Amount
@@ -54,20 +54,20 @@ def has_even_axes(study: Question) -> bool:
     )
 
 
-def is_pruned(assemblies: Assemblies) -> bool:
+def is_pruned(configurations: Configurations) -> bool:
     """Whether the proof goes by cones, and not by sweeps."""
-    return can_prune(assemblies.engine) and fine_grids(assemblies).pays
+    return can_prune(configurations.engine) and fine_grids(configurations).pays
 
 
-def fine_grids(assemblies: Assemblies) -> "FineGrids":
-    return assemblies.kept(FineGrids, ())
+def fine_grids(configurations: Configurations) -> "FineGrids":
+    return configurations.kept(FineGrids, ())
 
 
 class FineGrids:
     """Gives the grid of a plain study for each aim."""
 
-    def __init__(self, assemblies: Assemblies, _: object) -> None:
-        self._criteria = criteria = assemblies.sample
+    def __init__(self, configurations: Configurations, _: object) -> None:
+        self._criteria = criteria = configurations.sample
         self._study = criteria.study
         self._channels = criteria.study.channels
 
@@ -75,18 +75,18 @@ class FineGrids:
     def pays(self) -> bool:
         """Whether the goal gives a test, and the step is fine beside the noise."""
         criteria, study = self._criteria, self._study
-        if criteria.opaque or criteria.assembly or not has_even_axes(study):
+        if criteria.black_box or criteria.configuration or not has_even_axes(study):
             return False
         name, maximize = study.goals[0]
-        goal, best_case = criteria.objectives[name], criteria.best_case(criteria.space.whole)
+        goal, score_bounds = criteria.objectives[name], criteria.score_bounds(criteria.space.whole)
         if goal.sums_foldings:
             return not maximize and self._is_fine_for_noise()
-        if best_case is None or (criteria.may_gain_by_tau and not criteria.defers_tau):
+        if score_bounds is None or (criteria.may_gain_by_tau and not criteria.defers_tau):
             return False
-        if maximize and declares(goal, "covers") and best_case[0] < math.inf:
-            aim = aim_at(criteria, best_case, [(Fraction(best_case[0]) / 2,)])
+        if maximize and declares(goal, "covers") and score_bounds[0] < math.inf:
+            aim = aim_at(criteria, score_bounds, [(Fraction(score_bounds[0]) / 2,)])
         elif goal.with_moduli in (Trend.RISES, Trend.FALLS) or criteria.defers_tau:
-            aim = aim_at(criteria, best_case, [])
+            aim = aim_at(criteria, score_bounds, [])
         else:
             return False
         if self._chance(aim):

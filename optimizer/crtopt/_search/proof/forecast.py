@@ -5,7 +5,7 @@ import random
 from collections.abc import Sequence
 
 from crtopt._search.designs.archive import Scores
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.space import Box
 from crtopt._search.designs.trimming import trimmed
 from crtopt._search.sweeps.listing import Listing
@@ -17,14 +17,14 @@ _FINEST = 2**53  # of a drawn share, in whole numbers: an axis may be longer tha
 class Paths:
     def __init__(
         self,
-        assemblies: Assemblies,
+        configurations: Configurations,
         boxes: Sequence[Box],
-        rivals: Sequence[Scores],
+        cutoffs: Sequence[Scores],
         generator: random.Random,
     ) -> None:
-        self._assemblies = assemblies
+        self._configurations = configurations
         self._boxes = boxes
-        self._rivals = rivals
+        self._cutoffs = cutoffs
         self._random = generator
         # Large boxes hold the most, but bounds also cut the most off them.
         sizes = (min(math.prod(map(box.width, box.free_axes)), _MOST_DESIGNS) for box in boxes)
@@ -39,21 +39,21 @@ class Paths:
         return min(self._in(self._boxes[index]), _MOST_DESIGNS) * self._total / self._chances[index]
 
     def _in(self, whole: Box) -> float:
-        assemblies = self._assemblies
-        if whole.assembly is None:
-            listing = assemblies.kept(Listing, assemblies.shape_of(whole.low))
-            assembly, count = listing.sample(whole, self._rivals, self._random)
-            return count and count * self._in(assemblies.of(assembly).space.whole)
-        criteria = assemblies.of(whole.assembly)
+        configurations = self._configurations
+        if whole.configuration is None:
+            listing = configurations.kept(Listing, configurations.shape_of(whole.low))
+            configuration, count = listing.sample(whole, self._cutoffs, self._random)
+            return count and count * self._in(configurations.of(configuration).space.whole)
+        criteria = configurations.of(whole.configuration)
         axes = criteria.space.order
-        if criteria.opaque:  # then each τ needs a value of its own
+        if criteria.black_box:  # then each τ needs a value of its own
             axes = [*axes, *criteria.space.tau_axes]
         box: Box | None = whole
         # Most designs often lie at one end of the axes, so two paths in three lean that way.
         lean, weight, densities = self._random.randrange(3), 1, [1.0, 1.0, 1.0]
         axes = [axis for axis in axes if whole.width(axis) > 1]
         for done, axis in enumerate(axes):
-            if (box := box and trimmed(criteria, box, self._rivals)) is None:
+            if (box := box and trimmed(criteria, box, self._cutoffs)) is None:
                 return 0
             power, width = len(axes) - done, box.width(axis)
             along = self._random.random() ** (1 / power if lean else 1)

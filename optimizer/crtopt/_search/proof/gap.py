@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 from crtopt._rational import Value, rough
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.space import Box
 from crtopt._search.proof.frontier import Frontier
 
@@ -20,14 +20,14 @@ _DIGITS = 2  # of a level's lead over the best design, so that engines get small
 
 
 class Ladder:
-    def __init__(self, assemblies: Assemblies) -> None:
-        self._assemblies = assemblies
-        self._gap = assemblies.study.search.gap
+    def __init__(self, configurations: Configurations) -> None:
+        self._configurations = configurations
+        self._gap = configurations.study.search.gap
         self.frontier: Frontier | None = None
         self.level: Value = -math.inf
         self.flying = 0
 
-    def climb(self, best: Value, bound: Value, open_boxes: Callable[[], list[Box]]) -> bool:
+    def has_rung(self, best: Value, bound: Value, open_boxes: Callable[[], list[Box]]) -> bool:
         """Have a rung ready for this best score and this bound. False if none is worth it."""
         if not best or not math.isfinite(rough(best)):
             return False
@@ -36,7 +36,7 @@ class Ladder:
         if distance < _NEAREST and not self._gap:
             return False
         if self.frontier is None:
-            self.frontier, self.level = Frontier(self._assemblies, open_boxes()), -math.inf
+            self.frontier, self.level = Frontier(self._configurations, open_boxes()), -math.inf
         # A better design raises the level. What the rung has ruled out so far stays so.
         room = abs(rough(best) * math.expm1(math.copysign(distance, rough(best))))
         asked = Fraction(self._gap) * abs(Fraction(best))
@@ -58,7 +58,7 @@ class Ladder:
 
     def finished(self) -> Value | None:
         """The level of a rung that has just come to its end."""
-        if self.frontier is None or self.flying or self.frontier.best_promise() > self.level:
+        if self.frontier is None or self.flying or self.frontier.best_bound() > self.level:
             return None
         self.frontier = None
         return self.level

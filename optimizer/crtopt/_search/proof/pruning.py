@@ -11,11 +11,11 @@ from crtopt._plugins.blame import blamed
 from crtopt._plugins.objective import Trend
 from crtopt._search.designs.aim import aim_at
 from crtopt._search.designs.archive import Scores, beaten
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.space import Box, Point
 from crtopt._search.designs.trimming import trimmed
 from crtopt._search.proof.fine_grids import FineGrids
-from crtopt._search.proof.visit import Tally
+from crtopt._search.proof.visit import Exploration
 
 _STEP_SECONDS = 6e-7  # of the engine, for one cone or a few foldings
 _CALL_SECONDS = 1e-4
@@ -26,55 +26,59 @@ _WIDEST = 1e100  # ratio, for a box that has none of its own yet
 
 
 class Pruning:
-    def __init__(self, tally: Tally, grids: FineGrids) -> None:
-        self._tally = tally
+    def __init__(self, exploration: Exploration, grids: FineGrids) -> None:
+        self._exploration = exploration
         self._grids = grids
-        self._criteria = tally.assemblies.sample
+        self._criteria = exploration.configurations.sample
         self._space = self._criteria.space
         self._valued: set[Point] = set()
 
     def exhaust(self, boxes: Sequence[Box], budget: float) -> list[Box]:
         """The last box first. Returns what is open: cones, and single moduli with τ to choose."""
-        tally, criteria, space = self._tally, self._criteria, self._space
+        exploration, criteria, space = self._exploration, self._criteria, self._space
         cones, singles, portion = np.array(list(map(self._as_cone, boxes))), list[Box](), 1
-        rivals: Sequence[Scores] | None = None
+        cutoffs: Sequence[Scores] | None = None
         names = objective_names(criteria.goals, criteria.limits)
         has_trend = any(
             criteria.objectives[name].with_moduli is not Trend.UNKNOWN for name in names
         )
-        while len(cones) and not singles and tally.work < budget and not tally.stopped():
-            if rivals != (rivals := tally.rivals()):
-                best_case = criteria.best_case(space.whole)
-                viable = trimmed(criteria, space.whole, rivals) if has_trend else space.whole
-                if not best_case or not viable or beaten(best_case, rivals):
+        while (
+            len(cones) and not singles and exploration.work < budget and not exploration.stopped()
+        ):
+            if cutoffs != (cutoffs := exploration.cutoffs()):
+                score_bounds = criteria.score_bounds(space.whole)
+                viable = trimmed(criteria, space.whole, cutoffs) if has_trend else space.whole
+                if not score_bounds or not viable or beaten(score_bounds, cutoffs):
                     return []
-                aim, portion = aim_at(criteria, best_case, rivals), max(1, portion // 4)
+                aim, portion = aim_at(criteria, score_bounds, cutoffs), max(1, portion // 4)
                 grid = self._grids.grid(aim)
                 np.maximum(cones[:, 0], space.moduli(viable.low), out=cones[:, 0])
                 np.minimum(cones[:, 1], space.moduli(viable.high), out=cones[:, 1])
-                tally.work += _CALL_SECONDS * (1 + space.size)
+                exploration.work += _CALL_SECONDS * (1 + space.size)
             steps = _STEPS
             if criteria.defers_tau:
                 cones[:, 4], steps = self._grids.floors(aim, cones[:, 0]), _STEPS_WITH_FLOORS
             with blamed("engine", criteria.engine.name):
                 cones, found, steps = criteria.engine.prune(grid, cones, steps, portion)
-            tally.work += _CALL_SECONDS + steps * _STEP_SECONDS
+            exploration.work += _CALL_SECONDS + steps * _STEP_SECONDS
             singles += self._settle(found)
             portion = min(portion + len(found), _MOST_FOUND)
         left = [own for own in cones if (own[0] <= own[1]).all()]
         return [*(self._as_box(own.tolist()) for own in left), *singles]
 
     def _settle(self, found: Rows) -> list[Box]:
-        tally, space = self._tally, self._space
+        exploration, space = self._exploration, self._space
         fresh = [own for own in dict.fromkeys(as_tuples(found)) if own not in self._valued]
         self._valued.update(fresh)
         boxes = [space.with_moduli(space.whole, moduli) for moduli in fresh]
         if space.chooses_tau(space.whole):
             return boxes
         for box in boxes:
-            self._criteria.offer(tally.archive, box.low)
-        tally.evaluated += len(boxes)
-        tally.work += len(boxes) * max(tally.assemblies.timing(()).entry(False), 3 * _CALL_SECONDS)
+            self._criteria.offer(exploration.archive, box.low)
+        exploration.evaluated += len(boxes)
+        exploration.work += len(boxes) * max(
+            exploration.configurations.timing(()).entry(False), 3 * _CALL_SECONDS
+        )
         return []
 
     def _as_cone(self, box: Box) -> Rows:
@@ -93,8 +97,8 @@ class Pruning:
 class Pace:
     """Tells the seconds that are left, from the volume of ratios that went since the last look."""
 
-    def __init__(self, assemblies: Assemblies) -> None:
-        self._space = space = assemblies.sample.space
+    def __init__(self, configurations: Configurations) -> None:
+        self._space = space = configurations.sample.space
         self._spans = [math.log(own.moduli.top / own.moduli[0]) for own in space.channels]
         self._looks = [(0.0, 1.0)]  # seconds, and the volume that was left
 

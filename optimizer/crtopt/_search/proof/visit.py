@@ -1,4 +1,4 @@
-"""One step of the proof inside an assembly: trim a box, then halve it or sweep and screen it."""
+"""One step of the proof in a configuration: trim a box, then halve it or sweep and screen it."""
 
 import math
 import time
@@ -9,7 +9,7 @@ import numpy as np
 from crtopt._maths.arrays import Rows
 from crtopt._search.designs.aim import aim_at
 from crtopt._search.designs.archive import Archive, Scores
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.criteria import Criteria
 from crtopt._search.designs.space import Box
 from crtopt._search.designs.tables import Tables
@@ -17,7 +17,7 @@ from crtopt._search.designs.taus import least_tau, most_tau, spread_like
 from crtopt._search.designs.timing import is_sweepable
 from crtopt._search.designs.trimming import needs_small_boxes, trimmed
 from crtopt._search.sweeps.screen import Screen
-from crtopt._search.sweeps.sweep import Part, Sweep
+from crtopt._search.sweeps.sweep import Survivors, Sweep
 
 PIECE_SECONDS = 0.25  # the longest single sweep
 _OVERRUN = 2  # a sweep that takes this many times longer is done again in halves
@@ -32,19 +32,19 @@ _FIRST_PORTION = 64  # where hits are many, and one raises the bar for few other
 MOST_ROWS = 16384
 
 
-class Tally:
+class Exploration:
     """What the steps of one job share: where designs go, when to stop, and the work so far."""
 
     def __init__(
         self,
-        assemblies: Assemblies,
+        configurations: Configurations,
         archive: Archive,
         is_called_off: Callable[[], bool],
         deadline: float = math.inf,
         ranks: bool = False,
     ) -> None:
         """Unless it `ranks`, it may skip a design that cannot come first."""
-        self.assemblies = assemblies
+        self.configurations = configurations
         self.archive = archive
         self.is_called_off = is_called_off
         self.ranks = ranks
@@ -55,35 +55,35 @@ class Tally:
     def stopped(self) -> bool:
         return self.is_called_off() or time.perf_counter() > self._deadline
 
-    def rivals(self) -> list[Scores]:
+    def cutoffs(self) -> list[Scores]:
         """What a design has to beat to be wanted."""
         is_ranked = self.ranks or self.archive.level is not None
-        return list(self.archive.rivals() if is_ranked else self.archive.leaders())
+        return list(self.archive.cutoffs() if is_ranked else self.archive.incumbents())
 
     def most_work(self) -> float:
-        """For one screen. Nothing tells beforehand how many designs will need an opaque value."""
-        return _OVERRUN * PIECE_SECONDS if self.assemblies.sample.opaque else math.inf
+        """For one screen. Nothing tells beforehand how many designs will need a black-box value."""
+        return _OVERRUN * PIECE_SECONDS if self.configurations.sample.black_box else math.inf
 
 
 class Visit:
-    def __init__(self, tally: Tally, criteria: Criteria) -> None:
-        self._tally = tally
+    def __init__(self, exploration: Exploration, criteria: Criteria) -> None:
+        self._exploration = exploration
         self.criteria = criteria
         self.space = criteria.space
-        self.archive = tally.archive
-        self.timing = tally.assemblies.timing(criteria.assembly)
-        self.stopped = tally.stopped
+        self.archive = exploration.archive
+        self.timing = exploration.configurations.timing(criteria.configuration)
+        self.stopped = exploration.stopped
 
     def visit(self, box: Box) -> list[Box]:
         """Returns what is left of the box."""
-        self._tally.work += self.timing.trimming * len(box.free_axes)
-        tight = trimmed(self.criteria, box, self.criteria.rivals_in(self.archive, box))
+        self._exploration.work += self.timing.trimming * len(box.free_axes)
+        tight = trimmed(self.criteria, box, self.criteria.cutoffs_in(self.archive, box))
         return [] if tight is None else self._visit(tight)
 
     def _visit(self, box: Box) -> list[Box]:
         if box.low == box.high:
-            self._tally.evaluated += 1
-            self._tally.work += self.timing.entry(False)
+            self._exploration.evaluated += 1
+            self._exploration.work += self.timing.entry(False)
             self.criteria.offer(self.archive, box.low)
             return []
         is_single = self.space.only_moduli(box) is not None
@@ -91,24 +91,24 @@ class Visit:
             return self._halves(box, self.space.loosest_axis(box))
         if not is_sweepable(self.timing, box, PIECE_SECONDS):
             return self._halves(box, self.space.sweep_axis(box))
-        if (best_case := self.criteria.best_case(box)) is None:
+        if (score_bounds := self.criteria.score_bounds(box)) is None:
             return []
         tables = Tables(self.criteria, box)
-        most_work = self._tally.most_work()
-        screen = Screen(tables, self.timing, self.archive, best_case, self.stopped, most_work)
-        evaluated = self._tally.evaluated
+        most_work = self._exploration.most_work()
+        screen = Screen(tables, self.timing, self.archive, score_bounds, self.stopped, most_work)
+        evaluated = self._exploration.evaluated
         if is_single:
             screen.take(next(tables.at_every_tau(np.zeros((1, self.space.size), dtype=int), 1)))
-            self._tally.evaluated += self.space.tau_count(box)
+            self._exploration.evaluated += self.space.tau_count(box)
             left = []
         else:
             left = self._sweep(tables, screen)
-        self._tally.work += screen.work
+        self._exploration.work += screen.work
         if screen.has_overrun or self.stopped():
-            self._tally.evaluated = evaluated
+            self._exploration.evaluated = evaluated
             return (
                 [box]
-                if self._tally.is_called_off()
+                if self._exploration.is_called_off()
                 else self._halves(box, self.space.loosest_axis(box))
             )
         return left
@@ -120,7 +120,9 @@ class Visit:
         return self._best_last(halves)
 
     def _best_last(self, boxes: Sequence[Box]) -> list[Box]:
-        cases = [(case, box) for box in boxes if (case := self.criteria.best_case(box)) is not None]
+        cases = [
+            (case, box) for box in boxes if (case := self.criteria.score_bounds(box)) is not None
+        ]
         return [box for _, box in sorted(cases, key=lambda pair: pair[0])]
 
     def _tau_seconds(self, box: Box) -> float:
@@ -135,8 +137,8 @@ class Visit:
     def _sweep(self, tables: Tables, screen: Screen) -> list[Box]:
         """Returns what is left of the box: nothing, its halves, or single moduli with all τ."""
         box, designs = tables.box, self.space.moduli_count(tables.box)
-        leaders = [] if self._tally.ranks else self.archive.leaders()
-        sweep = Sweep(tables, self.timing, screen.aim, self.criteria.range_among(leaders))
+        incumbents = [] if self._exploration.ranks else self.archive.incumbents()
+        sweep = Sweep(tables, self.timing, screen.aim, self.criteria.range_among(incumbents))
         axis = self.space.loosest_axis(box, self.criteria.defers_tau)
         if sweep.lists_all() and designs * self.timing.row > PIECE_SECONDS:
             return self._halves(box, axis)
@@ -147,10 +149,13 @@ class Visit:
         is_front = len(self.criteria.goals) > 1
         has_many = is_front or self.criteria.screens_before_ranges or self.space.tau_count(box) > 1
         portion = _FIRST_PORTION if has_many else 1
-        tested, hits, settled, started = 0, 0, 0, self._tally.work
-        waiting: list[Part] = []
+        tested, hits, settled, started = 0, 0, 0, self._exploration.work
+        waiting: list[Survivors] = []
         for part in sweep.parts():
-            tested, self._tally.work = tested + part.tested, self._tally.work + part.seconds
+            tested, self._exploration.work = (
+                tested + part.tested,
+                self._exploration.work + part.seconds,
+            )
             if len(part.picks):
                 waiting.append(self._looked_at(part, box, screen))
                 hits += len(waiting[-1].picks)
@@ -168,12 +173,12 @@ class Visit:
                     return [box]
             if self.stopped() or screen.has_overrun:
                 return [box]
-            overrun = (self._tally.work + screen.work - started) / PIECE_SECONDS / _OVERRUN
+            overrun = (self._exploration.work + screen.work - started) / PIECE_SECONDS / _OVERRUN
             if overrun > (1 if 2 * tested < designs else 2) and not sweep.lists_all():
                 self._settle(tables, screen, waiting)
                 return self._halves(box, self.space.sweep_axis(box))
         left = self._settle(tables, screen, waiting)
-        self._tally.evaluated += tested
+        self._exploration.evaluated += tested
         return left
 
     def _most_hits(self, box: Box) -> float:
@@ -185,7 +190,7 @@ class Visit:
         may_halve = self.space.moduli_count(box) > few and needs_small_boxes(self.criteria, box)
         return few if may_halve else math.inf
 
-    def _looked_at(self, part: Part, box: Box, screen: Screen) -> Part:
+    def _looked_at(self, part: Survivors, box: Box, screen: Screen) -> Survivors:
         """Hits with many τ each are dear, so all covers get their say first."""
         is_judged = part.ranges is not None and not self.criteria.defers_tau
         if (
@@ -195,9 +200,9 @@ class Visit:
         ):
             return part
         rows = screen.may_enter(Tables.at_least_tau(part.picks), part.ranges)
-        return Part(0, 0, part.picks[rows], None if part.ranges is None else part.ranges[rows])
+        return Survivors(0, 0, part.picks[rows], None if part.ranges is None else part.ranges[rows])
 
-    def _settle(self, tables: Tables, screen: Screen, waiting: list[Part]) -> list[Box]:
+    def _settle(self, tables: Tables, screen: Screen, waiting: list[Survivors]) -> list[Box]:
         """Empty `waiting` into the archive. Returns the boxes of τ that are too large for that."""
         if not waiting:
             return []
@@ -221,12 +226,12 @@ class Visit:
         return []
 
     def guess_tau(self, box: Box) -> None:
-        criteria, rivals = self.criteria, self.criteria.rivals_in(self.archive, box)
-        if box.low == box.high or self.stopped() or not criteria.is_viable(box, rivals):
+        criteria, cutoffs = self.criteria, self.criteria.cutoffs_in(self.archive, box)
+        if box.low == box.high or self.stopped() or not criteria.is_viable(box, cutoffs):
             return
-        best_case = criteria.best_case(box) or (math.inf,) * len(criteria.goals)
-        if direction := spread_like(criteria, box, aim_at(criteria, best_case, rivals)):
-            self._tally.work += _PROBE_ENTRIES * self.timing.entry(False)
+        score_bounds = criteria.score_bounds(box) or (math.inf,) * len(criteria.goals)
+        if direction := spread_like(criteria, box, aim_at(criteria, score_bounds, cutoffs)):
+            self._exploration.work += _PROBE_ENTRIES * self.timing.entry(False)
             roomy = most_tau(criteria, box, direction)
             if criteria.has_enough_tau(roomy):
                 criteria.offer(

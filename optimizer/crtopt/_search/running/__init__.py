@@ -1,1 +1,1 @@
-"""The loop that hands out trials to the guesses and the proof, and its workers."""
+"""The loop that hands out trials to the heuristics and the proof, and its workers."""

@@ -18,7 +18,7 @@ from crtopt._errors import CrtoptError, InputError, PluginError
 from crtopt._plugins.digest import package_digest
 from crtopt._plugins.registry import registry
 from crtopt._plugins.selection import named_engine
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.evaluation_cache import Record
 from crtopt._search.running.jobs import Job, TrialOutcome, run_job
 from crtopt._version import VERSION
@@ -27,11 +27,11 @@ _CONNECT_SECONDS = 10
 _LONGEST_JOB = 60  # seconds; frees a worker whose driver has gone
 _POLL_SECONDS = 0.004
 _CLOSING_SECONDS = 2.0
-_MOST_RUNS = 8  # whose assemblies a worker keeps
+_MOST_RUNS = 8  # whose configurations a worker keeps
 # Plain text, so that it also runs on a worker with another crtopt, or none.
 _VERSION_PROBE = "__import__('crtopt').__version__"
 _SOURCE_PROBE = "__import__('crtopt._plugins.digest', fromlist='*').package_digest('crtopt')"
-_assemblies_by_run: dict[str, Assemblies] = {}
+_configurations_by_run: dict[str, Configurations] = {}
 _loading = threading.Lock()
 
 
@@ -50,7 +50,7 @@ class DaskPool:
 
     shares_interpreter = False
 
-    def __init__(self, assemblies: Assemblies, address: str) -> None:
+    def __init__(self, configurations: Configurations, address: str) -> None:
         try:
             import distributed
         except ImportError:
@@ -58,14 +58,14 @@ class DaskPool:
                 'scheduler: needs Dask. In the crtopt checkout, run: pip install ".[dask]"'
             ) from None
         self._distributed, self._address = distributed, address
-        self._assemblies = assemblies
+        self._configurations = configurations
         self._client: Any = None
         self._helper = ThreadPoolExecutor(1, thread_name_prefix="crtopt")
         self._pending: dict[Future[TrialOutcome], Any] = {}
         self._closed = threading.Event()
         self.workers = 1
-        study, engine = assemblies.study, assemblies.engine.name
-        names = (name for name in assemblies.sample.objectives if name not in study._own)
+        study, engine = configurations.study, configurations.engine.name
+        names = (name for name in configurations.sample.objectives if name not in study._own)
         needs = [("engine", engine), *(("objective", name) for name in names)]
         import cloudpickle
 
@@ -78,7 +78,7 @@ class DaskPool:
         self.doubts = [
             f"objective {name!r} uses the module {module}, which the cluster imports afresh, "
             "without any setting made since. For a proof, make it a plugin that needs none."
-            for name in assemblies.sample.objectives
+            for name in configurations.sample.objectives
             for module in (_imported_afresh(study._own[name])[:1] if name in study._own else ())
         ]
         self._order = _Order(uuid.uuid4().hex, _sources(needs), engine, pickled)
@@ -143,14 +143,15 @@ class DaskPool:
 
     def _known(self, job: Job) -> list[Record]:
         """The slow values that the job may come to."""
-        boxes, ledger = [*job.boxes, *(site.box() for site in job.sites)], self._assemblies.ledger
-        if job.recipe or job.climber or any(box.assembly is None for box in boxes):
-            return ledger.slow_values()
+        boxes, cache = [*job.boxes, *(site.box() for site in job.sites)], self._configurations.cache
+        if job.recipe or job.local_search or any(box.configuration is None for box in boxes):
+            return cache.slow_values()
         return [
             record
             for box in boxes
-            for record in ledger.between(
-                box.assembly or (), *self._assemblies.of(box.assembly).space.corners(box)
+            for record in cache.between(
+                box.configuration or (),
+                *self._configurations.of(box.configuration).space.corners(box),
             )
         ]
 
@@ -168,7 +169,7 @@ class DaskPool:
             if remote is None:
                 raise ConnectionError("the scheduler is gone")
             outcome, records = pickle.loads(remote.result(timeout=_LONGEST_JOB))
-            self._assemblies.ledger.add(records)
+            self._configurations.cache.add(records)
             local.set_result(outcome)
         except CrtoptError as error:
             local.set_exception(error)
@@ -238,12 +239,12 @@ def _sources(needs: list[tuple[str, str]]) -> dict[tuple[str, str], str]:
     return {key: digests[module.partition(".")[0]] for key, module in modules.items()}
 
 
-def _assemblies(pickled: bytes) -> Assemblies:
+def _configurations(pickled: bytes) -> Configurations:
     from distributed import get_worker
 
     order: _Order = pickle.loads(pickled)
     with _loading:
-        if order.run not in _assemblies_by_run:
+        if order.run not in _configurations_by_run:
             worker, own = get_worker().name, _sources(list(order.sources))
             for (kind, name), digest in order.sources.items():
                 if own.get((kind, name)) != digest:
@@ -254,20 +255,20 @@ def _assemblies(pickled: bytes) -> Assemblies:
                     )
             engine = named_engine(order.engine)
             engine.prepare(logging.getLogger("distributed.worker").info)
-            if len(_assemblies_by_run) >= _MOST_RUNS:
-                _assemblies_by_run.clear()
-            _assemblies_by_run[order.run] = Assemblies(pickle.loads(order.study), engine)
-        return _assemblies_by_run[order.run]
+            if len(_configurations_by_run) >= _MOST_RUNS:
+                _configurations_by_run.clear()
+            _configurations_by_run[order.run] = Configurations(pickle.loads(order.study), engine)
+        return _configurations_by_run[order.run]
 
 
 def _get_ready(order: bytes) -> None:
-    _assemblies(order)
+    _configurations(order)
 
 
 def _explore(order: bytes, work: bytes) -> bytes:
     """Slow values travel both ways, so that no other machine works them out again."""
-    assemblies, deadline = _assemblies(order), time.monotonic() + _LONGEST_JOB
+    configurations, deadline = _configurations(order), time.monotonic() + _LONGEST_JOB
     job, known = pickle.loads(work)
-    assemblies.ledger.add(known, are_news=False)
-    outcome = run_job(assemblies, job, lambda: time.monotonic() > deadline)
-    return pickle.dumps((outcome, assemblies.ledger.take_news()))
+    configurations.cache.add(known, are_news=False)
+    outcome = run_job(configurations, job, lambda: time.monotonic() > deadline)
+    return pickle.dumps((outcome, configurations.cache.take_news()))

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 from crtopt._rational import Value
 from crtopt._search.designs.archive import Archive, Scores
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.criteria import Criteria
 from crtopt._search.designs.space import Box, Site
 from crtopt._search.designs.trimming import trimmed
 from crtopt._search.heuristics.families import Families, recipes, scope_of, wants_range
-from crtopt._search.heuristics.restarts import POLISH, ROAM, SAMPLER, Climb, Climbs
+from crtopt._search.heuristics.restarts import INTENSIFY, RESTART, SAMPLER, Restart, Restarts
 from crtopt._search.proof.frontier import Frontier
 from crtopt._search.proof.gap import Ladder
 from crtopt._search.running.jobs import Job, TrialOutcome, run_job
@@ -30,12 +30,12 @@ _TRIAL_SECONDS = 0.12
 _LONGEST_TRIAL = 5.0
 _SHORT_TRIALS = 24  # the first so many are shorter, and after so many seconds they grow
 _OVERRUN = 3  # a trial that takes this many times its share hands the rest back
-_LEGS = 6  # of a climb in one trial at most; with a trial count, also its opaque values
+_LEGS = 6  # of a local search in one trial at most; with a trial count, also its black-box values
 _SPARE = 1.5  # a trial lasts so many times as long as it takes to feed all workers once
 _SENDING_SECONDS = 0.015  # of Dask's client and scheduler, for one trial
 _FEWEST_ROUNDS = 5  # of trials in a search, since those that its end cuts off are lost
 _LEAST_CHARGE = 0.01  # seconds to prepare any trial, where the clock must not count
-_MOST_ASKED = 400_000  # about 30 MB; the ledger still knows their values afterwards
+_MOST_ASKED = 400_000  # about 30 MB; the cache still knows their values afterwards
 
 
 @dataclass(eq=False)
@@ -44,8 +44,8 @@ class Flight:
     charged: float  # seconds, ahead of the outcome
     outcome: Future[TrialOutcome]
     job: Job
-    promise: Value = -math.inf  # no design of the boxes scores more
-    climb: Climb | None = None
+    score_bound: Value = -math.inf  # no design of the boxes scores more
+    restart: Restart | None = None
 
     @property
     def boxes(self) -> tuple[Box, ...]:
@@ -56,30 +56,30 @@ class Flight:
     def kind(self) -> str:
         if self.job.recipe:
             return self.job.recipe.name
-        return {PROOF: BY_BOUND, SAMPLER: ROAM}.get(self.part, self.part)
+        return {PROOF: BY_BOUND, SAMPLER: RESTART}.get(self.part, self.part)
 
 
 class Dispatch:
     def __init__(
         self,
-        assemblies: Assemblies,
+        configurations: Configurations,
         state: State,
         archive: Archive,
         frontier: Frontier,
         sampler: "BaseSampler | None",
     ) -> None:
-        self._assemblies = assemblies
+        self._configurations = configurations
         self._state = state
         self._archive = archive
         self._frontier = frontier
-        self._settings = assemblies.study.search
+        self._settings = configurations.study.search
         self.flights: list[Flight] = []
-        self.planner = Planner(assemblies, sampler is not None)
+        self.planner = Planner(configurations, sampler is not None)
         # A resumed run must not draw the same designs again.
         self._random = random.Random(f"{self._settings.seed} {state.trials}")
-        self.climbs = Climbs(assemblies, self._random.getrandbits(63), sampler)
+        self.restarts = Restarts(configurations, self._random.getrandbits(63), sampler)
         self._families = Families()
-        self._ladder = Ladder(assemblies)
+        self._ladder = Ladder(configurations)
         self._viable: tuple[Sequence[Scores], Criteria, Box, bool] | None = None
         self._asked: set[int] = set()  # hashes of single designs: a clash costs one proposal
         self._first_trial = state.trials
@@ -88,26 +88,26 @@ class Dispatch:
     def open_boxes(self) -> list[Box]:
         return self._frontier.boxes() + [box for flight in self.flights for box in flight.boxes]
 
-    def promising_boxes(self, rivals: Sequence[Scores]) -> list[Box]:
+    def promising_boxes(self, cutoffs: Sequence[Scores]) -> list[Box]:
         flying = [box for flight in self.flights for box in flight.boxes]
-        return self._frontier.promising(rivals) + flying
+        return self._frontier.promising(cutoffs) + flying
 
     def open(self, stopped: Callable[[], bool]) -> None:
         """Start from the designs that need no search, so that no answer is below them."""
-        criteria = self._assemblies.sample
+        criteria = self._configurations.sample
         if criteria.space.only_moduli(criteria.space.whole) or not wants_range(criteria):
             return
         if within := trimmed(criteria, criteria.space.whole, []):
             for recipe in recipes(criteria, scope_of(criteria, within, []), opening=True):
-                for entry in run_job(self._assemblies, self._job(recipe=recipe), stopped).found:
+                for entry in run_job(self._configurations, self._job(recipe=recipe), stopped).found:
                     self._archive.offer(entry)
                     self._state.guessed += 1
 
-    def launch(self, pool: Pool, rivals: Sequence[Scores], ranks: bool) -> bool:
+    def launch(self, pool: Pool, cutoffs: Sequence[Scores], ranks: bool) -> bool:
         """Start a trial, if there is one. False if another has to land first."""
         self.planner.workers = pool.workers
         # Runners-up that nobody asked for must not put the proof of the best design out of sight.
-        to_beat = rivals if self._settings.proves_list else self._archive.leaders()
+        to_beat = cutoffs if self._settings.proves_list else self._archive.incumbents()
         part = self.planner.whose_turn(
             lambda: self.promising_boxes(to_beat), to_beat, self._is_able
         )
@@ -116,30 +116,30 @@ class Dispatch:
             criteria, box, _ = self._viable_box()
             seconds *= _OVERRUN if criteria.seeks_range else 1  # for its tables
             recipe = self._families.drawn(
-                criteria, box, self._archive.leaders(), self._random, seconds
+                criteria, box, self._archive.incumbents(), self._random, seconds
             )
             self._fly(pool, part, seconds, self._job(recipe=recipe))
         elif part == LADDER:
             self._launch_rung(pool, seconds)
         elif part == PROOF:
-            if not self._launch_proof(pool, rivals, ranks, seconds):
+            if not self._launch_proof(pool, cutoffs, ranks, seconds):
                 return False
         else:
-            self._launch_climb(pool, part, seconds)
-        took = _LEAST_CHARGE if self.planner.is_steady else time.thread_time() - started
+            self._launch_restart(pool, part, seconds)
+        took = _LEAST_CHARGE if self.planner.is_deterministic else time.thread_time() - started
         self.planner.charge(part, took if len(self.flights) > flying else max(took, _LEAST_CHARGE))
         return part != LADDER or len(self.flights) > flying or not self._ladder.flying
 
     def _is_able(self, part: str) -> bool:
-        leaders = self._archive.leaders()
+        incumbents = self._archive.incumbents()
         if part == LADDER:
-            has_best = len(self._assemblies.study.goals) == 1 and bool(leaders)
-            return has_best and self._ladder.climb(
-                leaders[0][0], self.best_promise(), self.open_boxes
+            has_best = len(self._configurations.study.goals) == 1 and bool(incumbents)
+            return has_best and self._ladder.has_rung(
+                incumbents[0][0], self.best_bound(), self.open_boxes
             )
         if part == FAMILY:
             return self._viable_box()[2]
-        return part != SAMPLER or not self.climbs.is_exhausted
+        return part != SAMPLER or not self.restarts.is_exhausted
 
     def _trial_seconds(self, pool: Pool) -> float:
         """Short at first, for early answers. Later long, so that records stay small.
@@ -158,36 +158,38 @@ class Dispatch:
         return max(seconds, min(_SPARE * feeding_all, self._settings.seconds / _FEWEST_ROUNDS))
 
     def _most_seconds(self, seconds: float) -> float:
-        """By the clock. A steady trial has room to spare, since being cut off would change it."""
+        """By the clock. A deterministic trial gets more, since being cut off would change it."""
         if self._settings.trials:
             return math.inf
-        return _OVERRUN * max(seconds, _TRIAL_SECONDS) * (2 if self.planner.is_steady else 1)
+        return _OVERRUN * max(seconds, _TRIAL_SECONDS) * (2 if self.planner.is_deterministic else 1)
 
     def _job(self, **work: Any) -> Job:
         return Job(tuple(self._archive.entries), self._archive.keep, **work)
 
     def _launch_proof(
-        self, pool: Pool, rivals: Sequence[Scores], ranks: bool, seconds: float
+        self, pool: Pool, cutoffs: Sequence[Scores], ranks: bool, seconds: float
     ) -> bool:
-        boxes = self._frontier.take_best(rivals, seconds / self._state.swept_share)
+        boxes = self._frontier.take_best(cutoffs, seconds / self._state.swept_share)
         singles = [site for flight in self.flights for site in flight.job.sites]
         if any(box.holds(site) for site in singles for box in boxes):
             for box in boxes:  # another machine would value those designs again
                 self._frontier.add(box)
             return False
         if boxes:
-            promises = (self._frontier.promise(box) for box in boxes)
-            promise = max((score for score in promises if score is not None), default=-math.inf)
+            score_bounds = (self._frontier.score_bound(box) for box in boxes)
+            score_bound = max(
+                (score for score in score_bounds if score is not None), default=-math.inf
+            )
             job = self._job(budget=_OVERRUN * seconds, boxes=tuple(boxes), ranks=ranks)
             most_seconds = self._most_seconds(seconds)
             if self.planner.sees_proof():  # a sweep that is cut off has to be done again
                 most_seconds = max(most_seconds, self._settings.seconds / _FEWEST_ROUNDS)
-            self._fly(pool, PROOF, seconds, job._replace(most_seconds=most_seconds), promise)
+            self._fly(pool, PROOF, seconds, job._replace(most_seconds=most_seconds), score_bound)
         return True
 
-    def best_promise(self) -> Value:
+    def best_bound(self) -> Value:
         """No design that is still open scores more."""
-        own = max([self._frontier.best_promise(), *(flight.promise for flight in self.flights)])
+        own = max([self._frontier.best_bound(), *(flight.score_bound for flight in self.flights)])
         return own if self._state.ceiling is None else min(own, self._state.ceiling)
 
     def _launch_rung(self, pool: Pool, seconds: float) -> None:
@@ -199,52 +201,66 @@ class Dispatch:
     def _note_rung(self) -> None:
         if (level := self._ladder.finished()) is not None:
             self._state.ceiling = min(
-                max(level, self._archive.leaders()[0][0]), self.best_promise()
+                max(level, self._archive.incumbents()[0][0]), self.best_bound()
             )
 
     def _viable_box(self) -> tuple[Criteria, Box, bool]:
-        """Around the designs of the best assembly that may still win; and if a family suits it."""
-        leaders, entries = self._archive.leaders(), self._archive.entries
-        if self._viable is None or self._viable[0] is not leaders:
-            best = entries[0].site.assembly if entries else self._assemblies.sample.assembly
-            criteria = self._assemblies.of(best)
+        """Around the best configuration's designs that may still win; and if a family suits it."""
+        incumbents, entries = self._archive.incumbents(), self._archive.entries
+        if self._viable is None or self._viable[0] is not incumbents:
+            best = (
+                entries[0].site.configuration
+                if entries
+                else self._configurations.sample.configuration
+            )
+            criteria = self._configurations.of(best)
             whole = criteria.space.whole
             suits = wants_range(criteria) and not criteria.space.only_moduli(whole)
-            box = (suits and trimmed(criteria, whole, leaders)) or whole
-            suits = suits and bool(recipes(criteria, scope_of(criteria, box, leaders), False))
-            self._viable = leaders, criteria, box, suits
+            box = (suits and trimmed(criteria, whole, incumbents)) or whole
+            suits = suits and bool(recipes(criteria, scope_of(criteria, box, incumbents), False))
+            self._viable = incumbents, criteria, box, suits
         return self._viable[1:]
 
-    def _launch_climb(self, pool: Pool, part: str, seconds: float) -> None:
-        """A climb's legs double, up to a whole trial."""
-        assemblies, climbs = self._assemblies, self.climbs
-        climb = (
-            climbs.of_sampler(self.planner.landed())
+    def _launch_restart(self, pool: Pool, part: str, seconds: float) -> None:
+        """A local search's legs double, up to a whole trial."""
+        configurations, restarts = self._configurations, self.restarts
+        restart = (
+            restarts.of_sampler(self.planner.landed())
             if part == SAMPLER
-            else climbs.polishing(self._archive)
+            else restarts.intensifying(self._archive)
         )
-        legs = min(climb.legs or 1, _LEGS)
-        climb.legs += legs
-        climb.climber.is_steady = self.planner.is_steady
+        legs = min(restart.legs or 1, _LEGS)
+        restart.legs += legs
+        restart.local_search.is_deterministic = self.planner.is_deterministic
         # Slow values are handed out from here, so that no two workers get the same design.
-        if not (assemblies.sample.opaque if self._settings.trials else assemblies.ledger.is_slow()):
+        if not (
+            configurations.sample.black_box
+            if self._settings.trials
+            else configurations.cache.is_slow()
+        ):
             seconds *= 1 if is_hard_to_feed(pool) else legs / _LEGS
-            job = self._job(budget=seconds, climber=climb.climber)
+            job = self._job(budget=seconds, local_search=restart.local_search)
             job = job._replace(most_seconds=self._most_seconds(seconds))
-            self._fly(pool, part, seconds, job, climb=climb)
+            self._fly(pool, part, seconds, job, restart=restart)
             return
-        each = assemblies.timing(assemblies.sample.assembly).entry(False)
+        each = configurations.timing(configurations.sample.configuration).entry(False)
         count = _LEGS if self._settings.trials else math.ceil(legs / _LEGS * _TRIAL_SECONDS / each)
-        sites = tuple(climb.climber.proposals(assemblies, count, self._is_taken))
+        sites = tuple(restart.local_search.proposals(configurations, count, self._is_taken))
         if len(self._asked) > _MOST_ASKED:
             self._asked.clear()
         self._asked.update(map(hash, sites))
         if sites:
-            rivals = climb.climber.population.rivals() if len(assemblies.study.goals) == 1 else ()
-            job = Job(sites=sites, rivals=tuple(rivals))
-            self._fly(pool, part, each * len(sites), job, climb=climb)
-        if not sites or part == POLISH:  # several workers may value the designs of one polishing
-            climbs.land(climb)
+            cutoffs = (
+                restart.local_search.population.cutoffs()
+                if len(configurations.study.goals) == 1
+                else ()
+            )
+            job = Job(sites=sites, cutoffs=tuple(cutoffs))
+            self._fly(pool, part, each * len(sites), job, restart=restart)
+        if (
+            not sites or part == INTENSIFY
+        ):  # several workers may value the designs of one intensification
+            restarts.land(restart)
 
     def _is_taken(self, site: Site) -> bool:
         boxes = (box for flight in self.flights for box in flight.boxes)
@@ -256,18 +272,20 @@ class Dispatch:
         part: str,
         seconds: float,
         job: Job,
-        promise: Value = -math.inf,
-        climb: Climb | None = None,
+        score_bound: Value = -math.inf,
+        restart: Restart | None = None,
     ) -> None:
         self.planner.charge(part, seconds)
-        self.flights.append(Flight(part, seconds, pool.submit(job), job, promise, climb))
+        self.flights.append(Flight(part, seconds, pool.submit(job), job, score_bound, restart))
 
-    def land_climb(self, climb: Climb, outcome: TrialOutcome) -> Any:
-        """Returns Optuna's finished trial, if the climb ends here."""
-        climb.climber = outcome.climber or climb.climber  # a copy, if it was on another machine
-        for verdict in () if outcome.climber else outcome.verdicts:
-            climb.climber.population.take(verdict)
-        return self.climbs.land(climb)
+    def land_restart(self, restart: Restart, outcome: TrialOutcome) -> Any:
+        """Returns Optuna's finished trial, if the local search ends here."""
+        restart.local_search = (
+            outcome.local_search or restart.local_search
+        )  # a copy, if it was on another machine
+        for verdict in () if outcome.local_search else outcome.verdicts:
+            restart.local_search.population.take(verdict)
+        return self.restarts.land(restart)
 
     def land(self, flight: Flight, outcome: TrialOutcome, has_gained: bool) -> None:
         self.flights.remove(flight)

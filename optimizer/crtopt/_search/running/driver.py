@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from crtopt._rational import Value, gap_between, rough
 from crtopt._search.designs.archive import Archive, Scores
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.space import Site
 from crtopt._search.heuristics.restarts import SAMPLER
 from crtopt._search.proof.frontier import Frontier
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from optuna.samplers import BaseSampler
 
 _IN_FLIGHT = 16  # with a trial count
-_COUNTED_IN_FLIGHT = 8  # with a trial count and opaque objectives
+_COUNTED_IN_FLIGHT = 8  # with a trial count and black-box objectives
 _POLL_SECONDS = 0.05
 _GRACE_SECONDS = 0.7  # for running trials to hand back what they have
 _FIRST_TRIAL_SECONDS = 2.0
@@ -38,24 +38,24 @@ _NOISY_SHARE = 0.7  # of the time then goes to the search, and the rest to repea
 
 class Search:
     def __init__(
-        self, assemblies: Assemblies, state: State, sampler: "BaseSampler | None" = None
+        self, configurations: Configurations, state: State, sampler: "BaseSampler | None" = None
     ) -> None:
-        self.assemblies = assemblies
-        self.criteria = assemblies.sample
+        self.configurations = configurations
+        self.criteria = configurations.sample
         self._state = state
-        self._settings = assemblies.study.search
+        self._settings = configurations.study.search
         self.archive = Archive(self._settings.keep, state.entries)
-        self._frontier = Frontier(assemblies, state.open)
-        self._dispatch = Dispatch(assemblies, state, self.archive, self._frontier, sampler)
+        self._frontier = Frontier(configurations, state.open)
+        self._dispatch = Dispatch(configurations, state, self.archive, self._frontier, sampler)
         self._flights = self._dispatch.flights
-        self._is_front = len(assemblies.study.goals) > 1
+        self._is_front = len(configurations.study.goals) > 1
         self._origin = time.monotonic() - state.seconds
-        self._forecast = Forecast(assemblies, state)
+        self._forecast = Forecast(configurations, state)
 
     def start_from(self, site: Site) -> None:
-        """A design that the answer must not fall behind, and from which a climb starts."""
-        self.assemblies.offer(self.archive, site)
-        self._dispatch.climbs.start_from(site)
+        """A design that the answer must not fall behind, and from which a local search starts."""
+        self.configurations.offer(self.archive, site)
+        self._dispatch.restarts.start_from(site)
 
     def state(self) -> State:
         """The state as it would be if the trials in flight were lost."""
@@ -65,7 +65,7 @@ class Search:
 
     def proved(self) -> bool:
         """Whether every design was evaluated, or is bounded by the best in the archive."""
-        return self._is_settled(self.archive.leaders())
+        return self._is_settled(self.archive.incumbents())
 
     def ranked(self) -> int:
         """How many of the first designs are proved to be in their true places."""
@@ -77,15 +77,15 @@ class Search:
         if self._state.has_skipped_runners_up:
             floor = entries[0].scores[0] if entries else math.inf
         else:
-            floor = self._best_promise()
+            floor = self._best_bound()
         return sum(entry.scores[0] >= floor for entry in entries[: self._settings.keep])
 
-    def _rivals(self) -> list[Scores]:
+    def _cutoffs(self) -> list[Scores]:
         """What a box has to beat to be looked into."""
-        return self.archive.rivals() if self._ranks() else self.archive.leaders()
+        return self.archive.cutoffs() if self._ranks() else self.archive.incumbents()
 
     def _ranks(self) -> bool:
-        if self._state.has_skipped_runners_up or self.assemblies.study.lists_apart:
+        if self._state.has_skipped_runners_up or self.configurations.study.lists_apart:
             return False
         planner = self._dispatch.planner
         spent = max(self._state.work, planner.spent[PROOF])
@@ -95,12 +95,14 @@ class Search:
 
     @property
     def _has_no_bounds(self) -> bool:
-        goal = self.assemblies.study.goals[0].name
-        return self._is_front or (goal in self.criteria.opaque and self._best_promise() == math.inf)
+        goal = self.configurations.study.goals[0].name
+        return self._is_front or (
+            goal in self.criteria.black_box and self._best_bound() == math.inf
+        )
 
     def is_over(self) -> bool:
         """Whether nothing is left to prove, of the runners-up either."""
-        return self._is_settled(self._rivals())
+        return self._is_settled(self._cutoffs())
 
     def is_within_gap(self) -> bool:
         """Whether the answer is as near to the best as the study asks."""
@@ -108,13 +110,13 @@ class Search:
             return False
         return gap_between(self.best(), self.bound()) <= self._settings.gap
 
-    def _is_settled(self, rivals: list[Scores]) -> bool:
+    def _is_settled(self, cutoffs: list[Scores]) -> bool:
         if self._frontier.is_empty() and not any(flight.boxes for flight in self._flights):
             return True
-        return not self._is_front and bool(rivals) and self._best_promise() <= rivals[0][0]
+        return not self._is_front and bool(cutoffs) and self._best_bound() <= cutoffs[0][0]
 
     def evaluated(self) -> int:
-        """A finished proof has come to the guesses too, so they do not count twice."""
+        """A finished proof has come to the heuristics too, so they do not count twice."""
         state = self._state
         return (
             (state.evaluated or state.guessed) if self.proved() else state.evaluated + state.guessed
@@ -122,17 +124,17 @@ class Search:
 
     def best(self) -> Value | None:
         entries = self.archive.entries
-        return self.assemblies.as_value(entries[0].scores[0]) if entries else None
+        return self.configurations.as_value(entries[0].scores[0]) if entries else None
 
     def bound(self) -> Value | None:
         if self._is_front:
             return None
-        score = max([self._best_promise(), *(scores[0] for scores in self.archive.leaders())])
-        return None if score in (math.inf, -math.inf) else self.assemblies.as_value(score)
+        score = max([self._best_bound(), *(scores[0] for scores in self.archive.incumbents())])
+        return None if score in (math.inf, -math.inf) else self.configurations.as_value(score)
 
     def status(self) -> Status:
-        entries, rivals = self.archive.entries, self._rivals()
-        done, seconds_left = self._forecast(self._dispatch.promising_boxes(rivals), rivals)
+        entries, cutoffs = self.archive.entries, self._cutoffs()
+        done, seconds_left = self._forecast(self._dispatch.promising_boxes(cutoffs), cutoffs)
         return Status(
             best=self.best(),
             bound=self.bound(),
@@ -141,7 +143,7 @@ class Search:
             seconds_since_gain=time.monotonic() - self._origin - self._state.improved_at,
             done=done,
             seconds_left=seconds_left,
-            settings=self.assemblies.settings(entries[0].site) if entries else (),
+            settings=self.configurations.settings(entries[0].site) if entries else (),
         )
 
     def run(
@@ -185,25 +187,25 @@ class Search:
         state.history.append(self._moment())
 
     def _end(self, deadline: float) -> float:
-        is_noisy = self.assemblies.ledger.noisy and not self._settings.trials
+        is_noisy = self.configurations.cache.noisy and not self._settings.trials
         return deadline - (1 - _NOISY_SHARE) * self._settings.seconds if is_noisy else deadline
 
     def _note_skipping(self, is_dropping_boxes: bool) -> None:
-        if is_dropping_boxes and not self._ranks() and not self._is_settled(self.archive.rivals()):
+        if is_dropping_boxes and not self._ranks() and not self._is_settled(self.archive.cutoffs()):
             self._state.has_skipped_runners_up = True
 
     def _launch(self, pool: Pool) -> bool:
         self._note_skipping(is_dropping_boxes=True)
-        return self._dispatch.launch(pool, self._rivals(), self._ranks())
+        return self._dispatch.launch(pool, self._cutoffs(), self._ranks())
 
     def _has_room(self, pool: Pool) -> bool:
         state, trials, flying = self._state, self._settings.trials, len(self._flights)
-        is_opaque, is_slow = self.criteria.opaque, self.assemblies.ledger.is_slow()
+        is_black_box, is_slow = self.criteria.black_box, self.configurations.cache.is_slow()
         if trials:
-            most = min(_COUNTED_IN_FLIGHT if is_opaque else _IN_FLIGHT, trials - state.trials)
+            most = min(_COUNTED_IN_FLIGHT if is_black_box else _IN_FLIGHT, trials - state.trials)
         elif self._lands_in_order():  # a long trial must not leave the other workers idle
             most = 3 * pool.workers - 2
-        elif is_opaque and not is_slow and pool.shares_interpreter:
+        elif is_black_box and not is_slow and pool.shares_interpreter:
             most = 1
         else:  # a short queue, so that each trial rests on recent outcomes
             most = pool.workers + (pool.workers > 1) + pool.workers // 4
@@ -212,14 +214,14 @@ class Search:
         return flying < (most if is_quick_to_start else min(most, 2 + state.trials))
 
     def _has_work(self) -> bool:
-        rivals = self._rivals()
-        if self._is_front or not rivals:
+        cutoffs = self._cutoffs()
+        if self._is_front or not cutoffs:
             return not self._frontier.is_empty()
-        return self._frontier.best_promise() > rivals[0][0]
+        return self._frontier.best_bound() > cutoffs[0][0]
 
     def _lands_in_order(self) -> bool:
         """A short proof then always gives the same of several designs that tie."""
-        return self._dispatch.planner.is_steady
+        return self._dispatch.planner.is_deterministic
 
     def _next_done(self) -> Flight | None:
         """Waits a moment for it."""
@@ -231,13 +233,13 @@ class Search:
     def _land(self, flight: Flight) -> Trial:
         outcome = flight.outcome.result()
         if outcome.noisy:
-            self.assemblies.ledger.noisy |= outcome.noisy
+            self.configurations.cache.noisy |= outcome.noisy
             self.archive.widen(_FINALISTS)
         kept = outcome if flight.boxes else outcome._replace(left=())
-        ended = flight.climb and self._dispatch.land_climb(flight.climb, outcome)
+        ended = flight.restart and self._dispatch.land_restart(flight.restart, outcome)
         kind, now = SAMPLER if ended else flight.kind, time.monotonic() - self._origin
         trial = Trial(kind, flight.boxes, kept, now, flight.job.ranks, ended)
-        has_gained = self._state.absorb(self.assemblies, self.archive, trial)
+        has_gained = self._state.absorb(self.configurations, self.archive, trial)
         self._dispatch.land(flight, outcome, has_gained)
         self._state.note(self._moment())
         return trial
@@ -246,5 +248,5 @@ class Search:
         best, bound = (None if v is None else rough(v) for v in (self.best(), self.bound()))
         return Moment(self._state.seconds, self._state.trials, best, bound)
 
-    def _best_promise(self) -> Value:
-        return self._dispatch.best_promise()
+    def _best_bound(self) -> Value:
+        return self._dispatch.best_bound()

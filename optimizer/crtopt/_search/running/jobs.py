@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 from crtopt._rational import Value
 from crtopt._search.designs.archive import Archive, Entry, Scores
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.criteria import Verdict
 from crtopt._search.designs.space import Box, Site
 from crtopt._search.heuristics.families import Recipe, try_family
-from crtopt._search.heuristics.local_search import Climber
+from crtopt._search.heuristics.local_search import LocalSearch
 from crtopt._search.proof.explorer import Explorer
 
 
 class Job(NamedTuple):
-    """Exhaust some boxes, try a family, go on with a climb, or judge single designs."""
+    """Exhaust some boxes, try a family, go on with a local search, or judge single designs."""
 
     known: tuple[Entry, ...] = ()
     keep: int = 1
@@ -26,9 +26,9 @@ class Job(NamedTuple):
     level: Value | None = None  # on a rung of the ladder, only designs beyond it are wanted
     most_seconds: float = math.inf  # by the clock, where estimates may be far off
     recipe: Recipe | None = None
-    climber: Climber | None = None
+    local_search: LocalSearch | None = None
     sites: tuple[Site, ...] = ()
-    rivals: tuple[Scores, ...] = ()  # which the single designs have to match
+    cutoffs: tuple[Scores, ...] = ()  # which the single designs have to match
 
 
 class TrialOutcome(NamedTuple):
@@ -40,31 +40,31 @@ class TrialOutcome(NamedTuple):
     guessed: int = 0
     verdicts: tuple[Verdict, ...] = ()
     seconds: float = 0.0  # by the clock
-    climber: Climber | None = None
+    local_search: LocalSearch | None = None
     noisy: frozenset[str] = frozenset()  # objectives with a value that did not repeat
 
 
-def run_job(assemblies: Assemblies, job: Job, stopped: Callable[[], bool]) -> TrialOutcome:
+def run_job(configurations: Configurations, job: Job, stopped: Callable[[], bool]) -> TrialOutcome:
     started = time.perf_counter()
     if job.sites:
-        outcome = _judged(assemblies, job, stopped)
-    elif job.climber:
-        outcome = _climbed(assemblies, job, job.climber, stopped)
+        outcome = _judged(configurations, job, stopped)
+    elif job.local_search:
+        outcome = _searched_locally(configurations, job, job.local_search, stopped)
     else:
         archive = Archive(job.keep, job.known, job.level)
-        explorer = Explorer(assemblies, archive, stopped, started + job.most_seconds, job.ranks)
+        explorer = Explorer(configurations, archive, stopped, started + job.most_seconds, job.ranks)
         expected = try_family(explorer, job.recipe) if job.recipe else None
         left = tuple(explorer.exhaust(job.boxes[::-1], job.budget))
         outcome = TrialOutcome(
             _news(archive, job), left, explorer.evaluated, explorer.work, expected
         )
     seconds = time.perf_counter() - started
-    return outcome._replace(seconds=seconds, noisy=frozenset(assemblies.ledger.noisy))
+    return outcome._replace(seconds=seconds, noisy=frozenset(configurations.cache.noisy))
 
 
-def _judged(assemblies: Assemblies, job: Job, stopped: Callable[[], bool]) -> TrialOutcome:
+def _judged(configurations: Configurations, job: Job, stopped: Callable[[], bool]) -> TrialOutcome:
     verdicts = tuple(
-        assemblies.of(site.assembly).guessed(site.point, job.rivals)
+        configurations.of(site.configuration).guessed(site.point, job.cutoffs)
         for site in job.sites
         if not stopped()
     )
@@ -72,25 +72,25 @@ def _judged(assemblies: Assemblies, job: Job, stopped: Callable[[], bool]) -> Tr
     return TrialOutcome(found, guessed=len(verdicts), verdicts=verdicts)
 
 
-def _climbed(
-    assemblies: Assemblies, job: Job, climber: Climber, stopped: Callable[[], bool]
+def _searched_locally(
+    configurations: Configurations, job: Job, local_search: LocalSearch, stopped: Callable[[], bool]
 ) -> TrialOutcome:
-    guessed_before = climber.guessed
+    guessed_before = local_search.guessed
     deadline = time.perf_counter() + job.most_seconds
 
     def is_over() -> bool:
         return stopped() or time.perf_counter() > deadline
 
-    work = climber.climb(assemblies, job.budget, is_over)
-    archive, best = Archive(job.keep, job.known), climber.population.best()
-    for entry in climber.population.entries:
+    work = local_search.run(configurations, job.budget, is_over)
+    archive, best = Archive(job.keep, job.known), local_search.population.best()
+    for entry in local_search.population.entries:
         archive.offer(entry)
     return TrialOutcome(
         _news(archive, job),
         work=work,
-        guessed=climber.guessed - guessed_before,
+        guessed=local_search.guessed - guessed_before,
         verdicts=(best,) if best else (),
-        climber=climber,
+        local_search=local_search,
     )
 
 

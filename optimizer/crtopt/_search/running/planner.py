@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 
 from crtopt._rational import rough
 from crtopt._search.designs.archive import Scores
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.space import Box
-from crtopt._search.heuristics.restarts import POLISH, SAMPLER
+from crtopt._search.heuristics.restarts import INTENSIFY, SAMPLER
 from crtopt._search.proof.fine_grids import is_pruned
 from crtopt._search.proof.forecast import Paths
 from crtopt._search.proof.pruning import Pace
@@ -20,12 +20,12 @@ PROOF, FAMILY, LADDER = "proof", "family", "gap"
 
 # The weights with which the parts share the time. The sampler's is 1.
 _PROOF_IN_SIGHT, _PROOF_FAR_OFF, _NO_PROOF = 20, 1.5, 0.05
-_POLISHING, _FAMILIES, _RUNGS = 0.7, 0.1, 0.2
+_INTENSIFYING, _FAMILIES, _RUNGS = 0.7, 0.1, 0.2
 _GAINER = 1.5  # on top, for the part that made the latest gain, until the time has doubled
 
 _IN_SIGHT, _FAR_OFF = 1.5, 20  # the proof needs at most so many times the seconds that are left
-_OPAQUE_FAR_OFF = 4  # where each design needs a value, the estimate is seldom far wrong
-_SMALL_SECONDS = 1.0  # a proof that needs no more than this gains nothing from climbs
+_BLACK_BOX_FAR_OFF = 4  # where each design needs a value, the estimate is seldom far wrong
+_SMALL_SECONDS = 1.0  # a proof that needs no more than this gains nothing from local searches
 _HEAD_START = 0.1  # of the time for a proof in sight, or of a small one's for one by cones
 _LONG_SECONDS = 6.0  # a proof that needs more has no time to spare for its runners-up
 _COUNTED_SECONDS = 400.0  # with a trial count, the study's own time must change nothing
@@ -34,27 +34,31 @@ _SIGHT_SAMPLES = 8  # of the open boxes, for one estimate
 
 
 class Planner:
-    def __init__(self, assemblies: Assemblies, has_sampler: bool) -> None:
+    def __init__(self, configurations: Configurations, has_sampler: bool) -> None:
         """`has_sampler` says that the caller brought one, and so expects it to be used."""
-        self._assemblies = assemblies
-        self._settings = assemblies.study.search
+        self._configurations = configurations
+        self._settings = configurations.study.search
         self._wants_sampler = has_sampler or self._settings.order == "sampler"
-        self._pace = Pace(assemblies) if is_pruned(assemblies) else None  # of a proof by cones
-        self._timing = assemblies.timing(assemblies.sample.assembly)
+        self._pace = (
+            Pace(configurations) if is_pruned(configurations) else None
+        )  # of a proof by cones
+        self._timing = configurations.timing(configurations.sample.configuration)
         self._weights: dict[str, float] = {}
         self._credit = collections.defaultdict[str, float](float)  # seconds that a part is behind
         self.spent = collections.defaultdict[str, float](float)  # by the trials that have landed
         self._gainer = PROOF, 0.0  # and when
         self.workers = 1
-        # Steady trials go by estimated work and not by the clock, so that they can be repeated.
-        self.is_steady = bool(self._settings.trials) or not assemblies.sample.opaque
+        # Deterministic trials go by estimated work and not by the clock, so that they repeat.
+        self.is_deterministic = bool(self._settings.trials) or not configurations.sample.black_box
         self._clock_seconds = 0.0
         self._proof_designs = 0  # that were looked at
         self._settled_designs = 0.0  # in the boxes that those looks have finished
         self._seconds_left = 0.0  # of the proof, by the last estimate
         self.is_long = False  # the proof, by some estimate that had a design to go by
-        is_plain = not assemblies.study.kinds and not assemblies.sample.opaque
-        is_small = is_plain and self._timing.box(assemblies.sample.space.whole) < 2 * _SMALL_SECONDS
+        is_plain = not configurations.study.kinds and not configurations.sample.black_box
+        is_small = (
+            is_plain and self._timing.box(configurations.sample.space.whole) < 2 * _SMALL_SECONDS
+        )
         self._next_estimate = _SMALL_SECONDS / 2 if is_small else 0.0
 
     def charge(self, part: str, seconds: float) -> None:
@@ -67,19 +71,19 @@ class Planner:
         self, part: str, job: Job, outcome: TrialOutcome, charged: float, has_gained: bool
     ) -> None:
         """`charged` are the seconds that the part paid ahead of this outcome."""
-        cost = max((outcome.work or charged) if self.is_steady else outcome.seconds, 1e-3)
+        cost = max((outcome.work or charged) if self.is_deterministic else outcome.seconds, 1e-3)
         self.charge(part, cost - charged)
         self.spent[part] += cost
         self._clock_seconds += outcome.seconds
         if has_gained:
-            self._gainer = POLISH if part == PROOF else part, self.landed()
+            self._gainer = INTENSIFY if part == PROOF else part, self.landed()
         if part == PROOF:
             self._proof_designs += outcome.evaluated
             self._settled_designs += max(self._designs(job.boxes) - self._designs(outcome.left), 0)
         is_off = self._clock_seconds > _MOST_OVERRUN * self.landed() + _SMALL_SECONDS / 2
         is_off |= part != PROOF and outcome.seconds > _MOST_OVERRUN * cost + _SMALL_SECONDS / 5
-        if self.is_steady and is_off and not self._settings.trials:
-            self.is_steady, self._next_estimate = False, 0.0
+        if self.is_deterministic and is_off and not self._settings.trials:
+            self.is_deterministic, self._next_estimate = False, 0.0
             self.spent[PROOF] *= self._clock_seconds / self.landed()
 
     def landed(self) -> float:
@@ -87,50 +91,54 @@ class Planner:
 
     def _designs(self, boxes: Sequence[Box]) -> float:
         return sum(
-            rough(self._assemblies.of(box.assembly).space.moduli_count(box))
+            rough(self._configurations.of(box.configuration).space.moduli_count(box))
             for box in boxes
-            if box.assembly is not None
+            if box.configuration is not None
         )
 
     def whose_turn(
         self,
         open_boxes: Callable[[], list[Box]],
-        rivals: Sequence[Scores],
+        cutoffs: Sequence[Scores],
         is_able: Callable[[str], bool],
     ) -> str:
         """The part that is furthest behind its weight, among those that are able to go."""
-        criteria, weights = self._assemblies.sample, dict[str, float]()
+        criteria, weights = self._configurations.sample, dict[str, float]()
         # With a gap, the last rung of the ladder is all the proof that is wanted.
         proof = LADDER if self._settings.gap and is_able(LADDER) else PROOF
         if self._settings.order == "bound" or not (
-            criteria.assembly or criteria.space.whole.free_axes
+            criteria.configuration or criteria.space.whole.free_axes
         ):
             weights = {proof: 1}
         elif self._wants_sampler and SAMPLER not in self._credit:
             weights = {SAMPLER: 1}
-        elif criteria.opaque and POLISH not in self._credit:  # which also times the objectives
-            weights = {POLISH: 1}
-        elif self._goes_alone(open_boxes, rivals) and not self._wants_sampler:
+        elif (
+            criteria.black_box and INTENSIFY not in self._credit
+        ):  # which also times the objectives
+            weights = {INTENSIFY: 1}
+        elif self._goes_alone(open_boxes, cutoffs) and not self._wants_sampler:
             weights = {PROOF: 1}
         self._weights = weights or {
             part: weight
             + _GAINER * (part == self._gainer[0] and self.landed() < 2 * self._gainer[1])
-            for part, weight in self._shares(proof, bool(rivals)).items()
+            for part, weight in self._shares(proof, bool(cutoffs)).items()
             if is_able(part)
         }
         return max(self._weights, key=self._credit.__getitem__)
 
     def _shares(self, proof: str, has_design: bool) -> dict[str, float]:
-        criteria, shares = self._assemblies.sample, {POLISH: _POLISHING}
+        criteria, shares = self._configurations.sample, {INTENSIFY: _INTENSIFYING}
         # Cones are ruled out far sooner once the best design is known.
         is_early = self._pace and self.landed() < _MOST_OVERRUN * self._gainer[1]
         if self.sees_proof() and self._settings.order != "sampler" and not is_early:
             shares[proof] = _PROOF_IN_SIGHT
         else:
             shares[proof] = _PROOF_FAR_OFF if self._seconds_left <= self._far_off() else _NO_PROOF
-            self.is_steady &= bool(self._settings.trials) or self.landed() < _SMALL_SECONDS
-            # A family's designs have a long range, which says nothing of an opaque goal.
-            if not has_design or any(goal.name not in criteria.opaque for goal in criteria.goals):
+            self.is_deterministic &= bool(self._settings.trials) or self.landed() < _SMALL_SECONDS
+            # A family's designs have a long range, which says nothing of a black-box goal.
+            if not has_design or any(
+                goal.name not in criteria.black_box for goal in criteria.goals
+            ):
                 shares[FAMILY] = _GAINER if criteria.seeks_range else _FAMILIES
         # Optuna takes half a second to load, which is much beside a short proof.
         if self._wants_sampler or not self.sees_proof() or self.landed() > _LONG_SECONDS:
@@ -144,14 +152,14 @@ class Planner:
         spent = 0 if self._settings.trials else self.landed()
         return self._seconds_left <= _IN_SIGHT * (self._allowed() - spent)
 
-    def _goes_alone(self, open_boxes: Callable[[], list[Box]], rivals: Sequence[Scores]) -> bool:
+    def _goes_alone(self, open_boxes: Callable[[], list[Box]], cutoffs: Sequence[Scores]) -> bool:
         """A proof in sight often ends long before its estimate, so it first gets a try alone."""
         if self.landed() >= self._next_estimate:
-            self._estimate(open_boxes(), rivals)
+            self._estimate(open_boxes(), cutoffs)
         if self._pace:
             return self.spent[PROOF] < _HEAD_START * _SMALL_SECONDS
         is_early = self.spent[PROOF] < min(_SMALL_SECONDS, _HEAD_START * self._allowed())
-        may_try = bool(rivals) and is_early and not self._assemblies.sample.opaque
+        may_try = bool(cutoffs) and is_early and not self._configurations.sample.black_box
         return self._seconds_left < _SMALL_SECONDS or (may_try and self.sees_proof())
 
     def _allowed(self) -> float:
@@ -159,18 +167,18 @@ class Planner:
 
     def _far_off(self) -> float:
         """A sweep may settle many designs with one look, and the estimate counts them all."""
-        if self._assemblies.sample.opaque:
-            return _OPAQUE_FAR_OFF * self._allowed()
+        if self._configurations.sample.black_box:
+            return _BLACK_BOX_FAR_OFF * self._allowed()
         per_look = 0 if self._pace else self._settled_designs / max(self._proof_designs, 1)
         return max(_FAR_OFF, _IN_SIGHT * per_look) * self._allowed()
 
-    def _estimate(self, boxes: list[Box], rivals: Sequence[Scores]) -> None:
+    def _estimate(self, boxes: list[Box], cutoffs: Sequence[Scores]) -> None:
         """The seconds of work that the proof still needs."""
         spent, far = self.spent[PROOF], self._far_off()
         if self._pace:
             self._seconds_left = self._pace.seconds_left(boxes, spent)
         else:
-            paths = Paths(self._assemblies, boxes, rivals, random.Random(self._proof_designs))
+            paths = Paths(self._configurations, boxes, cutoffs, random.Random(self._proof_designs))
             # Samples miss rare large parts, so a proof is taken to go on as long again at least.
             # Nor does one lucky draw bring it in sight, or one unlucky draw end it.
             before, left = min(self._seconds_left, far * _FAR_OFF), spent
@@ -181,13 +189,13 @@ class Planner:
             self._seconds_left = min(max(left, before / _FAR_OFF), far if has_chance else math.inf)
         growth = _MOST_OVERRUN if self.sees_proof() and not self._pace else 2
         self._next_estimate = growth * max(self.landed(), _SMALL_SECONDS / _FAR_OFF)
-        self.is_long |= bool(rivals) and self._seconds_left > _LONG_SECONDS
+        self.is_long |= bool(cutoffs) and self._seconds_left > _LONG_SECONDS
 
     def _seconds_per_design(self) -> float:
-        criteria, timing = self._assemblies.sample, self._timing
+        criteria, timing = self._configurations.sample, self._timing
         if self._proof_designs:
             return self.spent[PROOF] / self._proof_designs
         whole = criteria.space.whole
-        if criteria.opaque or criteria.space.chooses_tau(whole):
+        if criteria.black_box or criteria.space.chooses_tau(whole):
             return timing.entry(False)
         return timing.row if criteria.space.only_moduli(whole) else timing.design(whole)

@@ -9,7 +9,7 @@ from typing import Protocol
 
 from crtopt._limits import is_abandoned
 from crtopt._plugins.blame import blamed
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.running.crowding import Crowding
 from crtopt._search.running.jobs import Job, TrialOutcome, run_job
 from crtopt._search.running.processes import ValueProcesses
@@ -43,21 +43,21 @@ class ThreadPool:
 
     shares_interpreter = True
 
-    def __init__(self, assemblies: Assemblies, workers: int) -> None:
+    def __init__(self, configurations: Configurations, workers: int) -> None:
         self.workers = workers
         self.doubts: list[str] = []
-        self._assemblies = assemblies
+        self._configurations = configurations
         self._threads = DaemonThreads(workers)
         self._closed = threading.Event()
-        self._processes = ValueProcesses(assemblies, workers)
+        self._processes = ValueProcesses(configurations, workers)
         self._abandoned_at = math.inf
         self._crowding = Crowding()
-        self._is_inline = workers == 1 and bool(assemblies.outside_names())
+        self._is_inline = workers == 1 and bool(configurations.outside_names())
 
     def prepare(self, notify: Callable[[str], None]) -> Future[None]:
         def prepare() -> None:
-            with blamed("engine", self._assemblies.engine.name):
-                self._assemblies.engine.prepare(notify)
+            with blamed("engine", self._configurations.engine.name):
+                self._configurations.engine.prepare(notify)
 
         return self._threads.submit(prepare)
 
@@ -67,7 +67,7 @@ class ThreadPool:
             outcome.set_result(self._run(job))
             return outcome
         # Slow values may be waiting for another process.
-        is_crowded = self._crowding.is_crowded() and not self._assemblies.ledger.is_slow()
+        is_crowded = self._crowding.is_crowded() and not self._configurations.cache.is_slow()
         self._threads.rest_all_but_one(is_crowded)
 
         def run() -> TrialOutcome:
@@ -77,7 +77,7 @@ class ThreadPool:
         return self._threads.submit(run)
 
     def _run(self, job: Job) -> TrialOutcome:
-        outcome = run_job(self._assemblies, job, self._closed.is_set)
+        outcome = run_job(self._configurations, job, self._closed.is_set)
         self._crowding.note_job(outcome.seconds)
         return outcome
 

@@ -21,11 +21,11 @@ from typing import Any, NamedTuple
 from crtopt._errors import CrtoptError, PluginError
 from crtopt._jit import cores
 from crtopt._limits import Abandoned
-from crtopt._model.configuration import Assembly
+from crtopt._model.configuration import Configuration
 from crtopt._plugins.blame import described
 from crtopt._plugins.candidate import Candidate, candidate
 from crtopt._rational import show_all
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.evaluation_cache import HERE
 
 _BUSY_SECONDS = 2e-3  # of a value, on a core; sending it off and back takes a fifth of that
@@ -39,18 +39,18 @@ class _Fork(NamedTuple):
 
 
 class ValueProcesses:
-    def __init__(self, assemblies: Assemblies, workers: int) -> None:
-        self._assemblies = assemblies
+    def __init__(self, configurations: Configurations, workers: int) -> None:
+        self._configurations = configurations
         self._forks: list[_Fork] = []
         self._idle = queue.Queue[_Fork]()
         self._has_answered = self._is_over = False
         count = min(workers, cores())
-        if count > 1 and assemblies.sample.opaque and sys.platform == "linux":
+        if count > 1 and configurations.sample.black_box and sys.platform == "linux":
             with contextlib.suppress(OSError):
                 for _ in range(count):
                     self._forks.append(self._forked())
                     self._idle.put(self._forks[-1])
-            assemblies.ledger.elsewhere = self._value
+            configurations.cache.elsewhere = self._value
 
     def _forked(self) -> _Fork:
         ours, theirs = multiprocessing.Pipe()
@@ -61,23 +61,23 @@ class ValueProcesses:
             try:
                 for pipe in (ours, *(fork.pipe for fork in self._forks)):
                     pipe.close()
-                _serve(self._assemblies, theirs)
+                _serve(self._configurations, theirs)
             finally:
                 os._exit(0)
         theirs.close()
         return _Fork(process_id, ours)
 
-    def _value(self, name: str, assembly: Assembly, design: Candidate) -> Any:
-        ledger = self._assemblies.ledger
-        if self._is_over or ledger.busy_seconds.get(name, 0) < _BUSY_SECONDS:
+    def _value(self, name: str, configuration: Configuration, design: Candidate) -> Any:
+        cache = self._configurations.cache
+        if self._is_over or cache.busy_seconds.get(name, 0) < _BUSY_SECONDS:
             return HERE
         try:
             fork = self._idle.get_nowait()
         except queue.Empty:
             return HERE
-        gives_up_at = time.monotonic() + 1 + _STUCK * ledger.seconds[name]
+        gives_up_at = time.monotonic() + 1 + _STUCK * cache.seconds[name]
         try:
-            fork.pipe.send((name, assembly, design.moduli, design.tau))
+            fork.pipe.send((name, configuration, design.moduli, design.tau))
             while not fork.pipe.poll(_POLL_SECONDS):  # in steps, so that it can be abandoned
                 if not self._has_answered and time.monotonic() > gives_up_at:
                     self._is_over = True
@@ -100,7 +100,7 @@ class ValueProcesses:
         """The values that are under way get finished, unless the program ends first."""
         self._is_over = True
         forks, self._forks = self._forks, []
-        ends_at = time.monotonic() + 1 + 2 * sum(self._assemblies.ledger.seconds.copy().values())
+        ends_at = time.monotonic() + 1 + 2 * sum(self._configurations.cache.seconds.copy().values())
 
         def shut_down() -> None:
             with contextlib.suppress(queue.Empty):
@@ -115,7 +115,7 @@ class ValueProcesses:
             threading.Thread(target=shut_down, daemon=True).start()
 
 
-def _serve(assemblies: Assemblies, pipe: Connection) -> None:
+def _serve(configurations: Configurations, pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the search decides what Ctrl-C means
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     os.dup2(2, 1)  # what a plugin prints must not end up in the answer
@@ -132,8 +132,8 @@ def _serve(assemblies: Assemblies, pipe: Connection) -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     while True:
-        name, assembly, moduli, tau = orders.get()
-        criteria = assemblies.of(assembly)
+        name, configuration, moduli, tau = orders.get()
+        criteria = configurations.of(configuration)
         try:
             pipe.send(criteria.computed(name, candidate(criteria.study.channels, moduli, tau)))
         except CrtoptError as error:

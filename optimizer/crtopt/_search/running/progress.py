@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from crtopt._rational import Number, Value
 from crtopt._search.designs.archive import Scores
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.space import Box
 from crtopt._search.proof.fine_grids import is_pruned
 from crtopt._search.proof.forecast import Paths
@@ -32,18 +32,18 @@ class Status(NamedTuple):
 
 
 class Forecast:
-    def __init__(self, assemblies: Assemblies, state: State) -> None:
-        self._assemblies = assemblies
+    def __init__(self, configurations: Configurations, state: State) -> None:
+        self._configurations = configurations
         self._state = state
-        self._horizon = max(_IN_SIGHT, 10 * assemblies.study.search.seconds)
+        self._horizon = max(_IN_SIGHT, 10 * configurations.study.search.seconds)
         self._seconds_before = state.seconds
         self._evaluated_before = state.evaluated
         self._samples = collections.deque[float](maxlen=_MOST_SAMPLES)
-        self._pace = Pace(assemblies) if is_pruned(assemblies) else None
+        self._pace = Pace(configurations) if is_pruned(configurations) else None
         self._generator = random.Random(0)
 
     def __call__(
-        self, boxes: Sequence[Box], rivals: Sequence[Scores]
+        self, boxes: Sequence[Box], cutoffs: Sequence[Scores]
     ) -> tuple[float | None, float | None]:
         """The share of the proof that is done, and the seconds left if that is in sight.
 
@@ -54,7 +54,7 @@ class Forecast:
             seconds = self._pace.seconds_left(boxes, state.seconds)
             done = min(0.99, state.seconds / (state.seconds + seconds + _SAMPLING_SECONDS))
             return done, seconds if seconds <= self._horizon else None
-        samples, paths = self._samples, Paths(self._assemblies, boxes, rivals, self._generator)
+        samples, paths = self._samples, Paths(self._configurations, boxes, cutoffs, self._generator)
         while time.monotonic() < deadline:
             samples.append(paths.designs_left())
         left = sum(samples) / max(len(samples), 1)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from crtopt._rational import Value
 from crtopt._search.designs.archive import Archive, Entry
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.space import Box
 from crtopt._search.running.jobs import TrialOutcome
 
@@ -30,7 +30,7 @@ class Trial(NamedTuple):
     outcome: TrialOutcome
     seconds: float  # on the run's clock, when it ended
     ranks: bool = False  # its boxes were searched for runners-up too
-    sampled: Any = None  # Optuna's own trial, where this was the last leg of its climb
+    sampled: Any = None  # Optuna's own trial, where this was the last leg of its local search
 
 
 @dataclass
@@ -49,12 +49,12 @@ class State:
     ceiling: Value | None = None  # no design scores more, as a rung of the ladder has shown
     history: list[Moment] = field(default_factory=list)
 
-    def absorb(self, assemblies: Assemblies, archive: Archive, trial: Trial) -> bool:
+    def absorb(self, configurations: Configurations, archive: Archive, trial: Trial) -> bool:
         """Add a trial to everything but the open boxes. Returns whether the answer improved."""
-        outcome, leaders = trial.outcome, archive.leaders()
+        outcome, incumbents = trial.outcome, archive.incumbents()
         for entry in outcome.found:
             archive.offer(entry)
-        has_gained = archive.leaders() is not leaders
+        has_gained = archive.incumbents() is not incumbents
         if has_gained:
             self.improved_at = trial.seconds
         self.evaluated += outcome.evaluated
@@ -62,9 +62,9 @@ class State:
         self.trials += 1
         self.has_skipped_runners_up |= bool(trial.boxes) and not trial.ranks
         self.seconds = trial.seconds
-        self.work += 0 if outcome.climber else outcome.work
-        if trial.boxes and all(box.assembly is not None for box in trial.boxes):
-            times = (assemblies.timing(box.assembly).box(box) for box in trial.boxes)
+        self.work += 0 if outcome.local_search else outcome.work
+        if trial.boxes and all(box.configuration is not None for box in trial.boxes):
+            times = (configurations.timing(box.configuration).box(box) for box in trial.boxes)
             estimate = max(sum(times), 1e-9)
             share = min(max(outcome.work / estimate, _LEAST_SWEPT_SHARE), 1)
             self.swept_share += _LEARNING_RATE * (share - self.swept_share)

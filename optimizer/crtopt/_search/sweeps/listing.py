@@ -1,4 +1,4 @@
-"""The assemblies in a box of them that the budgets allow, in one order of each kind's copies.
+"""The configurations in a box of them that the budgets allow, in one order of each kind's copies.
 
 Price, effort and the like add up over the channels. So a list grows a channel at a time, and drops
 a row as soon as even the cheapest builds for its other channels would break a budget.
@@ -17,28 +17,30 @@ import numpy as np
 from crtopt._errors import CrtoptError
 from crtopt._maths.arrays import Rows
 from crtopt._model.channel import Channel
-from crtopt._model.configuration import Assembly, Shape, assembled, with_channels
+from crtopt._model.configuration import Configuration, Shape, assembled, with_channels
 from crtopt._plugins.blame import blamed
 from crtopt._plugins.objective import Objective, Trend
 from crtopt._rational import Number, Value, ratio
 from crtopt._search.designs.aim import aim_at
 from crtopt._search.designs.archive import Scores
-from crtopt._search.designs.configurations import Assemblies
+from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.criteria import make_objective
 from crtopt._search.designs.space import Box
 from crtopt._search.sweeps.budgets import Costs
 
-_MOST_ORDERS = 720  # of one assembly; with more, each order is listed as an assembly of its own
+_MOST_ORDERS = (
+    720  # of one configuration; with more, each order is listed as a configuration of its own
+)
 _MOST_TRIED = 400_000  # rows of one step, before the budgets have their say
 
 
 class Listing:
     """For the boxes of one shape."""
 
-    def __init__(self, assemblies: Assemblies, shape: Shape) -> None:
-        self._assemblies = assemblies
+    def __init__(self, configurations: Configurations, shape: Shape) -> None:
+        self._configurations = configurations
         self._shape = shape
-        self._criteria = criteria = assemblies.of(assemblies.cheapest(shape))
+        self._criteria = criteria = configurations.of(configurations.cheapest(shape))
         orders = math.prod(math.factorial(shape.count(kind)) for kind in set(shape))
         self._has_one_order = criteria.is_symmetric or orders <= _MOST_ORDERS
         self.orders = 1 if criteria.is_symmetric or not self._has_one_order else orders
@@ -54,18 +56,18 @@ class Listing:
             elif (terms := self._least_terms(name)) and (table := self._costs.add(name, [terms])):
                 tables.append(np.array(table[0]))
         # A row for each cost, and a column for each build of the study.
-        self._terms = np.array(tables, dtype=np.int64).reshape(-1, len(assemblies.study.builds))
+        self._terms = np.array(tables, dtype=np.int64).reshape(-1, len(configurations.study.builds))
 
     def _terms_of_any_shape(self, name: str) -> "_Terms | None":
         """If they are this shape's too. With large catalogues, that saves most of the time."""
-        assemblies = self._assemblies
-        if (found := assemblies.kept(_terms_by_build, ()).get(name)) is None:
+        configurations = self._configurations
+        if (found := configurations.kept(_terms_by_build, ()).get(name)) is None:
             return None
-        dearest = tuple(assemblies.starts[kind + 1] - 1 for kind in self._shape)
-        for assembly in (self._criteria.assembly, dearest):
-            criteria = assemblies.of(assembly)
+        dearest = tuple(configurations.starts[kind + 1] - 1 for kind in self._shape)
+        for configuration in (self._criteria.configuration, dearest):
+            criteria = configurations.of(configuration)
             for index, (build, own) in enumerate(
-                zip(assembly, criteria.study.channels, strict=True)
+                zip(configuration, criteria.study.channels, strict=True)
             ):
                 term = _least_term(criteria.objectives[name], index, own)
                 if term is None or math.floor(term * found.factor) != found.steps[build]:
@@ -74,24 +76,24 @@ class Listing:
 
     def _least_terms(self, name: str) -> list[Value] | None:
         """For each build, the least term that it can have, as any copy of its kind."""
-        assemblies, shape = self._assemblies, self._shape
+        configurations, shape = self._configurations, self._shape
         terms: dict[int, Value] = {}
         is_symmetric = self._criteria.objectives[name].symmetric
         for kind in dict.fromkeys(shape):
             first, copies = shape.index(kind), shape.count(kind)
-            start, stop = assemblies.starts[kind : kind + 2]
+            start, stop = configurations.starts[kind : kind + 2]
             for build in range(start, stop, copies if is_symmetric else 1):
-                assembly = list(assemblies.cheapest(shape))
+                configuration = list(configurations.cheapest(shape))
                 for copy in range(copies):
-                    assembly[first + copy] = min(build + copy * is_symmetric, stop - 1)
-                study = assembled(assemblies.study, tuple(assembly))
-                objective = make_objective(name, study, assemblies.engine)
+                    configuration[first + copy] = min(build + copy * is_symmetric, stop - 1)
+                study = assembled(configurations.study, tuple(configuration))
+                objective = make_objective(name, study, configurations.engine)
                 for index in range(first, first + copies):
                     term = _least_term(objective, index, study.channels[index])
                     if term is None:
                         return None
-                    terms[assembly[index]] = min(term, terms.get(assembly[index], term))
-        return [terms.get(build, 0) for build in range(len(assemblies.study.builds))]
+                    terms[configuration[index]] = min(term, terms.get(configuration[index], term))
+        return [terms.get(build, 0) for build in range(len(configurations.study.builds))]
 
     def in_order(self, box: Box) -> Box | None:
         """The box without the parts where copies are out of order."""
@@ -102,7 +104,7 @@ class Listing:
             high[follower - 1] = min(high[follower - 1], high[follower])
         return Box(tuple(low), tuple(high), None) if all(map(int.__le__, low, high)) else None
 
-    def best_case(self, box: Box) -> Scores | None:
+    def score_bounds(self, box: Box) -> Scores | None:
         """Scores that no design of the box beats; None if all of them break a limit."""
         least = self._least(box).sum(axis=0)
         if (least > self._budgets([])).any():
@@ -120,15 +122,15 @@ class Listing:
         ends = zip(box.low, box.high, strict=True)
         return np.array([self._terms[:, low : high + 1].min(axis=1) for low, high in ends])
 
-    def _budgets(self, rivals: Sequence[Scores], best_case: Scores | None = None) -> Rows:
+    def _budgets(self, cutoffs: Sequence[Scores], score_bounds: Scores | None = None) -> Rows:
         unbounded = (math.inf,) * len(self._criteria.goals)
-        aim = aim_at(self._criteria, best_case or unbounded, rivals, trusted=())
+        aim = aim_at(self._criteria, score_bounds or unbounded, cutoffs, trusted=())
         return np.array(self._costs.allowed(aim), dtype=np.int64)
 
-    def rows(self, box: Box, rivals: Sequence[Scores], most: int) -> Rows | None:
-        """An assembly in each row; None if there are more than `most`, or may be."""
+    def rows(self, box: Box, cutoffs: Sequence[Scores], most: int) -> Rows | None:
+        """A configuration in each row; None if there are more than `most`, or may be."""
         rows = np.zeros((1, 0), dtype=np.int64)
-        room = self._room(box, rivals)
+        room = self._room(box, cutoffs)
         for channel in range(len(self._shape)):
             if len(rows) > 1 and len(rows) * box.width(channel) > _MOST_TRIED:
                 return None
@@ -136,11 +138,11 @@ class Listing:
         return rows if len(rows) <= most else None
 
     def sample(
-        self, box: Box, rivals: Sequence[Scores], generator: random.Random
-    ) -> tuple[Assembly, int]:
-        """A random assembly, and a weight whose mean is the number of them."""
+        self, box: Box, cutoffs: Sequence[Scores], generator: random.Random
+    ) -> tuple[Configuration, int]:
+        """A random configuration, and a weight whose mean is the number of them."""
         rows = np.zeros((1, 0), dtype=np.int64)
-        room, weight = self._room(box, rivals), self.orders
+        room, weight = self._room(box, cutoffs), self.orders
         for _ in self._shape:
             rows, room = self._grown(box, rows, room)
             weight *= len(rows)
@@ -150,9 +152,9 @@ class Listing:
             rows, room = rows[chosen], room[chosen]
         return tuple(rows[0].tolist()), weight
 
-    def _room(self, box: Box, rivals: Sequence[Scores]) -> Rows:
+    def _room(self, box: Box, cutoffs: Sequence[Scores]) -> Rows:
         """What is left of each budget if every channel has its least term."""
-        room: Rows = self._budgets(rivals, self.best_case(box)) - self._least(box).sum(axis=0)
+        room: Rows = self._budgets(cutoffs, self.score_bounds(box)) - self._least(box).sum(axis=0)
         return room[None]
 
     def _grown(self, box: Box, rows: Rows, room: Rows) -> tuple[Rows, Rows]:
@@ -166,11 +168,13 @@ class Listing:
         parents, picks = np.nonzero(fits)
         return np.column_stack([rows[parents], builds[picks]]), room[parents] - extra[picks]
 
-    def every_order(self, assembly: Assembly) -> Iterator[Assembly]:
+    def every_order(self, configuration: Configuration) -> Iterator[Configuration]:
         """Those that the objectives may tell apart."""
         if self.orders == 1:
-            return iter([assembly])
-        by_kind = itertools.groupby(zip(self._shape, assembly, strict=True), lambda pair: pair[0])
+            return iter([configuration])
+        by_kind = itertools.groupby(
+            zip(self._shape, configuration, strict=True), lambda pair: pair[0]
+        )
         orders = [
             dict.fromkeys(itertools.permutations([build for _, build in copies]))
             for _, copies in by_kind
@@ -183,15 +187,15 @@ class _Terms(NamedTuple):
     steps: Rows
 
 
-def _terms_by_build(assemblies: Assemblies, _: Shape) -> dict[str, _Terms]:
+def _terms_by_build(configurations: Configurations, _: Shape) -> dict[str, _Terms]:
     """Of the costs that go by a channel's parts and effort alone, wherever it stands."""
-    costs, found = Costs(assemblies.sample), {}
-    every = with_channels(assemblies.study, assemblies.study.builds)
+    costs, found = Costs(configurations.sample), {}
+    every = with_channels(configurations.study, configurations.study.builds)
     for name in costs.names():
-        own = assemblies.sample.objectives[name]
+        own = configurations.sample.objectives[name]
         if own.symmetric and own.mixes_parts and own.with_moduli is own.with_tau is Trend.FLAT:
             with contextlib.suppress(CrtoptError), blamed("objective", name):
-                term = make_objective(name, every, assemblies.engine).term
+                term = make_objective(name, every, configurations.engine).term
                 terms = [term(index, 1, 0) for index in range(len(every.channels))]
                 if table := costs.add(name, [terms]):
                     found[name] = _Terms(costs.factors[name], np.array(table[0]))

@@ -36,7 +36,7 @@ _WORTH_RANKING = 16  # for fewer, an estimate that takes ranges saves nothing
 _WORTH_BOUNDING = 1024  # for fewer, the packing bound costs about as much as their ranges
 _RANGES_PER_CALL = 1024  # for fewer, most of the time goes to calling the engine
 _ERROR_STEPS = 4096  # to the largest of a design's least errors
-_MOST_RIVALS, _RIVALS_AT_ONCE = 256, 32  # of a long front, to compare a batch with
+_MOST_CUTOFFS, _CUTOFFS_AT_ONCE = 256, 32  # of a long front, to compare a batch with
 
 
 class _Bound(NamedTuple):
@@ -83,7 +83,7 @@ class Sifted:
     def put_best_first(self) -> None:
         self.keep(np.lexsort([-bound.floats for bound in self.bounds[::-1]]))
 
-    def best_case(self, row: int) -> Scores:
+    def score_bounds(self, row: int) -> Scores:
         return tuple(
             ratio(int(exact[0][row]), int(exact[1][row])) if exact else float(floats[row])
             for floats, exact in self.bounds
@@ -96,7 +96,7 @@ class Screen:
         designs: Designs,
         timing: SearchTiming,
         archive: Archive,
-        best_case: Scores,
+        score_bounds: Scores,
         stopped: Callable[[], bool] = lambda: False,
         most_work: float = math.inf,
     ) -> None:
@@ -105,23 +105,23 @@ class Screen:
         self._criteria = designs.criteria
         self._timing = timing
         self._archive = archive
-        self._best_case = best_case
+        self._score_bounds = score_bounds
         self._stopped = stopped
         self._most_work = most_work
         self._aimed: tuple[int, Aim] | None = None
-        self._rivals: tuple[int, Rows] | None = None
+        self._cutoffs: tuple[int, Rows] | None = None
         self.work = 0.0
         self.has_overrun = False
 
     def aim(self) -> Aim:
         if self._aimed is None or self._aimed[0] != self._archive.changes:
-            rivals = self._archive.rivals()
-            aim = aim_at(self._criteria, self._best_case, rivals, self._designs.trusted)
+            cutoffs = self._archive.cutoffs()
+            aim = aim_at(self._criteria, self._score_bounds, cutoffs, self._designs.trusted)
             self._aimed = self._archive.changes, aim
         return self._aimed[1]
 
     def is_beaten(self) -> bool:
-        return beaten(self._best_case, self._archive.rivals())
+        return beaten(self._score_bounds, self._archive.cutoffs())
 
     def may_enter(self, picks: Rows, ranges: Rows | None) -> Rows:
         """Which picks may enter at their τ or a larger one, judged by the covers."""
@@ -160,7 +160,7 @@ class Screen:
     def sift(self, picks: Rows, ranges: Rows | None = None, is_rough: bool = False) -> Sifted:
         """Drop what can be dropped without any objective's `value`, or if rough, any range."""
         self.work += self._timing.batch(len(picks))
-        bounds = [_Bound(np.full(len(picks), _above(score)), None) for score in self._best_case]
+        bounds = [_Bound(np.full(len(picks), _above(score)), None) for score in self._score_bounds]
         left = Sifted(picks, self._designs.batch(picks, ranges), bounds)
         if self._criteria.study.distinct:
             left.keep((np.diff(np.sort(left.batch.moduli, axis=1), axis=1) != 0).all(axis=1))
@@ -195,7 +195,7 @@ class Screen:
     def _may_pass_the_front(self, batch: Batch, bounds: Sequence[_Bound]) -> Rows:
         """Spares most designs an estimate of many ranges.
 
-        A design must beat, on that goal, the best rival that matches it on all others: one cover.
+        A design must beat, on that goal, the best cutoff that matches it on all others: one cover.
         """
         criteria, kept = self._criteria, np.ones(len(batch), dtype=bool)
         for index, (name, maximize) in enumerate(criteria.goals):
@@ -204,15 +204,17 @@ class Screen:
                 continue
             if name not in self._designs.trusted:
                 continue
-            rivals = sorted(self._archive.rivals(), key=lambda rival: rival[index], reverse=True)
+            cutoffs = sorted(
+                self._archive.cutoffs(), key=lambda cutoff: cutoff[index], reverse=True
+            )
             waiting = kept.copy()
-            for rival in rivals[:: 1 + len(rivals) // _RIVALS_AT_ONCE]:
+            for cutoff in cutoffs[:: 1 + len(cutoffs) // _CUTOFFS_AT_ONCE]:
                 others = (i for i in range(len(bounds)) if i != index)
-                matches = [bounds[i].floats <= -_above(-rival[i]) for i in others]
+                matches = [bounds[i].floats <= -_above(-cutoff[i]) for i in others]
                 rows = np.flatnonzero(np.logical_and.reduce([waiting, *matches]))
                 if len(rows) >= _WORTH_RANKING:
                     waiting[rows] = False
-                    for cover in criteria.call(name, "covers", rival[index], True):
+                    for cover in criteria.call(name, "covers", cutoff[index], True):
                         kept[rows] &= batch[rows].meets(cover)
         return kept
 
@@ -260,16 +262,16 @@ class Screen:
         return kept
 
     def _unbeaten(self, bounds: Sequence[_Bound]) -> Rows:
-        if self._rivals is None or self._rivals[0] != self._archive.changes:
-            rivals = self._archive.rivals()
+        if self._cutoffs is None or self._cutoffs[0] != self._archive.changes:
+            cutoffs = self._archive.cutoffs()
             table = [
-                [-_above(-score) for score in rival]
-                for rival in rivals[:: 1 + len(rivals) // _MOST_RIVALS]
+                [-_above(-score) for score in cutoff]
+                for cutoff in cutoffs[:: 1 + len(cutoffs) // _MOST_CUTOFFS]
             ]
-            self._rivals = self._archive.changes, np.array(table).reshape(-1, len(bounds))
-        left, step = np.arange(len(bounds[0].floats)), 1 + len(self._rivals[1]) // _RIVALS_AT_ONCE
-        # Each round compares with rivals from all over the front, so that few rows see them all.
-        for some in (self._rivals[1][first::step] for first in range(step)):
+            self._cutoffs = self._archive.changes, np.array(table).reshape(-1, len(bounds))
+        left, step = np.arange(len(bounds[0].floats)), 1 + len(self._cutoffs[1]) // _CUTOFFS_AT_ONCE
+        # Each round compares with cutoffs from all over the front, so that few rows see them all.
+        for some in (self._cutoffs[1][first::step] for first in range(step)):
             losses = (
                 bound.floats[left] <= theirs[:, None]
                 for bound, theirs in zip(bounds, some.T, strict=True)
@@ -280,18 +282,18 @@ class Screen:
         return kept
 
     def _evaluate_bounded(self, left: Sifted, row: int) -> None:
-        scores = tuple(map(min, self._best_case, left.best_case(row)))
+        scores = tuple(map(min, self._score_bounds, left.score_bounds(row)))
         self.work += self._timing.comparison
-        if not beaten(scores, self._archive.rivals()):
+        if not beaten(scores, self._archive.cutoffs()):
             ranges, scale = left.batch._known.get(None), int(left.batch.scale[row])
             known_range = None if ranges is None else ratio(int(ranges[row]), scale)
             self._evaluate(left.picks[row].tolist(), known_range, scores)
 
     def _evaluate(
-        self, picks: Sequence[int], known_range: Value | None, best_case: Scores | None = None
+        self, picks: Sequence[int], known_range: Value | None, score_bounds: Scores | None = None
     ) -> None:
         criteria, point = self._designs.locate(picks)
-        if best_case and beaten(best_case, self._archive.rivals(criteria.moduli_of(point))):
+        if score_bounds and beaten(score_bounds, self._archive.cutoffs(criteria.moduli_of(point))):
             return
         if self.work > self._most_work:
             self.has_overrun = True

@@ -34,7 +34,7 @@ _PART_SECONDS = 0.02
 _MOST_ROWS = 16384
 
 
-class Part(NamedTuple):
+class Survivors(NamedTuple):
     tested: int
     seconds: float
     picks: Rows  # of moduli, in the order of the study's channels
@@ -76,7 +76,7 @@ class Sweep:
             return False
         return self._demand_of(cover) > self._demand_of(swept) + math.log(_STALE)
 
-    def parts(self) -> Iterator[Part]:
+    def parts(self) -> Iterator[Survivors]:
         self._tighten()
         parts = (
             self._swept(self._lead)
@@ -174,7 +174,7 @@ class Sweep:
     def _meets(self, picks: Rows, cover: Cover) -> Rows:
         return self._tables.batch(self._tables.at_least_tau(picks)).meets(cover)
 
-    def _swept(self, lead: Sweepable) -> Iterator[Part]:
+    def _swept(self, lead: Sweepable) -> Iterator[Survivors]:
         each = self._timing.sweep(self._box) / max(self._space.moduli_count(self._box), 2)
         is_own = lead.is_exact and lead.cover.factor == 1 and not self._criteria.study.circular
         for tested, hits in self._criteria.engine.sweep(lead.block, self._demand):
@@ -185,13 +185,13 @@ class Sweep:
             )
             # A part that tested nothing new has worked out an exact range.
             seconds = (each * tested or self._timing.range) + len(hits) * self._timing.comparison
-            yield Part(tested, seconds, picks[:, self._by_channel], ranges)
+            yield Survivors(tested, seconds, picks[:, self._by_channel], ranges)
 
-    def _listed(self) -> Iterator[Part]:
+    def _listed(self) -> Iterator[Survivors]:
         for rows in self._layout.rows(self._demand, self._chunk):
-            yield Part(len(rows), 0.0, rows[:, self._by_channel])
+            yield Survivors(len(rows), 0.0, rows[:, self._by_channel])
 
-    def _joined(self, rows: Rows | None = None, depth: int = 0) -> Iterator[Part]:
+    def _joined(self, rows: Rows | None = None, depth: int = 0) -> Iterator[Survivors]:
         """Extend rows of `depth` chosen channels by one more, in the engine's order."""
         layout, size = self._layout, self._space.size
         rows = np.zeros((1, size), dtype=np.int64) if rows is None else rows
@@ -217,7 +217,7 @@ class Sweep:
                     )
                     grown = grown[self._meets(grown[:, self._by_channel], cover)]
             if depth + 1 == size:
-                yield Part(count, seconds, grown[:, self._by_channel])
+                yield Survivors(count, seconds, grown[:, self._by_channel])
             else:
-                yield Part(count - len(grown), seconds, grown[:0])
+                yield Survivors(count - len(grown), seconds, grown[:0])
                 yield from self._joined(grown, depth + 1)
