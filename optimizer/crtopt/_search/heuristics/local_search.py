@@ -14,23 +14,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from crtopt._maths.arrays import Rows, as_rows, extent
+from crtopt._maths.arrays import Rows
 from crtopt._model.configuration import Shape
 from crtopt._search.designs.archive import Scores, beaten
 from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.genes import Genes
 from crtopt._search.designs.space import Box, Site
-from crtopt._search.designs.tables import Tables
-from crtopt._search.designs.timing import has_own_sweep
 from crtopt._search.heuristics.boxes import box_around
 from crtopt._search.heuristics.moves import Moves
 from crtopt._search.heuristics.population import Population
 from crtopt._search.heuristics.shortfall import nearest_first
 from crtopt._search.proof.explorer import Explorer
 from crtopt._search.sweeps.screen import Screen
-from crtopt._search.sweeps.sweep import Sweep
 
-_STEP_SECONDS = 0.004  # to sift a batch, and twice that to value what is left of it
+_STEP_SECONDS = 0.004  # to sift a batch
 _SWEEP_SECONDS = 0.015  # for a box; one that takes twice as long is dropped
 _FEWEST, _MOST = 64, 8192  # designs in a batch
 _LARGEST_BOX = 1e9  # designs
@@ -84,24 +81,17 @@ class LocalSearch:
         return math.inf if self.is_deterministic else time.perf_counter() + 2 * _SWEEP_SECONDS
 
     def _mutate(self, configurations: Configurations, stopped: Callable[[], bool]) -> None:
-        population, each = (
-            self.population,
-            configurations.timing(configurations.cheapest(self.shape)),
-        )
-        count = min(math.ceil(2 * _STEP_SECONDS / each.entry(False)), 2 * _FEWEST)
-        count = (
-            count if configurations.sample.black_box else min(count, population.keep)
-        )  # best first
-        # Until an objective has been timed, it may turn out to be slow.
-        is_timed = configurations.cache.seconds.keys() >= set(configurations.sample.black_box)
-        population.takes_ties = bool(self._random.integers(2))
-        for site, score_bounds in self.proposals(configurations, count if is_timed else 1).items():
-            if not (beaten(score_bounds, population.cutoffs()) or stopped()):
-                population.take(
-                    configurations.of(site.configuration).guessed(site.point, population.cutoffs())
+        criteria = configurations.kept(Genes, self.shape).criteria
+        each = configurations.timing(criteria.configuration).entry(False)
+        # With estimates, the best come first. A black box may turn out to be slow.
+        count = _FEWEST if criteria.black_box else self.population.keep
+        count = count if configurations.cache.seconds.keys() >= set(criteria.black_box) else 1
+        for site, bounds in self.proposals(configurations, count).items():
+            if not (beaten(bounds, cutoffs := self.population.cutoffs()) or stopped()):
+                self.population.take(
+                    configurations.of(site.configuration).guessed(site.point, cutoffs)
                 )
-                self._work += each.entry(False)
-        population.takes_ties = False
+                self._work += each
 
     def proposals(
         self,
@@ -113,14 +103,14 @@ class LocalSearch:
         genes, started = configurations.kept(Genes, self.shape), self._now()
         screen, drawn = self._screen(configurations, genes), self._mutants(genes, int(self._batch))
         self.guessed += len(drawn)
-        left = screen.sift(self._unseen(drawn))
+        left = screen.sift(fresh := self._unseen(drawn))
+        if self.population.entries:  # the cutoff only rises, so what fails now always will
+            self._seen |= {*_hashes(fresh)} - {*_hashes(left.picks)}
         self._work += screen.work
-        self._batch = _resized(self._batch, (self._now() - started) / _STEP_SECONDS, _MOST)
-        if genes.criteria.black_box and len(left) > 2 * count:  # only values can tell them apart
-            self._batch = max(len(drawn) / 2, _FEWEST)
-        elif genes.criteria.black_box and len(left) < count / 4 and self._can_list(configurations):
-            listed = self._unseen(self._listed(configurations, genes))[: 2 * count]
-            left = screen.sift(np.concatenate([left.picks, listed]))
+        # Only values can tell a black box's designs apart, so more than are wanted is no use.
+        took = (self._now() - started) / _STEP_SECONDS
+        share = max(len(left) / count, took / 8) if genes.criteria.black_box else took
+        self._batch = _resized(self._batch, share, _MOST)
         # What the estimates like best is what a black-box limit is likeliest to forbid.
         if len(genes.criteria.goals) == 1 and not (
             genes.criteria.black_box and self._random.integers(2)
@@ -166,36 +156,6 @@ class LocalSearch:
             sites = sites[max(first, 0) :][: self.population.keep][:: self._random.choice([-1, 1])]
         return moves.varied(genes.rows_of(sites), count)
 
-    def _can_list(self, configurations: Configurations) -> bool:
-        wants_safety = configurations.study.length or configurations.study.limits
-        return bool(wants_safety) and has_own_sweep(configurations.engine)
-
-    def _listed(self, configurations: Configurations, genes: Genes) -> Rows:
-        """The designs of a box that an engine finds safe enough, in a random order."""
-        box, started = self._box(configurations), self._now()
-        criteria, timing = (
-            configurations.of(box.configuration),
-            configurations.timing(box.configuration),
-        )
-        tables, last = Tables(criteria, box), self._work + 2 * _SWEEP_SECONDS
-        aim = Screen(tables, timing, self.population, _unbounded(genes)).aim
-        sweep, picks = Sweep(tables, timing, aim, None), [np.zeros((0, genes.space.size), np.int64)]
-        for part in () if sweep.lists_all() else sweep.parts():
-            picks.append(part.picks[:_MOST])
-            self._work += part.seconds
-            if self._work > last:
-                break
-        self._volume = _resized(
-            self._volume, (self._now() - started) / _SWEEP_SECONDS, _LARGEST_BOX
-        )
-        points = as_rows([box.low], len(box.low), extent(genes.tops))
-        points = points + tables.at_least_tau(np.concatenate(picks))
-        if self.shape:
-            points = genes.with_configurations(
-                points, np.tile(criteria.configuration, (len(points), 1))
-            )
-        return self._random.permutation(points)[:_MOST]
-
     def _box(self, configurations: Configurations) -> Box:
         """Around a variation whose goal is better, and whose range is still open: there, every
         safe design is a gain."""
@@ -203,7 +163,7 @@ class LocalSearch:
         rows = self._mutants(genes, _FEWEST)
         hopeful = self._screen(configurations, genes).sift(rows, is_rough=True).picks
         site = genes.site(self._random.choice(hopeful if len(hopeful) else rows).tolist())
-        frees_tau = genes.chooses_tau and not genes.criteria.black_box and self._random.integers(2)
+        frees_tau = genes.chooses_tau and self._random.integers(2)
         space = configurations.of(site.configuration).space
         return box_around(site, space, self._volume, bool(frees_tau), self._random)
 

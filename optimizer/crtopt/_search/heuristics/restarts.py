@@ -30,7 +30,7 @@ SAMPLER, INTENSIFY, RESTART = "sampler", "polish", "roam"
 
 _PACE = 4.5  # trials a second at least, since the pruner lets the earliest ones all go on
 # Designs that a local search keeps: few settle fast, and many find deeper optima.
-_POPULATION, _ELITE = 4, 16
+_POPULATION, _ELITE = 2, 6
 
 
 @dataclass(eq=False)
