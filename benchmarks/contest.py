@@ -1,4 +1,4 @@
-"""crtopt beside a hill climb with restarts: one core, the same time and the same objectives.
+"""crtopt beside a hill climb and plain Optuna: one core, the same time and the same objectives.
 
 With arguments, only the kinds of those names run. A lead above 1 is crtopt's.
 """
@@ -11,6 +11,8 @@ import sys
 import time
 import warnings
 from random import Random
+
+import optuna
 
 import crtopt
 from contest_kinds import KINDS, OBJECTIVES, Keys
@@ -77,11 +79,40 @@ class HillClimb:
         return (0.5, 0) if goal is None else (0, float(-goal if maximize else goal))
 
 
-def lead(keys: Keys, seed: int) -> float:
-    theirs = HillClimb(keys, seed).best_value()
+class PlainOptuna(HillClimb):
+    """TPE on the same numbers, with the limits as its constraint."""
+
+    def best_value(self) -> float | None:
+        best: Standing = (math.inf, 0)
+        study = optuna.create_study(
+            sampler=optuna.samplers.TPESampler(seed=self._draw.getrandbits(31))
+        )
+        shapes, ends_at = self._configurations.shapes, time.process_time() + SECONDS
+        while time.process_time() < ends_at:
+            trial = study.ask()
+            number = trial.suggest_int("shape", 0, len(shapes) - 1)
+            genes = self._configurations.kept(Genes, shapes[number])
+            row = [
+                trial.suggest_int(f"{number} {i}", 0, top)
+                for i, top in enumerate(genes.tops.tolist())
+            ]
+            miss, cost = standing = self._standing(genes, row)
+            trial.set_constraint("limits", miss)
+            study.tell(trial, cost)
+            best = min(best, standing)
+        return None if best[0] else abs(best[1])
+
+
+def leads(keys: Keys, seed: int) -> list[float]:
     result = crtopt.optimize(keys, seconds=SECONDS, workers=1, seed=seed, objectives=OBJECTIVES)
     name, maximize = result.study.goals[0]
     ours = float(result.designs[0].values[name]) if result.designs else None
+    return [
+        _lead(ours, rival(keys, seed).best_value(), maximize) for rival in (HillClimb, PlainOptuna)
+    ]
+
+
+def _lead(ours: float | None, theirs: float | None, maximize: bool) -> float:
     if ours == theirs:
         return 1
     if not ours or not theirs:
@@ -96,9 +127,10 @@ def _warm_up() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
     _warm_up()
     for kind in KINDS:
         if kind.__name__ in sys.argv or len(sys.argv) == 1:
-            leads = [lead(kind(Random(f"{kind.__name__} {seed}")), seed) for seed in DRAWS]
-            each = ", ".join(f"{own:.3f}" for own in leads)
-            print(f"{kind.__name__}: median {statistics.median(leads):.3f} of {each}", flush=True)
+            rows = [leads(kind(Random(f"{kind.__name__} {seed}")), seed) for seed in DRAWS]
+            climb, plain = map(statistics.median, zip(*rows, strict=True))
+            print(f"{kind.__name__}: hill climb {climb:.3g}, plain Optuna {plain:.3g}", flush=True)

@@ -17,7 +17,8 @@ from crtopt._output.canvas import BLUE, ORANGE, RED, SKY, panels, save
 from crtopt._output.design_plots import region_figure, staircase_figure
 from crtopt._output.device_plots import calibration_figure
 from crtopt._output.error_unit import ErrorUnit
-from crtopt._output.search_plots import sweep_figure
+from crtopt._output.limit_plots import limits_figure
+from crtopt._output.search_plots import result_figure, sweep_figure
 from crtopt._plugins.selection import named_engine
 from crtopt._runs.watch import Watcher
 from crtopt._runs.what_if import WhatIf
@@ -138,6 +139,22 @@ def blind() -> Figure:
     return figure
 
 
+def ghosts() -> Figure:
+    sensor = crtopt.Sensor.of(
+        frequency=(1818, 2045, 2273),
+        constant=26500,
+        sigma=(0.375, 0.425, 0.5),
+        start=-60,
+        length=120,
+        wrap=True,
+    )
+    return limits_figure(sensor, ErrorUnit(sensor.moduli))
+
+
+def stack() -> Figure:
+    return result_figure(crtopt.optimize(Path(__file__).parents[1] / "studies/sensors/nonius.toml"))
+
+
 def sweep() -> Figure:
     """Of the study that docs/parts.md shows."""
     page = (Path(__file__).parents[1] / "docs" / "parts.md").read_text("utf-8")
@@ -152,5 +169,16 @@ def sweep() -> Figure:
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[1] / "docs" / "pictures"
-    for draw in (problem, result, region, staircase, calibration, frame, blind, sweep):
+    for draw in (
+        problem,
+        result,
+        region,
+        staircase,
+        calibration,
+        frame,
+        blind,
+        sweep,
+        ghosts,
+        stack,
+    ):
         save(draw(), folder / f"{draw.__name__}.png")

@@ -4,6 +4,9 @@ import statistics
 import tempfile
 from functools import partial
 from pathlib import Path
+from random import Random
+
+import tomlkit
 
 import crtopt
 from measure import DATA, command, in_turns, main, reference, study
@@ -31,8 +34,17 @@ def proofs() -> None:
 
 def design_space() -> None:
     """The whole `optimize` command on studies with parts, copies, effort and drift."""
-    for row in reference("design-space/optima"):
-        file = DATA / "design-space" / f"{row['study']}.toml"
+    _with_optima("design-space")
+
+
+def shared_errors() -> None:
+    """The same for studies whose channels share errors."""
+    _with_optima("shared-errors")
+
+
+def _with_optima(folder: str) -> None:
+    for row in reference(f"{folder}/optima"):
+        file = DATA / folder / f"{row['study']}.toml"
         run = sorted(command("optimize", file, "--json") for _ in range(3))[1]
         value = run.json()["designs"][0]["values"][row["goal"]]
         print(f"{row['study']}: {run.seconds:.1f} s, {run.megabytes:.0f} MB,", end=" ")
@@ -47,6 +59,29 @@ def long_proofs() -> None:
         print(f"{name}: {run.seconds:.0f} s, {run.megabytes:.0f} MB,", end=" ")
         print(f"{found['evaluated']:,} designs, proved {found['proved']}:", end=" ")
         print(f"{best['moduli']}, range {best['values']['range']}", flush=True)
+
+
+def large_catalogues() -> None:
+    """Up to 12 channels: 1,000 gears and 100 chips for 3 s, then 100 and 5 for ten minutes."""
+    for gears, chips, seconds in ((1000, 100, 3), (100, 5, 600)):
+        draw = Random(0)
+        parts = {
+            "gear": [
+                {"name": f"{n}T", "modulus": n, "tau": 0.1, "price": round(draw.uniform(0.5, 3), 2)}
+                for n in range(12, 12 + gears)
+            ],
+            "chip": [
+                {"name": f"chip {n}", "tau": f"{2 / (1 + n):.3f}%", "price": 1 + n / 2}
+                for n in range(chips)
+            ],
+        }
+        channel = {"copies": {"min": 2, "max": 12}, "parts": parts}
+        keys = {"minimize": "price_sum", "length": 10**12, "wrap": True, "channel": [channel]}
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "study.toml").write_text(tomlkit.dumps(keys))
+            run = command("optimize", Path(folder, "study.toml"), "--json", "--seconds", seconds)
+        price = run.json()["designs"][0]["values"]["price_sum"]
+        print(f"{gears} gears: {run.seconds:.1f} s, {run.megabytes:.0f} MB, {price}", flush=True)
 
 
 def workers() -> None:
@@ -105,4 +140,14 @@ def renamed() -> None:
 
 
 if __name__ == "__main__":
-    main(proofs, design_space, long_proofs, workers, records, targets, renamed)
+    main(
+        proofs,
+        design_space,
+        shared_errors,
+        large_catalogues,
+        long_proofs,
+        workers,
+        records,
+        targets,
+        renamed,
+    )

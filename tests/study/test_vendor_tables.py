@@ -2,6 +2,7 @@
 
 import csv
 import io
+import tomllib
 import zipfile
 from fractions import Fraction
 
@@ -210,3 +211,17 @@ def test_the_limit_counts_after_where(read):
         f"p{n},{n + 2},{n % 9000}\n" for n in range(MOST_PARTS + 1)
     )
     assert sorted(read(text, where={"pitch": [1.0, "x"]}).values()) == [3, 9003, 18003]
+
+
+@pytest.mark.parametrize(("good", "odd"), [("gears", "gears-average"), ("chips", "chips-degrees")])
+def test_a_winch_costs_the_same_from_an_odd_file(good, odd):
+    folder = DATA / "faults" / "catalogues"
+    study = tomllib.loads((folder / "winch.toml").read_text().replace(f"{good}.csv", f"{odd}.csv"))
+    best = crtopt.optimize(crtopt.Study.from_dict(study, folder)).designs[0]
+    assert best.values["price_sum"] == Fraction("8.2")
+
+
+@pytest.mark.parametrize("name", ["gears-ditto", "gears-open-quote"])
+def test_no_quote_swallows_a_gear(name):
+    with pytest.raises(crtopt.InputError, match="does not close in its row"):
+        crtopt.Study.from_dict(keys(DATA / "faults" / "catalogues" / f"{name}.csv"))

@@ -1,4 +1,4 @@
-"""One channel of a study. docs/plugins.md lists what objectives may rely on."""
+"""One channel of a study. docs/plugin-reference.md lists what objectives may rely on."""
 
 from dataclasses import dataclass, field, replace
 
