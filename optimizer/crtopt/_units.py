@@ -19,7 +19,16 @@ from crtopt._rational import (
     tidy,
 )
 
-_SHARE = re.compile(r"(.*?)\s*(%|°|deg(?:rees?)?|rad(?:ians?)?|turns?)", re.IGNORECASE)
+_SHARE_UNITS = r"%|°|deg(?:rees?)?|rad(?:ians?)?|turns?"
+# Catalogues have finer units too: so many of each make one of another.
+FINER_SHARES = {
+    "ppm": (10**4, "%"),
+    "ppb": (10**7, "%"),
+    "arcmin": (60, "deg"),
+    "arcsec": (3600, "deg"),
+}
+ANY_SHARE = "|".join([_SHARE_UNITS, *FINER_SHARES])
+_SHARE = re.compile(rf"(.*?)\s*({_SHARE_UNITS})", re.IGNORECASE)
 _PLUS = re.compile(r"(?<=[^eE\s])\s*\+\s*")
 _PI = re.compile(
     rf"([+-]?)({DECIMAL})?\s*\*?\s*(?:pi|π)(?:\s*/\s*({DECIMAL}))?(?:\s*rad(?:ians?)?)?",

@@ -236,7 +236,7 @@ class Sensor(SensorData):
             True
         """
         from crtopt._export.export import export
-        from crtopt._export.target import read_target
+        from crtopt._export.languages import read_target
 
         target = read_target(None if path is None else Path(path), language, name, package, integer)
         return export(self, target, made_by, nearest, min_confidence)

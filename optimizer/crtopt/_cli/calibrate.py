@@ -17,10 +17,10 @@ from crtopt._cli.inputs import (
     TableFlags,
     as_options,
     check_kind_of_files,
-    end_live_input_on_signal,
     state_origins,
 )
 from crtopt._cli.sensor_flags import DESIGN, FAULTS, SensorFlags, note_other_errors
+from crtopt._cli.signals import end_live_input_on_signal
 from crtopt._errors import InputError
 from crtopt._model.known import Known
 from crtopt._output.options import mounting_options, period_options

@@ -16,12 +16,12 @@ from crtopt._cli.inputs import (
     TableFlags,
     as_options,
     check_kind_of_files,
-    end_live_input_on_signal,
     refuse_unless,
     state_origins,
 )
 from crtopt._cli.known import NEAREST_TOPIC, KnownFlags
 from crtopt._cli.sensor_flags import SensorFlags, note_missing_calibration, note_other_errors
+from crtopt._cli.signals import end_live_input_on_signal
 from crtopt._errors import InputError
 from crtopt._files.writing import write_text
 from crtopt._rational import positive, rough

@@ -1,8 +1,6 @@
 """The options that say how to read tables and frames, for `decode` and `calibrate` alike."""
 
-import signal
-import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,7 +18,6 @@ from crtopt._words import counted
 
 if TYPE_CHECKING:
     from crtopt._files.frames import Frames
-    from crtopt._files.lines import Lines
     from crtopt._files.stream import ReadingSource
 
 _TABLES = "Tables"
@@ -170,22 +167,3 @@ def refuse_unless(is_useful: bool, rule: str, options: dict[str, Any]) -> None:
 def state_origins(origins: Sequence[str], sensor: SensorData) -> None:
     pairs = zip(origins, sensor.names, strict=True)
     remark(f"Read {'; '.join(f'{origin} as {name}' for origin, name in pairs)}.")
-
-
-def end_live_input_on_signal(lines: "Lines | None") -> Callable[[], None]:
-    """Ctrl-C ends a live stream as its end would. The result exits as the signal would have."""
-    caught: list[int] = []
-
-    def handle(number: int, _: object) -> None:
-        if caught or not (lines and lines.is_live):
-            sys.exit(128 + number)
-        caught.append(number)
-        lines.stop()
-
-    def finish() -> None:
-        if caught:
-            sys.exit(128 + caught[0])
-
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, handle)
-    return finish

@@ -5,7 +5,6 @@ import errno
 import gc
 import inspect
 import os
-import signal
 import sys
 import textwrap
 import warnings
@@ -19,13 +18,16 @@ import crtopt
 from crtopt._cli import (
     allocate,
     calibrate,
+    compare,
     decode,
-    engines,
     export,
+    init,
     optimize,
+    plugins,
     ranges,
     region,
-    runs,
+    report,
+    signals,
     simulate,
     tradeoff,
 )
@@ -124,7 +126,7 @@ class _Subcommand(TyperCommand):
 
 
 _COMMANDS: dict[str, dict[str, Any]] = {
-    "Choose moduli": {"init": runs.init, "optimize": optimize.optimize, "report": runs.report},
+    "Choose moduli": {"init": init.init, "optimize": optimize.optimize, "report": report.report},
     "Check a design, and allocate its error budget": {
         "range": ranges.dynamic_range,
         "margin": ranges.margin,
@@ -138,7 +140,7 @@ _COMMANDS: dict[str, dict[str, Any]] = {
         "decode": decode.decode,
         "export": export.export,
     },
-    "Engines and plugins": {"compare": engines.compare, "plugins": engines.plugins},
+    "Engines and plugins": {"compare": compare.compare, "plugins": plugins.plugins},
 }
 
 
@@ -182,8 +184,7 @@ def main() -> None:
     # Importing Numba and Optuna makes a million objects, which the collector need not revisit.
     gc.set_threshold(100_000)
     warnings.showwarning = lambda message, *_, **__: remark(f"warning: {message}")
-    # As an exception, so that unfinished files are removed.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    signals.raise_on_termination()
     try:
         _run()
     except CrtoptError as error:
@@ -195,6 +196,6 @@ def main() -> None:
             raise
         sys.exit(2)
     except KeyboardInterrupt:
-        sys.exit(130)
+        sys.exit(signals.INTERRUPTED)
     finally:
         gc.freeze()

@@ -1,9 +1,6 @@
 """`optimize`."""
 
 import contextlib
-import os
-import signal
-import sys
 from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
@@ -16,6 +13,7 @@ from crtopt._cli import options as opt
 from crtopt._cli.console import print_json, prints_aside, remark, say
 from crtopt._cli.progress import progress
 from crtopt._cli.sensor_flags import Circular, Tau, Wrap
+from crtopt._cli.signals import SearchInterrupt
 from crtopt._errors import InputError
 from crtopt._files.cells import is_numeric
 from crtopt._rational import json_value
@@ -94,11 +92,7 @@ def optimize(
     crtopt optimize encoder.toml --save encoder.sensor.toml
     crtopt optimize encoder.toml --vary noise_factor=1,1.5 --seconds 2
     """
-    caught: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(
-            number, lambda number, _: os._exit(128 + number) if caught else caught.append(number)
-        )
+    interrupt = SearchInterrupt()
     if study is None:
         loaded = _plain_study(tau, largest, length, wrap, circular, distinct)
     elif tau or largest or length or wrap or circular or distinct:
@@ -130,18 +124,15 @@ def optimize(
             "--against, --save or --keep. Put the values that you choose in the study first."
         )
     if vary:
-        has_design, draw = _sweep(loaded, vary, out, scheduler, as_json, caught)
+        has_design, draw = _sweep(loaded, vary, out, scheduler, as_json, interrupt.has_come)
     else:
         has_design, draw = _search(
-            loaded, against, out, scheduler, save, rank or 1, as_json, caught
+            loaded, against, out, scheduler, save, rank or 1, as_json, interrupt.has_come
         )
-    if caught:
-        sys.stdout.flush()
-        os._exit(128 + caught[0])  # a thread may be stuck in a compiler or a slow plugin
+    interrupt.finish()
     if plot and has_design:
         from crtopt._output import canvas
 
-        signal.signal(signal.SIGINT, signal.default_int_handler)
         canvas.save(draw(), plot)
     if not has_design:
         for path in filter(None, (save, plot)):
@@ -157,7 +148,7 @@ def _search(
     save: Path | None,
     rank: int,
     as_json: bool,
-    caught: list[int],
+    stopped: Callable[[], bool],
 ) -> "tuple[bool, Callable[[], Figure]]":
     """Returns whether there is a design, and how to draw the result."""
     from crtopt._runs.run import run_search
@@ -167,12 +158,12 @@ def _search(
     rescued: list[Findings] = []
     try:
         with prints_aside(), progress(_LOG_SECONDS) as (show_status, every):
-            watcher = Watcher(lambda: bool(caught), remark, show_status, every, rescued.append)
+            watcher = Watcher(stopped, remark, show_status, every, rescued.append)
             result = crtopt.Result._of(run_search(study, out, scheduler, watcher, in_use))
     finally:
         for findings in rescued:
             _print_result(findings, as_json, brief=True)
-    _print_result(result, as_json, brief=bool(caught))
+    _print_result(result, as_json, brief=stopped())
     if save and result.designs:
         _save(result.sensor(rank), save, rank)
     is_noisy = any(design.standard_errors for design in result.designs)
@@ -200,7 +191,7 @@ def _sweep(
     out: Path | None,
     scheduler: str | None,
     as_json: bool,
-    caught: list[int],
+    stopped: Callable[[], bool],
 ) -> "tuple[bool, Callable[[], Figure]]":
     from crtopt._output import what_if as text
     from crtopt._runs.watch import Watcher
@@ -208,7 +199,7 @@ def _sweep(
 
     what_if = WhatIf(study, _read_vary(vary))
     with prints_aside():
-        what_if.run(out, scheduler, Watcher(lambda: bool(caught), remark), remark)
+        what_if.run(out, scheduler, Watcher(stopped, remark), remark)
     if as_json:
         print_json(
             {"rows": [{key: _as_json(cell) for key, cell in row.items()} for row in what_if.rows()]}

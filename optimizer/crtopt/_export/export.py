@@ -1,11 +1,12 @@
 """A decoder as one source file, in C or Java."""
 
+import functools
 import math
 import textwrap
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jinja2
 
@@ -15,22 +16,15 @@ from crtopt._decoding.nearest.decoder import nearest_decoder_for
 from crtopt._errors import InputError
 from crtopt._export import header
 from crtopt._export.integer_tables import IntegerTables, integer_tables
+from crtopt._export.languages import Target, literal, template_words
 from crtopt._export.nearest_tables import NearestTables, nearest_tables
 from crtopt._export.replacing import NO_CHECKSUM, checksum, write_export
 from crtopt._export.tables import DeviceTables, device_tables
-from crtopt._export.target import Target
 from crtopt._maths.tube import RADIUS_SQUARED
 from crtopt._model.sensor import SensorData
 from crtopt._rational import Number, Numeric, power_of_ten_below, tidy
 from crtopt._units import Amount
 
-_C_TYPES = {"whole": "int64_t", "bits": "uint64_t", "double": "double", "int": "int"}
-_JAVA_TYPES = _C_TYPES | {"whole": "long", "bits": "long"}
-_JAVA_WORDS = dict.fromkeys(("p", "N", "s", "state", "pass"), "") | {
-    "types": _JAVA_TYPES,
-    "long": "long",
-    "own": "private static",
-}
 _DRIFT_DIGITS = 4  # of the drift in a τ; a bound on drift is never known better
 _FAR = 2**61  # beyond every value on a grid
 
@@ -137,20 +131,13 @@ def _rendered(parts: _Parts, target: Target, lines: list[str], own_checksum: str
         keep_trailing_newline=True,
         undefined=jinja2.StrictUndefined,
     )
-    is_c = target.language == "c"
-    spellings: dict[str, Callable[[Any], str]] = {
-        "whole": lambda number: f"INT64_C({number})" if is_c else f"{number}L",
-        "bits": lambda number: ("UINT64_C({:#x})" if is_c else "{:#x}L").format(number % 2**64),
-        "double": repr,
-        "int": str,
-    }
     arrays = [
-        (kind, key, _listed(map(spellings[kind], entries)))
+        (kind, key, _listed(literal(target.language, kind, entry) for entry in entries))
         for kind, key, entries in parts.tables.arrays
     ]
     return environment.get_template(parts.template).render(
-        _c_words(target) if is_c else _JAVA_WORDS,
-        c=is_c,
+        template_words(target),
+        c=target.language == "c",
         name=target.name,
         package=target.package,
         header=lines,
@@ -160,25 +147,10 @@ def _rendered(parts: _Parts, target: Target, lines: list[str], own_checksum: str
         kept=len(parts.sensor.channels) - parts.sensor.lose,
         tables=parts.tables,
         arrays=arrays,
-        whole=spellings["whole"],
+        whole=functools.partial(literal, target.language, "whole"),
         radius=RADIUS_SQUARED,
         far=_FAR,
     )
-
-
-def _c_words(target: Target) -> dict[str, Any]:
-    """How the templates spell what differs between the languages."""
-    return {
-        "p": f"{target.name}_",  # before a function or a table
-        "N": f"{target.name.upper()}_",  # before a status
-        "s": "s->",  # before a part of the state
-        "state": f"struct {target.name}_state *s, ",
-        "pass": "s, ",
-        "types": _C_TYPES,
-        "long": "int64_t",
-        "own": "static inline",
-        "public": "" if target.is_linked else "static inline ",
-    }
 
 
 def _listed(items: Iterable[str]) -> str:

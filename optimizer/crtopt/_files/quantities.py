@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from crtopt._files.cells import BLANKS, is_failed
 from crtopt._files.workbooks import Cell
+from crtopt._units import ANY_SHARE
 
 _CURRENCY = r"(?:US|CA?|AU?|NZ|HK|R)?\$|[€£¥₹₩]|(?i:usd|eur|gbp|jpy|cny|chf|cad|aud|inr|sek|pln)"
 _CODES = {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP", "₹": "INR", "₩": "KRW"}
@@ -26,9 +27,8 @@ _SI = re.compile(r"([pnuμmckKMGT]?)(Hz|m|s|V|A|g)")
 _EXPONENTS = dict(
     zip([*"pnuμmckKMGT", ""], (-12, -9, -6, -6, -3, -2, 3, 3, 6, 9, 12, 0), strict=True)
 )
-_SHARES = r"%|°|deg(?:rees?)?|rad(?:ians?)?|turns?|ppm|ppb|arcmin|arcsec"
 _IN_TITLE = re.compile(
-    rf"[\s_/(\[,]*(?:(?<![^\W_])|(?=[%°$€£]))({_SHARES}|{_CURRENCY}|[kmg]?hz|[nuμmck]m|[pnuμm]s|(?<=[(\[])[ms])[)\]]?$",
+    rf"[\s_/(\[,]*(?:(?<![^\W_])|(?=[%°$€£]))({ANY_SHARE}|{_CURRENCY}|[kmg]?hz|[nuμmck]m|[pnuμm]s|(?<=[(\[])[ms])[)\]]?$",
     re.IGNORECASE,
 )
 
@@ -79,7 +79,7 @@ def is_currency(unit: str) -> bool:
 
 
 def is_share(unit: str) -> bool:
-    return re.fullmatch(_SHARES, unit) is not None
+    return re.fullmatch(ANY_SHARE, unit) is not None
 
 
 def has_no_value(cell: Cell) -> bool:

@@ -28,16 +28,10 @@ from crtopt._study.catalogue_columns import (
 from crtopt._study.catalogue_where import keep_rows
 from crtopt._study.fields import Fields
 from crtopt._study.moduli import SETTINGS
-from crtopt._units import amount, read_drift
+from crtopt._units import FINER_SHARES, amount, read_drift
 
 OPTIONS = ("file", "sheet", "unit", "where")  # every other key names a column
 _SURE_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|average|mean|median)\b", re.IGNORECASE)
-_TO_KNOWN_SHARE = {  # for an error
-    "ppm": (10**4, "%"),
-    "ppb": (10**7, "%"),
-    "arcmin": (60, "deg"),
-    "arcsec": (3600, "deg"),
-}
 _CHECKS: dict[str, Callable[[Any, str], object]] = {
     **dict.fromkeys(SETTINGS, positive),
     **dict.fromkeys(("tau", "sigma"), amount),
@@ -246,7 +240,7 @@ class CatalogueFile(Cells):
         if not unit or key not in KEYS or (key == "price" and is_currency(unit)):
             return tidy(size)
         if key in ERROR_KEYS and is_share(unit):
-            per, unit = _TO_KNOWN_SHARE.get(unit, (1, unit)) if key != "drift" else (1, unit)
+            per, unit = FINER_SHARES.get(unit, (1, unit)) if key != "drift" else (1, unit)
             return f"{spell(tidy(size / per))}{unit}"
         is_convertible = key in SETTINGS or (key in ("tau", "sigma") and "Hz" not in unit)
         factor = conversion(unit, self.unit) if is_convertible else None

@@ -1,8 +1,8 @@
-"""Where an export goes, in which language, and under which names."""
+"""The languages of an export: which one is meant, the names that it allows, and its spellings."""
 
 import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from crtopt._errors import InputError, unknown_name
 
@@ -10,13 +10,20 @@ _LANGUAGES = ("c", "java")
 _BY_SUFFIX = dict.fromkeys((".h", ".c", ".hpp", ".cpp", ".ino"), "c") | {".java": "java"}
 _LINKED = (".c", ".cpp")  # compiled by themselves, where a header or a sketch is included
 _IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
-_JAVA_WORDS = frozenset(
+_JAVA_KEYWORDS = frozenset(
     """abstract assert boolean break byte case catch char class const continue default do double
     else enum extends false final finally float for goto if implements import instanceof int
     interface java long native new null package permits private protected public record return
     sealed short static strictfp super switch synchronized this throw throws transient true try
     var void volatile while yield Double""".split()  # noqa: SIM905
 )
+_C_TYPES = {"whole": "int64_t", "bits": "uint64_t", "double": "double", "int": "int"}
+_JAVA_TYPES = _C_TYPES | {"whole": "long", "bits": "long"}
+_JAVA_WORDS = dict.fromkeys(("p", "N", "s", "state", "pass"), "") | {
+    "types": _JAVA_TYPES,
+    "long": "long",
+    "own": "private static",
+}
 
 
 class Target(NamedTuple):
@@ -57,8 +64,35 @@ def read_target(
 
 
 def _check_name(name: str, language: str, place: str) -> None:
-    if not _IDENTIFIER.fullmatch(name) or (language == "java" and name in _JAVA_WORDS):
+    if not _IDENTIFIER.fullmatch(name) or (language == "java" and name in _JAVA_KEYWORDS):
         raise InputError(
             f"{place}: must be an identifier in {language.title()}, got {name!r}. Use up to 40 "
             "letters, digits and _, begin with a letter, and avoid the language's own words."
         )
+
+
+def template_words(target: Target) -> dict[str, Any]:
+    """How the templates spell what differs between the languages."""
+    if target.language == "java":
+        return _JAVA_WORDS
+    return {
+        "p": f"{target.name}_",  # before a function or a table
+        "N": f"{target.name.upper()}_",  # before a status
+        "s": "s->",  # before a part of the state
+        "state": f"struct {target.name}_state *s, ",
+        "pass": "s, ",
+        "types": _C_TYPES,
+        "long": "int64_t",
+        "own": "static inline",
+        "public": "" if target.is_linked else "static inline ",
+    }
+
+
+def literal(language: str, kind: str, number: Any) -> str:
+    """A number in source code, as one of the kinds in the table of types."""
+    is_c = language == "c"
+    if kind == "whole":
+        return f"INT64_C({number})" if is_c else f"{number}L"
+    if kind == "bits":
+        return ("UINT64_C({:#x})" if is_c else "{:#x}L").format(number % 2**64)
+    return repr(number) if kind == "double" else str(number)

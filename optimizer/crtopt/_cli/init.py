@@ -1,4 +1,4 @@
-"""`init` and `report`."""
+"""`init`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,29 +6,10 @@ from typing import Annotated
 from typer import Argument, Option
 
 import crtopt
-from crtopt._cli import options as opt
 from crtopt._cli.console import say
 from crtopt._errors import InputError, unknown_name
 from crtopt._files.writing import write_text
 from crtopt._output.text import command_line
-
-
-def report(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A run folder from `optimize --out`.")],
-    output: Annotated[Path | None, opt.output("[default: DIR/report.html]")] = None,
-) -> None:
-    """Write one HTML page about a run, to show a colleague.
-
-    Example:
-    crtopt optimize --tau 1,1 --max 30 --against 23,30 --out run
-    crtopt report run
-    """
-    result = crtopt.load_run(folder)
-    from crtopt._output.report import report_page
-
-    path = output or folder / "report.html"
-    write_text(path, report_page(result))
-    say(str(path))
 
 
 def _starters() -> dict[str, Path]:

@@ -1,4 +1,4 @@
-"""`compare` and `plugins`."""
+"""`compare`."""
 
 import csv
 import sys
@@ -13,7 +13,6 @@ from crtopt._cli.sensor_flags import DESIGN, SensorFlags
 from crtopt._errors import InputError
 from crtopt._files.text import as_cell
 from crtopt._output import engines as words
-from crtopt._output.text import Grid
 from crtopt._rational import plain
 
 if TYPE_CHECKING:
@@ -87,24 +86,3 @@ def _disagreement(found: "Comparison") -> dict[str, Any] | None:
     moduli, tau, wrap, ranges = found.disagreement
     vectors = {"moduli": list(map(plain, moduli)), "tau": list(map(plain, tau))}
     return vectors | {"wrap": wrap, "ranges": {name: plain(high) for name, high in ranges.items()}}
-
-
-def plugins(as_json: opt.Json = False, plugin: opt.Plugins = None) -> None:
-    """List the engines, objectives and families that are registered.
-
-    Example:
-    crtopt plugins
-    """
-    found = crtopt.plugins()
-    if as_json:
-        print_json(found)
-        return
-    grids = [
-        Grid([kind, "plugin", "what"], [list(entry.values()) for entry in found[key]])
-        for kind, key in (
-            ("engine", "engines"),
-            ("objective", "objectives"),
-            ("family", "families"),
-        )
-    ]
-    print(*grids, sep="\n\n")
