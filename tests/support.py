@@ -83,6 +83,11 @@ def register(own_registry, *objectives):
     own_registry.add("mine", Plugin)
 
 
+def as_stored(result):
+    """Its JSON, without the gap, which is worked out where an older results.json has none."""
+    return {key: value for key, value in result.to_json().items() if key != "gap"}
+
+
 def trials_in(folder):
     import optuna
     from optuna.storages.journal import JournalFileBackend, JournalStorage

@@ -62,7 +62,7 @@ def test_decode_says_when_wrapping_would_help():
 
 
 def test_init_never_overwrites(tmp_path):
-    assert len(cli("init").stdout.splitlines()) == 10
+    assert len(cli("init").stdout.splitlines()) == 11
     cli("init radar", cwd=tmp_path)
     assert cli_json("optimize radar.toml", cwd=tmp_path)["proved"]
     assert "already exists" in cli("init radar", cwd=tmp_path, status=2).stderr

@@ -2,7 +2,6 @@
 
 import itertools
 import random
-from fractions import Fraction
 
 import pytest
 
@@ -31,4 +30,4 @@ def test_every_face_holds_all_corners_and_touches_one(seed):
 
 def test_a_shared_error_lets_readings_fit_that_own_errors_do_not():
     assert fitting_values(faces((1, 1), []), (10, 14)) is None
-    assert fitting_values(faces((1, 1), [(-2, 1)]), (10, 14)) == (Fraction(12), Fraction(40, 3))
+    assert fitting_values(faces((1, 1), [(-2, 1)]), (10, 14)) == (12, 13)

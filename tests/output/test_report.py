@@ -54,7 +54,7 @@ def test_a_browser_shows_the_report(folder, tmp_path):
         f"--user-data-dir={tmp_path / 'profile'}",
         (tmp_path / "probe.html").as_uri(),
     ]
-    assert "<title>The best design|4</title>" in subprocess.check_output(
+    assert "<title>The best design|3</title>" in subprocess.check_output(
         command, text=True, timeout=120
     )
 
@@ -65,7 +65,7 @@ def test_a_report_says_nothing_of_a_tau_that_the_study_left_out():
 
 
 def test_a_front_and_a_failure_have_reports():
-    assert report_page(crtopt.optimize(study_file("range-or-size"))).count("<img") == 5
+    assert report_page(crtopt.optimize(study_file("range-or-size"))).count("<img") == 4
     study = {"maximize": "range", "length": 999, "channel": [{"modulus": {"max": 9}, "tau": 1}]}
     assert "The limit that binds" in report_page(crtopt.optimize(crtopt.Study.from_dict(study)))
 
@@ -87,7 +87,7 @@ def portrait(moduli, tau, **model):
 
 def test_the_picture_shows_the_readings_and_the_first_collision():
     figure, caption = portrait((23, 30), 1, length=80)
-    *channels, spans = figure.axes
+    channels = figure.axes
     for axis, modulus in zip(channels, (23, 30), strict=True):
         *teeth, collision = axis.lines
         assert [tooth.get_xydata().tolist() for tooth in teeth[:2]] == [
@@ -96,7 +96,6 @@ def test_the_picture_shows_the_readings_and_the_first_collision():
         ]
         assert all(abs(value % modulus - reading) <= 1 for value, reading in collision.get_xydata())
         assert collision.get_xdata()[1] == 92
-    assert [label.get_text() for label in spans.texts] == ["30 mm", "80 mm", "92 mm"]
     assert "red dots" in caption
 
 

@@ -66,7 +66,7 @@ class TestObjectives(ObjectiveConformance):
             }
         channels = [channel, channel, channel | {"price": 1, "weight": 3}]
         model = {"circular": True, "length": 90} if request.param == "circle" else {"wrap": False}
-        if objective.name == "nearest_failure":
+        if objective.name in ("nearest_failure", "worst_failure"):
             model["wrap"] = True
         if objective.name == "blind_share":
             model["objective"] = {"blind_share": {"zone": 2, "need": 2}}

@@ -10,7 +10,17 @@ import pytest
 
 import crtopt
 from crtopt._search.designs.space import Box
-from support import COMMAND, DATA, cli, cli_json, journal_lines, study_file, trials_in, wait_until
+from support import (
+    COMMAND,
+    DATA,
+    as_stored,
+    cli,
+    cli_json,
+    journal_lines,
+    study_file,
+    trials_in,
+    wait_until,
+)
 
 STUDY, OPTIMUM = study_file("four-8bit"), 1426426
 
@@ -147,7 +157,7 @@ def test_format_1_opens_whole_and_resumes(tmp_path):
     folder = shutil.copytree(DATA / "run-format-1", tmp_path / "run")
     stored = crtopt.load_run(folder)
     assert not stored.proved
-    assert stored.to_json().items() <= json.loads((folder / "results.json").read_text()).items()
+    assert as_stored(stored).items() <= json.loads((folder / "results.json").read_text()).items()
     assert stored.study.channels[2].noise.samples == 6
     resumed = crtopt.optimize(folder / "study.toml", out=folder, trials=10**6, seconds=200)
     assert resumed.proved
@@ -160,7 +170,7 @@ def test_format_4_opens_whole_and_resumes_with_its_own_catalogue(tmp_path):
     folder = shutil.copytree(DATA / "run-format-4", tmp_path / "run")
     stored = crtopt.load_run(folder)
     assert not stored.proved and stored.designs[0].values["price_sum"] == 6
-    assert stored.to_json().items() <= json.loads((folder / "results.json").read_text()).items()
+    assert as_stored(stored).items() <= json.loads((folder / "results.json").read_text()).items()
     resumed = crtopt.optimize(folder / "study.toml", out=folder, trials=10**6, seconds=200)
     assert resumed.proved and resumed.trials > stored.trials
     assert resumed.designs[0].values["price_sum"] == 4.5

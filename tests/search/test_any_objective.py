@@ -13,7 +13,7 @@ import optuna
 import pytest
 
 import crtopt
-from support import DATA, MOST_REPEATS, cli, register, trials_in
+from support import DATA, MOST_REPEATS, as_stored, cli, register, trials_in
 
 pytestmark = pytest.mark.filterwarnings("ignore::crtopt.CrtoptWarning")
 
@@ -240,7 +240,7 @@ def test_progress_without_a_proof_in_sight(tmp_path):
 def test_format_3_opens_whole_and_resumes(tmp_path):
     folder = shutil.copytree(DATA / "run-format-3", tmp_path / "run")
     stored = crtopt.load_run(folder)
-    assert stored.to_json().items() <= json.loads((folder / "results.json").read_text()).items()
+    assert as_stored(stored).items() <= json.loads((folder / "results.json").read_text()).items()
     known = [json.loads(line)[0] for line in (folder / "values.log").read_text().splitlines()]
     plugin = DATA / "slow_plugin.py"
     done = cli("optimize run/study.toml --out run --trials 9999 --plugin", plugin, cwd=tmp_path)

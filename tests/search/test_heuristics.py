@@ -82,9 +82,7 @@ def test_a_sampler_that_ignores_limits_is_not_given_any(capfd, recwarn):
 def test_optuna_sees_parts_as_categories_and_copies_and_effort_as_numbers():
     def first_proposal(name):
         study = crtopt.Study.load(DATA / "design-space" / f"{name}.toml")
-        return (
-            sampling.Sampling(Configurations(study, named_engine("lattice")), None, 0).ask().trial
-        )
+        return sampling.Sampling(Configurations(study, named_engine("lattice")), None, 0).ask()[0]
 
     spans = first_proposal("encoder").distributions
     assert spans["chip_1"].choices == ("10 bit", "12 bit", "14 bit")

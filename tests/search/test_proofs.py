@@ -16,7 +16,7 @@ from crtopt._plugins.registry import registry
 from crtopt._plugins.selection import named_engine
 from crtopt.testing import ObjectiveConformance
 from crtopt_plugins.objectives.range import Range
-from support import DATA, ROOT, cases, cli, cli_json, register, study_file
+from support import DATA, ROOT, as_stored, cases, cli, cli_json, register, study_file
 
 STUDY = 'maximize = "range"\nwrap = true\n' + "[[channel]]\nmodulus = { max = 30 }\ntau = 1\n" * 2
 
@@ -73,7 +73,7 @@ def test_format_2_opens_whole_and_resumes(tmp_path):
     folder = shutil.copytree(DATA / "run-format-2", tmp_path / "run")
     stored = crtopt.load_run(folder)
     assert not stored.proved
-    content = stored.to_json()
+    content = as_stored(stored)
     assert content["against"].pop("better_on") == ["modulus_sum"]  # worked out, and not stored
     assert content.pop("continuous")  # likewise
     assert content.items() <= json.loads((folder / "results.json").read_text()).items()

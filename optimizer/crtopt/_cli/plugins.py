@@ -1,7 +1,5 @@
 """`plugins`."""
 
-
-
 import crtopt
 from crtopt._cli import options as opt
 from crtopt._cli.console import print_json

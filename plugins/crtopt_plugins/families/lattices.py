@@ -7,11 +7,13 @@ Valid for whole counts on a circle, with about equal phase noise. Cost: some 10 
 """
 
 from collections.abc import Iterator, Sequence
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from crtopt import Family, Proposal, Scope
-from crtopt.toolkit import Number, Rows, ratio
+from crtopt.toolkit import Number, ratio
+
+if TYPE_CHECKING:
+    from crtopt.toolkit import Rows
 
 _SIZES = range(6, 10)  # channels: fewer are soon proved, and E8 is the last of these lattices
 _LARGEST_COUNT = 10**6  # floats give the minors exactly
@@ -39,6 +41,8 @@ class Lattices(Family):
         )
 
     def propose(self, scope: Scope, factor: Number) -> Iterator[Proposal]:
+        import numpy as np  # every command loads the families, and few need NumPy
+
         axes, draw = [c.moduli for c in self.study.channels], np.random.default_rng(scope.seed)
         size, tries = len(axes), int(scope.seconds / _TRY_SECONDS) + 1
         most, least = np.array(
@@ -57,6 +61,8 @@ class Lattices(Family):
         minors = np.linalg.inv(square[is_full])[:, :, 0] * volumes[is_full, None]
         counts = np.abs(np.rint(minors))
         fits = ((least <= counts) & (counts <= most)).all(axis=1)
+        # Counts with a common factor repeat within the circle.
+        fits[fits] = np.gcd.reduce(counts[fits].astype(int), axis=1) == 1
         bases, counts = bases[is_full][fits], counts[fits]
         roots = _roots(gram)
         squares = np.einsum(
@@ -70,16 +76,20 @@ class Lattices(Family):
             yield Proposal(moduli, self.study.circle or 0, tries // _PROPOSALS)
 
 
-def _densest(dimensions: int) -> Rows:
+def _densest(dimensions: int) -> "Rows":
     """The Gram matrix of D5, E6, E7 or E8: a chain of roots, with a branch at the third."""
+    import numpy as np
+
     links = np.eye(dimensions, k=1)
     links[-2, -1], links[2, -1] = 0, 1
     gram: Rows = 2 * np.eye(dimensions) - links - links.T
     return gram
 
 
-def _roots(gram: Rows) -> Rows:
+def _roots(gram: "Rows") -> "Rows":
     """The shortest vectors, one of each pair."""
+    import numpy as np
+
     steps = np.eye(len(gram))
     found = {tuple(step) for step in steps}
     while (

@@ -11,6 +11,7 @@ from crtopt._rational import rough
 from crtopt._search.designs.genes import Genes
 
 _SHAKE = 0.4  # places, by which a move along a line ends beside it
+_FINEST_SHARE = 1e-3
 
 
 def selected(members: Rows, count: int, draw: np.random.Generator) -> Rows:
@@ -42,7 +43,7 @@ class Moves:
         steps, rows = np.zeros(parents.shape), np.arange(len(parents))
         for _turn in range(3):
             axes = self._random.choice(self._free, len(rows))
-            steps[rows, axes] = self._sizes(self._tops[axes])
+            steps[rows, axes] = self._sizes(self._tops[axes], parents[rows, axes].astype(float))
             rows = rows[: len(rows) // 3]
         return steps
 
@@ -55,7 +56,12 @@ class Moves:
         )
         return steps
 
-    def _sizes(self, longest: Rows) -> Rows:
-        """From 1 to `longest` either way, with each order of size equally likely."""
-        sizes: Rows = np.floor((longest + 1) ** self._random.random(len(longest)))
-        return np.where(self._random.integers(2, size=len(longest)), sizes, -sizes)
+    def _sizes(self, longest: Rows, places: Rows) -> Rows:
+        """From 1 to `longest` either way, with each order of size equally likely.
+
+        A very long axis has too many orders, so half of the steps are a share of the place.
+        """
+        order, is_share, is_down = self._random.random((3, len(longest)))
+        shares = np.ceil((places + 1) * _FINEST_SHARE**order)
+        sizes = np.where(is_share < 1 / 2, shares, np.floor((longest + 1) ** order))
+        return np.where(is_down < 1 / 2, -sizes, sizes)

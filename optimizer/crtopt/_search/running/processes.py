@@ -7,6 +7,7 @@ for the answer, so the evaluation cache still sees them all.
 """
 
 import contextlib
+import faulthandler
 import multiprocessing
 import os
 import queue
@@ -118,6 +119,7 @@ class ValueProcesses:
 def _serve(configurations: Configurations, pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the search decides what Ctrl-C means
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    faulthandler.disable()  # the search names the objective and the design that crashed
     os.dup2(2, 1)  # what a plugin prints must not end up in the answer
     if "numpy.random" in sys.modules:  # or every fork would draw the same noise
         sys.modules["numpy.random"].seed()
