@@ -21,17 +21,11 @@ from crtopt._decoding.base import (
     kernel_input,
 )
 from crtopt._decoding.bounded.advice import long_window, overreach, short_range
-from crtopt._decoding.bounded.exact import ExactDecoder, Solution
+from crtopt._decoding.bounded.answers import Answers
+from crtopt._decoding.bounded.exact import ExactDecoder
 from crtopt._decoding.bounded.faults import merged, onto_circle
-from crtopt._decoding.bounded.plan import (
-    BINARY_STEPS,
-    Answers,
-    Plan,
-    Reach,
-    make_plan,
-    windows_on_grid,
-)
-from crtopt._decoding.decoded import AMBIGUOUS, MISSING, NO_FOLD, NONE, OK, Decoded, Rounding
+from crtopt._decoding.bounded.plan import Plan, Reach, make_plan, windows_on_grid
+from crtopt._decoding.decoded import MISSING, NONE, OK, Decoded, Rounding
 from crtopt._decoding.readings import as_printed, exact_reading
 from crtopt._errors import InputError, OutOfReachError
 from crtopt._jit import can_compile
@@ -166,7 +160,7 @@ class Decoder(BaseDecoder[Answers]):
         folding = found.folding.reshape(*given.shape, len(self.moduli))
         false = None
         if self.wrong:
-            false = (found.folding == self._no_fold) & (found.codes == OK)[:, None]
+            false = (found.folding == found.no_fold) & (found.codes == OK)[:, None]
             gaps = given.gaps()
             false = (false if gaps is None else false & ~gaps).reshape(folding.shape)
         has_ends = not self.circular and (self._has_ends or near is None)
@@ -225,31 +219,12 @@ class Decoder(BaseDecoder[Answers]):
             return None
         return long_window(as_printed(within.max()), self._safe_window, self.wrap)
 
-    @property
-    def _no_fold(self) -> int | None:
-        return NO_FOLD if self.has_int64_foldings else None
-
     def _blank(self, count: int, channels: int, candidates: int) -> Answers:
-        found = self._unfilled(count, channels, candidates)
-        found.codes[:] = MISSING
-        found.is_rounded[:] = False
-        found.folding[:] = self._no_fold
-        for array in found.numbers():
-            array[:] = math.nan
-        return found
+        return self._unfilled(count, channels, candidates).blanked()
 
     def _unfilled(self, count: int, channels: int, candidates: int) -> Answers:
-        low, high, value, average = np.empty((4, count), dtype=self._value_type)
-        return Answers(
-            codes=np.empty(count, dtype=np.uint8),
-            is_rounded=np.empty(count, dtype=bool),
-            low=low,
-            high=high,
-            value=value,
-            average=average,
-            candidates=np.full((count, candidates), math.nan, dtype=self._value_type),
-            folding=np.empty((count, channels), np.int64 if self.has_int64_foldings else object),
-        )
+        fold_type = np.int64 if self.has_int64_foldings else object
+        return Answers.unfilled(count, channels, candidates, self._value_type, fold_type)
 
     def _rounding(self, is_rounded: Rows, kind: np.dtype[Any], has_ends: bool) -> Rounding:
         lost = 0.0
@@ -271,11 +246,11 @@ class Decoder(BaseDecoder[Answers]):
                 for left_out in suspects
             )
             blank = self._blank(len(group.rows), len(group.channels), candidates)
-            found = merged(blank, explanations, self._sensor.only(group.channels), self._no_fold)
+            found = merged(blank, explanations, self._sensor.only(group.channels))
         else:
             found = self._decode_trusting(group, candidates)
         if self.circular and (self.wrong or group.known.near is not None):
-            onto_circle(found, self._sensor.only(group.channels), self._no_fold)
+            onto_circle(found, self._sensor.only(group.channels))
         if self.circular and self._value_type is float:  # a float may round up onto the end
             last = math.nextafter(float(self.start + self.length), -math.inf)
             np.minimum(found.value, last, out=found.value)
@@ -367,7 +342,7 @@ class Decoder(BaseDecoder[Answers]):
                 fitting = self._plans[key].solutions(reading, window)
                 fitting = (fit for fit in fitting if not window or end is None or fit.low < end)
                 solutions = list(itertools.islice(fitting, max(2, found.candidates.shape[1])))
-            self._store(found, row, reading, solutions)
+            found.store(row, reading, solutions)
 
     def _exact_window(
         self, known: Known[Rows], row: int, reading: list[Number]
@@ -383,27 +358,6 @@ class Decoder(BaseDecoder[Answers]):
             return low, near + within
         is_whole = all(size.denominator == 1 for size in reading) and self._sensor.has_whole_values
         return low, min(near + within, math.ceil(end) - 1 if is_whole else end)
-
-    def _store(
-        self, found: Answers, row: int, reading: list[Number] | None, solutions: list[Solution]
-    ) -> None:
-        if solutions:
-            found.codes[row] = OK if len(solutions) == 1 else AMBIGUOUS
-        else:
-            found.codes[row] = MISSING if reading is None else NONE
-        found.is_rounded[row] = False
-        found.candidates[row] = math.nan
-        for place, fit in enumerate(solutions[: found.candidates.shape[1]]):
-            found.candidates[row, place] = fit.value
-        solution = solutions[0] if len(solutions) == 1 else None
-        numbers = solution.numbers() if solution else (math.nan,) * 4
-        for array, number in zip(found.numbers(), numbers, strict=True):
-            array[row] = number
-        found.folding[row] = solution.folding if solution else self._no_fold
-        if reading and solution and self._value_type is float:
-            is_binary = all(BINARY_STEPS % size.denominator == 0 for size in reading)
-            is_exact = float(solution.low) == solution.low and float(solution.high) == solution.high
-            found.is_rounded[row] = not (is_binary and is_exact)
 
 
 def decoder_for(sensor: SensorData, rough_values: bool = False) -> Decoder:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from crtopt._decoding.bounded.plan import Answers
+from crtopt._decoding.bounded.answers import Answers
 from crtopt._decoding.decoded import AMBIGUOUS, NONE, OK
 from crtopt._maths.arrays import Rows
 from crtopt._model.sensor import SensorData
@@ -20,7 +20,6 @@ def merged(
     found: Answers,
     explanations: Iterable[tuple[tuple[int, ...], Answers]],
     sensor: SensorData,
-    no_fold: int | None,
 ) -> Answers:
     """Fill blank answers from those of each explanation, which names the channels that it omits."""
     found.codes[:] = NONE
@@ -37,9 +36,11 @@ def merged(
             whole[first] = own[first]
         if sensor.circle:  # two explanations may lie on either side of the seam
             apart = (part.value[later] - found.value[later]).astype(float) / float(sensor.circle)
-            _turn_back(part, later, np.rint(apart).astype(np.int64), sensor.only(kept), no_fold)
+            _turn_back(part, later, np.rint(apart).astype(np.int64), sensor.only(kept))
         known = found.folding[later[:, None], kept]
-        is_doubtful[later] |= ((known != no_fold) & (known != part.folding[later])).any(axis=1)
+        is_doubtful[later] |= ((known != found.no_fold) & (known != part.folding[later])).any(
+            axis=1
+        )
         for rows in (first, later):
             found.folding[rows[:, None], kept] = part.folding[rows]
         found.low[later] = np.minimum(found.low[later], part.low[later])
@@ -49,28 +50,24 @@ def merged(
     ok = found.codes == OK
     half = Fraction(1, 2) if found.value.dtype == object else 0.5
     found.value[ok] = (found.low[ok] + found.high[ok]) * half
-    found.folding[~ok] = no_fold
+    found.folding[~ok] = found.no_fold
     found.is_rounded[~ok] = False
     for array in found.numbers():
         array[~ok] = np.nan
     return found
 
 
-def onto_circle(found: Answers, sensor: SensorData, no_fold: int | None) -> None:
+def onto_circle(found: Answers, sensor: SensorData) -> None:
     """Move answers by whole turns, so that each value lies within the sensor's circle."""
     assert sensor.circle
     rows = np.flatnonzero(found.codes == OK)
     start, circle = (_like(found.value, size) for size in (sensor.start, sensor.circle))
-    _turn_back(
-        found, rows, ((found.value[rows] - start) // circle).astype(np.int64), sensor, no_fold
-    )
+    _turn_back(found, rows, ((found.value[rows] - start) // circle).astype(np.int64), sensor)
     found.average[rows] = start + (found.average[rows] - start) % circle
     found.candidates[:] = start + (found.candidates - start) % circle
 
 
-def _turn_back(
-    found: Answers, rows: Rows, turns: Rows, sensor: SensorData, no_fold: int | None
-) -> None:
+def _turn_back(found: Answers, rows: Rows, turns: Rows, sensor: SensorData) -> None:
     assert sensor.circle
     rows, turns = rows[turns != 0], turns[turns != 0]
     for array in found.numbers():
@@ -81,7 +78,7 @@ def _turn_back(
         found.low[rows] -= np.where(is_exact, 0, error)
         found.high[rows] += np.where(is_exact, 0, error)
     for column, modulus in zip(found.folding.T, sensor.moduli, strict=True):
-        has_fold = column[rows] != no_fold
+        has_fold = column[rows] != found.no_fold
         column[rows[has_fold]] -= turns[has_fold].astype(column.dtype) * (sensor.circle // modulus)
 
 

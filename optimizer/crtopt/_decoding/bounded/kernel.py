@@ -11,7 +11,8 @@ import math
 
 import numpy as np
 
-from crtopt._decoding.bounded.plan import BINARY_STEPS, SEAMS, Answers, Plan
+from crtopt._decoding.bounded.answers import Answers
+from crtopt._decoding.bounded.plan import BINARY_STEPS, SEAMS, Plan
 from crtopt._decoding.decoded import AMBIGUOUS, MISSING, NO_FOLD, NONE, OK
 from crtopt._decoding.walk import SIDE, Walk, next_coefficient
 from crtopt._jit import inlined_kernel, inner_kernel, kernel

@@ -25,20 +25,6 @@ _ROUNDED_ENDS = 2  # steps: a τ that is rounded up adds up to one at each end o
 _SINGLE_BITS = 23  # of a float32's fraction
 
 
-class Answers(NamedTuple):
-    codes: Rows
-    is_rounded: Rows
-    low: Rows
-    high: Rows
-    value: Rows
-    average: Rows
-    candidates: Rows  # values that fit; it has columns only if they are wanted
-    folding: Rows
-
-    def numbers(self) -> tuple[Rows, ...]:
-        return self.low, self.high, self.value, self.average
-
-
 class Reach(NamedTuple):
     """Bounds on the windows around rough values."""
 
