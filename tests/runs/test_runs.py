@@ -176,6 +176,17 @@ def test_format_4_opens_whole_and_resumes_with_its_own_catalogue(tmp_path):
     assert resumed.designs[0].values["price_sum"] == 4.5
 
 
+@pytest.mark.filterwarnings("ignore:.*left out 1 row")
+def test_format_5_opens_whole_and_resumes_with_its_shared_error_and_vendors_table(tmp_path):
+    folder = shutil.copytree(DATA / "run-format-5", tmp_path / "run")
+    stored = crtopt.load_run(folder)
+    assert not stored.proved and stored.designs
+    assert stored.to_json().items() <= json.loads((folder / "results.json").read_text()).items()
+    resumed = crtopt.optimize(folder / "study.toml", out=folder, trials=10**6, seconds=200)
+    assert resumed.proved and resumed.trials > stored.trials
+    assert resumed.designs[0].values["price_sum"] == 5.5
+
+
 def test_the_dashboard_reads_a_running_journal(tmp_path):
     from wsgiref.util import setup_testing_defaults
 
