@@ -47,6 +47,10 @@ def test_a_stack_is_in_the_unit_of_the_question(tmp_path):
     )
 
 
+def test_a_shared_error_has_its_stated_size_whatever_its_gains():
+    assert re.search(r"disc +0.0439 degrees", cli("optimize", STARTERS / "nonius.toml").stdout)
+
+
 def test_only_the_first_design_has_ghosts_or_a_stack():
     first, second = cli_json("optimize", STARTERS / "nonius.toml")["designs"]
     assert "disc" in [row["name"] for row in first["stack"]] and "stack" not in second

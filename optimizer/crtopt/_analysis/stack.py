@@ -28,7 +28,7 @@ class StackRow(NamedTuple):
     name: str
     share: Number  # of the room between the two nearest foldings
     size: Number  # of its bound, in the unit of the moduli
-    channel: int  # from 0; for a shared error, the one that it moves most
+    channel: int | None  # from 0; None for a shared error whose size is the same for all moduli
 
 
 def stack(sensor: SensorData) -> tuple[StackRow, ...]:
@@ -55,11 +55,19 @@ def _rows(sensor: SensorData, slopes: dict[int | str, Number]) -> Iterator[Stack
             share = slopes.get(index, 0) * Fraction(size, channel.tau or 1)
             yield StackRow(name, tidy(share), tidy(size), index)
     for name in dict.fromkeys(column.name for column in sensor.errors.bounded):
-        columns = (column.sizes for column in sensor.errors.bounded if column.name == name)
-        size, index = max(
-            (sum(map(magnitude, own)), -i) for i, own in enumerate(zip(*columns, strict=True))
-        )
-        yield StackRow(name, slopes[name], size, -index)
+        yield StackRow(name, slopes[name], *_shared_size(sensor, name))
+
+
+def _shared_size(sensor: SensorData, name: str) -> tuple[Number, int | None]:
+    """As it was stated, if that is a plain size. Otherwise, on the channel that it moves most."""
+    stated = next(
+        own for channel in sensor.channels for own in channel.errors.shared if own.name == name
+    )
+    if stated.tau and not stated.tau.is_share and not stated.drift:
+        return stated.tau.size, None
+    columns = (column.sizes for column in sensor.errors.bounded if column.name == name)
+    sizes = [sum(map(magnitude, own)) for own in zip(*columns, strict=True)]
+    return max(sizes), sizes.index(max(sizes))
 
 
 def _slopes(sensor: SensorData, deadline: float) -> dict[int | str, Number]:

@@ -6,7 +6,7 @@ from crtopt._analysis.ghosts import NEGLIGIBLE, Failures
 from crtopt._analysis.stack import StackRow
 from crtopt._model.sensor import SensorData
 from crtopt._output.error_unit import ErrorUnit
-from crtopt._output.number_text import chance_text
+from crtopt._output.number_text import brief, chance_text
 from crtopt._output.text import Grid
 from crtopt._rational import rough
 from crtopt._words import counted, series
@@ -36,8 +36,12 @@ def stack_sentence(rows: Sequence[StackRow]) -> str | None:
 
 
 def stack_sizes(rows: Sequence[StackRow], unit: ErrorUnit, plain_unit: str) -> list[str]:
-    suffix = f" {plain_unit}" if plain_unit and not unit.name else ""
-    return [unit.of_channel(row.channel, row.size) + suffix for row in rows]
+    return [
+        unit.of_channel(row.channel, row.size)
+        if unit.name and row.channel is not None
+        else f"{brief(row.size)} {plain_unit}".strip()
+        for row in rows
+    ]
 
 
 def stack_table(rows: Sequence[StackRow], unit: ErrorUnit, plain_unit: str) -> Grid | None:

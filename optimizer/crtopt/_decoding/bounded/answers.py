@@ -26,7 +26,8 @@ class Answers(NamedTuple):
     def unfilled(
         cls, count: int, channels: int, candidates: int, value_type: type, fold_type: type
     ) -> "Answers":
-        low, high, value, average = np.empty((4, count), dtype=value_type)
+        values: Rows = np.empty((4, count), dtype=value_type)
+        low, high, value, average = values
         return cls(
             codes=np.empty(count, dtype=np.uint8),
             is_rounded=np.empty(count, dtype=bool),

@@ -12,7 +12,7 @@ from crtopt._plugins.blame import blamed
 from crtopt._plugins.family import Proposal, Scope
 from crtopt._plugins.objective import Trend, declares
 from crtopt._plugins.registry import registry
-from crtopt._rational import Number, Value, rough, spell
+from crtopt._rational import Number, spell
 from crtopt._search.designs.aim import aim_at
 from crtopt._search.designs.archive import Scores
 from crtopt._search.designs.configurations import Configurations
@@ -25,7 +25,6 @@ from crtopt._search.proof.visit import Visit
 
 _DIAGONAL_STEPS = 2**20
 _FLOAT_BITS = 53
-_JITTER = 0.08  # of a repeated depth, on its scale from 0 to 1
 _PROPOSAL_NODES = 40  # for the τ of a family's design
 _MOST_SHAPES, _MOST_PARTS = 8, 64  # that get a plain design
 _NEARLY = 0.999  # a family's own reckoning of a range may be this much too low
@@ -36,51 +35,26 @@ class Recipe(NamedTuple):
     factor: Number
     scope: Scope
     configuration: Configuration = ()
-    tau_shares: tuple[float, ...] = ()  # each channel's part of the error budget, if drawn
 
     @property
     def name(self) -> str:
         return f"{self.family} {spell(self.factor)}"
 
 
-class Families:
-    """Draws recipes. Half of them repeat the family and the depth that have done best."""
-
-    def __init__(self) -> None:
-        self._best: tuple[Value, Recipe] | None = None
-
-    def drawn(
-        self,
-        criteria: Criteria,
-        within: Box,
-        incumbents: Sequence[Scores],
-        generator: random.Random,
-        seconds: float,
-    ) -> Recipe | None:
-        offers = recipes(criteria, scope_of(criteria, within, incumbents), opening=False)
-        if not offers:
-            return None
-        recipe, depth = generator.choice(offers), generator.random()
-        shares = tuple(generator.random() for _ in criteria.space.channels)
-        if self._best and generator.random() < 0.5:
-            best = self._best[1]
-            if again := [
-                own
-                for own in offers
-                if (own.name, own.configuration) == (best.name, best.configuration)
-            ]:
-                recipe, shares = again[0], best.tau_shares
-                depth = min(max(generator.gauss(best.scope.depth, _JITTER), 0), 1)
-        if criteria.space.chooses_tau(within):
-            scope = scope_of(criteria, within, incumbents, _allocated(criteria, within, shares))
-            own = recipes(criteria, scope, opening=False)
-            recipe = next((other for other in own if other.family == recipe.family), recipe)
-        scope = recipe.scope._replace(depth=depth, seed=generator.getrandbits(32), seconds=seconds)
-        return recipe._replace(scope=scope, tau_shares=shares)
-
-    def learn(self, recipe: Recipe, score: Value | None) -> None:
-        if score is not None and (not self._best or score > self._best[0]):
-            self._best = score, recipe
+def drawn_recipe(
+    criteria: Criteria,
+    within: Box,
+    incumbents: Sequence[Scores],
+    generator: random.Random,
+    seconds: float,
+) -> Recipe | None:
+    """A random family, factor and depth; where τ is free, for a random split of the budget."""
+    shares = [generator.random() for _ in criteria.space.channels]
+    tau = _allocated(criteria, within, shares) if criteria.space.chooses_tau(within) else None
+    scope = scope_of(criteria, within, incumbents, tau)._replace(
+        depth=generator.random(), seed=generator.getrandbits(32), seconds=seconds
+    )
+    return generator.choice(recipes(criteria, scope, opening=False) or [None])
 
 
 def _allocated(criteria: Criteria, within: Box, shares: Sequence[float]) -> Point:
@@ -191,22 +165,18 @@ def recipes(criteria: Criteria, scope: Scope, opening: bool) -> list[Recipe]:
     return found
 
 
-def try_family(explorer: Explorer, recipe: Recipe) -> float | None:
-    """Returns the longest range that the family expects, if that is the only goal."""
+def try_family(explorer: Explorer, recipe: Recipe) -> None:
     criteria = explorer.configurations.of(recipe.configuration)
-    visit, expected = Visit(explorer, criteria), []
+    visit = Visit(explorer, criteria)
     explorer.work += recipe.scope.seconds
     for moduli, proposal in _proposals(criteria, recipe):
         explorer.evaluated += proposal.tested
-        expected.append(proposal.expected)
         floor = criteria.range_among(explorer.archive.cutoffs())
         if (floor is None or proposal.expected > floor * _NEARLY) and not explorer.stopped():
             box = criteria.space.with_moduli(criteria.space.whole, moduli)
             visit.guess_tau(box)
             budget = _PROPOSAL_NODES * visit.timing.trimming * criteria.space.size
             explorer.exhaust([box], explorer.work + budget)
-    is_goal = criteria.seeks_range
-    return rough(max(expected)) if expected and is_goal else None
 
 
 def _proposals(criteria: Criteria, recipe: Recipe) -> Iterator[tuple[Point, Proposal]]:

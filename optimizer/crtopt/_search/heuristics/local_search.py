@@ -23,7 +23,6 @@ from crtopt._search.designs.space import Box, Site
 from crtopt._search.heuristics.boxes import box_around
 from crtopt._search.heuristics.moves import Moves
 from crtopt._search.heuristics.population import Population
-from crtopt._search.heuristics.shortfall import nearest_first
 from crtopt._search.proof.explorer import Explorer
 from crtopt._search.sweeps.screen import Screen
 
@@ -32,7 +31,6 @@ _SWEEP_SECONDS = 0.015  # for a box; one that takes twice as long is dropped
 _FEWEST, _MOST = 64, 8192  # designs in a batch
 _LARGEST_BOX = 1e9  # designs
 _HASH_BASE = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio: odd, and its multiples spread evenly
-_NEAR_MISSES = 4  # designs that are valued only to learn how far they miss a limit
 
 
 class LocalSearch:
@@ -118,8 +116,9 @@ class LocalSearch:
             left.put_best_first()
         if found := self._new(genes, left.picks, count, is_taken):
             return {site: left.score_bounds(row) for site, row in found.items()}
-        misses = drawn[:0] if self.population.entries else nearest_first(genes, drawn)
-        nearest = self._new(genes, self._unseen(misses), min(count, _NEAR_MISSES), is_taken)
+        # Until some design meets the limits, a few are valued only to learn how far they miss.
+        misses = fresh[:0] if self.population.entries else fresh
+        nearest = self._new(genes, misses, min(count, self.population.keep), is_taken)
         return dict.fromkeys(nearest, _unbounded(genes))
 
     def _screen(self, configurations: Configurations, genes: Genes) -> Screen:

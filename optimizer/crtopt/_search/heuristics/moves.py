@@ -63,5 +63,6 @@ class Moves:
         """
         order, is_share, is_down = self._random.random((3, len(longest)))
         shares = np.ceil((places + 1) * _FINEST_SHARE**order)
-        sizes = np.where(is_share < 1 / 2, shares, np.floor((longest + 1) ** order))
-        return np.where(is_down < 1 / 2, -sizes, sizes)
+        sizes: Rows = np.where(is_share < 1 / 2, shares, np.floor((longest + 1) ** order))
+        sizes[is_down < 1 / 2] *= -1
+        return sizes

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 SAMPLER, INTENSIFY, RESTART = "sampler", "polish", "roam"
 
-_PACE = 4.5  # trials a second at least, since the pruner lets the earliest ones all go on
+LEGS = 6  # of a local search in one trial at most; with a trial count, also its black-box values
 # Designs that a local search keeps: few settle fast, and many find deeper optima.
 _POPULATION, _ELITE = 2, 6
 
@@ -49,7 +49,7 @@ class Restarts:
         self._sampler = sampler
         self._plain: Iterator[tuple[Shape, Rows]] = plain_designs(configurations)
         self.resting: list[Restart] = []
-        self._asked = 0
+        self._owed = 0  # legs, to the local searches that the pruner has let go on
         self.is_exhausted = False  # the sampler has nothing more to suggest
 
     @functools.cached_property
@@ -63,14 +63,14 @@ class Restarts:
         start = self._configurations.kept(Genes, shape).rows_of([site])
         self._plain = itertools.chain([(shape, start)], self._plain)
 
-    def of_sampler(self, seconds: float) -> Restart:
-        """One that the pruner has let go on, or a new trial if those are few for these seconds."""
+    def of_sampler(self) -> Restart:
+        """New trials get half of the legs, since the pruner lets the earliest ones all go on."""
         waiting = [own for own in self.resting if own.trial]
-        is_behind = self._asked < _PACE * seconds and not self._configurations.cache.is_slow()
-        if waiting and (self.is_exhausted or not is_behind):
+        if waiting and (self.is_exhausted or self._owed > 0):
             self.resting.remove(restart := min(waiting, key=lambda own: own.legs))
+            self._owed -= min(restart.legs, LEGS)
             return restart
-        self._asked += 1
+        self._owed += 1
         trial, shape, start = self.sampling.ask()
         return Restart(LocalSearch(shape, _POPULATION, self._random.getrandbits(63), start), trial)
 

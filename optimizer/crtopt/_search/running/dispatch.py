@@ -14,8 +14,8 @@ from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.criteria import Criteria
 from crtopt._search.designs.space import Box, Site
 from crtopt._search.designs.trimming import trimmed
-from crtopt._search.heuristics.families import Families, recipes, scope_of, wants_range
-from crtopt._search.heuristics.restarts import INTENSIFY, RESTART, SAMPLER, Restart, Restarts
+from crtopt._search.heuristics.families import drawn_recipe, recipes, scope_of, wants_range
+from crtopt._search.heuristics.restarts import INTENSIFY, LEGS, RESTART, SAMPLER, Restart, Restarts
 from crtopt._search.proof.frontier import Frontier
 from crtopt._search.proof.gap import Ladder
 from crtopt._search.running.jobs import Job, TrialOutcome, run_job
@@ -26,11 +26,9 @@ from crtopt._search.running.state import BY_BOUND, State
 if TYPE_CHECKING:
     from optuna.samplers import BaseSampler
 
-_TRIAL_SECONDS = 0.12
-_LONGEST_TRIAL = 5.0
+_TRIAL_SECONDS, _LONGEST_TRIAL = 0.12, 5.0
 _SHORT_TRIALS = 24  # the first so many are shorter, and after so many seconds they grow
 _OVERRUN = 3  # a trial that takes this many times its share hands the rest back
-_LEGS = 6  # of a local search in one trial at most; with a trial count, also its black-box values
 _SPARE = 1.5  # a trial lasts so many times as long as it takes to feed all workers once
 _SENDING_SECONDS = 0.015  # of Dask's client and scheduler, for one trial
 _FEWEST_ROUNDS = 5  # of trials in a search, since those that its end cuts off are lost
@@ -78,7 +76,6 @@ class Dispatch:
         # A resumed run must not draw the same designs again.
         self._random = random.Random(f"{self._settings.seed} {state.trials}")
         self.restarts = Restarts(configurations, self._random.getrandbits(63), sampler)
-        self._families = Families()
         self._ladder = Ladder(configurations)
         self._viable: tuple[Sequence[Scores], Criteria, Box, bool] | None = None
         self._asked: set[int] = set()  # hashes of single designs: a clash costs one proposal
@@ -115,9 +112,7 @@ class Dispatch:
         if part == FAMILY:
             criteria, box, _ = self._viable_box()
             seconds *= _OVERRUN if criteria.seeks_range else 1  # for its tables
-            recipe = self._families.drawn(
-                criteria, box, self._archive.incumbents(), self._random, seconds
-            )
+            recipe = drawn_recipe(criteria, box, self._archive.incumbents(), self._random, seconds)
             self._fly(pool, part, seconds, self._job(recipe=recipe))
         elif part == LADDER:
             self._launch_rung(pool, seconds)
@@ -224,12 +219,8 @@ class Dispatch:
     def _launch_restart(self, pool: Pool, part: str, seconds: float) -> None:
         """A local search's legs double, up to a whole trial."""
         configurations, restarts = self._configurations, self.restarts
-        restart = (
-            restarts.of_sampler(self.planner.landed())
-            if part == SAMPLER
-            else restarts.intensifying(self._archive)
-        )
-        legs = min(restart.legs or 1, _LEGS)
+        restart = restarts.of_sampler() if part == SAMPLER else restarts.intensifying(self._archive)
+        legs = min(restart.legs or 1, LEGS)
         restart.legs += legs
         restart.local_search.is_deterministic = self.planner.is_deterministic
         # Slow values are handed out from here, so that no two workers get the same design.
@@ -238,13 +229,13 @@ class Dispatch:
             if self._settings.trials
             else configurations.cache.is_slow()
         ):
-            seconds *= 1 if is_hard_to_feed(pool) else legs / _LEGS
+            seconds *= 1 if is_hard_to_feed(pool) else legs / LEGS
             job = self._job(budget=seconds, local_search=restart.local_search)
             job = job._replace(most_seconds=self._most_seconds(seconds))
             self._fly(pool, part, seconds, job, restart=restart)
             return
         each = configurations.timing(configurations.sample.configuration).entry(False)
-        count = _LEGS if self._settings.trials else math.ceil(legs / _LEGS * _TRIAL_SECONDS / each)
+        count = LEGS if self._settings.trials else math.ceil(legs / LEGS * _TRIAL_SECONDS / each)
         sites = tuple(restart.local_search.proposals(configurations, count, self._is_taken))
         if len(self._asked) > _MOST_ASKED:
             self._asked.clear()
@@ -294,7 +285,4 @@ class Dispatch:
             self._note_rung()
         for box in outcome.left if flight.boxes else ():
             self._frontier.add(box)
-        if recipe := flight.job.recipe:
-            score = outcome.found[0].scores[0] if outcome.found else outcome.expected
-            self._families.learn(recipe, score)
         self.planner.learn(flight.part, flight.job, outcome, flight.charged, has_gained)

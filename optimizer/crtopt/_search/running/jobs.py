@@ -36,7 +36,6 @@ class TrialOutcome(NamedTuple):
     left: tuple[Box, ...] = ()
     evaluated: int = 0
     work: float = 0.0
-    expected: float | None = None  # the range of a family's best design, even if it lost
     guessed: int = 0
     verdicts: tuple[Verdict, ...] = ()
     seconds: float = 0.0  # by the clock
@@ -53,11 +52,10 @@ def run_job(configurations: Configurations, job: Job, stopped: Callable[[], bool
     else:
         archive = Archive(job.keep, job.known, job.level)
         explorer = Explorer(configurations, archive, stopped, started + job.most_seconds, job.ranks)
-        expected = try_family(explorer, job.recipe) if job.recipe else None
+        if job.recipe:
+            try_family(explorer, job.recipe)
         left = tuple(explorer.exhaust(job.boxes[::-1], job.budget))
-        outcome = TrialOutcome(
-            _news(archive, job), left, explorer.evaluated, explorer.work, expected
-        )
+        outcome = TrialOutcome(_news(archive, job), left, explorer.evaluated, explorer.work)
     seconds = time.perf_counter() - started
     return outcome._replace(seconds=seconds, noisy=frozenset(configurations.cache.noisy))
 

@@ -21,7 +21,6 @@ PROOF, FAMILY, LADDER = "proof", "family", "gap"
 # The weights with which the parts share the time. The sampler's is 1.
 _PROOF_IN_SIGHT, _PROOF_FAR_OFF, _NO_PROOF = 20, 1.5, 0.05
 _INTENSIFYING, _FAMILIES, _RUNGS = 0.7, 0.1, 0.2
-_GAINER = 1.5  # on top, for the part that made the latest gain, until the time has doubled
 
 _IN_SIGHT, _FAR_OFF = 1.5, 20  # the proof needs at most so many times the seconds that are left
 _BLACK_BOX_FAR_OFF = 4  # where each design needs a value, the estimate is seldom far wrong
@@ -46,7 +45,7 @@ class Planner:
         self._weights: dict[str, float] = {}
         self._credit = collections.defaultdict[str, float](float)  # seconds that a part is behind
         self.spent = collections.defaultdict[str, float](float)  # by the trials that have landed
-        self._gainer = PROOF, 0.0  # and when
+        self._gained_at = 0.0  # in landed seconds
         self.workers = 1
         # Deterministic trials go by estimated work and not by the clock, so that they repeat.
         self.is_deterministic = bool(self._settings.trials) or not configurations.sample.black_box
@@ -75,8 +74,7 @@ class Planner:
         self.charge(part, cost - charged)
         self.spent[part] += cost
         self._clock_seconds += outcome.seconds
-        if has_gained:
-            self._gainer = INTENSIFY if part == PROOF else part, self.landed()
+        self._gained_at = self.landed() if has_gained else self._gained_at
         if part == PROOF:
             self._proof_designs += outcome.evaluated
             self._settled_designs += max(self._designs(job.boxes) - self._designs(outcome.left), 0)
@@ -120,7 +118,6 @@ class Planner:
             weights = {PROOF: 1}
         self._weights = weights or {
             part: weight
-            + _GAINER * (part == self._gainer[0] and self.landed() < 2 * self._gainer[1])
             for part, weight in self._shares(proof, bool(cutoffs)).items()
             if is_able(part)
         }
@@ -129,7 +126,7 @@ class Planner:
     def _shares(self, proof: str, has_design: bool) -> dict[str, float]:
         criteria, shares = self._configurations.sample, {INTENSIFY: _INTENSIFYING}
         # Cones are ruled out far sooner once the best design is known.
-        is_early = self._pace and self.landed() < _MOST_OVERRUN * self._gainer[1]
+        is_early = self._pace and self.landed() < _MOST_OVERRUN * self._gained_at
         if self.sees_proof() and self._settings.order != "sampler" and not is_early:
             shares[proof] = _PROOF_IN_SIGHT
         else:
@@ -139,7 +136,7 @@ class Planner:
             if not has_design or any(
                 goal.name not in criteria.black_box for goal in criteria.goals
             ):
-                shares[FAMILY] = _GAINER if criteria.seeks_range else _FAMILIES
+                shares[FAMILY] = 1 if criteria.seeks_range else _FAMILIES
         # Optuna takes half a second to load, which is much beside a short proof.
         if self._wants_sampler or not self.sees_proof() or self.landed() > _LONG_SECONDS:
             shares[SAMPLER] = 1
