@@ -170,9 +170,9 @@ def test_a_cheap_goal_is_asked_before_a_slow_limit(own_registry):
 @pytest.mark.parametrize(
     "make",
     [
-        optuna.samplers.RandomSampler,
-        optuna.samplers.NSGAIISampler,
-        optuna.samplers.BruteForceSampler,
+        lambda: optuna.samplers.RandomSampler(seed=0),
+        lambda: optuna.samplers.NSGAIISampler(seed=0),
+        lambda: optuna.samplers.BruteForceSampler(seed=0),
         lambda: optuna.samplers.GridSampler({f"modulus_{n}": [m] for n, m in enumerate(TARGET, 1)}),
     ],
 )

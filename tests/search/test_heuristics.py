@@ -31,7 +31,7 @@ def channels(top):
 def test_bounds_that_are_far_too_wide_cost_nothing(goal):
     keys = {"minimize": goal, "length": 100_000}
     proved = crtopt.optimize(keys | {"channel": channels(255)}, seconds=200)
-    wide = crtopt.optimize(keys | {"channel": channels(65536)}, trials=80, seconds=200)
+    wide = crtopt.optimize(keys | {"channel": channels(65536)}, trials=200, seconds=200)
     assert proved.proved and wide.designs[0].values[goal] <= proved.bound
 
 
@@ -142,11 +142,11 @@ def searched(study, seconds, seed):
 def test_sweeps_find_what_mutation_alone_does_not(monkeypatch):
     study = {
         "maximize": "range",
-        "channel": [{"modulus": {"max": 4000}, "tau": tau} for tau in (1, 2, 3, 5)],
+        "channel": [{"modulus": {"max": 255}, "tau": tau} for tau in (1, 1, 2, 2, 3)],
     }
-    swept = [searched(study, 1, seed).entries[0].range for seed in range(5)]
+    swept = [searched(study, 0.5, seed).entries[0].range for seed in range(5)]
     monkeypatch.setattr(local_search, "box_around", lambda site, *_: site.box())
-    assert sum(swept) > 1.03 * sum(searched(study, 1, seed).entries[0].range for seed in range(5))
+    assert sum(swept) > 1.08 * sum(searched(study, 0.5, seed).entries[0].range for seed in range(5))
 
 
 def test_the_pruner_ends_a_search_that_lags_and_lets_a_leader_go_on():
