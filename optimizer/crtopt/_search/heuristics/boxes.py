@@ -7,17 +7,11 @@ from crtopt._search.designs.space import MOST_CANDIDATES, Box, Site, Space
 _LONGEST_ROW = 16  # times its even share of the volume
 
 
-def box_around(
-    site: Site, space: Space, volume: float, frees_tau: bool, draw: np.random.Generator
-) -> Box:
+def box_around(site: Site, space: Space, volume: float, draw: np.random.Generator) -> Box:
     """About `volume` designs along a few random axes, and long in the row that an engine sweeps."""
     box, whole, last = site.box(), space.whole, space.order[-1]
     others = [axis for axis in space.order[:-1] if whole.width(axis) > 1]
     others = draw.permutation(others).tolist()[: draw.integers(1, len(others) + 2)]
-    if frees_tau:
-        reach = draw.choice([1, 2, max(whole.high)])
-        for axis in space.tau_axes:
-            box = _widened(box, whole, axis, 2 * int(reach) + 1)
     for done, axis in enumerate([last, *others]):
         width = volume ** (1 / (len(others) + 1 - done))
         if axis == last:

@@ -1,6 +1,6 @@
 """What the search asks of families: shared-factor designs, which a sweep would rarely meet."""
 
-import random
+import sys
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
@@ -20,13 +20,13 @@ from crtopt._search.designs.criteria import Criteria, meets
 from crtopt._search.designs.genes import Genes
 from crtopt._search.designs.space import Box, Point
 from crtopt._search.designs.taus import least_tau
+from crtopt._search.designs.trimming import trimmed
 from crtopt._search.proof.explorer import Explorer
 from crtopt._search.proof.visit import Visit
 
 _DIAGONAL_STEPS = 2**20
-_FLOAT_BITS = 53
 _PROPOSAL_NODES = 40  # for the τ of a family's design
-_MOST_SHAPES, _MOST_PARTS = 8, 64  # that get a plain design
+_MOST_PLAIN = 16  # shapes that get a plain design, and parts for each of them
 _NEARLY = 0.999  # a family's own reckoning of a range may be this much too low
 
 
@@ -41,38 +41,16 @@ class Recipe(NamedTuple):
         return f"{self.family} {spell(self.factor)}"
 
 
-def drawn_recipe(
-    criteria: Criteria,
-    within: Box,
-    incumbents: Sequence[Scores],
-    generator: random.Random,
-    seconds: float,
-) -> Recipe | None:
-    """A random family, factor and depth; where τ is free, for a random split of the budget."""
-    shares = [generator.random() for _ in criteria.space.channels]
-    tau = _allocated(criteria, within, shares) if criteria.space.chooses_tau(within) else None
-    scope = scope_of(criteria, within, incumbents, tau)._replace(
-        depth=generator.random(), seed=generator.getrandbits(32), seconds=seconds
-    )
-    return generator.choice(recipes(criteria, scope, opening=False) or [None])
+def recipes_for(criteria: Criteria, incumbents: Sequence[Scores], opening: bool) -> list[Recipe]:
+    """Of the families that open a search, or of the others. None if no family suits the study."""
+    whole = criteria.space.whole
+    if criteria.space.only_moduli(whole) or not _wants_range(criteria):
+        return []
+    within = trimmed(criteria, whole, incumbents) or whole
+    return _recipes(criteria, _scope_of(criteria, within, incumbents), opening)
 
 
-def _allocated(criteria: Criteria, within: Box, shares: Sequence[float]) -> Point:
-    """The places of τ, at the box's largest moduli."""
-    space = criteria.space
-    if criteria.may_gain_by_tau:
-        # In whole numbers, since an axis may be longer than a float can count.
-        return tuple(
-            within.low[axis]
-            + (int(share * 2**_FLOAT_BITS) * (within.width(axis) - 1) >> _FLOAT_BITS)
-            for axis, share in zip(space.tau_axes, shares, strict=True)
-        )
-    # More τ than the limits ask for only costs, so the shares give a direction.
-    box = space.with_moduli(within, space.moduli(within.high))
-    return space.taus(least_tau(criteria, box, shares))
-
-
-def wants_range(criteria: Criteria) -> bool:
+def _wants_range(criteria: Criteria) -> bool:
     """Whether a long range helps with some goal or limit."""
     if any(criteria.objectives[name].sums_foldings for name, _ in criteria.goals):
         return True
@@ -81,14 +59,11 @@ def wants_range(criteria: Criteria) -> bool:
     return any(declares(criteria.objectives[name], "covers") for name in names)
 
 
-def scope_of(
-    criteria: Criteria, within: Box, incumbents: Sequence[Scores], tau: Point | None = None
-) -> Scope:
+def _scope_of(criteria: Criteria, within: Box, incumbents: Sequence[Scores]) -> Scope:
     """The largest moduli that the limits allow, and the noise and the range to be met."""
     space, top = criteria.space, _affordable(criteria, within)
-    if tau is None:
-        direction = [float(min(high, 2**_FLOAT_BITS)) for high in space.taus(within.high)]
-        tau = space.taus(least_tau(criteria, space.with_moduli(within, top), direction))
+    direction = [float(min(high, sys.maxsize)) for high in space.taus(within.high)]
+    tau = space.taus(least_tau(criteria, space.with_moduli(within, top), direction))
     design, score_bounds = space.design(space.point(top, tau)), criteria.score_bounds(within)
     covers = aim_at(criteria, score_bounds, incumbents).covers if score_bounds else []
     factor = max((cover.factor for cover in covers), default=1)
@@ -101,10 +76,10 @@ def plain_designs(configurations: Configurations) -> Iterator[tuple[Shape, Rows]
 
     They have the least τ, and the same part on every channel, for some of the parts in turn.
     """
-    for shape in configurations.shapes[:_MOST_SHAPES] if configurations.study.length else ():
+    for shape in configurations.shapes[:_MOST_PLAIN] if configurations.study.length else ():
         genes = configurations.kept(Genes, shape)
         space, tops = genes.space, genes.tops[len(genes.space.whole.low) :].tolist()
-        turns, least = min(max([1, *tops]), _MOST_PARTS), space.taus(space.whole.low)
+        turns, least = min(max([1, *tops]), _MOST_PLAIN), space.taus(space.whole.low)
         if rows := [
             [*moduli, *least, *(turn * top // turns for top in tops)]
             for moduli in _smallest(genes.criteria)
@@ -121,7 +96,7 @@ def _smallest(criteria: Criteria) -> list[Point]:
         top = _on_diagonal(criteria, space.whole, Fraction(step, steps))
         design = space.design(space.point(top, space.taus(space.whole.low)))
         scope = Scope(design.moduli, design.tau, length * Fraction(_NEARLY))
-        offers = (_proposals(criteria, own) for own in recipes(criteria, scope, opening=True))
+        offers = (_proposals(criteria, own) for own in _recipes(criteria, scope, opening=True))
         return [places for offer in offers for places, own in offer if own.expected >= length]
 
     return reaching(last_seen_true(lambda step: not reaching(step), 0, steps) + 1)
@@ -153,9 +128,9 @@ def _affordable(criteria: Criteria, box: Box) -> Point:
     return _on_diagonal(criteria, box, Fraction(last, _DIAGONAL_STEPS))
 
 
-def recipes(criteria: Criteria, scope: Scope, opening: bool) -> list[Recipe]:
+def _recipes(criteria: Criteria, scope: Scope, opening: bool) -> list[Recipe]:
     found = []
-    for name, kind in registry().families.items() if wants_range(criteria) else ():
+    for name, kind in registry().families.items() if _wants_range(criteria) else ():
         if kind.opens == opening:
             with blamed("family", name):
                 found += [

@@ -162,9 +162,8 @@ class LocalSearch:
         rows = self._mutants(genes, _FEWEST)
         hopeful = self._screen(configurations, genes).sift(rows, is_rough=True).picks
         site = genes.site(self._random.choice(hopeful if len(hopeful) else rows).tolist())
-        frees_tau = genes.chooses_tau and self._random.integers(2)
         space = configurations.of(site.configuration).space
-        return box_around(site, space, self._volume, bool(frees_tau), self._random)
+        return box_around(site, space, self._volume, self._random)
 
 
 def _resized(size: float, share: float, most: float) -> float:

@@ -28,7 +28,6 @@ _HALVING = 4  # one local search in so many goes on at each rung, for so many ti
 _MOST_LEGS = _HALVING**4
 _POPULATION = 16  # of NSGA-II, which gets only some hundred trials
 _MOST_CATEGORIES = 1000  # a longer catalogue is a number, in the order of its moduli or prices
-_WIDE = 30  # an axis whose ends differ by such a factor is drawn on a logarithmic scale
 
 
 class _SamplerStudy(optuna.Study):
@@ -49,9 +48,9 @@ class _AxisParameter:
         is_whole = not axis.choices and axis.first.denominator == axis.step.denominator == 1
         self._is_setting = is_whole and last < _LARGEST_PARAMETER
         self.name = name if self._is_setting else f"{name}_place"
-        is_wide = axis.step == 1 and 0 < _WIDE * axis.first <= last
+        is_log = axis.step == 1 and axis.first > 0  # which suits bounds that are far too wide
         self.distribution = (
-            IntDistribution(int(axis.first), int(last), log=is_wide, step=int(axis.step))
+            IntDistribution(int(axis.first), int(last), log=is_log, step=int(axis.step))
             if self._is_setting
             else IntDistribution(0, min(axis.count - 1, _LARGEST_PARAMETER))
         )

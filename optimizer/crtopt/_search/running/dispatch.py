@@ -11,10 +11,8 @@ from typing import TYPE_CHECKING, Any
 from crtopt._rational import Value
 from crtopt._search.designs.archive import Archive, Scores
 from crtopt._search.designs.configurations import Configurations
-from crtopt._search.designs.criteria import Criteria
 from crtopt._search.designs.space import Box, Site
-from crtopt._search.designs.trimming import trimmed
-from crtopt._search.heuristics.families import drawn_recipe, recipes, scope_of, wants_range
+from crtopt._search.heuristics.families import Recipe, recipes_for
 from crtopt._search.heuristics.restarts import INTENSIFY, LEGS, RESTART, SAMPLER, Restart, Restarts
 from crtopt._search.proof.frontier import Frontier
 from crtopt._search.proof.gap import Ladder
@@ -77,7 +75,7 @@ class Dispatch:
         self._random = random.Random(f"{self._settings.seed} {state.trials}")
         self.restarts = Restarts(configurations, self._random.getrandbits(63), sampler)
         self._ladder = Ladder(configurations)
-        self._viable: tuple[Sequence[Scores], Criteria, Box, bool] | None = None
+        self._offered: tuple[Sequence[Scores] | None, list[Recipe]] = None, []
         self._asked: set[int] = set()  # hashes of single designs: a clash costs one proposal
         self._first_trial = state.trials
         self._busy_since = time.thread_time()
@@ -91,14 +89,10 @@ class Dispatch:
 
     def open(self, stopped: Callable[[], bool]) -> None:
         """Start from the designs that need no search, so that no answer is below them."""
-        criteria = self._configurations.sample
-        if criteria.space.only_moduli(criteria.space.whole) or not wants_range(criteria):
-            return
-        if within := trimmed(criteria, criteria.space.whole, []):
-            for recipe in recipes(criteria, scope_of(criteria, within, []), opening=True):
-                for entry in run_job(self._configurations, self._job(recipe=recipe), stopped).found:
-                    self._archive.offer(entry)
-                    self._state.guessed += 1
+        for recipe in recipes_for(self._configurations.sample, [], opening=True):
+            for entry in run_job(self._configurations, self._job(recipe=recipe), stopped).found:
+                self._archive.offer(entry)
+                self._state.guessed += 1
 
     def launch(self, pool: Pool, cutoffs: Sequence[Scores], ranks: bool) -> bool:
         """Start a trial, if there is one. False if another has to land first."""
@@ -110,10 +104,7 @@ class Dispatch:
         )
         seconds, started, flying = self._trial_seconds(pool), time.thread_time(), len(self.flights)
         if part == FAMILY:
-            criteria, box, _ = self._viable_box()
-            seconds *= _OVERRUN if criteria.seeks_range else 1  # for its tables
-            recipe = drawn_recipe(criteria, box, self._archive.incumbents(), self._random, seconds)
-            self._fly(pool, part, seconds, self._job(recipe=recipe))
+            self._launch_family(pool, seconds)
         elif part == LADDER:
             self._launch_rung(pool, seconds)
         elif part == PROOF:
@@ -133,7 +124,7 @@ class Dispatch:
                 incumbents[0][0], self.best_bound(), self.open_boxes
             )
         if part == FAMILY:
-            return self._viable_box()[2]
+            return bool(self._recipes())
         return part != SAMPLER or not self.restarts.is_exhausted
 
     def _trial_seconds(self, pool: Pool) -> float:
@@ -199,22 +190,22 @@ class Dispatch:
                 max(level, self._archive.incumbents()[0][0]), self.best_bound()
             )
 
-    def _viable_box(self) -> tuple[Criteria, Box, bool]:
-        """Around the best configuration's designs that may still win; and if a family suits it."""
+    def _recipes(self) -> list[Recipe]:
+        """For those of the best configuration's designs that may still win."""
         incumbents, entries = self._archive.incumbents(), self._archive.entries
-        if self._viable is None or self._viable[0] is not incumbents:
-            best = (
-                entries[0].site.configuration
-                if entries
-                else self._configurations.sample.configuration
-            )
-            criteria = self._configurations.of(best)
-            whole = criteria.space.whole
-            suits = wants_range(criteria) and not criteria.space.only_moduli(whole)
-            box = (suits and trimmed(criteria, whole, incumbents)) or whole
-            suits = suits and bool(recipes(criteria, scope_of(criteria, box, incumbents), False))
-            self._viable = incumbents, criteria, box, suits
-        return self._viable[1:]
+        if self._offered[0] is not incumbents:
+            best = entries[0].site if entries else self._configurations.sample
+            criteria = self._configurations.of(best.configuration)
+            self._offered = incumbents, recipes_for(criteria, incumbents, opening=False)
+        return self._offered[1]
+
+    def _launch_family(self, pool: Pool, seconds: float) -> None:
+        seconds *= _OVERRUN if self._configurations.sample.seeks_range else 1  # for its tables
+        recipe, draw = self._random.choice(self._recipes()), self._random
+        scope = recipe.scope._replace(
+            depth=draw.random(), seed=draw.getrandbits(32), seconds=seconds
+        )
+        self._fly(pool, FAMILY, seconds, self._job(recipe=recipe._replace(scope=scope)))
 
     def _launch_restart(self, pool: Pool, part: str, seconds: float) -> None:
         """A local search's legs double, up to a whole trial."""

@@ -18,7 +18,7 @@ from crtopt._search.designs.space import Site
 from crtopt._search.heuristics.restarts import SAMPLER
 from crtopt._search.proof.frontier import Frontier
 from crtopt._search.running.dispatch import Dispatch, Flight
-from crtopt._search.running.planner import PROOF
+from crtopt._search.running.planner import PROOF, SMALL_SECONDS
 from crtopt._search.running.pools import Pool, is_hard_to_feed
 from crtopt._search.running.progress import Forecast, Status
 from crtopt._search.running.state import Moment, State, Trial
@@ -31,7 +31,6 @@ _COUNTED_IN_FLIGHT = 8  # with a trial count and black-box objectives
 _POLL_SECONDS = 0.05
 _GRACE_SECONDS = 0.7  # for running trials to hand back what they have
 _FIRST_TRIAL_SECONDS = 2.0
-_RANKING_SECONDS = 1.0  # of work, in which the runners-up are proved too without being asked for
 _FINALISTS = 64  # designs that are kept once values turn out to be noisy
 _NOISY_SHARE = 0.7  # of the time then goes to the search, and the rest to repeating values
 
@@ -77,7 +76,7 @@ class Search:
         if self._state.has_skipped_runners_up:
             floor = entries[0].scores[0] if entries else math.inf
         else:
-            floor = self._best_bound()
+            floor = self._dispatch.best_bound()
         return sum(entry.scores[0] >= floor for entry in entries[: self._settings.keep])
 
     def _cutoffs(self) -> list[Scores]:
@@ -89,15 +88,12 @@ class Search:
             return False
         planner = self._dispatch.planner
         spent = max(self._state.work, planner.spent[PROOF])
-        if self._settings.proves_list or (spent < _RANKING_SECONDS and not planner.is_long):
+        if self._settings.proves_list or (spent < SMALL_SECONDS and not planner.is_long):
             return True
-        return self._has_no_bounds  # then the best design rules out no more than the last does
-
-    @property
-    def _has_no_bounds(self) -> bool:
+        # Without bounds, the best design rules out no more than the last does.
         goal = self.configurations.study.goals[0].name
         return self._is_front or (
-            goal in self.criteria.black_box and self._best_bound() == math.inf
+            goal in self.criteria.black_box and self._dispatch.best_bound() == math.inf
         )
 
     def is_over(self) -> bool:
@@ -113,7 +109,7 @@ class Search:
     def _is_settled(self, cutoffs: list[Scores]) -> bool:
         if self._frontier.is_empty() and not any(flight.boxes for flight in self._flights):
             return True
-        return not self._is_front and bool(cutoffs) and self._best_bound() <= cutoffs[0][0]
+        return not self._is_front and bool(cutoffs) and self._dispatch.best_bound() <= cutoffs[0][0]
 
     def evaluated(self) -> int:
         """A finished proof has come to the heuristics too, so they do not count twice."""
@@ -129,7 +125,9 @@ class Search:
     def bound(self) -> Value | None:
         if self._is_front:
             return None
-        score = max([self._best_bound(), *(scores[0] for scores in self.archive.incumbents())])
+        score = max(
+            [self._dispatch.best_bound(), *(scores[0] for scores in self.archive.incumbents())]
+        )
         return None if score in (math.inf, -math.inf) else self.configurations.as_value(score)
 
     def status(self) -> Status:
@@ -247,6 +245,3 @@ class Search:
     def _moment(self) -> Moment:
         best, bound = (None if v is None else rough(v) for v in (self.best(), self.bound()))
         return Moment(self._state.seconds, self._state.trials, best, bound)
-
-    def _best_bound(self) -> Value:
-        return self._dispatch.best_bound()

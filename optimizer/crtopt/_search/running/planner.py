@@ -23,8 +23,7 @@ _PROOF_IN_SIGHT, _PROOF_FAR_OFF, _NO_PROOF = 20, 1.5, 0.05
 _INTENSIFYING, _FAMILIES, _RUNGS = 0.7, 0.1, 0.2
 
 _IN_SIGHT, _FAR_OFF = 1.5, 20  # the proof needs at most so many times the seconds that are left
-_BLACK_BOX_FAR_OFF = 4  # where each design needs a value, the estimate is seldom far wrong
-_SMALL_SECONDS = 1.0  # a proof that needs no more than this gains nothing from local searches
+SMALL_SECONDS = 1.0  # a proof that needs no more than this gains nothing from local searches
 _HEAD_START = 0.1  # of the time for a proof in sight, or of a small one's for one by cones
 _LONG_SECONDS = 6.0  # a proof that needs more has no time to spare for its runners-up
 _COUNTED_SECONDS = 400.0  # with a trial count, the study's own time must change nothing
@@ -56,9 +55,9 @@ class Planner:
         self.is_long = False  # the proof, by some estimate that had a design to go by
         is_plain = not configurations.study.kinds and not configurations.sample.black_box
         is_small = (
-            is_plain and self._timing.box(configurations.sample.space.whole) < 2 * _SMALL_SECONDS
+            is_plain and self._timing.box(configurations.sample.space.whole) < 2 * SMALL_SECONDS
         )
-        self._next_estimate = _SMALL_SECONDS / 2 if is_small else 0.0
+        self._next_estimate = SMALL_SECONDS / 2 if is_small else 0.0
 
     def charge(self, part: str, seconds: float) -> None:
         """Negative seconds give back what was charged ahead for a trial."""
@@ -78,8 +77,8 @@ class Planner:
         if part == PROOF:
             self._proof_designs += outcome.evaluated
             self._settled_designs += max(self._designs(job.boxes) - self._designs(outcome.left), 0)
-        is_off = self._clock_seconds > _MOST_OVERRUN * self.landed() + _SMALL_SECONDS / 2
-        is_off |= part != PROOF and outcome.seconds > _MOST_OVERRUN * cost + _SMALL_SECONDS / 5
+        is_off = self._clock_seconds > _MOST_OVERRUN * self.landed() + SMALL_SECONDS / 2
+        is_off |= part != PROOF and outcome.seconds > _MOST_OVERRUN * cost + SMALL_SECONDS / 5
         if self.is_deterministic and is_off and not self._settings.trials:
             self.is_deterministic, self._next_estimate = False, 0.0
             self.spent[PROOF] *= self._clock_seconds / self.landed()
@@ -131,7 +130,7 @@ class Planner:
             shares[proof] = _PROOF_IN_SIGHT
         else:
             shares[proof] = _PROOF_FAR_OFF if self._seconds_left <= self._far_off() else _NO_PROOF
-            self.is_deterministic &= bool(self._settings.trials) or self.landed() < _SMALL_SECONDS
+            self.is_deterministic &= bool(self._settings.trials) or self.landed() < SMALL_SECONDS
             # A family's designs have a long range, which says nothing of a black-box goal.
             if not has_design or any(
                 goal.name not in criteria.black_box for goal in criteria.goals
@@ -154,18 +153,18 @@ class Planner:
         if self.landed() >= self._next_estimate:
             self._estimate(open_boxes(), cutoffs)
         if self._pace:
-            return self.spent[PROOF] < _HEAD_START * _SMALL_SECONDS
-        is_early = self.spent[PROOF] < min(_SMALL_SECONDS, _HEAD_START * self._allowed())
+            return self.spent[PROOF] < _HEAD_START * SMALL_SECONDS
+        is_early = self.spent[PROOF] < min(SMALL_SECONDS, _HEAD_START * self._allowed())
         may_try = bool(cutoffs) and is_early and not self._configurations.sample.black_box
-        return self._seconds_left < _SMALL_SECONDS or (may_try and self.sees_proof())
+        return self._seconds_left < SMALL_SECONDS or (may_try and self.sees_proof())
 
     def _allowed(self) -> float:
         return _COUNTED_SECONDS if self._settings.trials else self._settings.seconds * self.workers
 
     def _far_off(self) -> float:
         """A sweep may settle many designs with one look, and the estimate counts them all."""
-        if self._configurations.sample.black_box:
-            return _BLACK_BOX_FAR_OFF * self._allowed()
+        if self._configurations.sample.black_box:  # each needs a value, so the estimate is fair
+            return _MOST_OVERRUN * self._allowed()
         per_look = 0 if self._pace else self._settled_designs / max(self._proof_designs, 1)
         return max(_FAR_OFF, _IN_SIGHT * per_look) * self._allowed()
 
@@ -185,7 +184,7 @@ class Planner:
             has_chance = 0 < before <= far and spent < _HEAD_START * self._allowed()
             self._seconds_left = min(max(left, before / _FAR_OFF), far if has_chance else math.inf)
         growth = _MOST_OVERRUN if self.sees_proof() and not self._pace else 2
-        self._next_estimate = growth * max(self.landed(), _SMALL_SECONDS / _FAR_OFF)
+        self._next_estimate = growth * max(self.landed(), SMALL_SECONDS / _FAR_OFF)
         self.is_long |= bool(cutoffs) and self._seconds_left > _LONG_SECONDS
 
     def _seconds_per_design(self) -> float:
