@@ -78,11 +78,15 @@ class Design:
             shared=content.get("shared"),
             ghosts=tuple(Ghost(**ghost) for ghost in content.get("ghosts", ())),
             stack=tuple(
-                StackRow(name, tidy(Fraction(share)), tidy(Fraction(size)), int(channel))
+                StackRow(name, tidy(Fraction(share)), tidy(Fraction(size)), _number_or_none(channel))
                 for name, share, size, channel in exact.get("stack", ())
             ),
             _sensor=sensor,
         )
+
+
+def _number_or_none(text: str) -> int | None:
+    return int(text) if text.isdecimal() else None
 
 
 @dataclass(frozen=True)

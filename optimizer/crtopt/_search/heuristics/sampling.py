@@ -48,10 +48,13 @@ class _AxisParameter:
         is_whole = not axis.choices and axis.first.denominator == axis.step.denominator == 1
         self._is_setting = is_whole and last < _LARGEST_PARAMETER
         self.name = name if self._is_setting else f"{name}_place"
-        is_log = axis.step == 1 and axis.first > 0  # which suits bounds that are far too wide
+        # A logarithmic scale suits bounds that are far too wide.
+        is_log = is_whole and axis.step == 1 and axis.first > 0
         self.distribution = (
             IntDistribution(int(axis.first), int(last), log=is_log, step=int(axis.step))
             if self._is_setting
+            else IntDistribution(1, _LARGEST_PARAMETER, log=True)
+            if is_log and axis.first**2 < last
             else IntDistribution(0, min(axis.count - 1, _LARGEST_PARAMETER))
         )
 
