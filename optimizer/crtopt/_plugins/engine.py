@@ -164,6 +164,10 @@ class Engine(ABC):
         """
         raise NotImplementedError(f"{self.name} does not prune")
 
+    def for_pruning(self) -> Engine:
+        """This engine, or a twin whose `prepare` and `compile_seconds` cover `prune` too."""
+        return self
+
     def count_regions(self, regions: Regions) -> list[int]:
         """How many τ are tolerable in each region."""
         from crtopt._maths.corners import count_on_grid

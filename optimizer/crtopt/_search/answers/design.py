@@ -78,7 +78,9 @@ class Design:
             shared=content.get("shared"),
             ghosts=tuple(Ghost(**ghost) for ghost in content.get("ghosts", ())),
             stack=tuple(
-                StackRow(name, tidy(Fraction(share)), tidy(Fraction(size)), _number_or_none(channel))
+                StackRow(
+                    name, tidy(Fraction(share)), tidy(Fraction(size)), _number_or_none(channel)
+                )
                 for name, share, size, channel in exact.get("stack", ())
             ),
             _sensor=sensor,

@@ -15,7 +15,7 @@ from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.evaluation_cache import EvaluationCache
 from crtopt._search.designs.space import Space
 from crtopt._search.designs.timing import sweep_task
-from crtopt._search.proof.fine_grids import can_prune, fine_grids
+from crtopt._search.proof.fine_grids import can_prune, fine_grids, is_pruned
 from crtopt._search.running.driver import Search
 from crtopt._search.running.pools import ThreadPool
 from crtopt._search.running.state import State
@@ -35,13 +35,10 @@ def configurations_for(
     configurations = Configurations(
         study, choose_engine(study.search.engine, task), holds_length, cache
     )
-    if (
-        study.search.engine == "auto"
-        and not can_prune(configurations.engine)
-        and fine_grids(configurations).pays
-    ):
-        for engine in filter(can_prune, able_engines(task)):
-            return Configurations(study, engine, holds_length, cache)
+    others = able_engines(task) if study.search.engine == "auto" else ()
+    pruning = next(filter(can_prune, (configurations.engine, *others)), None)
+    if pruning and fine_grids(configurations).pays:
+        return Configurations(study, pruning.for_pruning(), holds_length, cache)
     return configurations
 
 
@@ -54,7 +51,7 @@ def stand_in(configurations: Configurations) -> Configurations | None:
     if not configurations.engine.compile_seconds():
         return None
     for engine in able_engines(_task(study)):
-        if not engine.compile_seconds():
+        if not (engine.for_pruning() if is_pruned(configurations) else engine).compile_seconds():
             return Configurations(study, engine, configurations.holds_length, configurations.cache)
     return None
 

@@ -253,7 +253,7 @@ def _configurations(pickled: bytes) -> Configurations:
                         f"worker {worker} {has} the {kind} {name!r}. Install the same there as "
                         "here."
                     )
-            engine = named_engine(order.engine)
+            engine = named_engine(order.engine).for_pruning()
             engine.prepare(logging.getLogger("distributed.worker").info)
             if len(_configurations_by_run) >= _MOST_RUNS:
                 _configurations_by_run.clear()

@@ -11,7 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from crtopt import Block, Collision, Demand, FineGrid, Problem, Regions, Swept, Task
+from crtopt import Block, Collision, Demand, Engine, FineGrid, Problem, Regions, Swept, Task
 from crtopt.toolkit import Compiler, can_compile, is_cached, lag, range_ceiling
 from crtopt_plugins.engines.compiled.words import WORD, fits
 from crtopt_plugins.engines.lattice import LatticeEngine
@@ -31,14 +31,13 @@ _MOST_TABLE_STEPS = 20_000_000  # per design; beyond it, walking the boundary is
 _MOST_HEIGHTS = 2**20
 _MOST_COLUMNS = 50_000  # weighted by the root of their height
 
-_COMPILER = Compiler(Path(__file__).parent, f"{__package__}.warming")
-_SEARCH_KERNELS = ("collide_rows", "fill_tables", "sweep_rows", "prune_cones")
-
 
 class NumbaEngine(LatticeEngine):
     name = "numba"
     summary = "compiled basis reduction, batches and block sweeps"
     startup_seconds = 1.5
+    _compiler = Compiler(Path(__file__).parent, f"{__package__}.blocks")
+    _kernels: tuple[str, ...] = ("collide_rows", "fill_tables", "sweep_rows")
 
     def __init__(self) -> None:
         self._ready = False
@@ -75,12 +74,12 @@ class NumbaEngine(LatticeEngine):
     def compile_seconds(self) -> float:
         if self._ready or not can_compile():
             return 0.0
-        is_done = all(is_cached(_COMPILER.package, name) for name in _SEARCH_KERNELS)
+        is_done = all(is_cached(self._compiler.package, name) for name in self._kernels)
         return 0.0 if is_done else _COMPILE_SECONDS
 
     def compile_aside(self, is_wanted: Callable[[], bool]) -> None:
         """In another process, which fills the cache. The compiler would hold the GIL here."""
-        _COMPILER.run_aside(is_wanted)
+        self._compiler.run_aside(is_wanted)
 
     def prepare(self, notify: Callable[[str], None]) -> None:
         with self._preparing:
@@ -88,10 +87,13 @@ class NumbaEngine(LatticeEngine):
                 return
             if self.compile_seconds():
                 notify("Compiling the numba engine. This happens once, and takes 10 to 30 s.")
-                _COMPILER.run_here()
+                self._compiler.run_here()
             else:
                 _blocks().warm_up()
             self._ready = True
+
+    def for_pruning(self) -> Engine:
+        return _PRUNING if type(self) is NumbaEngine else self
 
     def first_collision(self, problem: Problem) -> Collision:
         found = _calls().first_collision(problem) if _compiles(problem) else None
@@ -138,6 +140,16 @@ class NumbaEngine(LatticeEngine):
 
                 return heights.count_regions(regions, steps)
         return super().count_regions(regions)
+
+
+class _Pruning(NumbaEngine):
+    """The kernels of cones take as long to compile as all others, and few searches need them."""
+
+    _compiler = Compiler(Path(__file__).parent, f"{__package__}.warming")
+    _kernels = (*NumbaEngine._kernels, "prune_cones")
+
+
+_PRUNING = _Pruning()
 
 
 def _compiles(problem: Problem) -> bool:

@@ -1,4 +1,4 @@
-"""Calls every kernel that a search may need, which fills the cache."""
+"""Calls every kernel that a search of a fine grid may need, which fills the cache."""
 
 from crtopt_plugins.engines.compiled import blocks, cones
 
