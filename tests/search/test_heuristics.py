@@ -118,6 +118,16 @@ def test_steps_have_every_size_and_differences_follow_the_members():
     assert (varied >= 0).all() and (varied <= genes.tops).all()
 
 
+def test_a_trade_keeps_the_sum_and_a_drift_moves_every_free_axis():
+    genes = configurations_of({"minimize": "bits", "channel": channels(10**6)}).kept(Genes, ())
+    moves, parents = Moves(genes, np.random.default_rng(0)), np.full((300, 6), 5000)
+    traded = moves.trade(parents, parents)
+    between_two = traded[(traded != 0).sum(axis=1) == 2]
+    assert len(between_two) > 150 and not between_two.sum(axis=1).any()
+    drifted = abs(moves.drift(parents, parents)[:, :3])
+    assert drifted.all() and np.median(drifted) < 100 and drifted.max() > 10**4
+
+
 def test_the_best_survive_and_until_then_the_nearest_misses():
     criteria = configurations_of(
         {"minimize": "modulus_sum", "length": 500, "channel": channels(99)}

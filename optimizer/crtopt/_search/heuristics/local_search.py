@@ -59,7 +59,8 @@ class LocalSearch:
                 and swept < mutated
                 and (self.population.entries or configurations.study.length)
             ):
-                explorer = Explorer(configurations, self.population, stopped, self._deadline())
+                deadline = math.inf if self.is_deterministic else started + 2 * _SWEEP_SECONDS
+                explorer = Explorer(configurations, self.population, stopped, deadline)
                 explorer.exhaust([self._box(configurations)], 2 * _SWEEP_SECONDS)
                 self._work += explorer.work
                 self.guessed += explorer.evaluated
@@ -74,9 +75,6 @@ class LocalSearch:
 
     def _now(self) -> float:
         return self._work if self.is_deterministic else time.perf_counter()
-
-    def _deadline(self) -> float:
-        return math.inf if self.is_deterministic else time.perf_counter() + 2 * _SWEEP_SECONDS
 
     def _mutate(self, configurations: Configurations, stopped: Callable[[], bool]) -> None:
         criteria = configurations.kept(Genes, self.shape).criteria
@@ -128,8 +126,7 @@ class LocalSearch:
     def _unseen(self, rows: Rows) -> Rows:
         """Each once."""
         firsts = dict(zip(_hashes(rows), range(len(rows)), strict=True))
-        unseen: Rows = rows[[row for key, row in firsts.items() if key not in self._seen]]
-        return unseen
+        return rows.take([row for key, row in firsts.items() if key not in self._seen], axis=0)
 
     def _new(
         self, genes: Genes, rows: Rows, count: int, is_taken: Callable[[Site], bool]

@@ -16,8 +16,7 @@ _FINEST_SHARE = 1e-3
 
 def selected(members: Rows, count: int, draw: np.random.Generator) -> Rows:
     """Parents from members that are listed best first. The best quarter gets half of the draws."""
-    parents: Rows = members[(len(members) * draw.random(count) ** 2).astype(int)]
-    return parents
+    return members.take((len(members) * draw.random(count) ** 2).astype(int), axis=0)
 
 
 class Moves:
@@ -28,8 +27,8 @@ class Moves:
         self._free = np.flatnonzero(self._tops) if self._tops.any() else np.zeros(1, dtype=int)
 
     def varied(self, members: Rows, count: int) -> Rows:
-        """Plain steps do most of the work. Differences follow ridges that run across the axes."""
-        moves = [*[self.step] * 5, self.difference]
+        """Plain steps do half of the work. The others follow ridges that run across the axes."""
+        moves = [*[self.step] * 4, self.trade, self.drift, self.drift, self.difference]
         parents = selected(members, count, self._random)
         parts = zip(moves, np.array_split(parents, len(moves)), strict=True)
         steps = np.concatenate([move(part, members) for move, part in parts])
@@ -46,6 +45,19 @@ class Moves:
             steps[rows, axes] = self._sizes(self._tops[axes], parents[rows, axes].astype(float))
             rows = rows[: len(rows) // 3]
         return steps
+
+    def trade(self, parents: Rows, _: Rows) -> Rows:
+        """One axis gives what another takes, as under a budget."""
+        steps, rows = np.zeros(parents.shape), np.arange(len(parents))
+        giving, taking = axes = self._random.choice(self._free, (2, len(rows)))
+        sizes = self._sizes(self._tops[axes].min(axis=0), parents[rows, giving].astype(float))
+        steps[rows, giving], steps[rows, taking] = -sizes, sizes
+        return steps
+
+    def drift(self, parents: Rows, _: Rows) -> Rows:
+        """On every axis at once, and mostly by little."""
+        reach = (self._tops / 2 + 1) ** (self._random.random((len(parents), 1)) ** 2)
+        return np.asarray(self._random.normal(0, reach / 2))
 
     def difference(self, parents: Rows, members: Rows) -> Rows:
         """Along the line between two members."""

@@ -28,9 +28,8 @@ if TYPE_CHECKING:
 
 SAMPLER, INTENSIFY, RESTART = "sampler", "polish", "roam"
 
-LEGS = 6  # of a local search in one trial at most; with a trial count, also its black-box values
 # Designs that a local search keeps: few settle fast, and many find deeper optima.
-_POPULATION, _ELITE = 2, 6
+_POPULATION, _ELITE = 4, 20
 
 
 @dataclass(eq=False)
@@ -49,7 +48,7 @@ class Restarts:
         self._sampler = sampler
         self._plain: Iterator[tuple[Shape, Rows]] = plain_designs(configurations)
         self.resting: list[Restart] = []
-        self._owed = 0  # legs, to the local searches that the pruner has let go on
+        self.asked = 0
         self.is_exhausted = False  # the sampler has nothing more to suggest
 
     @functools.cached_property
@@ -63,14 +62,13 @@ class Restarts:
         start = self._configurations.kept(Genes, shape).rows_of([site])
         self._plain = itertools.chain([(shape, start)], self._plain)
 
-    def of_sampler(self) -> Restart:
-        """New trials get half of the legs, since the pruner lets the earliest ones all go on."""
+    def of_sampler(self, wants_new: bool) -> Restart:
+        """One that the pruner has let go on, or else a new trial."""
         waiting = [own for own in self.resting if own.trial]
-        if waiting and (self.is_exhausted or self._owed > 0):
+        if waiting and (self.is_exhausted or not wants_new):
             self.resting.remove(restart := min(waiting, key=lambda own: own.legs))
-            self._owed -= min(restart.legs, LEGS)
             return restart
-        self._owed += 1
+        self.asked += 1
         trial, shape, start = self.sampling.ask()
         return Restart(LocalSearch(shape, _POPULATION, self._random.getrandbits(63), start), trial)
 

@@ -13,7 +13,7 @@ from crtopt._search.designs.archive import Archive, Scores
 from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.space import Box, Site
 from crtopt._search.heuristics.families import Recipe, recipes_for
-from crtopt._search.heuristics.restarts import INTENSIFY, LEGS, RESTART, SAMPLER, Restart, Restarts
+from crtopt._search.heuristics.restarts import INTENSIFY, RESTART, SAMPLER, Restart, Restarts
 from crtopt._search.proof.frontier import Frontier
 from crtopt._search.proof.gap import Ladder
 from crtopt._search.running.jobs import Job, TrialOutcome, run_job
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 _TRIAL_SECONDS, _LONGEST_TRIAL = 0.12, 5.0
 _SHORT_TRIALS = 24  # the first so many are shorter, and after so many seconds they grow
 _OVERRUN = 3  # a trial that takes this many times its share hands the rest back
+_LEGS = 6  # of a local search in one trial at most; with a trial count, also its black-box values
 _SPARE = 1.5  # a trial lasts so many times as long as it takes to feed all workers once
 _SENDING_SECONDS = 0.015  # of Dask's client and scheduler, for one trial
 _FEWEST_ROUNDS = 5  # of trials in a search, since those that its end cuts off are lost
@@ -80,12 +81,10 @@ class Dispatch:
         self._first_trial = state.trials
         self._busy_since = time.thread_time()
 
-    def open_boxes(self) -> list[Box]:
-        return self._frontier.boxes() + [box for flight in self.flights for box in flight.boxes]
-
-    def promising_boxes(self, cutoffs: Sequence[Scores]) -> list[Box]:
-        flying = [box for flight in self.flights for box in flight.boxes]
-        return self._frontier.promising(cutoffs) + flying
+    def open_boxes(self, cutoffs: Sequence[Scores] | None = None) -> list[Box]:
+        """With `cutoffs`, only those that may still beat them."""
+        waiting = self._frontier.boxes() if cutoffs is None else self._frontier.promising(cutoffs)
+        return waiting + [box for flight in self.flights for box in flight.boxes]
 
     def open(self, stopped: Callable[[], bool]) -> None:
         """Start from the designs that need no search, so that no answer is below them."""
@@ -96,12 +95,10 @@ class Dispatch:
 
     def launch(self, pool: Pool, cutoffs: Sequence[Scores], ranks: bool) -> bool:
         """Start a trial, if there is one. False if another has to land first."""
-        self.planner.workers = pool.workers
+        self.planner.workers, self.planner.asked = pool.workers, self.restarts.asked
         # Runners-up that nobody asked for must not put the proof of the best design out of sight.
         to_beat = cutoffs if self._settings.proves_list else self._archive.incumbents()
-        part = self.planner.whose_turn(
-            lambda: self.promising_boxes(to_beat), to_beat, self._is_able
-        )
+        part = self.planner.whose_turn(lambda: self.open_boxes(to_beat), to_beat, self._is_able)
         seconds, started, flying = self._trial_seconds(pool), time.thread_time(), len(self.flights)
         if part == FAMILY:
             self._launch_family(pool, seconds)
@@ -210,8 +207,12 @@ class Dispatch:
     def _launch_restart(self, pool: Pool, part: str, seconds: float) -> None:
         """A local search's legs double, up to a whole trial."""
         configurations, restarts = self._configurations, self.restarts
-        restart = restarts.of_sampler() if part == SAMPLER else restarts.intensifying(self._archive)
-        legs = min(restart.legs or 1, LEGS)
+        restart = (
+            restarts.of_sampler(self.planner.wants_new_trial())
+            if part == SAMPLER
+            else restarts.intensifying(self._archive)
+        )
+        legs = min(restart.legs or 1, _LEGS)
         restart.legs += legs
         restart.local_search.is_deterministic = self.planner.is_deterministic
         # Slow values are handed out from here, so that no two workers get the same design.
@@ -220,13 +221,13 @@ class Dispatch:
             if self._settings.trials
             else configurations.cache.is_slow()
         ):
-            seconds *= 1 if is_hard_to_feed(pool) else legs / LEGS
+            seconds *= 1 if is_hard_to_feed(pool) else legs / _LEGS
             job = self._job(budget=seconds, local_search=restart.local_search)
             job = job._replace(most_seconds=self._most_seconds(seconds))
             self._fly(pool, part, seconds, job, restart=restart)
             return
         each = configurations.timing(configurations.sample.configuration).entry(False)
-        count = LEGS if self._settings.trials else math.ceil(legs / LEGS * _TRIAL_SECONDS / each)
+        count = _LEGS if self._settings.trials else math.ceil(legs / _LEGS * _TRIAL_SECONDS / each)
         sites = tuple(restart.local_search.proposals(configurations, count, self._is_taken))
         if len(self._asked) > _MOST_ASKED:
             self._asked.clear()

@@ -132,7 +132,7 @@ class Search:
 
     def status(self) -> Status:
         entries, cutoffs = self.archive.entries, self._cutoffs()
-        done, seconds_left = self._forecast(self._dispatch.promising_boxes(cutoffs), cutoffs)
+        done, seconds_left = self._forecast(self._dispatch.open_boxes(cutoffs), cutoffs)
         return Status(
             best=self.best(),
             bound=self.bound(),
@@ -165,7 +165,9 @@ class Search:
                 ):
                     break
                 if not must_wait and self._has_room(pool) and self._has_work():
-                    must_wait = not self._launch(pool) and bool(self._flights)
+                    self._note_skipping(is_dropping_boxes=True)
+                    has_launched = self._dispatch.launch(pool, self._cutoffs(), self._ranks())
+                    must_wait = not has_launched and bool(self._flights)
                 elif not self._flights:
                     break
                 elif flight := self._next_done():
@@ -192,16 +194,14 @@ class Search:
         if is_dropping_boxes and not self._ranks() and not self._is_settled(self.archive.cutoffs()):
             self._state.has_skipped_runners_up = True
 
-    def _launch(self, pool: Pool) -> bool:
-        self._note_skipping(is_dropping_boxes=True)
-        return self._dispatch.launch(pool, self._cutoffs(), self._ranks())
-
     def _has_room(self, pool: Pool) -> bool:
         state, trials, flying = self._state, self._settings.trials, len(self._flights)
         is_black_box, is_slow = self.criteria.black_box, self.configurations.cache.is_slow()
         if trials:
             most = min(_COUNTED_IN_FLIGHT if is_black_box else _IN_FLIGHT, trials - state.trials)
-        elif self._lands_in_order():  # a long trial must not leave the other workers idle
+        elif (
+            self._dispatch.planner.is_deterministic
+        ):  # a long trial must not leave the other workers idle
             most = 3 * pool.workers - 2
         elif is_black_box and not is_slow and pool.shares_interpreter:
             most = 1
@@ -217,13 +217,9 @@ class Search:
             return not self._frontier.is_empty()
         return self._frontier.best_bound() > cutoffs[0][0]
 
-    def _lands_in_order(self) -> bool:
-        """A short proof then always gives the same of several designs that tie."""
-        return self._dispatch.planner.is_deterministic
-
     def _next_done(self) -> Flight | None:
-        """Waits a moment for it."""
-        awaited = self._flights[:1] if self._lands_in_order() else self._flights
+        """Waits a moment for it. In order, a short proof always gives the same of tied designs."""
+        awaited = self._flights[:1] if self._dispatch.planner.is_deterministic else self._flights
         futures = [flight.outcome for flight in awaited]
         concurrent.futures.wait(futures, _POLL_SECONDS, concurrent.futures.FIRST_COMPLETED)
         return next((flight for flight in awaited if flight.outcome.done()), None)

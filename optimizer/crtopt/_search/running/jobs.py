@@ -75,11 +75,9 @@ def _searched_locally(
 ) -> TrialOutcome:
     guessed_before = local_search.guessed
     deadline = time.perf_counter() + job.most_seconds
-
-    def is_over() -> bool:
-        return stopped() or time.perf_counter() > deadline
-
-    work = local_search.run(configurations, job.budget, is_over)
+    work = local_search.run(
+        configurations, job.budget, lambda: stopped() or time.perf_counter() > deadline
+    )
     archive, best = Archive(job.keep, job.known), local_search.population.best()
     for entry in local_search.population.entries:
         archive.offer(entry)

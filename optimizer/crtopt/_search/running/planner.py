@@ -20,7 +20,8 @@ PROOF, FAMILY, LADDER = "proof", "family", "gap"
 
 # The weights with which the parts share the time. The sampler's is 1.
 _PROOF_IN_SIGHT, _PROOF_FAR_OFF, _NO_PROOF = 20, 1.5, 0.05
-_INTENSIFYING, _FAMILIES, _RUNGS = 0.7, 0.1, 0.2
+_INTENSIFYING, _FAMILIES, _RUNGS = 1.5, 0.1, 0.2
+_PACE = 5.5  # new trials of the sampler a second, and its weight while it lags behind that
 
 _IN_SIGHT, _FAR_OFF = 1.5, 20  # the proof needs at most so many times the seconds that are left
 SMALL_SECONDS = 1.0  # a proof that needs no more than this gains nothing from local searches
@@ -45,7 +46,7 @@ class Planner:
         self._credit = collections.defaultdict[str, float](float)  # seconds that a part is behind
         self.spent = collections.defaultdict[str, float](float)  # by the trials that have landed
         self._gained_at = 0.0  # in landed seconds
-        self.workers = 1
+        self.workers, self.asked = 1, 0  # the latter counts the sampler's trials
         # Deterministic trials go by estimated work and not by the clock, so that they repeat.
         self.is_deterministic = bool(self._settings.trials) or not configurations.sample.black_box
         self._clock_seconds = 0.0
@@ -138,10 +139,15 @@ class Planner:
                 shares[FAMILY] = 1 if criteria.seeks_range else _FAMILIES
         # Optuna takes half a second to load, which is much beside a short proof.
         if self._wants_sampler or not self.sees_proof() or self.landed() > _LONG_SECONDS:
-            shares[SAMPLER] = 1
+            shares[SAMPLER] = _PACE if self.wants_new_trial() else 1
         if self._pace:
             shares.setdefault(LADDER, max(_RUNGS, _RUNGS * shares[proof] / 2))
         return shares
+
+    def wants_new_trial(self) -> bool:
+        """Whether the sampler has had too few to learn from, for the time so far."""
+        seconds = self.landed() / (1 if self._settings.trials else self.workers)
+        return self.asked < _PACE * seconds and not self._configurations.cache.is_slow()
 
     def sees_proof(self) -> bool:
         """By the last estimate."""

@@ -65,8 +65,7 @@ class State:
         self.work += 0 if outcome.local_search else outcome.work
         if trial.boxes and all(box.configuration is not None for box in trial.boxes):
             times = (configurations.timing(box.configuration).box(box) for box in trial.boxes)
-            estimate = max(sum(times), 1e-9)
-            share = min(max(outcome.work / estimate, _LEAST_SWEPT_SHARE), 1)
+            share = min(max(outcome.work / max(sum(times), 1e-9), _LEAST_SWEPT_SHARE), 1)
             self.swept_share += _LEARNING_RATE * (share - self.swept_share)
         return has_gained
 
