@@ -23,7 +23,7 @@ from crtopt._model.sensor import SensorData
 from crtopt._output.canvas import BLUE, ORANGE, RED, labelled, literal, panels
 from crtopt._output.design_plots import staircase_figure
 from crtopt._output.error_unit import ErrorUnit
-from crtopt._output.limits import percent, stack_sizes
+from crtopt._output.limits import percent, stack_sizes, to_tighten
 from crtopt._rational import Number, rough
 
 Drawing = Callable[[Axes], object]
@@ -68,16 +68,16 @@ def stack_drawings(rows: Sequence[StackRow], unit: ErrorUnit, plain_unit: str) -
     def draw(axis: Axes) -> None:
         taking = sorted((row for row in rows if row.share), key=lambda row: -row.share)
         shares = np.array([rough(row.share) for row in taking])
-        colours = [RED if row.share == taking[0].share else BLUE for row in taking]
+        colours = [RED if row in to_tighten(rows) else BLUE for row in taking]
         bars = axis.barh(range(len(taking)), shares, left=shares.cumsum() - shares, color=colours)
-        axis.bar_label(bars, list(map(percent, shares)), padding=3)
+        axis.bar_label(bars, list(map(percent, shares)), padding=3, backgroundcolor="white")
         sizes = stack_sizes(taking, unit, plain_unit)
         labels = [
             f"{literal(row.name)}\n±{literal(size)}"
             for row, size in zip(taking, sizes, strict=True)
         ]
         axis.set_yticks(range(len(taking)), labels, fontsize="small")
-        axis.axvline(1, color="black", linestyle="--")
+        axis.axvline(1, color="black", linestyle="--", zorder=1)
         axis.set(xlim=(0, 1.15 * max(1, shares.sum())), ylim=(len(taking) - 0.4, -0.6))
         axis.set_xlabel("share of the room; at 100%, two foldings meet")
         axis.xaxis.set_major_formatter(PercentFormatter(1))

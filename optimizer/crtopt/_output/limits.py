@@ -20,15 +20,21 @@ def percent(share: float) -> str:
     return f"{100 * share:.{'0f' if share >= 0.1 else '2g'}}%"
 
 
+def to_tighten(rows: Sequence[StackRow]) -> list[StackRow]:
+    """Those with the largest share, as it is printed."""
+    largest = percent(rough(max(row.share for row in rows)))
+    return [row for row in rows if percent(rough(row.share)) == largest]
+
+
 def stack_sentence(rows: Sequence[StackRow]) -> str | None:
     if not rows:
         return None
     largest = max(row.share for row in rows)
-    first = [row.name for row in rows if row.share == largest]
+    first = [row.name for row in to_tighten(rows)]
     taken = percent(rough(sum(row.share for row in rows)))
     subject = f"Tighten {first[0]} first: it takes"
     if first[1:]:
-        subject = f"Tighten {' or '.join(first)} first: each takes"
+        subject = f"Tighten {series(first, 'or')} first: each takes"
     return (
         f"The errors take {taken} of the room between the two nearest foldings. "
         f"{subject} {percent(rough(largest))}."

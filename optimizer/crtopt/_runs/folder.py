@@ -29,7 +29,7 @@ from crtopt._runs.identity import (
 )
 from crtopt._search.answers.findings import Findings
 from crtopt._search.running.state import Moment
-from crtopt._study.fields import parse_toml
+from crtopt._study.keys import parse_toml
 from crtopt._study.study import Study
 
 FORMAT = 5

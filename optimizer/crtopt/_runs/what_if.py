@@ -22,7 +22,7 @@ from crtopt._runs.run import run_search
 from crtopt._runs.watch import Watcher
 from crtopt._search.answers.findings import Findings
 from crtopt._search.answers.solve import configurations_for
-from crtopt._study.fields import TOP_KEYS, storable
+from crtopt._study.keys import TOP_KEYS, storable
 from crtopt._study.study import Study
 
 MOST_COMBINATIONS = 1000  # at the usual 30 s each, they may take a working day

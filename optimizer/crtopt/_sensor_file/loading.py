@@ -10,7 +10,7 @@ from crtopt._files.text import decode_text, read_bytes
 from crtopt._model.sensor import SensorData
 from crtopt._rational import whole
 from crtopt._sensor_file.table import sensor_from_table
-from crtopt._study.fields import parse_toml
+from crtopt._study.keys import parse_toml
 
 LARGEST_FILE = 1 << 26  # bytes
 _SHARED_KEYS = ("wrap", "circular", "continuous", "lose", "unit")  # by all designs

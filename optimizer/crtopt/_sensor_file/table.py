@@ -14,7 +14,7 @@ from crtopt._model.errors import ChannelErrors, Coupling, Source
 from crtopt._model.sensor import SAME, SensorChannel, SensorData
 from crtopt._model.sigma_table import SigmaTable
 from crtopt._rational import Number, exact, positive, ratio, rough, spell, whole
-from crtopt._study.fields import Fields, read_error_model
+from crtopt._study.keys import Fields, read_error_model
 from crtopt._study.shared import SharedTable, read_couplings, read_shared
 from crtopt._units import Amount, spell_amount, spell_drift
 

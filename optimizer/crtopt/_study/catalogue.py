@@ -11,7 +11,7 @@ from crtopt._model.part import Part
 from crtopt._rational import exact
 from crtopt._study.catalogue_columns import ADDED_KEYS, warn_of_near_keys
 from crtopt._study.catalogue_file import CatalogueFile
-from crtopt._study.fields import Fields
+from crtopt._study.keys import Fields
 from crtopt._study.moduli import SETTINGS
 from crtopt._study.noise import Fetch
 from crtopt._words import counted

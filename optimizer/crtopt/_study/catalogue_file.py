@@ -26,7 +26,7 @@ from crtopt._study.catalogue_columns import (
     warn_of_near_keys,
 )
 from crtopt._study.catalogue_where import keep_rows
-from crtopt._study.fields import Fields
+from crtopt._study.keys import Fields
 from crtopt._study.moduli import SETTINGS
 from crtopt._units import FINER_SHARES, amount, read_drift
 

@@ -9,7 +9,7 @@ from crtopt._files.quantities import (
 )
 from crtopt._files.workbooks import Cell
 from crtopt._study.catalogue_cells import Cells, first_few
-from crtopt._study.fields import Fields
+from crtopt._study.keys import Fields
 
 _DITTO = ('"', "''", "“", "”", "„", "〃", "ditto", "dito")
 

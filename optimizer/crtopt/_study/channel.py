@@ -18,7 +18,7 @@ from crtopt._model.sigma import CombinedSigma, Sigma
 from crtopt._model.sigma_table import SigmaTable
 from crtopt._rational import Number, non_negative, positive, tidy, whole
 from crtopt._study.catalogue import Catalogue, Offer, read_slots
-from crtopt._study.fields import Fields
+from crtopt._study.keys import Fields
 from crtopt._study.moduli import SETTINGS, on_circle, read_axis, read_constant, read_moduli, set_by
 from crtopt._study.noise import Fetch, read_noise
 from crtopt._study.shared import SharedTable, choice_count, read_couplings

@@ -10,7 +10,7 @@ from crtopt._plugins.functions import ignores_tau
 from crtopt._plugins.objective import Objective, Trend
 from crtopt._plugins.registry import registry
 from crtopt._rational import exact, show
-from crtopt._study.fields import Fields, check_placed
+from crtopt._study.keys import Fields, check_placed
 
 Known = Mapping[str, type[Objective]]
 

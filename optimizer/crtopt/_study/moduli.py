@@ -6,7 +6,7 @@ from fractions import Fraction
 from crtopt._errors import InputError, OutOfReachError
 from crtopt._model.axes import Axis
 from crtopt._rational import Number, common_scale, positive, ratio, show
-from crtopt._study.fields import Fields
+from crtopt._study.keys import Fields
 
 _MOST_TRIED = 3_000_000  # divisions to find the moduli of a circle: under a second
 

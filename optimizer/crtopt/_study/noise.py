@@ -9,7 +9,7 @@ from crtopt._files.lines import Lines
 from crtopt._files.table import Dialect, Table
 from crtopt._model.channel import Noise
 from crtopt._rational import Number, exact, magnitude
-from crtopt._study.fields import Fields
+from crtopt._study.keys import Fields
 from crtopt._units import FULL_TURN, Amount, share_of_turn, unit_key
 
 Fetch = Callable[[str], tuple[str, bytes]]  # a file's name → its stored name and its content

@@ -3,7 +3,7 @@
 from crtopt._errors import InputError
 from crtopt._model.search_settings import Settings
 from crtopt._rational import Number, exact, positive, ratio, whole
-from crtopt._study.fields import Fields
+from crtopt._study.keys import Fields
 
 SAMPLERS = ("tpe", "random", "nsga2", "cmaes")
 ORDERS = ("mixed", "bound", "sampler")

@@ -10,7 +10,7 @@ from crtopt._model.axes import Axis
 from crtopt._model.errors import Coupling
 from crtopt._rational import Number, exact
 from crtopt._study.catalogue import Catalogue, Offer, read_offers
-from crtopt._study.fields import Fields
+from crtopt._study.keys import Fields
 from crtopt._study.noise import Fetch
 from crtopt._study.stated import read_stated
 

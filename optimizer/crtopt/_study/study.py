@@ -24,8 +24,8 @@ from crtopt._plugins.registry import registry
 from crtopt._rational import exact, positive, show
 from crtopt._study.catalogue import Catalogue, check_currencies
 from crtopt._study.channel import Frame, read_kinds
-from crtopt._study.fields import TOP_KEYS, Fields, FileName, parse_toml, read_error_model, storable
 from crtopt._study.goals import needs_no_tau, pays_for_tau, read_goals, read_limits, read_parameters
+from crtopt._study.keys import TOP_KEYS, Fields, FileName, parse_toml, read_error_model, storable
 from crtopt._study.search_settings import read_settings
 from crtopt._study.shared import read_shared
 from crtopt._units import is_phase

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from crtopt._errors import InputError
 from crtopt._model.axes import Axis
 from crtopt._rational import Number, positive, power_of_ten_below, ratio
-from crtopt._study.fields import Fields
+from crtopt._study.keys import Fields
 from crtopt._study.moduli import count_steps
 from crtopt._units import Amount, amount
 

@@ -1,6 +1,5 @@
 """The likeliest value under Gaussian noise, with its misfit and a confidence."""
 
-import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -28,15 +27,19 @@ from crtopt._decoding.nearest.plan import (
     make_nearest_plan,
     weighed_sigma,
 )
+from crtopt._decoding.nearest.status import (
+    MIN_CONFIDENCE,
+    absurd_misfit,
+    by_confidence,
+    read_confidence,
+)
 from crtopt._decoding.readings import Readings, as_printed, exact_reading, noise_factors
 from crtopt._errors import InputError, OutOfReachError
 from crtopt._maths.arrays import Rows
 from crtopt._model.known import Known
 from crtopt._model.sensor import SensorData
-from crtopt._rational import Number, Numeric, common_period, exact, positive, show
+from crtopt._rational import Number, Numeric, common_period, positive, show
 
-MIN_CONFIDENCE = 0.99
-ABSURD = 1e-6  # noise of the stated σ gives a worse misfit with no more than this chance
 _LEAST_FACTOR = 1e-9  # its square must stay far from the smallest float
 _LARGEST_FACTOR = 1e3  # times the one that makes every σ a modulus; no folding is likely there
 _BLIND = 8  # moduli; a σ so large has no say in the value, and only spreads its own folding
@@ -91,7 +94,7 @@ class NearestDecoder(BaseDecoder[Fits]):
             circular=circular,
             lose=lose,
         )
-        self.min_confidence = _read_confidence(min_confidence)
+        self.min_confidence = read_confidence(min_confidence)
         self._set_up(sensor)
         self._warn_of_range(stacklevel=2)
 
@@ -292,8 +295,8 @@ class NearestDecoder(BaseDecoder[Fits]):
         spread = excess[rows].prod(axis=1) / excess[rows].min(axis=1)
         found.confidence[rows] /= spread
         found.chances[rows] /= spread[:, None]
-        is_doubtful = (found.codes[rows] == OK) & (found.confidence[rows] < self.min_confidence)
-        found.codes[rows[is_doubtful]] = AMBIGUOUS
+        rows = rows[found.codes[rows] == OK]
+        found.codes[rows] = by_confidence(found.confidence[rows], self.min_confidence)
 
     def _windows(self, near: Rows) -> tuple[Fraction, Rows]:
         """A round length that holds every window, and each one's centre and ends from there."""
@@ -342,7 +345,7 @@ class NearestDecoder(BaseDecoder[Fits]):
         in_parallel(decode, *rows.shape)
 
     def _by_confidence(self, found: Fits) -> Rows:
-        return np.where(found.confidence < self.min_confidence, AMBIGUOUS, OK)
+        return by_confidence(found.confidence, self.min_confidence)
 
 
 def _by_noise_ratio(noise: Rows) -> Iterator[tuple[tuple[int, ...], Rows, Rows]]:
@@ -366,18 +369,11 @@ def nearest_decoder_for(
     """With `rough_values`, their windows decide what is safe, and the range gets no warning."""
     decoder = NearestDecoder._unset()
     level = MIN_CONFIDENCE if min_confidence is None else min_confidence
-    decoder.min_confidence = _read_confidence(level)
+    decoder.min_confidence = read_confidence(level)
     decoder._set_up(sensor)
     if not rough_values:
         decoder._warn_of_range(stacklevel=3)
     return decoder
-
-
-def _read_confidence(given: Numeric) -> float:
-    level = exact(given, "min_confidence")
-    if not 0 <= level <= 1:
-        raise InputError(f"min_confidence: must be from 0 to 1, got {show(level)}. Try 0.99.")
-    return float(level)
 
 
 def _default_length(sensor: SensorData) -> Number:
@@ -385,17 +381,3 @@ def _default_length(sensor: SensorData) -> Number:
     if sensor.length is None and sensor.tau and not sensor.circular:
         return positive(sensor_range(sensor), "length")
     return common_period(sensor.moduli)
-
-
-@functools.cache
-def absurd_misfit(freedom: int) -> float:
-    """The χ² that so many degrees of freedom exceed with the chance ABSURD."""
-
-    def tail(misfit: float) -> float:
-        half, odd = misfit / 2, freedom % 2
-        powers = (n + odd / 2 for n in range(freedom // 2))
-        return odd * math.erfc(half**0.5) + math.exp(-half) * sum(
-            half**power / math.gamma(power + 1) for power in powers
-        )
-
-    return next(misfit / 10 for misfit in range(1, 10_000) if tail(misfit / 10) < ABSURD)

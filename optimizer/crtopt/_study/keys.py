@@ -1,4 +1,4 @@
-"""Reads the tables of a study file, so that every complaint names its place."""
+"""Reads the keys of a study file, so that every complaint names its place."""
 
 import numbers
 import re
