@@ -225,3 +225,37 @@ def test_a_winch_costs_the_same_from_an_odd_file(good, odd):
 def test_no_quote_swallows_a_gear(name):
     with pytest.raises(crtopt.InputError, match="does not close in its row"):
         crtopt.Study.from_dict(keys(DATA / "faults" / "catalogues" / f"{name}.csv"))
+
+
+PRICE_LIST = """Part No.,Teeth,Pitch,Backlash,Unit price
+A,14,32 DP,0.003 in,$4.10
+B,15,48 DP,0.003 in,$4.20
+C,16,48 DP,0.003 in,$4.30
+D,17,48 DP,0.003 in,Call
+"""
+
+
+def from_price_list(tmp_path, text=PRICE_LIST, study_unit="teeth", **table):
+    (tmp_path / "t.csv").write_text(text)
+    catalogue = {"file": str(tmp_path / "t.csv"), **table}
+    return crtopt.optimize(keys(catalogue, tau=0.1) | {"unit": study_unit})
+
+
+def test_a_length_never_counts_as_teeth(tmp_path):
+    with pytest.raises(crtopt.InputError) as refusal:
+        from_price_list(tmp_path)
+    assert 'modulus = "Teeth"' in str(refusal.value) and "tau =" not in str(refusal.value)
+    named = {"name": "Part No.", "price": "Unit price", "tau": "Backlash", "unit": "in"}
+    with pytest.raises(crtopt.InputError, match="the moduli count teeth"):
+        from_price_list(tmp_path, modulus="Teeth", **named)
+    renamed = PRICE_LIST.replace("Teeth", "Z")
+    with pytest.raises(crtopt.InputError, match="read in in, but the study's unit is teeth"):
+        from_price_list(tmp_path, renamed, modulus="Z", **named)
+    assert from_price_list(tmp_path, renamed, "in", modulus="Z", **named).proved
+
+
+def test_the_answer_says_what_was_filtered_and_left_out(tmp_path):
+    named = {"name": "Part No.", "modulus": "Teeth", "price": "Unit price"}
+    result = from_price_list(tmp_path, where={"Pitch": 48}, **named)
+    assert result.designs[0].values["price_sum"] == Fraction("8.5")
+    assert "filtered by Pitch. Left out for want of a value: D (" in result.assumptions[0]

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from crtopt._analysis.ghosts import failures, searched, wrong_foldings
+from crtopt._analysis.ghosts import NEGLIGIBLE, failures, searched, wrong_foldings
 from crtopt._analysis.ranges import sensor_range
 from crtopt._analysis.sensors import needed_tau
 from crtopt._analysis.stack import StackRow, stack
@@ -196,5 +196,8 @@ def _against_noise(axis: Axes, sensor: SensorData, colour: str, label: str) -> N
     axis.plot(1, wrong_foldings(sensor).chance or math.nan, "*", color=colour, markersize=12)
     if any(rates):
         axis.set_yscale("log")
+        if min(rates) < NEGLIGIBLE < rates[-1]:
+            stated = wrong_foldings(sensor).chance or 1
+            axis.set_ylim(min(NEGLIGIBLE, stated / 10), 1)
     axis.set(xlabel="noise, as a multiple of the stated σ", ylabel="average failure rate")
     axis.set_title("Failures against the noise\nThe star is the stated noise", fontsize="medium")

@@ -47,8 +47,9 @@ def limiting(result: Findings) -> list[str | None]:
         most = rough(next(filter(None, wanted), 0))
         if not any(kind.at_worst_value for kind in rates):
             lines.append(limits.worst_sentence(found, sensor, most))
-        if (mine := in_use(result)) and (text := limits.worst_sentence(failures(mine), mine, most)):
-            lines.append(f"Your design in use: {text[0].lower()}{text[1:]}")
+            mine = in_use(result)
+            if mine and (text := limits.worst_sentence(failures(mine), mine, most)):
+                lines.append(f"Your design in use: {text[0].lower()}{text[1:]}")
     return lines
 
 

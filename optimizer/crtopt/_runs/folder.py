@@ -62,10 +62,10 @@ def damaged(path: Path, cause: object) -> InputError:
 def _read_mark(folder: Path) -> dict[str, Any]:
     mark = read_json(folder / MARK) if (folder / MARK).is_file() else {}
     if mark.get("tool") != "crtopt" or not isinstance(mark.get("format"), int):
-        raise InputError(
-            f"{folder}: is not a crtopt run folder. "
-            "`optimize --out` makes one in a new or empty folder."
-        )
+        advice = "`optimize --out` makes one in a new or empty folder."
+        if inner := min(folder.glob(f"*/{MARK}"), default=None):
+            advice = f"Name one of those inside it, such as {inner.parent}."
+        raise InputError(f"{folder}: is not a crtopt run folder. {advice}")
     if mark["format"] > FORMAT:
         raise InputError(
             f"{folder}: has format {mark['format']}, and this crtopt reads up to {FORMAT}. "

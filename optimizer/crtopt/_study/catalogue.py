@@ -7,14 +7,16 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from crtopt._errors import CrtoptWarning, FaultList, InputError, OutOfReachError
+from crtopt._files.quantities import conversion
 from crtopt._model.part import Part
 from crtopt._rational import exact
+from crtopt._study.catalogue_cells import first_few
 from crtopt._study.catalogue_columns import ADDED_KEYS, warn_of_near_keys
 from crtopt._study.catalogue_file import CatalogueFile
 from crtopt._study.keys import Fields
 from crtopt._study.moduli import SETTINGS
 from crtopt._study.noise import Fetch
-from crtopt._words import counted
+from crtopt._words import counted, series
 
 MOST_PARTS = 20_000  # in one catalogue, after `where`; so many are read in a second or two
 _MOST_FAULTS = 12  # in one message
@@ -28,6 +30,7 @@ class Catalogue(NamedTuple):
     advice: str  # its columns, and how to name them
     likely_price: str | None  # a column that looks like the price, where none gives it
     currency: str
+    error_unit: str  # if the cells of an error had one
     is_read_anew: bool  # up to run format 4, it gave other parts
 
 
@@ -91,13 +94,16 @@ def read_offers(
         key if own.lower() == key else f"{key} from {own!r}" for key, own in taken.items()
     )
     unit = f" (unit {file.unit})" if file.unit else ""
+    filtered = f" It was filtered by {series(list(table['where']))}." if table.get("where") else ""
+    lacking = f" Left out for want of a value: {first_few(file.lacking)}." if file.lacking else ""
     catalogue = Catalogue(
         origin,
         f"Read {counted(len(offers), 'part')} from {counted(file.total, 'row')} of {origin}. "
-        f"The columns taken are {summary}{unit}.",
+        f"The columns taken are {summary}{unit}.{filtered}{lacking}",
         file.advice(),
         file.likely.get("price"),
         file.currency,
+        file.error_unit,
         bool(file.left_out) or any(own.lower() != key for key, own in taken.items()),
     )
     return given if isinstance(given, dict) else table["file"], offers, catalogue
@@ -189,7 +195,14 @@ def _faults(offers: list[Offer], origin: str) -> Iterator[str]:
             )
 
 
-def check_currencies(catalogues: Sequence[Catalogue]) -> None:
+def check_units(catalogues: Sequence[Catalogue], unit: str) -> None:
+    """`unit` is the study's."""
+    for own in catalogues:
+        if unit and own.error_unit and conversion(own.error_unit, unit) != 1:
+            raise InputError(
+                f"{own.file}: its errors are read in {own.error_unit}, but the study's unit is "
+                f"{unit}. Give both the same unit, or convert the cells."
+            )
     if len(files := {own.currency: own.file for own in catalogues if own.currency}) > 1:
         mixed = " and ".join(f"{currency} in {file}" for currency, file in files.items())
         raise InputError(f"price: the catalogues mix currencies, {mixed}. Convert them to one.")

@@ -32,6 +32,7 @@ from crtopt._units import FINER_SHARES, amount, read_drift
 
 OPTIONS = ("file", "sheet", "unit", "where")  # every other key names a column
 _SURE_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|average|mean|median)\b", re.IGNORECASE)
+_TEETH = re.compile("teeth|tooth", re.IGNORECASE)
 _CHECKS: dict[str, Callable[[Any, str], object]] = {
     **dict.fromkeys(SETTINGS, positive),
     **dict.fromkeys(("tau", "sigma"), amount),
@@ -48,6 +49,8 @@ class CatalogueFile(Cells):
         super().__init__(table, file, options.text("unit"))
         self._options = options
         self.currency = ""
+        self.lacking: list[str] = []  # the rows that want a value
+        self.error_unit = ""  # of the errors, if their cells had one
         self.columns = self._columns(named)
         self.rows = self._without_summaries(table.rows) if "name" in self.columns else []
         self.total = len(table.rows)
@@ -110,6 +113,12 @@ class CatalogueFile(Cells):
         for key in [key for key in SETTINGS if key in settings and key not in known]:
             if sum(own in settings for own in SETTINGS) > 1:
                 del settings[key]
+        for key in (key for key in ERROR_KEYS if key in settings and self._counts_teeth()):
+            cells = (row.cells.get(column_key(settings[key]), "") for row in self.table.rows)
+            if any(
+                own and own.unit and not is_share(own.unit) for own in map(self.quantity, cells)
+            ):
+                del settings[key]
         for key in (key for key in SETTINGS if key in settings):
             cells = (row.cells.get(column_key(settings[key]), "") for row in self.table.rows)
             units = [own.unit for own in map(self.quantity, cells) if own and own.unit]
@@ -118,7 +127,9 @@ class CatalogueFile(Cells):
             return listed
         sheet = {"sheet": self._options.text("sheet")} if "sheet" in self._options else {}
         table = table_to_paste(self._options.place, {"file": self.file, **sheet, **settings})
-        return f"{listed}\n{table}"
+        if "where" in self._options:
+            return f"{listed}\n{table}\n# Keep your own where."
+        return f"{listed}\n{table}\n# Add where if only some rows suit, as gears of one pitch do."
 
     def _without_summaries(self, rows: list[NamedRow]) -> list[NamedRow]:
         """As in a table of readings, "Max" only counts at the end: elsewhere it may be a grade."""
@@ -146,7 +157,8 @@ class CatalogueFile(Cells):
             for column in needed
             if column in row.cells and has_no_value(row.cells[column])
         }
-        self.leave_out(list(lacking.values()), "for want of a value", "Fill in any that you need.")
+        self.lacking = list(lacking.values())
+        self.leave_out(self.lacking, "for want of a value", "Fill in any that you need.")
         self.rows = [row for row in self.rows if row.line not in lacking]
         values = {
             key: self._values(key)
@@ -207,6 +219,16 @@ class CatalogueFile(Cells):
             self.unit = self.unit or "".join(units)
         values = {cell: self._value(key, *own) for cell, own in sizes.items()}
         values = {cell: value for cell, value in values.items() if value is not None}
+        with_unit = [cell for cell, (_, unit) in sizes.items() if unit and not is_share(unit)]
+        if key in ERROR_KEYS and with_unit:
+            self.error_unit = self.unit
+            if self._counts_teeth():
+                self.faults.append(
+                    f"{self.file}, column {column}: has sizes such as {str(with_unit[0])!r}, but "
+                    "the moduli count teeth. Convert them to teeth, or leave the column out and "
+                    f"give the channel its {key}."
+                )
+                return {cell: tidy(size) for cell, (size, _) in sizes.items()}
         checked = set[Cell]()
         for row in (row for row in self.rows if column in row.cells and key in _CHECKS):
             cell, place = row.cells[column], self.at(row, column)
@@ -219,7 +241,8 @@ class CatalogueFile(Cells):
                     )
                     raise InputError(
                         f"{place}: must be a finite number in the moduli's unit, but {str(cell)!r} "
-                        f'{wanted}. Give the catalogue\'s table that unit, as in unit = "mm".'
+                        f"{wanted}. If the moduli are in {sizes[cell][1]}, give the catalogue's "
+                        f'table unit = "{sizes[cell][1]}". Otherwise, convert the cell.'
                     )
                 if cell not in checked:
                     _CHECKS[key](values.get(cell, cell), place)
@@ -227,6 +250,10 @@ class CatalogueFile(Cells):
             except InputError as error:
                 self.faults.append(str(error))
         return values
+
+    def _counts_teeth(self) -> bool:
+        """Then no length converts to the moduli's unit, since that depends on the pitch."""
+        return bool(_TEETH.search(self.title("modulus") + self.likely.get("modulus", "")))
 
     def _check_currencies(self, column: str, currencies: list[str]) -> None:
         self.currency = "".join(currencies[:1])

@@ -29,7 +29,11 @@ def keep_rows(table: Cells, title: str, wanted: Any, where: str) -> None:
         values = {
             _comparable(table, own) for own in (wanted if isinstance(wanted, list) else [wanted])
         }
-        passing = {cell for cell in cells if _comparable(table, cell) in values}
+        read = {cell: _comparable(table, cell) for cell in cells}
+        units = {own[1] for own in read.values() if isinstance(own, tuple)}
+        if len(units) == 1:  # then a bare 48 can only mean "48 DP"
+            values |= {(own[0], *units) for own in values if isinstance(own, tuple) and not own[1]}
+        passing = {cell for cell in cells if read[cell] in values}
     if table.rows and not passing:
         table.faults.append(
             f"{place}: leaves no part of {table.file}, where that column has "

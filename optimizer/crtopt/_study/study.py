@@ -22,7 +22,7 @@ from crtopt._plugins.grid import check_bits
 from crtopt._plugins.objective import Objective
 from crtopt._plugins.registry import registry
 from crtopt._rational import exact, positive, show
-from crtopt._study.catalogue import Catalogue, check_currencies
+from crtopt._study.catalogue import Catalogue, check_units
 from crtopt._study.channel import Frame, read_kinds
 from crtopt._study.goals import needs_no_tau, pays_for_tau, read_goals, read_limits, read_parameters
 from crtopt._study.keys import TOP_KEYS, Fields, FileName, parse_toml, read_error_model, storable
@@ -154,7 +154,7 @@ class Study(Question):
             ),
         )
         kinds = read_kinds(tables, frame)
-        check_currencies(frame.catalogues)
+        check_units(frame.catalogues, fields.text("unit"))
         builds = [build for kind in kinds for build in kind.builds]
         if "wrap" not in fields and not wrap:
             _warn_of_phases(builds, tables, name)
