@@ -1,8 +1,5 @@
 """The errors that crtopt raises on purpose."""
 
-import difflib
-from collections.abc import Iterable
-
 
 class CrtoptError(Exception):
     """Base of every error whose message is meant for the user."""
@@ -26,11 +23,3 @@ class PluginError(CrtoptError):
 
 class CrtoptWarning(UserWarning):
     """The answer stands, but something about it deserves a look."""
-
-
-def unknown_name(place: str, kind: str, name: object, valid: Iterable[str]) -> InputError:
-    """The error for a name that is not among `valid`, with the nearest one that is."""
-    names = sorted(valid)
-    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.4)
-    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    return InputError(f"{place}: unknown {kind} {name!r}.{hint} Choose from: {', '.join(names)}.")

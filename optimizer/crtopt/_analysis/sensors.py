@@ -14,10 +14,11 @@ from crtopt._analysis.inputs import (
     read_faults,
     read_moduli,
 )
-from crtopt._errors import CrtoptWarning, InputError, unknown_name
+from crtopt._errors import CrtoptWarning, InputError
 from crtopt._model.errors import ChannelErrors, Source
 from crtopt._model.sensor import SAME, Data, SensorChannel, SensorData, with_drift
 from crtopt._rational import Number, exact, positive, ratio, whole
+from crtopt._suggestions import unknown_name
 from crtopt._units import FULL_TURN, Amount, amount, is_phase, read_drift, signed_amount, unit_key
 
 Flags: TypeAlias = bool | Sequence[bool]

@@ -19,7 +19,7 @@ from crtopt._analysis.inputs import (
 )
 from crtopt._analysis.ranges import safe_range
 from crtopt._analysis.sensors import changed, read_channels
-from crtopt._errors import CrtoptWarning, InputError, OutOfReachError, unknown_name
+from crtopt._errors import CrtoptWarning, InputError, OutOfReachError
 from crtopt._maths.bisection import last_true
 from crtopt._model.sensor import SensorData
 from crtopt._plugins.candidate import candidate
@@ -31,6 +31,7 @@ from crtopt._runs.warnings import advise, rounds_noise
 from crtopt._search.answers.describe import checked_findings
 from crtopt._search.answers.solve import solve_quietly
 from crtopt._study.study import Study
+from crtopt._suggestions import unknown_name
 
 FAIR = "fair"  # the one goal that is no objective
 _DEFAULT_GOALS = {"sigma": "failure", "weights": "tau_sum", "price": "precision_cost"}

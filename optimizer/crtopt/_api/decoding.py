@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crtopt._decoding.decoded import AMBIGUOUS, Answer, Likeliest
+from crtopt._decoding.decoded import Answer, Likeliest
+from crtopt._decoding.statuses import AMBIGUOUS
 from crtopt._decoding.tally import AnyDecoder, Tally
 from crtopt._files.frames import Frames, frame_source
 from crtopt._files.stream import Chunk, ReadingSource

@@ -20,8 +20,8 @@ from crtopt._analysis.sensors import changed, read_channels, without_errors
 from crtopt._api.forecasts import nearest_failure
 from crtopt._decoding.bounded.decoder import decoder_for
 from crtopt._decoding.bounded.reference import ReferenceDecoder
-from crtopt._decoding.decoded import AMBIGUOUS, NONE, OK, STATUSES
 from crtopt._decoding.nearest.decoder import nearest_decoder_for
+from crtopt._decoding.statuses import AMBIGUOUS, NONE, OK, STATUSES
 from crtopt._errors import InputError, OutOfReachError
 from crtopt._maths.arrays import Rows
 from crtopt._maths.ends import lost_at_ends

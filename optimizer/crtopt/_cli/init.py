@@ -7,9 +7,10 @@ from typer import Argument, Option
 
 import crtopt
 from crtopt._cli.console import say
-from crtopt._errors import InputError, unknown_name
+from crtopt._errors import InputError
 from crtopt._files.writing import write_text
 from crtopt._output.text import command_line
+from crtopt._suggestions import unknown_name
 
 
 def _starters() -> dict[str, Path]:

@@ -7,9 +7,10 @@ from typing import Annotated
 import crtopt
 from crtopt._cli.console import remark
 from crtopt._cli.options import gathered, switch, text
-from crtopt._errors import InputError, unknown_name
+from crtopt._errors import InputError
 from crtopt._output.sensors import other_errors
 from crtopt._rational import common_period, show, whole
+from crtopt._suggestions import unknown_name
 
 # The fields that a command takes, as `as_command` reads them.
 DESIGN = "source rank moduli frequency count constant wrap circular"

@@ -7,11 +7,9 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from crtopt._decoding.statuses import OK, STATUSES
 from crtopt._maths.arrays import Rows
 
-STATUSES = ("ok", "ambiguous", "none", "missing")
-OK, AMBIGUOUS, NONE, MISSING = range(4)
-DEVICE_CODES = (0, 2, 1, 3)  # of those statuses, in arrays and in exported decoders
 NO_FOLD = -(2**63)
 
 _FLOAT_ERROR = 2.0**-50  # a few roundings, as a share of the numbers involved

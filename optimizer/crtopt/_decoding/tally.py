@@ -6,11 +6,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from crtopt._decoding.bounded.decoder import Decoder
-from crtopt._decoding.decoded import MISSING, NONE, OK, STATUSES, Answer
+from crtopt._decoding.decoded import Answer
 from crtopt._decoding.diagnosis import Diagnosis
 from crtopt._decoding.nearest.decoder import NearestDecoder
 from crtopt._decoding.readings import Readings, as_readings
 from crtopt._decoding.reads import seem_to_read_otherwise
+from crtopt._decoding.statuses import MISSING, NONE, OK, STATUSES
 from crtopt._maths.arrays import Rows
 from crtopt._maths.floats import as_floats
 from crtopt._words import counted

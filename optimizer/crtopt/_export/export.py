@@ -125,7 +125,7 @@ def _nearest(sensor: SensorData, target: Target, min_confidence: Numeric | None)
 
 def _rendered(parts: _Parts, target: Target, lines: list[str], own_checksum: str) -> str:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(str(__package__), "."),
+        loader=jinja2.PackageLoader(str(__package__)),
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,

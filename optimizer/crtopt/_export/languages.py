@@ -4,7 +4,8 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from crtopt._errors import InputError, unknown_name
+from crtopt._errors import InputError
+from crtopt._suggestions import unknown_name
 
 _LANGUAGES = ("c", "java")
 _BY_SUFFIX = dict.fromkeys((".h", ".c", ".hpp", ".cpp", ".ino"), "c") | {".java": "java"}

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crtopt._decoding.nearest.confidence import absurd_misfit
 from crtopt._decoding.nearest.plan import NEGLIGIBLE, NearestPlan, make_nearest_plan
-from crtopt._decoding.nearest.status import absurd_misfit
 from crtopt._errors import OutOfReachError
 from crtopt._export.tables import Array, check_constants, too_large
 from crtopt._model.sensor import SensorData

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from crtopt._errors import CrtoptError, InputError, unknown_name
+from crtopt._errors import CrtoptError, InputError
 from crtopt._files.images import check_size, read_image
 from crtopt._files.text import unreadable
 from crtopt._files.writing import replacing
 from crtopt._maths.arrays import Rows
+from crtopt._suggestions import unknown_name
 
 TIFF = (".tif", ".tiff")
 _ARRAYS = (".npy", ".npz", *TIFF)

@@ -5,11 +5,12 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from crtopt._errors import InputError, unknown_name
+from crtopt._errors import InputError
 from crtopt._files.mishaps import is_json
 from crtopt._files.separator import declared_separator
 from crtopt._files.text import decode_text
 from crtopt._files.workbooks import Cell, is_workbook, read_sheets
+from crtopt._suggestions import unknown_name
 
 _SEPARATORS = ("\t", ";", ",", "|")
 _MOST_TITLE_LINES = 200  # before the header

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from crtopt._errors import InputError, unknown_name
+from crtopt._errors import InputError
 from crtopt._files.cells import (
     BLANKS,
     FULL_WIDTH,
@@ -23,6 +23,7 @@ from crtopt._files.mishaps import commented_row, is_json, spans, why_rows_are_wi
 from crtopt._files.records import Record, Splitter, without_labels, without_time_stamps
 from crtopt._files.separator import declared_separator, find_separator, read_separator
 from crtopt._rational import Number, exact
+from crtopt._suggestions import unknown_name
 from crtopt._words import counted
 
 _SAMPLES = (600, 6_000, 120_000)  # lines that are searched for the data, until they are found

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from crtopt._calibration.channel_fit import ChannelFit
-from crtopt._decoding.decoded import OK, STATUSES
+from crtopt._decoding.statuses import OK, STATUSES
 from crtopt._maths.arrays import Rows
 from crtopt._output.canvas import BLUE, ORANGE, RED, literal, panels
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TypeVar
 
-from crtopt._errors import OutOfReachError, PluginError, unknown_name
+from crtopt._errors import OutOfReachError, PluginError
 from crtopt._limits import Effort
 from crtopt._maths.witness import collide
 from crtopt._plugins.blame import blamed
@@ -12,6 +12,7 @@ from crtopt._plugins.grid import Scaled
 from crtopt._plugins.problem import Problem, Task
 from crtopt._plugins.registry import registry
 from crtopt._rational import Number
+from crtopt._suggestions import unknown_name
 
 Answer = TypeVar("Answer")
 FACES, PROGRAMS = "zonotope", "linear programs"  # the two methods for shared errors

@@ -14,7 +14,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from crtopt._errors import CrtoptWarning, InputError, OutOfReachError, unknown_name
+from crtopt._errors import CrtoptWarning, InputError, OutOfReachError
 from crtopt._rational import plain, show
 from crtopt._runs import results_table
 from crtopt._runs.folder import MARK
@@ -24,6 +24,7 @@ from crtopt._search.answers.findings import Findings
 from crtopt._search.answers.solve import configurations_for
 from crtopt._study.keys import TOP_KEYS, storable
 from crtopt._study.study import Study
+from crtopt._suggestions import unknown_name
 
 MOST_COMBINATIONS = 1000  # at the usual 30 s each, they may take a working day
 _LONGEST_NAME = 60  # of a combination's folder, before its digest

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 from functools import cache, cached_property
 
-from crtopt._errors import CrtoptWarning, unknown_name
+from crtopt._errors import CrtoptWarning
 from crtopt._files.named_rows import NamedRow, NamedTable, column_key
 from crtopt._files.quantities import (
     Quantity,
@@ -14,6 +14,7 @@ from crtopt._files.quantities import (
     split_title,
 )
 from crtopt._files.workbooks import Cell
+from crtopt._suggestions import unknown_name
 from crtopt._words import counted
 
 _MOST_NAMED = 8  # rows or values in one message

@@ -8,7 +8,8 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from crtopt._errors import InputError, unknown_name
+from crtopt._errors import InputError
+from crtopt._suggestions import unknown_name
 
 TOP_KEYS = (
     *("title", "unit", "maximize", "minimize", "length", "start", "wrap", "circular", "distinct"),

@@ -4,12 +4,13 @@ import io
 from collections.abc import Callable
 from decimal import Decimal
 
-from crtopt._errors import InputError, unknown_name
+from crtopt._errors import InputError
 from crtopt._files.lines import Lines
 from crtopt._files.table import Dialect, Table
 from crtopt._model.channel import Noise
 from crtopt._rational import Number, exact, magnitude
 from crtopt._study.keys import Fields
+from crtopt._suggestions import unknown_name
 from crtopt._units import FULL_TURN, Amount, share_of_turn, unit_key
 
 Fetch = Callable[[str], tuple[str, bytes]]  # a file's name → its stored name and its content

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from crtopt._errors import InputError, OutOfReachError, unknown_name
+from crtopt._errors import InputError, OutOfReachError
 from crtopt._model.axes import Axis
 from crtopt._model.errors import Coupling
 from crtopt._rational import Number, exact
@@ -13,6 +13,7 @@ from crtopt._study.catalogue import Catalogue, Offer, read_offers
 from crtopt._study.keys import Fields
 from crtopt._study.noise import Fetch
 from crtopt._study.stated import read_stated
+from crtopt._suggestions import unknown_name
 
 MOST_BOUNDED = 6  # each tau and each drift counts; the faces to test double with every one
 MOST_GAUSSIAN = 24

@@ -7,7 +7,8 @@ import numpy as np
 
 from crtopt._decoding.bounded.exact import Solution
 from crtopt._decoding.bounded.plan import BINARY_STEPS
-from crtopt._decoding.decoded import AMBIGUOUS, MISSING, NO_FOLD, NONE, OK
+from crtopt._decoding.decoded import NO_FOLD
+from crtopt._decoding.statuses import AMBIGUOUS, MISSING, NONE, OK
 from crtopt._maths.arrays import Rows
 from crtopt._rational import Number
 

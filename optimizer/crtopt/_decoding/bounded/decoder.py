@@ -25,8 +25,9 @@ from crtopt._decoding.bounded.answers import Answers
 from crtopt._decoding.bounded.exact import ExactDecoder
 from crtopt._decoding.bounded.faults import merged, onto_circle
 from crtopt._decoding.bounded.plan import Plan, Reach, make_plan, windows_on_grid
-from crtopt._decoding.decoded import MISSING, NONE, OK, Decoded, Rounding
+from crtopt._decoding.decoded import Decoded, Rounding
 from crtopt._decoding.readings import as_printed, exact_reading
+from crtopt._decoding.statuses import MISSING, NONE, OK
 from crtopt._errors import InputError, OutOfReachError
 from crtopt._jit import can_compile
 from crtopt._maths.arrays import Rows

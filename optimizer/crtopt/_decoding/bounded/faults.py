@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from crtopt._decoding.bounded.answers import Answers
-from crtopt._decoding.decoded import AMBIGUOUS, NONE, OK
+from crtopt._decoding.statuses import AMBIGUOUS, NONE, OK
 from crtopt._maths.arrays import Rows
 from crtopt._model.sensor import SensorData
 from crtopt._rational import Number, magnitude

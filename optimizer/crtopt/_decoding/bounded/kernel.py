@@ -13,7 +13,8 @@ import numpy as np
 
 from crtopt._decoding.bounded.answers import Answers
 from crtopt._decoding.bounded.plan import BINARY_STEPS, SEAMS, Plan
-from crtopt._decoding.decoded import AMBIGUOUS, MISSING, NO_FOLD, NONE, OK
+from crtopt._decoding.decoded import NO_FOLD
+from crtopt._decoding.statuses import AMBIGUOUS, MISSING, NONE, OK
 from crtopt._decoding.walk import SIDE, Walk, next_coefficient
 from crtopt._jit import inlined_kernel, inner_kernel, kernel
 from crtopt._maths.arrays import Rows

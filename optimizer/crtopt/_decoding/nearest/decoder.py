@@ -18,7 +18,13 @@ from crtopt._decoding.base import (
     in_parallel,
     kernel_input,
 )
-from crtopt._decoding.decoded import AMBIGUOUS, MISSING, NO_FOLD, NONE, OK, Likeliest
+from crtopt._decoding.decoded import NO_FOLD, Likeliest
+from crtopt._decoding.nearest.confidence import (
+    MIN_CONFIDENCE,
+    absurd_misfit,
+    by_confidence,
+    read_confidence,
+)
 from crtopt._decoding.nearest.plan import (
     FINEST,
     Fits,
@@ -27,13 +33,8 @@ from crtopt._decoding.nearest.plan import (
     make_nearest_plan,
     weighed_sigma,
 )
-from crtopt._decoding.nearest.status import (
-    MIN_CONFIDENCE,
-    absurd_misfit,
-    by_confidence,
-    read_confidence,
-)
 from crtopt._decoding.readings import Readings, as_printed, exact_reading, noise_factors
+from crtopt._decoding.statuses import AMBIGUOUS, MISSING, NONE, OK
 from crtopt._errors import InputError, OutOfReachError
 from crtopt._maths.arrays import Rows
 from crtopt._model.known import Known

@@ -13,8 +13,9 @@ import math
 
 import numpy as np
 
-from crtopt._decoding.decoded import MISSING, NO_FOLD, OK
+from crtopt._decoding.decoded import NO_FOLD
 from crtopt._decoding.nearest.plan import NEGLIGIBLE, Fits, NearestPlan
+from crtopt._decoding.statuses import MISSING, OK
 from crtopt._decoding.walk import Walk, next_coefficient
 from crtopt._jit import inlined_kernel, kernel
 from crtopt._maths.arrays import Rows

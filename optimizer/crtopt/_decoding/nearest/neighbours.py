@@ -10,9 +10,10 @@ import math
 import numpy as np
 
 from crtopt._decoding.base import in_parallel
-from crtopt._decoding.decoded import AMBIGUOUS, NO_FOLD, OK
+from crtopt._decoding.decoded import NO_FOLD
 from crtopt._decoding.nearest.plan import Fits, weighed_sigma
 from crtopt._decoding.readings import Readings
+from crtopt._decoding.statuses import AMBIGUOUS, OK
 from crtopt._jit import kernel
 from crtopt._maths.arrays import Rows
 from crtopt._model.sensor import SensorData

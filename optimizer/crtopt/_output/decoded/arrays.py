@@ -5,11 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from crtopt._api.decoding import DecodeRequest, FrameRequest
-from crtopt._decoding.decoded import DEVICE_CODES
-from crtopt._errors import InputError, unknown_name
+from crtopt._decoding.statuses import DEVICE_CODES
+from crtopt._errors import InputError
 from crtopt._files.arrays import TIFF, output_paths, write_arrays
 from crtopt._files.writing import check_output
 from crtopt._output.decoded.target import Target
+from crtopt._suggestions import unknown_name
 
 _BY_CHANNEL = ("folding", "left_out")
 

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator
 
 from crtopt._api.decoding import DecodeRequest
-from crtopt._decoding.decoded import STATUSES, Answer, Decoded, Likeliest
+from crtopt._decoding.decoded import Answer, Decoded, Likeliest
 from crtopt._decoding.nearest.decoder import NearestDecoder
+from crtopt._decoding.statuses import STATUSES
 from crtopt._decoding.tally import AnyDecoder
 from crtopt._maths.arrays import Rows
 from crtopt._output.decoded.rows import Row, as_text, rows_of, whole_if_it_is

@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import IO, Any
 
 from crtopt._api.decoding import Answered, DecodeRequest
-from crtopt._decoding.decoded import STATUSES
+from crtopt._decoding.statuses import STATUSES
 from crtopt._files.stream import ReadingSource, numbered
 from crtopt._output.decoded.rows import as_text, cells_of
 from crtopt._output.decoded.target import Target

@@ -1,7 +1,8 @@
 """What a search refuses before it starts: unknown objectives, and prices that no part has."""
 
-from crtopt._errors import FaultList, InputError, unknown_name
+from crtopt._errors import FaultList, InputError
 from crtopt._study.study import Study
+from crtopt._suggestions import unknown_name
 
 
 def check_names(study: Study) -> None:

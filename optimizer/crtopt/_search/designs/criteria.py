@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from crtopt._errors import InputError, PluginError, unknown_name
+from crtopt._errors import InputError, PluginError
 from crtopt._model.channel import Channel
 from crtopt._model.configuration import Configuration
 from crtopt._model.question import Limit, objective_names
@@ -32,6 +32,7 @@ from crtopt._search.designs.archive import Archive, Entry, Scores, beaten
 from crtopt._search.designs.evaluation_cache import HERE, EvaluationCache
 from crtopt._search.designs.space import Box, Point, Site, Space
 from crtopt._study.study import Study
+from crtopt._suggestions import unknown_name
 
 TYPICAL_CHANCE = 1e-6  # stands in for a ceiling where only the shape of least errors matters
 _MOST_SEEN = 4096  # values of each objective, for the audit of its traits

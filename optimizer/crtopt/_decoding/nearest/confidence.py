@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from crtopt._decoding.decoded import AMBIGUOUS, OK
+from crtopt._decoding.statuses import AMBIGUOUS, OK
 from crtopt._errors import InputError
 from crtopt._maths.arrays import Rows
 from crtopt._rational import Numeric, exact, show
