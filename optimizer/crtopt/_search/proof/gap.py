@@ -14,6 +14,8 @@ from crtopt._search.designs.space import Box
 from crtopt._search.proof.frontier import Frontier
 
 _STEP = 0.6  # of the way from the best design to the bound, in logarithms
+_STEP_TO_A_GAP = 0.1  # the same while rungs are quick, if they are all the proof that is wanted
+_QUICK_SECONDS = 1.5  # of work on a rung
 _FARTHEST = math.log(1e3)  # a bound of 0 or infinity counts as this far off
 _NEAREST = 0.002  # in logarithms; a nearer level costs as much as the proof
 _DIGITS = 2  # of a level's lead over the best design, so that engines get small whole numbers
@@ -26,13 +28,15 @@ class Ladder:
         self.frontier: Frontier | None = None
         self.level: Value = -math.inf
         self.flying = 0
+        self._step = _STEP_TO_A_GAP if self._gap else _STEP
+        self._work = 0.0  # on this rung
 
     def has_rung(self, best: Value, bound: Value, open_boxes: Callable[[], list[Box]]) -> bool:
         """Have a rung ready for this best score and this bound. False if none is worth it."""
         if not best or not math.isfinite(rough(best)):
             return False
         ratio = rough(bound) / rough(best)
-        distance = _STEP * (min(abs(math.log(ratio)), _FARTHEST) if ratio > 0 else _FARTHEST)
+        distance = self._step * (min(abs(math.log(ratio)), _FARTHEST) if ratio > 0 else _FARTHEST)
         if distance < _NEAREST and not self._gap:
             return False
         if self.frontier is None:
@@ -50,9 +54,12 @@ class Ladder:
         self.flying += bool(boxes)
         return boxes
 
-    def land(self, left: Sequence[Box]) -> None:
+    def land(self, left: Sequence[Box], work: float) -> None:
         assert self.frontier
         self.flying -= 1
+        self._work += work
+        if self._work > _QUICK_SECONDS:
+            self._step = _STEP
         for box in left:
             self.frontier.add(box)
 
@@ -60,7 +67,7 @@ class Ladder:
         """The level of a rung that has just come to its end."""
         if self.frontier is None or self.flying or self.frontier.best_bound() > self.level:
             return None
-        self.frontier = None
+        self.frontier, self._work = None, 0.0
         return self.level
 
 

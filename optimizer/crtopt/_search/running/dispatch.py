@@ -273,7 +273,7 @@ class Dispatch:
     def land(self, flight: Flight, outcome: TrialOutcome, has_gained: bool) -> None:
         self.flights.remove(flight)
         if flight.part == LADDER:
-            self._ladder.land(outcome.left)
+            self._ladder.land(outcome.left, outcome.work)
             self._note_rung()
         for box in outcome.left if flight.boxes else ():
             self._frontier.add(box)

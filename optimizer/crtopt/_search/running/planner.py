@@ -125,10 +125,10 @@ class Planner:
 
     def _shares(self, proof: str, has_design: bool) -> dict[str, float]:
         criteria, shares = self._configurations.sample, {INTENSIFY: _INTENSIFYING}
-        # Cones are ruled out far sooner once the best design is known.
-        is_early = self._pace and self.landed() < _MOST_OVERRUN * self._gained_at
-        if self.sees_proof() and self._settings.order != "sampler" and not is_early:
-            shares[proof] = _PROOF_IN_SIGHT
+        # Cones are ruled out far sooner once the best design is known, so their estimate is poor.
+        is_early = self._pace and self.landed() < min(2 * self._gained_at, SMALL_SECONDS)
+        if self.sees_proof() and self._settings.order != "sampler":
+            shares[proof] = _PROOF_FAR_OFF if is_early else _PROOF_IN_SIGHT
         else:
             shares[proof] = _PROOF_FAR_OFF if self._seconds_left <= self._far_off() else _NO_PROOF
             self.is_deterministic &= bool(self._settings.trials) or self.landed() < SMALL_SECONDS
@@ -150,9 +150,10 @@ class Planner:
         return self.asked < _PACE * seconds and not self._configurations.cache.is_slow()
 
     def sees_proof(self) -> bool:
-        """By the last estimate."""
+        """By the last estimate. One by cones gets a fair try first."""
         spent = 0 if self._settings.trials else self.landed()
-        return self._seconds_left <= _IN_SIGHT * (self._allowed() - spent)
+        is_untried = self._pace is not None and self.spent[PROOF] < _HEAD_START * self._allowed()
+        return is_untried or self._seconds_left <= _IN_SIGHT * (self._allowed() - spent)
 
     def _goes_alone(self, open_boxes: Callable[[], list[Box]], cutoffs: Sequence[Scores]) -> bool:
         """A proof in sight often ends long before its estimate, so it first gets a try alone."""
