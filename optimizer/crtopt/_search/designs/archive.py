@@ -75,6 +75,10 @@ class Archive:
             self._bar = []
             self.changes += 1
 
+    def has_gained_on_a_rung(self) -> bool:
+        """Then the next level is far higher, and small gains would only creep towards it."""
+        return self.level is not None and self.changes > 0
+
     def _is_front(self) -> bool:
         return bool(self.entries) and len(self.entries[0].scores) > 1
 
@@ -88,8 +92,10 @@ class Archive:
         """What a design has to beat to enter."""
         if self._is_front():
             return self._incumbents
+        if self.level is not None:  # a design that is at hand anyway need not reach the level
+            return max(self._incumbents, [] if moduli else [(self.level,)])
         own = [entry.scores for entry in self.entries if entry.moduli == moduli] if moduli else []
-        return own or self._bar if self.level is None else max(self._incumbents, [(self.level,)])
+        return own or self._bar
 
     def offer(self, entry: Entry) -> bool:
         if beaten(entry.scores, self.cutoffs(entry.moduli)):

@@ -34,6 +34,8 @@ class Explorer(Exploration):
                 while stack and self._is_for_pruning(stack[-1]):
                     cones.append(stack.pop())
                 stack += Pruning(self, fine_grids(self.configurations)).exhaust(cones[::-1], budget)
+                if self.archive.has_gained_on_a_rung():
+                    break
             elif box.configuration is None:
                 stack += self._visit_configurations(box)
             else:

@@ -44,7 +44,8 @@ class Ladder:
         # A better design raises the level. What the rung has ruled out so far stays so.
         room = abs(rough(best) * math.expm1(math.copysign(distance, rough(best))))
         asked = Fraction(self._gap) * abs(Fraction(best))
-        self.level = max(self.level, _plain(best, max(Fraction(room), asked)))
+        is_last = room * _STEP**2 < asked  # a rung so near would cost as much as the last one
+        self.level = max(self.level, _plain(best, asked if is_last else Fraction(room)))
         return True
 
     def take(self, seconds: float) -> tuple[Box, ...]:

@@ -63,6 +63,8 @@ class Pruning:
             exploration.work += _CALL_SECONDS + steps * _STEP_SECONDS
             singles += self._settle(found)
             portion = min(portion + len(found), _MOST_FOUND)
+            if exploration.archive.has_gained_on_a_rung():
+                break
         left = [own for own in cones if (own[0] <= own[1]).all()]
         return [*(self._as_box(own.tolist()) for own in left), *singles]
 

@@ -45,7 +45,6 @@ class Planner:
         self._weights: dict[str, float] = {}
         self._credit = collections.defaultdict[str, float](float)  # seconds that a part is behind
         self.spent = collections.defaultdict[str, float](float)  # by the trials that have landed
-        self._gained_at = 0.0  # in landed seconds
         self.workers, self.asked = 1, 0  # the latter counts the sampler's trials
         # Deterministic trials go by estimated work and not by the clock, so that they repeat.
         self.is_deterministic = bool(self._settings.trials) or not configurations.sample.black_box
@@ -74,7 +73,8 @@ class Planner:
         self.charge(part, cost - charged)
         self.spent[part] += cost
         self._clock_seconds += outcome.seconds
-        self._gained_at = self.landed() if has_gained else self._gained_at
+        if has_gained and self._pace:  # cones go far sooner once the best design is known
+            self._credit[INTENSIFY] = max(self._credit[INTENSIFY], _HEAD_START * SMALL_SECONDS)
         if part == PROOF:
             self._proof_designs += outcome.evaluated
             self._settled_designs += max(self._designs(job.boxes) - self._designs(outcome.left), 0)
@@ -110,9 +110,9 @@ class Planner:
             weights = {proof: 1}
         elif self._wants_sampler and SAMPLER not in self._credit:
             weights = {SAMPLER: 1}
-        elif (
-            criteria.black_box and INTENSIFY not in self._credit
-        ):  # which also times the objectives
+        elif (criteria.black_box and INTENSIFY not in self._credit) or (
+            self._pace and self.landed() < _HEAD_START * SMALL_SECONDS
+        ):  # which times the objectives, or gives cones a design to beat
             weights = {INTENSIFY: 1}
         elif self._goes_alone(open_boxes, cutoffs) and not self._wants_sampler:
             weights = {PROOF: 1}
@@ -125,10 +125,8 @@ class Planner:
 
     def _shares(self, proof: str, has_design: bool) -> dict[str, float]:
         criteria, shares = self._configurations.sample, {INTENSIFY: _INTENSIFYING}
-        # Cones are ruled out far sooner once the best design is known, so their estimate is poor.
-        is_early = self._pace and self.landed() < min(2 * self._gained_at, SMALL_SECONDS)
         if self.sees_proof() and self._settings.order != "sampler":
-            shares[proof] = _PROOF_FAR_OFF if is_early else _PROOF_IN_SIGHT
+            shares[proof] = _PROOF_IN_SIGHT
         else:
             shares[proof] = _PROOF_FAR_OFF if self._seconds_left <= self._far_off() else _NO_PROOF
             self.is_deterministic &= bool(self._settings.trials) or self.landed() < SMALL_SECONDS
@@ -152,7 +150,8 @@ class Planner:
     def sees_proof(self) -> bool:
         """By the last estimate. One by cones gets a fair try first."""
         spent = 0 if self._settings.trials else self.landed()
-        is_untried = self._pace is not None and self.spent[PROOF] < _HEAD_START * self._allowed()
+        tried = self.spent[PROOF] + self.spent[LADDER] * bool(self._settings.gap)
+        is_untried = self._pace is not None and tried < _HEAD_START * self._allowed()
         return is_untried or self._seconds_left <= _IN_SIGHT * (self._allowed() - spent)
 
     def _goes_alone(self, open_boxes: Callable[[], list[Box]], cutoffs: Sequence[Scores]) -> bool:
@@ -160,7 +159,7 @@ class Planner:
         if self.landed() >= self._next_estimate:
             self._estimate(open_boxes(), cutoffs)
         if self._pace:
-            return self.spent[PROOF] < _HEAD_START * SMALL_SECONDS
+            return False
         is_early = self.spent[PROOF] < min(SMALL_SECONDS, _HEAD_START * self._allowed())
         may_try = bool(cutoffs) and is_early and not self._configurations.sample.black_box
         return self._seconds_left < SMALL_SECONDS or (may_try and self.sees_proof())
