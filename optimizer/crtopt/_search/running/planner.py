@@ -134,7 +134,11 @@ class Planner:
             if not has_design or any(
                 goal.name not in criteria.black_box for goal in criteria.goals
             ):
-                shares[FAMILY] = 1 if criteria.seeks_range else _FAMILIES
+                is_for_goal = (
+                    criteria.seeks_range
+                    or criteria.objectives[criteria.goals[0].name].sums_foldings
+                )
+                shares[FAMILY] = _INTENSIFYING if is_for_goal else _FAMILIES
         # Optuna takes half a second to load, which is much beside a short proof.
         if self._wants_sampler or not self.sees_proof() or self.landed() > _LONG_SECONDS:
             shares[SAMPLER] = _PACE if self.wants_new_trial() else 1
