@@ -154,7 +154,7 @@ class Planner:
     def sees_proof(self) -> bool:
         """By the last estimate. One by cones gets a fair try first."""
         spent = 0 if self._settings.trials else self.landed()
-        tried = self.spent[PROOF] + self.spent[LADDER] * bool(self._settings.gap)
+        tried = self.spent[LADDER if self._settings.gap else PROOF]
         is_untried = self._pace is not None and tried < _HEAD_START * self._allowed()
         return is_untried or self._seconds_left <= _IN_SIGHT * (self._allowed() - spent)
 
@@ -162,11 +162,11 @@ class Planner:
         """A proof in sight often ends long before its estimate, so it first gets a try alone."""
         if self.landed() >= self._next_estimate:
             self._estimate(open_boxes(), cutoffs)
-        if self._pace:
-            return False
         is_early = self.spent[PROOF] < min(SMALL_SECONDS, _HEAD_START * self._allowed())
         may_try = bool(cutoffs) and is_early and not self._configurations.sample.black_box
-        return self._seconds_left < SMALL_SECONDS or (may_try and self.sees_proof())
+        return not self._pace and (
+            self._seconds_left < SMALL_SECONDS or (may_try and self.sees_proof())
+        )
 
     def _allowed(self) -> float:
         return _COUNTED_SECONDS if self._settings.trials else self._settings.seconds * self.workers
