@@ -31,12 +31,12 @@ class StackRow(NamedTuple):
     channel: int | None  # from 0; None for a shared error whose size is the same for all moduli
 
 
-def stack(sensor: SensorData) -> tuple[StackRow, ...]:
+def stack(sensor: SensorData, seconds: float = math.inf) -> tuple[StackRow, ...]:
     """Empty if the sensor has no τ or no length, if no factor is safe, or if any is."""
     if not sensor.tau or not sensor.span or not any(sensor.outer_tau):
         return ()
     try:
-        slopes = _slopes(sensor, time.monotonic() + _PATIENCE)
+        slopes = _slopes(sensor, time.monotonic() + min(seconds, _PATIENCE))
     except (OutOfReachError, InputError):
         return ()
     return tuple(_rows(sensor, slopes)) if slopes else ()

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from crtopt._rational import Number
 
+_LEAST_SIDE_SECONDS = 0.4
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -19,3 +21,8 @@ class Settings:
     keep: int = 5
     proves_list: bool = False  # `keep` was given, so all of them are to be proved
     gap: Number = 0  # the search may stop once no design can be better by a larger share
+
+    @property
+    def side_seconds(self) -> float:
+        """For each question about the answer, so that a short search has a short end."""
+        return max(self.seconds / 6, _LEAST_SIDE_SECONDS)

@@ -32,13 +32,16 @@ from crtopt._search.answers.tolerance import LOSS
 from crtopt._search.designs.archive import APART
 from crtopt._words import counted, series
 
+_HEADROOM_SECONDS = 2.0
+
 
 def explain_best(result: Findings) -> RangeReport:
     sensor, study = result._sensor_data(1), result.study
     if not study.has_tau:
         sensor = without_errors(sensor)
     return explain_sensor(
-        replace(sensor, circular=study.circular, length=study.length, continuous=None)
+        replace(sensor, circular=study.circular, length=study.length, continuous=None),
+        headroom_seconds=min(study.search.side_seconds, _HEADROOM_SECONDS),
     )
 
 

@@ -150,7 +150,8 @@ def with_limits(findings: Findings) -> Findings:
         return findings
     sensor, (first, *others) = findings._sensor_data(1), findings.designs
     found = failures(sensor) if sensor.wrap and sensor.span else None
-    first = replace(first, ghosts=found.ghosts if found else (), stack=stack(sensor))
+    rows = stack(sensor, findings.study.search.side_seconds)
+    first = replace(first, ghosts=found.ghosts if found else (), stack=rows)
     return replace(findings, designs=(first, *others))
 
 
@@ -164,7 +165,7 @@ def _findings(search: Search, rated: list[Rated] | None, is_checked: bool) -> Fi
     study, is_front = configurations.study, len(configurations.study.goals) > 1
     shown = [Rated(entry, {}, {}) for entry in state.entries] if rated is None else rated
     shown = shown if is_front else shown[: study.search.keep]
-    share = _CONFIRMING_SECONDS / max(len(shown), 1)
+    share = min(_CONFIRMING_SECONDS, study.search.side_seconds) / max(len(shown), 1)
     patience = min(max(share, _LEAST_PATIENCE), _MOST_PATIENCE) if is_checked else 0
     describe, designs = Describer(configurations), []
     for entry, means, errors in shown:
