@@ -131,7 +131,10 @@ def test_a_seed_and_a_trial_count_fix_the_result_whatever_the_clock(own_registry
     assert (quick.trials, quick.evaluated) == (50, slow.evaluated)
 
 
-def test_slow_values_use_all_workers_and_survive_a_resume(own_registry, tmp_path):
+def test_slow_values_use_all_workers_and_survive_a_resume(own_registry, tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "crtopt._search.running.processes._BUSY_SECONDS", 1e9
+    )  # a fork's calls could not be counted here
     asked, threads = collections.Counter(), set()
 
     def slowly(design):

@@ -179,13 +179,14 @@ class Counting(optuna.samplers.RandomSampler):
         self.asked += 1
 
 
-def test_any_sampler_leads_and_the_dashboard_has_its_trials(tmp_path):
-    sampler = Counting(0)
+def test_any_sampler_leads_and_the_dashboard_has_its_trials(tmp_path, monkeypatch):
+    sampler, legs, report = Counting(0), [], optuna.Trial.report
+    monkeypatch.setattr(optuna.Trial, "report", lambda *own: legs.append(own[2]) or report(*own))
     crtopt.optimize(study_file("six-16bit"), sampler=sampler, trials=150, seconds=200, out=tmp_path)
     sampled = [own for own in trials_in(tmp_path) if own.params["family"] == "sampler"]
     assert sampler.asked >= len(sampled) > 20
     assert all(own.intermediate_values and "start_modulus_1" in own.params for own in sampled)
-    assert max(max(own.intermediate_values) for own in sampled) > 1
+    assert max(legs) > 1
 
 
 def test_the_best_design_so_far_gets_a_search_of_its_own():

@@ -1,6 +1,7 @@
 """The caller's thread watches a search, which runs in another. So no objective can hold it."""
 
 import contextlib
+import gc
 import queue
 import signal
 import sys
@@ -153,14 +154,28 @@ class Watch:
                 self._ended.set()
             done.set_result(None)
 
+    def _calling_frames(self) -> dict[int, FrameType]:
+        """By thread, the outermost call of an objective."""
+        # A collection in mid-walk lets the other thread run on, and Python 3.11 then reads junk.
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return {
+                thread: frame
+                for thread, top in sys._current_frames().items()
+                if thread not in self._others
+                for frame, _ in traceback.walk_stack(top)
+                if frame.f_code in _CALLING_CODE
+            }
+        finally:
+            if was_collecting:
+                gc.enable()
+
     def _look_at_calls(self) -> None:
         now, calls = time.monotonic(), {}
-        for thread, top in sys._current_frames().items():
-            frames = () if thread in self._others else traceback.walk_stack(top)
-            inside = [frame for frame, _ in frames if frame.f_code in _CALLING_CODE]
-            if inside:
-                before, since = self._calls.get(thread, (None, now))
-                calls[thread] = inside[-1], since if before is inside[-1] else now
+        for thread, frame in self._calling_frames().items():
+            before, since = self._calls.get(thread, (None, now))
+            calls[thread] = frame, since if before is frame else now
         self._calls = calls
         if now < self.deadline and not self.stopped():
             return

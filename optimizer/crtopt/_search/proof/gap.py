@@ -80,4 +80,4 @@ def _plain(best: Value, room: Fraction) -> Value:
         math.floor(math.log10(room.numerator) - math.log10(room.denominator)) - _DIGITS
     )
     level = (Fraction(best) + room) // unit * unit
-    return level - unit if level == Fraction(best) + room and isinstance(best, float) else level
+    return level - unit if level == Fraction(best) + room else level

@@ -87,13 +87,13 @@ class Search:
         if self._state.has_skipped_runners_up or self.configurations.study.lists_apart:
             return False
         planner = self._dispatch.planner
-        spent = max(self._state.work, planner.spent[PROOF])
-        if self._settings.proves_list or (spent < SMALL_SECONDS and not planner.is_long):
+        is_early = max(self._state.work, planner.spent[PROOF]) < SMALL_SECONDS
+        if self._settings.proves_list or (is_early and not planner.is_long):
             return True
         # Without bounds, the best design rules out no more than the last does.
-        goal = self.configurations.study.goals[0].name
         return self._is_front or (
-            goal in self.criteria.black_box and self._dispatch.best_bound() == math.inf
+            self.criteria.goals[0].name in self.criteria.black_box
+            and self._dispatch.best_bound() == math.inf
         )
 
     def is_over(self) -> bool:

@@ -66,8 +66,9 @@ def _judged(configurations: Configurations, job: Job, stopped: Callable[[], bool
         for site in job.sites
         if not stopped()
     )
-    found = tuple(verdict.entry for verdict in verdicts if verdict.entry)
-    return TrialOutcome(found, guessed=len(verdicts), verdicts=verdicts)
+    return TrialOutcome(
+        tuple(own.entry for own in verdicts if own.entry), guessed=len(verdicts), verdicts=verdicts
+    )
 
 
 def _searched_locally(

@@ -148,8 +148,10 @@ class Planner:
 
     def wants_new_trial(self) -> bool:
         """Whether the sampler has had too few to learn from, for the time so far."""
-        seconds = self.landed() / (1 if self._settings.trials else self.workers)
-        return self.asked < _PACE * seconds and not self._configurations.cache.is_slow()
+        if self._settings.trials:  # then neither the workers nor the clock may count
+            return self.asked < _PACE * self.landed()
+        lags = self.asked * self.workers < _PACE * self.landed()
+        return lags and not self._configurations.cache.is_slow()
 
     def sees_proof(self) -> bool:
         """By the last estimate. One by cones gets a fair try first."""
