@@ -63,9 +63,9 @@ class Restarts:
         self._plain = itertools.chain([(shape, start)], self._plain)
 
     def of_sampler(self, wants_new: bool) -> Restart:
-        """One that the pruner has let go on, or else a new trial."""
+        """One that the pruner has let go on, or a new trial. Those never take every turn."""
         waiting = [own for own in self.resting if own.trial]
-        if waiting and (self.is_exhausted or not wants_new):
+        if waiting and (self.is_exhausted or not wants_new or not self._random.randrange(8)):
             self.resting.remove(restart := min(waiting, key=lambda own: own.legs))
             return restart
         self.asked += 1
