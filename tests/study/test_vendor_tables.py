@@ -259,3 +259,14 @@ def test_the_answer_says_what_was_filtered_and_left_out(tmp_path):
     result = from_price_list(tmp_path, where={"Pitch": 48}, **named)
     assert result.designs[0].values["price_sum"] == Fraction("8.5")
     assert "filtered by Pitch. Left out for want of a value: D (" in result.assumptions[0]
+
+
+@pytest.mark.parametrize("title", ["Backlash (in)", "Backlash [inch]", "Backlash mm"])
+def test_a_length_in_the_title_never_counts_as_teeth(title, tmp_path):
+    text = PRICE_LIST.replace("Backlash", title).replace("0.003 in", "0.003")
+    with pytest.raises(crtopt.InputError) as refusal:
+        from_price_list(tmp_path, text)
+    assert "tau =" not in str(refusal.value)
+    named = {"name": "Part No.", "modulus": "Teeth", "price": "Unit price", "tau": title}
+    with pytest.raises(crtopt.InputError, match="the moduli count teeth"):
+        from_price_list(tmp_path, text, **named)

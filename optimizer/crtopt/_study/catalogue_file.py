@@ -33,6 +33,9 @@ from crtopt._units import FINER_SHARES, amount, read_drift
 OPTIONS = ("file", "sheet", "unit", "where")  # every other key names a column
 _SURE_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|average|mean|median)\b", re.IGNORECASE)
 _TEETH = re.compile("teeth|tooth", re.IGNORECASE)
+_LENGTH_IN_TITLE = re.compile(
+    r'\w.*[ (\[/_](in|inch|inches|mils?|thou|[cmuµμ]m|")[.)\]]*$', re.IGNORECASE
+)
 _CHECKS: dict[str, Callable[[Any, str], object]] = {
     **dict.fromkeys(SETTINGS, positive),
     **dict.fromkeys(("tau", "sigma"), amount),
@@ -115,7 +118,7 @@ class CatalogueFile(Cells):
                 del settings[key]
         for key in (key for key in ERROR_KEYS if key in settings and self._counts_teeth()):
             cells = (row.cells.get(column_key(settings[key]), "") for row in self.table.rows)
-            if any(
+            if _LENGTH_IN_TITLE.search(settings[key]) or any(
                 own and own.unit and not is_share(own.unit) for own in map(self.quantity, cells)
             ):
                 del settings[key]
@@ -220,6 +223,8 @@ class CatalogueFile(Cells):
         values = {cell: self._value(key, *own) for cell, own in sizes.items()}
         values = {cell: value for cell, value in values.items() if value is not None}
         with_unit = [cell for cell, (_, unit) in sizes.items() if unit and not is_share(unit)]
+        if key in ERROR_KEYS and _LENGTH_IN_TITLE.search(self.titles[column]):
+            with_unit = with_unit or ([self.titles[column]] if self._counts_teeth() else [])
         if key in ERROR_KEYS and with_unit:
             self.error_unit = self.unit
             if self._counts_teeth():
