@@ -191,8 +191,8 @@ def test_float_rounding_is_no_contradiction(own_registry):
 def test_a_range_by_another_name_gets_the_same_search(own_registry):
     register(own_registry, type("Reach", (Range,), {"name": "reach"}))
     content = {"channel": [{"modulus": {"max": 1024}, "tau": tau} for tau in (3, 5, 8)]}
-    ours, theirs = (
-        crtopt.optimize(crtopt.Study.from_dict(content | {"maximize": name}))
+    ours, theirs = (  # only a trial count keeps the clock out of the number of designs
+        crtopt.optimize(crtopt.Study.from_dict(content | {"maximize": name}), trials=1000)
         for name in ("reach", "range")
     )
     assert (ours.proved, ours.bound, ours.evaluated) == (True, theirs.bound, theirs.evaluated)
