@@ -72,10 +72,10 @@ def test_ten_are_ten_where_orders_tie():
 
 
 def test_a_list_that_was_not_asked_for_is_not_called_proved(monkeypatch, tmp_path):
-    monkeypatch.setattr(driver, "SMALL_SECONDS", 0)
+    monkeypatch.setattr(driver, "_RANKING_SECONDS", 0)
     study = study_file("four-8bit")
     crtopt.optimize(study, trials=8, seconds=200, out=tmp_path)
-    monkeypatch.setattr(driver, "SMALL_SECONDS", 1e9)  # what was skipped stays skipped
+    monkeypatch.setattr(driver, "_RANKING_SECONDS", 1e9)  # what was skipped stays skipped
     skipped = crtopt.optimize(study, seconds=200, out=tmp_path)
     whole = crtopt.optimize(study, seconds=200, keep=5)
     assert (skipped.proved, skipped.ranked, whole.ranked) == (True, 1, 5)

@@ -71,9 +71,6 @@ class Registry:
         for family in families:
             self._claim("family", self.families, family, provider)
 
-    def is_from_file(self, kind: type) -> bool:
-        return kind.__module__.startswith(_FILE_MODULE)
-
     def _claim(self, kind: str, table: dict[str, Any], item: Any, provider: str) -> None:
         owner = "crtopt" if item.name == "auto" else self.providers.get((kind, item.name))
         if owner:

@@ -18,6 +18,7 @@ from crtopt import (
     Trend,
 )
 from crtopt.toolkit import Number, common_scale, longest_arc
+from crtopt_plugins.objectives.memory import remembering
 
 if TYPE_CHECKING:
     from crtopt import Batch
@@ -51,7 +52,7 @@ class Region(Objective):
                 )
         self._length = study.length
         self._counts = tuple(channel.taus.count for channel in study.channels)
-        self._count = functools.lru_cache(maxsize=4096)(self._compute)
+        self._count = remembering(self._compute)
 
     def seconds(self) -> float:
         return self._seconds

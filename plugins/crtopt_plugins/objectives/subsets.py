@@ -1,16 +1,15 @@
 """The base of objectives that must hold whichever channels are lost."""
 
-import functools
 import itertools
 from abc import abstractmethod
 from collections.abc import Iterable
 
 from crtopt import Candidate, Cover, Engine, InputError, Objective, Question, Trend
 from crtopt.toolkit import Number, Value
+from crtopt_plugins.objectives.memory import remembering
 
 Kept = tuple[int, ...] | None  # the channels that a loss leaves; None stands for all
 
-_REMEMBERED = 4096  # values, since bounds ask for the same corners again and again
 _TWO_CHANNEL_SECONDS = 8e-7  # for a compiled range; each further channel doubles that
 
 
@@ -36,7 +35,7 @@ class WorstLoss(Objective):
             [*itertools.combinations(range(size), self.kept)] if lost else [None]
         )
         self.ranges_per_value *= len(self.subsets)
-        self._remembered = functools.lru_cache(_REMEMBERED)(self._least)
+        self._remembered = remembering(self._least)
 
     @abstractmethod
     def of_subsets(self, design: Candidate) -> Iterable[Value]:

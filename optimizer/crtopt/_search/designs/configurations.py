@@ -1,8 +1,6 @@
 """A whole study as plain ones: each choice of copies, parts and efforts has its own criteria."""
 
 import functools
-import gc
-import itertools
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
@@ -50,7 +48,6 @@ class Configurations:
         self.left_out: list[str] = []  # why some numbers of channels are not searched
         self.of = functools.lru_cache(_REMEMBERED)(self._criteria)
         self.timing = functools.lru_cache(_REMEMBERED)(self._timing)
-        self._made = itertools.count(1)
         self._kept: dict[Hashable, Any] = {}
         self.shapes = self._usable_shapes() if study.kinds else [()]
         # What all configurations share, such as their goals, is read from this one.
@@ -58,9 +55,6 @@ class Configurations:
         self._check_builds()
 
     def _criteria(self, configuration: Configuration) -> Criteria:
-        # Forgotten criteria have cycles and large arrays, and the collector counts only objects.
-        if (made := next(self._made)) > _REMEMBERED and not made % (_REMEMBERED // 2):
-            gc.collect()
         study = assembled(self.study, configuration)
         return Criteria(study, self.engine, self.holds_length, self.cache, configuration)
 

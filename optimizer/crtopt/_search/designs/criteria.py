@@ -29,14 +29,13 @@ from crtopt._plugins.objective import (
 )
 from crtopt._rational import Number, Value, exact, relative_gap, rough, show_all
 from crtopt._search.designs.archive import Archive, Entry, Scores, beaten
-from crtopt._search.designs.evaluation_cache import HERE, EvaluationCache
+from crtopt._search.designs.evaluation_cache import HERE, SLOW_SECONDS, EvaluationCache
 from crtopt._search.designs.space import Box, Point, Site, Space
 from crtopt._study.study import Study
 from crtopt._suggestions import unknown_name
 
 TYPICAL_CHANCE = 1e-6  # stands in for a ceiling where only the shape of least errors matters
 _MOST_SEEN = 4096  # values of each objective, for the audit of its traits
-_RANGE_CALL_SECONDS = 2.5e-5  # for one range, asked for from Python
 # With a trial count no clock is read, so a black-box value is taken to cost this much. In a space
 # of up to so many designs it is taken to cost what it declares, so that few trials give the proof.
 _COUNTED_VALUE_SECONDS, _FEW_DESIGNS = 5e-3, 5000
@@ -55,11 +54,6 @@ class Verdict(NamedTuple):
     @classmethod
     def of(cls, entry: Entry) -> "Verdict":
         return cls(entry.site, entry, scores=entry.scores)
-
-    @property
-    def is_unfinished(self) -> bool:
-        """It lost to a cutoff, so the rest was not worked out."""
-        return not self.entry and not self.broken
 
     def merit(self) -> tuple[bool, float, Scores]:
         return bool(self.entry), -self.shortfall, self.scores or ()
@@ -327,7 +321,7 @@ class Criteria:
             if name in self.black_box:
                 return self.value_seconds(name)
             if has_met_covers and objective.ranges_per_value and declares(objective, "covers"):
-                return objective.ranges_per_value * _RANGE_CALL_SECONDS
+                return SLOW_SECONDS  # it is all but sure to be met, so a quick goal goes first
             return 0.0
 
         return list(dict.fromkeys([*sorted(names, key=seconds), self.range_name]))

@@ -153,13 +153,6 @@ class Genes:
         self.tops = _whole(tops)
         self.chooses_tau = any(tops[axis] for axis in space.tau_axes)
 
-    def kind_of(self, channel: int) -> int:
-        return self.shape[channel] if self.shape else channel
-
-    def of_channel(self, channel: int) -> list[int]:
-        """The columns of one channel's genes."""
-        return [channel, self.space.tau_axes[channel], *self.columns[channel]]
-
     def inside(self, rows: Rows) -> Rows:
         """Each gene moved to the nearest place that it can have."""
         rows = np.clip(rows, 0, self.tops)

@@ -26,7 +26,8 @@ from crtopt._search.proof.visit import Visit
 
 _DIAGONAL_STEPS = 2**20
 _PROPOSAL_NODES = 40  # for the τ of a family's design
-_MOST_PLAIN = 16  # shapes that get a plain design, and parts for each of them
+_PLAIN_SHAPES = 16  # get a plain design; a study may have thousands
+_PLAIN_PARTS = 16  # from the cheapest to the dearest, each of which a plain design is tried with
 _NEARLY = 0.999  # a family's own reckoning of a range may be this much too low
 
 
@@ -76,10 +77,10 @@ def plain_designs(configurations: Configurations) -> Iterator[tuple[Shape, Rows]
 
     They have the least τ, and the same part on every channel, for some of the parts in turn.
     """
-    for shape in configurations.shapes[:_MOST_PLAIN] if configurations.study.length else ():
+    for shape in configurations.shapes[:_PLAIN_SHAPES] if configurations.study.length else ():
         genes = configurations.kept(Genes, shape)
         space, tops = genes.space, genes.tops[len(genes.space.whole.low) :].tolist()
-        turns, least = min(max([1, *tops]), _MOST_PLAIN), space.taus(space.whole.low)
+        turns, least = min(max([1, *tops]), _PLAIN_PARTS), space.taus(space.whole.low)
         if rows := [
             [*moduli, *least, *(turn * top // turns for top in tops)]
             for moduli in _smallest(genes.criteria)

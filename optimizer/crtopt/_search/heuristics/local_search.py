@@ -29,6 +29,7 @@ from crtopt._search.sweeps.screen import Screen
 _STEP_SECONDS = 0.004  # to sift a batch
 _SWEEP_SECONDS = 0.015  # for a box; one that takes twice as long is dropped
 _FEWEST, _MOST = 64, 8192  # designs in a batch
+_BROOD = 6  # designs that a black box values in one step, for each member
 _LARGEST_BOX = 1e9  # designs
 _HASH_BASE = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio: odd, and its multiples spread evenly
 
@@ -42,7 +43,7 @@ class LocalSearch:
         self._start = start
         self._random = np.random.default_rng(seed)
         self._seen: set[int] = set()  # hashes: a clash only costs one proposal
-        self._batch = self._volume = 4.0 * _FEWEST
+        self._batch = self._volume = float(_FEWEST)
         self._work = 0.0
         self.is_deterministic = True  # it goes by estimated work, and not by the clock
 
@@ -54,11 +55,8 @@ class LocalSearch:
         sweeps = not genes.criteria.black_box and bool(genes.space.whole.free_axes)
         while mutated + swept < seconds and not stopped() and not configurations.cache.is_slow():
             started = self._now()
-            if (
-                sweeps
-                and swept < mutated
-                and (self.population.entries or configurations.study.length)
-            ):
+            has_aim = self.population.entries or configurations.study.length
+            if sweeps and has_aim and swept < mutated:
                 deadline = math.inf if self.is_deterministic else started + 2 * _SWEEP_SECONDS
                 explorer = Explorer(configurations, self.population, stopped, deadline)
                 explorer.exhaust([self._box(configurations)], 2 * _SWEEP_SECONDS)
@@ -79,9 +77,10 @@ class LocalSearch:
     def _mutate(self, configurations: Configurations, stopped: Callable[[], bool]) -> None:
         criteria = configurations.kept(Genes, self.shape).criteria
         each = configurations.timing(criteria.configuration).entry(False)
-        # With estimates, the best come first. A black box may turn out to be slow.
-        count = _FEWEST if criteria.black_box else self.population.keep
-        count = count if configurations.cache.seconds.keys() >= set(criteria.black_box) else 1
+        count = self.population.keep  # with estimates, the best come first
+        if criteria.black_box:  # one that has not been timed may turn out to be slow
+            is_timed = configurations.cache.seconds.keys() >= set(criteria.black_box)
+            count = _BROOD * count if is_timed else 1
         for site, bounds in self.proposals(configurations, count).items():
             if not (beaten(bounds, cutoffs := self.population.cutoffs()) or stopped()):
                 self.population.take(

@@ -27,8 +27,8 @@ class Moves:
         self._free = np.flatnonzero(self._tops) if self._tops.any() else np.zeros(1, dtype=int)
 
     def varied(self, members: Rows, count: int) -> Rows:
-        """Plain steps do half of the work. The others follow ridges that run across the axes."""
-        moves = [*[self.step] * 4, self.trade, self.drift, self.drift, self.difference]
+        """Half of them change few genes. The others follow ridges that run across the axes."""
+        moves = [self.step, self.trade, *[self.step, self.reset, self.drift, self.difference] * 2]
         parents = selected(members, count, self._random)
         parts = zip(moves, np.array_split(parents, len(moves)), strict=True)
         steps = np.concatenate([move(part, members) for move, part in parts])
@@ -44,6 +44,14 @@ class Moves:
             axes = self._random.choice(self._free, len(rows))
             steps[rows, axes] = self._sizes(self._tops[axes], parents[rows, axes].astype(float))
             rows = rows[: len(rows) // 3]
+        return steps
+
+    def reset(self, parents: Rows, _: Rows) -> Rows:
+        """One gene goes anywhere. On a jagged goal, or among parts, near is no better than far."""
+        steps, rows = np.zeros(parents.shape), np.arange(len(parents))
+        axes = self._random.choice(self._free, len(rows))
+        places = np.floor(self._random.random(len(rows)) * (self._tops[axes] + 1))
+        steps[rows, axes] = places - parents[rows, axes].astype(float)
         return steps
 
     def trade(self, parents: Rows, _: Rows) -> Rows:

@@ -63,36 +63,36 @@ class Restarts:
         self._plain = itertools.chain([(shape, start)], self._plain)
 
     def of_sampler(self, wants_new: bool) -> Restart:
-        """One that the pruner has let go on, or a new trial. Those never take every turn."""
+        """One that the pruner has let go on, or a new trial."""
         waiting = [own for own in self.resting if own.trial]
-        if waiting and (self.is_exhausted or not wants_new or not self._random.randrange(8)):
+        if waiting and (self.is_exhausted or not wants_new):
             self.resting.remove(restart := min(waiting, key=lambda own: own.legs))
             return restart
         self.asked += 1
         trial, shape, start = self.sampling.ask()
-        return Restart(LocalSearch(shape, _POPULATION, self._random.getrandbits(63), start), trial)
+        return self._new(shape, start, trial)
 
     def intensifying(self, archive: Archive) -> Restart:
         """The plain answers come first."""
         configurations, entries = self._configurations, archive.entries
         if plain := next(self._plain, None):
-            return Restart(LocalSearch(plain[0], _ELITE, self._random.getrandbits(63), plain[1]))
+            return self._new(*plain)
         shape = max(configurations.shapes, key=len)  # another channel seldom shortens a range
         if entries:
             incumbents = entries if len(configurations.study.goals) > 1 else entries[:1]
             shape = configurations.shape_of(self._random.choice(incumbents).site.configuration)
         alike = [own for own in self.resting if not own.trial and own.local_search.shape == shape]
         start = configurations.kept(Genes, shape).tops[None] // 2
-        restart = (
-            alike[-1]
-            if alike
-            else Restart(LocalSearch(shape, _ELITE, self._random.getrandbits(63), start))
-        )
+        restart = alike[-1] if alike else self._new(shape, start)
         self.resting = [own for own in self.resting if own is not restart]
         for entry in entries:
             if configurations.shape_of(entry.site.configuration) == shape:
                 restart.local_search.population.offer(entry)
         return restart
+
+    def _new(self, shape: Shape, start: Rows, trial: Any = None) -> Restart:
+        size = _POPULATION if trial else _ELITE
+        return Restart(LocalSearch(shape, size, self._random.getrandbits(63), start), trial)
 
     def land(self, restart: Restart) -> Any:
         """After a leg. Returns Optuna's finished trial, if the local search ends here."""

@@ -89,16 +89,20 @@ class Dispatch:
     def open(self, stopped: Callable[[], bool]) -> None:
         """Start from the designs that need no search, so that no answer is below them."""
         for recipe in recipes_for(self._configurations.sample, [], opening=True):
-            for entry in run_job(self._configurations, self._job(recipe=recipe), stopped).found:
+            for entry in run_job(
+                self._configurations, self._job(math.inf, recipe=recipe), stopped
+            ).found:
                 self._archive.offer(entry)
                 self._state.guessed += 1
 
     def launch(self, pool: Pool, cutoffs: Sequence[Scores], ranks: bool) -> bool:
         """Start a trial, if there is one. False if another has to land first."""
-        self.planner.workers, self.planner.asked = pool.workers, self.restarts.asked
+        self.planner.workers = pool.workers
         # Runners-up that nobody asked for must not put the proof of the best design out of sight.
         to_beat = cutoffs if self._settings.proves_list else self._archive.incumbents()
-        part = self.planner.whose_turn(lambda: self.open_boxes(to_beat), to_beat, self._is_able)
+        part = self.planner.whose_turn(
+            lambda: self.open_boxes(to_beat), to_beat, self._is_able, self.restarts.asked
+        )
         seconds, started, flying = self._trial_seconds(pool), time.thread_time(), len(self.flights)
         if part == FAMILY:
             self._launch_family(pool, seconds)
@@ -140,14 +144,13 @@ class Dispatch:
         feeding_all = pool.workers * (own_seconds + _SENDING_SECONDS)
         return max(seconds, min(_SPARE * feeding_all, self._settings.seconds / _FEWEST_ROUNDS))
 
-    def _most_seconds(self, seconds: float) -> float:
-        """By the clock. A deterministic trial gets more, since being cut off would change it."""
-        if self._settings.trials:
-            return math.inf
-        return _OVERRUN * max(seconds, _TRIAL_SECONDS) * (2 if self.planner.is_deterministic else 1)
-
-    def _job(self, **work: Any) -> Job:
-        return Job(tuple(self._archive.entries), self._archive.keep, **work)
+    def _job(self, seconds: float, **work: Any) -> Job:
+        """The clock cuts it off if it overruns: later if deterministic, and never if counted."""
+        most = _OVERRUN * max(seconds, _TRIAL_SECONDS) * (2 if self.planner.is_deterministic else 1)
+        job = Job(tuple(self._archive.entries), self._archive.keep, seconds)
+        return job._replace(most_seconds=math.inf if self._settings.trials else most)._replace(
+            **work
+        )
 
     def _launch_proof(
         self, pool: Pool, cutoffs: Sequence[Scores], ranks: bool, seconds: float
@@ -163,11 +166,11 @@ class Dispatch:
             score_bound = max(
                 (score for score in score_bounds if score is not None), default=-math.inf
             )
-            job = self._job(budget=_OVERRUN * seconds, boxes=tuple(boxes), ranks=ranks)
-            most_seconds = self._most_seconds(seconds)
+            job = self._job(seconds, budget=_OVERRUN * seconds, boxes=tuple(boxes), ranks=ranks)
             if self.planner.sees_proof():  # a sweep that is cut off has to be done again
-                most_seconds = max(most_seconds, self._settings.seconds / _FEWEST_ROUNDS)
-            self._fly(pool, PROOF, seconds, job._replace(most_seconds=most_seconds), score_bound)
+                longer = max(job.most_seconds, self._settings.seconds / _FEWEST_ROUNDS)
+                job = job._replace(most_seconds=longer)
+            self._fly(pool, PROOF, seconds, job, score_bound)
         return True
 
     def best_bound(self) -> Value:
@@ -177,8 +180,10 @@ class Dispatch:
 
     def _launch_rung(self, pool: Pool, seconds: float) -> None:
         if boxes := self._ladder.take(seconds):
-            job = self._job(budget=_OVERRUN * seconds, boxes=boxes, level=self._ladder.level)
-            self._fly(pool, LADDER, seconds, job._replace(most_seconds=self._most_seconds(seconds)))
+            job = self._job(
+                seconds, budget=_OVERRUN * seconds, boxes=boxes, level=self._ladder.level
+            )
+            self._fly(pool, LADDER, seconds, job)
         self._note_rung()
 
     def _note_rung(self) -> None:
@@ -202,48 +207,48 @@ class Dispatch:
         scope = recipe.scope._replace(
             depth=draw.random(), seed=draw.getrandbits(32), seconds=seconds
         )
-        self._fly(pool, FAMILY, seconds, self._job(recipe=recipe._replace(scope=scope)))
+        self._fly(pool, FAMILY, seconds, self._job(math.inf, recipe=recipe._replace(scope=scope)))
 
     def _launch_restart(self, pool: Pool, part: str, seconds: float) -> None:
         """A local search's legs double, up to a whole trial."""
         configurations, restarts = self._configurations, self.restarts
         restart = (
-            restarts.of_sampler(self.planner.wants_new_trial())
+            restarts.of_sampler(self.planner.sampler_lags(restarts.asked))
             if part == SAMPLER
             else restarts.intensifying(self._archive)
         )
         legs = min(restart.legs or 1, _LEGS)
         restart.legs += legs
         restart.local_search.is_deterministic = self.planner.is_deterministic
+        black_box, is_slow = configurations.sample.black_box, configurations.cache.is_slow()
         # Slow values are handed out from here, so that no two workers get the same design.
-        if not (
-            configurations.sample.black_box
-            if self._settings.trials
-            else configurations.cache.is_slow()
-        ):
+        if black_box if self._settings.trials else is_slow:
+            self._launch_singles(pool, part, restart, legs)
+        else:
             seconds *= 1 if is_hard_to_feed(pool) else legs / _LEGS
-            job = self._job(budget=seconds, local_search=restart.local_search)
-            job = job._replace(most_seconds=self._most_seconds(seconds))
-            self._fly(pool, part, seconds, job, restart=restart)
-            return
+            self._fly(
+                pool,
+                part,
+                seconds,
+                self._job(seconds, local_search=restart.local_search),
+                restart=restart,
+            )
+
+    def _launch_singles(self, pool: Pool, part: str, restart: Restart, legs: int) -> None:
+        configurations, search = self._configurations, restart.local_search
         each = configurations.timing(configurations.sample.configuration).entry(False)
         count = _LEGS if self._settings.trials else math.ceil(legs / _LEGS * _TRIAL_SECONDS / each)
-        sites = tuple(restart.local_search.proposals(configurations, count, self._is_taken))
+        sites = tuple(search.proposals(configurations, count, self._is_taken))
         if len(self._asked) > _MOST_ASKED:
             self._asked.clear()
         self._asked.update(map(hash, sites))
         if sites:
-            cutoffs = (
-                restart.local_search.population.cutoffs()
-                if len(configurations.study.goals) == 1
-                else ()
-            )
+            cutoffs = search.population.cutoffs() if len(configurations.study.goals) == 1 else ()
             job = Job(sites=sites, cutoffs=tuple(cutoffs))
             self._fly(pool, part, each * len(sites), job, restart=restart)
-        if (
-            not sites or part == INTENSIFY
-        ):  # several workers may value the designs of one intensification
-            restarts.land(restart)
+        # Several workers may value the designs of one intensification.
+        if not sites or part == INTENSIFY:
+            self.restarts.land(restart)
 
     def _is_taken(self, site: Site) -> bool:
         boxes = (box for flight in self.flights for box in flight.boxes)
@@ -263,9 +268,8 @@ class Dispatch:
 
     def land_restart(self, restart: Restart, outcome: TrialOutcome) -> Any:
         """Returns Optuna's finished trial, if the local search ends here."""
-        restart.local_search = (
-            outcome.local_search or restart.local_search
-        )  # a copy, if it was on another machine
+        # It comes back as a copy, if it was on another machine.
+        restart.local_search = outcome.local_search or restart.local_search
         for verdict in () if outcome.local_search else outcome.verdicts:
             restart.local_search.population.take(verdict)
         return self.restarts.land(restart)

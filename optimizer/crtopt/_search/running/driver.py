@@ -18,7 +18,7 @@ from crtopt._search.designs.space import Site
 from crtopt._search.heuristics.restarts import SAMPLER
 from crtopt._search.proof.frontier import Frontier
 from crtopt._search.running.dispatch import Dispatch, Flight
-from crtopt._search.running.planner import PROOF, SMALL_SECONDS
+from crtopt._search.running.planner import PROOF
 from crtopt._search.running.pools import Pool, is_hard_to_feed
 from crtopt._search.running.progress import Forecast, Status
 from crtopt._search.running.state import Moment, State, Trial
@@ -31,6 +31,7 @@ _COUNTED_IN_FLIGHT = 8  # with a trial count and black-box objectives
 _POLL_SECONDS = 0.05
 _GRACE_SECONDS = 0.7  # for running trials to hand back what they have
 _FIRST_TRIAL_SECONDS = 2.0
+_RANKING_SECONDS = 1.0  # of work go to runners-up that nobody asked for
 _FINALISTS = 64  # designs that are kept once values turn out to be noisy
 _NOISY_SHARE = 0.7  # of the time then goes to the search, and the rest to repeating values
 
@@ -87,14 +88,12 @@ class Search:
         if self._state.has_skipped_runners_up or self.configurations.study.lists_apart:
             return False
         planner = self._dispatch.planner
-        is_early = max(self._state.work, planner.spent[PROOF]) < SMALL_SECONDS
+        is_early = max(self._state.work, planner.spent[PROOF]) < _RANKING_SECONDS
         if self._settings.proves_list or (is_early and not planner.is_long):
             return True
         # Without bounds, the best design rules out no more than the last does.
-        return self._is_front or (
-            self.criteria.goals[0].name in self.criteria.black_box
-            and self._dispatch.best_bound() == math.inf
-        )
+        is_black_box = self.criteria.goals[0].name in self.criteria.black_box
+        return self._is_front or (is_black_box and self._dispatch.best_bound() == math.inf)
 
     def is_over(self) -> bool:
         """Whether nothing is left to prove, of the runners-up either."""
@@ -160,9 +159,8 @@ class Search:
             must_wait = False
             while not (self.is_over() or self.is_within_gap() or stopped()):
                 has_begun = state.trials > first or self.archive.entries
-                if time.monotonic() > self._end(deadline) + (
-                    0 if has_begun else _FIRST_TRIAL_SECONDS
-                ):
+                extra = 0 if has_begun else _FIRST_TRIAL_SECONDS
+                if time.monotonic() > self._end(deadline) + extra:
                     break
                 if not must_wait and self._has_room(pool) and self._has_work():
                     self._note_skipping(is_dropping_boxes=True)
@@ -199,10 +197,8 @@ class Search:
         is_black_box, is_slow = self.criteria.black_box, self.configurations.cache.is_slow()
         if trials:
             most = min(_COUNTED_IN_FLIGHT if is_black_box else _IN_FLIGHT, trials - state.trials)
-        elif (
-            self._dispatch.planner.is_deterministic
-        ):  # a long trial must not leave the other workers idle
-            most = 3 * pool.workers - 2
+        elif self._dispatch.planner.is_deterministic:
+            most = 3 * pool.workers - 2  # a long trial must not leave the other workers idle
         elif is_black_box and not is_slow and pool.shares_interpreter:
             most = 1
         else:  # a short queue, so that each trial rests on recent outcomes
