@@ -28,7 +28,6 @@ _SHORT_SECONDS = 1.0  # a proof that needs no more than this gains nothing from 
 _HEAD_START = 0.1  # of the time for a proof in sight, or of a short one's for one by cones
 _LONG_SECONDS = 6.0  # a proof that needs more has no time to spare for its runners-up
 _COUNTED_SECONDS = 400.0  # with a trial count, the study's own time must change nothing
-_MOST_OVERRUN = 4  # estimates of work that are too low by this factor give way to the clock
 _SIGHT_SAMPLES = 8  # of the open boxes, for one estimate
 
 
@@ -45,7 +44,7 @@ class Planner:
         self.workers = 1
         # Deterministic trials go by estimated work and not by the clock, so that they repeat.
         self.is_deterministic = bool(self._settings.trials) or not configurations.sample.black_box
-        self._clock_seconds = 0.0
+        self._clock_seconds = 0.0  # of all workers; with a trial count, their estimated work
         self._proof_designs = 0  # that were looked at
         self._settled_designs = 0.0  # in the boxes that those looks have finished
         self._seconds_left = 0.0  # of the proof, by the last estimate
@@ -65,16 +64,15 @@ class Planner:
         cost = max((outcome.work or charged) if self.is_deterministic else outcome.seconds, 1e-3)
         self.charge(part, cost - charged)
         self.spent[part] += cost
-        self._clock_seconds += outcome.seconds
-        if has_gained and self._cones:  # cones go far sooner once the best design is known
+        self._clock_seconds += cost if self._settings.trials else outcome.seconds
+        if has_gained:  # more may be near, and any proof goes sooner once the best design is known
             self._credit[INTENSIFY] = max(self._credit[INTENSIFY], _HEAD_START * _SHORT_SECONDS)
         if part == PROOF:
             self._proof_designs += outcome.evaluated
             self._settled_designs += max(self._designs(job.boxes) - self._designs(outcome.left), 0)
-        is_off = self._clock_seconds > _MOST_OVERRUN * self.landed() + _SHORT_SECONDS / 2
-        if self.is_deterministic and is_off and not self._settings.trials:
-            self.is_deterministic, self._next_estimate = False, 0.0
-            self.spent[PROOF] *= self._clock_seconds / self.landed()
+        if not self._settings.trials:  # only a proof that soon ends is worth repeating exactly
+            most = _LONG_SECONDS if self.sees_proof() else _SHORT_SECONDS
+            self.is_deterministic &= self._clock_seconds < most
 
     def landed(self) -> float:
         return sum(self.spent.values())
@@ -122,13 +120,13 @@ class Planner:
             shares[proof] = _PROOF_IN_SIGHT
         else:
             shares[proof] = _PROOF_FAR_OFF if self._seconds_left <= self._far_off() else _NO_PROOF
-            self.is_deterministic &= bool(self._settings.trials) or self.landed() < _SHORT_SECONDS
             # A family's designs have a long range, which is no gain in itself for other goals.
             goal = criteria.objectives[criteria.goals[0].name]
             if criteria.seeks_range or goal.sums_foldings or not has_design:
                 shares[FAMILY] = _FAMILIES
         # Optuna takes half a second to load, which is much beside a short proof.
-        if self._wants_sampler or not self.sees_proof() or self.landed() > _LONG_SECONDS:
+        is_due = asked or not self.sees_proof() or self._clock_seconds > _LONG_SECONDS
+        if self._wants_sampler or is_due:
             shares[SAMPLER] = _CATCHING_UP if self.sampler_lags(asked) else 1
         if self._cones:
             shares.setdefault(LADDER, max(_RUNGS, _RUNGS * shares[proof] / 2))
@@ -137,16 +135,18 @@ class Planner:
     def sampler_lags(self, asked: int) -> bool:
         """Whether it has had too few trials to learn from, for the time so far."""
         if self._settings.trials:  # then neither the workers nor the clock may count
-            return asked < _PACE * self.landed()
+            return asked < _PACE * self._clock_seconds
         is_slow = self._configurations.cache.is_slow()
-        return asked * self.workers < _PACE * self.landed() and not is_slow
+        return asked * self.workers < _PACE * self._clock_seconds and not is_slow
 
     def sees_proof(self) -> bool:
         """By the last estimate. One by cones gets a fair try first."""
-        spent = 0 if self._settings.trials else self.landed()
         tried = self.spent[LADDER if self._settings.gap else PROOF]
-        is_untried = self._cones is not None and tried < _HEAD_START * self._allowed()
-        return is_untried or self._seconds_left <= _IN_SIGHT * (self._allowed() - spent)
+        # Estimated work may go slower than the clock, by a factor that a first stall must not set.
+        speed = (self.landed() + _SHORT_SECONDS) / (self._clock_seconds + _SHORT_SECONDS)
+        is_untried = self._cones is not None and tried < _HEAD_START * self._allowed() * speed
+        left = self._allowed() - (0 if self._settings.trials else self._clock_seconds)
+        return is_untried or self._seconds_left <= _IN_SIGHT * left * speed
 
     def _goes_alone(self, open_boxes: Callable[[], list[Box]], cutoffs: Sequence[Scores]) -> bool:
         """A proof in sight often ends long before its estimate, so it first gets a try alone."""
