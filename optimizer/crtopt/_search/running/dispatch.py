@@ -281,4 +281,4 @@ class Dispatch:
             self._note_rung()
         for box in outcome.left if flight.boxes else ():
             self._frontier.add(box)
-        self.planner.learn(flight.part, flight.job, outcome, flight.charged, has_gained)
+        self.planner.learn(flight.part, outcome, flight.charged, has_gained)

@@ -5,7 +5,6 @@ import math
 import random
 from collections.abc import Callable, Sequence
 
-from crtopt._rational import rough
 from crtopt._search.designs.archive import Scores
 from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.space import Box
@@ -13,7 +12,7 @@ from crtopt._search.heuristics.restarts import INTENSIFY, SAMPLER
 from crtopt._search.proof.fine_grids import is_pruned
 from crtopt._search.proof.forecast import Paths
 from crtopt._search.proof.pruning import Pace
-from crtopt._search.running.jobs import Job, TrialOutcome
+from crtopt._search.running.jobs import TrialOutcome
 
 PROOF, FAMILY, LADDER = "proof", "family", "gap"
 
@@ -46,7 +45,6 @@ class Planner:
         self.is_deterministic = bool(self._settings.trials) or not configurations.sample.black_box
         self._clock_seconds = 0.0  # of all workers; with a trial count, their estimated work
         self._proof_designs = 0  # that were looked at
-        self._settled_designs = 0.0  # in the boxes that those looks have finished
         self._seconds_left = 0.0  # of the proof, by the last estimate
         self.is_long = False  # the proof, by some estimate that had a design to go by
         self._next_estimate = 0.0
@@ -57,9 +55,7 @@ class Planner:
         for other, weight in self._weights.items():
             self._credit[other] += seconds * weight / sum(self._weights.values())
 
-    def learn(
-        self, part: str, job: Job, outcome: TrialOutcome, charged: float, has_gained: bool
-    ) -> None:
+    def learn(self, part: str, outcome: TrialOutcome, charged: float, has_gained: bool) -> None:
         """`charged` are the seconds that the part paid ahead of this outcome."""
         cost = max((outcome.work or charged) if self.is_deterministic else outcome.seconds, 1e-3)
         self.charge(part, cost - charged)
@@ -69,20 +65,15 @@ class Planner:
             self._credit[INTENSIFY] = max(self._credit[INTENSIFY], _HEAD_START * _SHORT_SECONDS)
         if part == PROOF:
             self._proof_designs += outcome.evaluated
-            self._settled_designs += max(self._designs(job.boxes) - self._designs(outcome.left), 0)
-        if not self._settings.trials:  # only a proof that soon ends is worth repeating exactly
-            most = _LONG_SECONDS if self.sees_proof() else _SHORT_SECONDS
-            self.is_deterministic &= self._clock_seconds < most
+        if self._is_overdue() and not self._settings.trials:
+            self.is_deterministic = False
 
     def landed(self) -> float:
         return sum(self.spent.values())
 
-    def _designs(self, boxes: Sequence[Box]) -> float:
-        return sum(
-            rough(self._configurations.of(box.configuration).space.moduli_count(box))
-            for box in boxes
-            if box.configuration is not None
-        )
+    def _is_overdue(self) -> bool:
+        """Whether the proof has had the time in which it would have ended soon."""
+        return self._clock_seconds > (_LONG_SECONDS if self.sees_proof() else _SHORT_SECONDS)
 
     def whose_turn(
         self,
@@ -125,8 +116,7 @@ class Planner:
             if criteria.seeks_range or goal.sums_foldings or not has_design:
                 shares[FAMILY] = _FAMILIES
         # Optuna takes half a second to load, which is much beside a short proof.
-        is_due = asked or not self.sees_proof() or self._clock_seconds > _LONG_SECONDS
-        if self._wants_sampler or is_due:
+        if self._wants_sampler or self._is_overdue():
             shares[SAMPLER] = _CATCHING_UP if self.sampler_lags(asked) else 1
         if self._cones:
             shares.setdefault(LADDER, max(_RUNGS, _RUNGS * shares[proof] / 2))
@@ -162,11 +152,8 @@ class Planner:
         return _COUNTED_SECONDS if self._settings.trials else self._settings.seconds * self.workers
 
     def _far_off(self) -> float:
-        """A sweep may settle many designs with one look, and the estimate counts them all."""
-        if self._configurations.sample.black_box:  # each needs a value, so the estimate is fair
-            return _IN_SIGHT * self._allowed()
-        per_look = 0 if self._cones else self._settled_designs / max(self._proof_designs, 1)
-        return max(_FAR_OFF, _IN_SIGHT * per_look) * self._allowed()
+        """The estimate counts every design. A sweep settles many at a look, a black box none."""
+        return (_IN_SIGHT if self._configurations.sample.black_box else _FAR_OFF) * self._allowed()
 
     def _estimate(self, boxes: list[Box], cutoffs: Sequence[Scores]) -> None:
         """The seconds of work that the proof still needs."""
