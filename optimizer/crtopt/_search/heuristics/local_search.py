@@ -146,9 +146,6 @@ class LocalSearch:
         moves, sites = Moves(genes, self._random), self.population.sites()
         if not sites:
             return np.concatenate([self._start, moves.varied(self._start, count)])
-        if len(genes.criteria.goals) > 1:  # a stretch of the front, whose ends get more turns
-            first = int(self._random.integers(-len(sites) // 4, len(sites)))
-            sites = sites[max(first, 0) :][: self.population.keep][:: self._random.choice([-1, 1])]
         return moves.varied(genes.rows_of(sites), count)
 
     def _box(self, configurations: Configurations) -> Box:

@@ -61,8 +61,10 @@ class Planner:
         self.charge(part, cost - charged)
         self.spent[part] += cost
         self._clock_seconds += cost if self._settings.trials else outcome.seconds
-        if has_gained:  # more may be near, and any proof goes sooner once the best design is known
-            self._credit[INTENSIFY] = max(self._credit[INTENSIFY], _HEAD_START * _SHORT_SECONDS)
+        # After a gain, intensification may go on as long again. Cones need the best design most.
+        if has_gained and (part != PROOF or self._cones):
+            again = min(max(self.spent[INTENSIFY], _HEAD_START * _SHORT_SECONDS), _SHORT_SECONDS)
+            self._credit[INTENSIFY] = max(self._credit[INTENSIFY], again)
         if part == PROOF:
             self._proof_designs += outcome.evaluated
         if self._is_overdue() and not self._settings.trials:
