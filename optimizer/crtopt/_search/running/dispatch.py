@@ -105,7 +105,7 @@ class Dispatch:
         )
         seconds, started, flying = self._trial_seconds(pool), time.thread_time(), len(self.flights)
         if part == FAMILY:
-            self._launch_family(pool, seconds)
+            self._launch_family(pool, _OVERRUN * seconds)  # its tables take a while
         elif part == LADDER:
             self._launch_rung(pool, seconds)
         elif part == PROOF:
@@ -202,7 +202,6 @@ class Dispatch:
         return self._offered[1]
 
     def _launch_family(self, pool: Pool, seconds: float) -> None:
-        seconds *= _OVERRUN if self._configurations.sample.seeks_range else 1  # for its tables
         recipe, draw = self._random.choice(self._recipes()), self._random
         scope = recipe.scope._replace(
             depth=draw.random(), seed=draw.getrandbits(32), seconds=seconds

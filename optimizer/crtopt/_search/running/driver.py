@@ -199,8 +199,6 @@ class Search:
             most = min(_COUNTED_IN_FLIGHT if is_black_box else _IN_FLIGHT, trials - state.trials)
         elif self._dispatch.planner.is_deterministic:
             most = 3 * pool.workers - 2  # a long trial must not leave the other workers idle
-        elif is_black_box and not is_slow and pool.shares_interpreter:
-            most = 1
         else:  # a short queue, so that each trial rests on recent outcomes
             most = pool.workers + (pool.workers > 1) + pool.workers // 4
         # The first trials go almost singly, so that the rest start with a floor.

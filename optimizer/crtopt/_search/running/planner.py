@@ -17,7 +17,7 @@ from crtopt._search.running.jobs import TrialOutcome
 PROOF, FAMILY, LADDER = "proof", "family", "gap"
 
 # The weights with which the parts share the time. The sampler's is 1, unless it lags.
-_PROOF_IN_SIGHT, _PROOF_FAR_OFF, _NO_PROOF = 20, 1.5, 0.05
+_PROOF_IN_SIGHT, _PROOF_FAR_OFF, _NO_PROOF = 20, 4, 0.05
 _INTENSIFYING, _FAMILIES, _CATCHING_UP = 1.5, 1.5, 5
 _RUNGS = 0.2
 
