@@ -261,7 +261,9 @@ def test_the_answer_says_what_was_filtered_and_left_out(tmp_path):
     assert "filtered by Pitch. Left out for want of a value: D (" in result.assumptions[0]
 
 
-@pytest.mark.parametrize("title", ["Backlash (in)", "Backlash [inch]", "Backlash mm"])
+@pytest.mark.parametrize(
+    "title", ["Backlash (in)", "Backlash [inch]", "Backlash mm", 'Backlash (")', "Backlash in."]
+)
 def test_a_length_in_the_title_never_counts_as_teeth(title, tmp_path):
     text = PRICE_LIST.replace("Backlash", title).replace("0.003 in", "0.003")
     with pytest.raises(crtopt.InputError) as refusal:
@@ -270,3 +272,6 @@ def test_a_length_in_the_title_never_counts_as_teeth(title, tmp_path):
     named = {"name": "Part No.", "modulus": "Teeth", "price": "Unit price", "tau": title}
     with pytest.raises(crtopt.InputError, match="the moduli count teeth"):
         from_price_list(tmp_path, text, **named)
+    named["modulus"] = "Z"
+    with pytest.raises(crtopt.InputError, match="must be a finite number in the moduli's unit"):
+        from_price_list(tmp_path, text.replace("Teeth", "Z"), **named)

@@ -21,6 +21,7 @@ from crtopt._plugins.problem import Task
 from crtopt._plugins.selection import FACES, choose_engine, confirm_design
 from crtopt._rational import Number, Numeric, common_period, ratio
 
+HEADROOM_SECONDS = 2.0  # for all channels; one that needs longer goes without
 _STEPS_TO_TAU = 100  # at least, where errors need not be whole: headroom is then right to 1%
 
 
@@ -72,7 +73,7 @@ def explain_range(
     *,
     wrap: bool = False,
     engine: str = "auto",
-    headroom_seconds: float = 2.0,
+    headroom_seconds: float = HEADROOM_SECONDS,
     circular: bool = False,
     length: Numeric | None = None,
     lose: int = 0,
@@ -105,7 +106,7 @@ def explain_range(
 
 
 def explain_sensor(
-    sensor: SensorData, engine: str = "auto", headroom_seconds: float = 2.0
+    sensor: SensorData, engine: str = "auto", headroom_seconds: float = HEADROOM_SECONDS
 ) -> RangeReport:
     design = sensor_grid(sensor, needed_tau(sensor))
     lose = sensor.domain.untrusted

@@ -31,12 +31,19 @@ class StackRow(NamedTuple):
     channel: int | None  # from 0; None for a shared error whose size is the same for all moduli
 
 
-def stack(sensor: SensorData, seconds: float = math.inf) -> tuple[StackRow, ...]:
+def stack(sensor: SensorData) -> tuple[StackRow, ...]:
     """Empty if the sensor has no τ or no length, if no factor is safe, or if any is."""
+    return stack_in_time(sensor, _PATIENCE) or ()
+
+
+def stack_in_time(sensor: SensorData, seconds: float) -> tuple[StackRow, ...] | None:
+    """None if it takes longer than that."""
     if not sensor.tau or not sensor.span or not any(sensor.outer_tau):
         return ()
     try:
         slopes = _slopes(sensor, time.monotonic() + min(seconds, _PATIENCE))
+    except TimeoutError:
+        return None
     except (OutOfReachError, InputError):
         return ()
     return tuple(_rows(sensor, slopes)) if slopes else ()
@@ -74,7 +81,9 @@ def _slopes(sensor: SensorData, deadline: float) -> dict[int | str, Number]:
     """By channel and by shared error."""
 
     def taken(part: SensorData) -> Number:
-        if time.monotonic() > deadline or not (factor := safety_factor(part)):
+        if time.monotonic() > deadline:
+            raise TimeoutError
+        if not (factor := safety_factor(part)):
             raise OutOfReachError("there is no stack")
         return 0 if factor == math.inf else 1 / Fraction(factor)
 

@@ -27,8 +27,10 @@ _SI = re.compile(r"([pnuμmckKMGT]?)(Hz|m|s|V|A|g)")
 _EXPONENTS = dict(
     zip([*"pnuμmckKMGT", ""], (-12, -9, -6, -6, -3, -2, 3, 3, 6, 9, 12, 0), strict=True)
 )
+_INCHES = r'in|inch|inches|"'
+_TITLE_UNITS = rf"[kmg]?hz|[nuμmck]m|[pnuμm]s|(?<=[(\[])[ms]|{_INCHES}|mils?|thou"
 _IN_TITLE = re.compile(
-    rf"[\s_/(\[,]*(?:(?<![^\W_])|(?=[%°$€£]))({ANY_SHARE}|{_CURRENCY}|[kmg]?hz|[nuμmck]m|[pnuμm]s|(?<=[(\[])[ms])[)\]]?$",
+    rf"[\s_/(\[,]*(?:(?<![^\W_])|(?=[%°$€£]))({ANY_SHARE}|{_CURRENCY}|{_TITLE_UNITS})\.?[)\]]?$",
     re.IGNORECASE,
 )
 
@@ -71,6 +73,8 @@ def _tidy(unit: str) -> str:
         return _CODES.get(unit, unit.upper())
     if unit.lower().endswith("hz"):  # vendors write MHZ and mhz, and mean no millihertz
         return unit if unit == "mHz" else {"khz": "k"}.get(unit.lower(), unit[:-2].upper()) + "Hz"
+    if re.fullmatch(_INCHES, unit.lower()):
+        return "in"
     return unit if _SI.fullmatch(unit) else unit.lower()
 
 

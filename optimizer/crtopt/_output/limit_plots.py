@@ -68,7 +68,8 @@ def stack_drawings(rows: Sequence[StackRow], unit: ErrorUnit, plain_unit: str) -
     def draw(axis: Axes) -> None:
         taking = sorted((row for row in rows if row.share), key=lambda row: -row.share)
         shares = np.array([rough(row.share) for row in taking])
-        colours = [RED if row in to_tighten(rows) else BLUE for row in taking]
+        largest = to_tighten(rows)
+        colours = [RED if row in largest else BLUE for row in taking]
         bars = axis.barh(range(len(taking)), shares, left=shares.cumsum() - shares, color=colours)
         axis.bar_label(bars, list(map(percent, shares)), padding=3, backgroundcolor="white")
         sizes = stack_sizes(taking, unit, plain_unit)
@@ -193,11 +194,11 @@ def _against_noise(axis: Axes, sensor: SensorData, colour: str, label: str) -> N
                 break
     factors = list(map(float, _NOISE_FACTORS[: len(rates)]))
     axis.plot(factors, [own or math.nan for own in rates], color=colour, label=label)
-    axis.plot(1, wrong_foldings(sensor).chance or math.nan, "*", color=colour, markersize=12)
+    stated = wrong_foldings(sensor).chance
+    axis.plot(1, stated or math.nan, "*", color=colour, markersize=12)
     if any(rates):
         axis.set_yscale("log")
         if min(rates) < NEGLIGIBLE < rates[-1]:
-            stated = wrong_foldings(sensor).chance or 1
-            axis.set_ylim(min(NEGLIGIBLE, stated / 10), 1)
+            axis.set_ylim(min(NEGLIGIBLE, (stated or 1) / 10), 1)
     axis.set(xlabel="noise, as a multiple of the stated σ", ylabel="average failure rate")
     axis.set_title("Failures against the noise\nThe star is the stated noise", fontsize="medium")

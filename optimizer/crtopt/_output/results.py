@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from crtopt._analysis.explain import RangeReport, explain_sensor
+from crtopt._analysis.explain import HEADROOM_SECONDS, RangeReport, explain_sensor
 from crtopt._analysis.ranges import longest_with_drift
 from crtopt._analysis.sensors import changed, without_errors
 from crtopt._model.question import objective_names
@@ -32,8 +32,6 @@ from crtopt._search.answers.tolerance import LOSS
 from crtopt._search.designs.archive import APART
 from crtopt._words import counted, series
 
-_HEADROOM_SECONDS = 2.0
-
 
 def explain_best(result: Findings) -> RangeReport:
     sensor, study = result._sensor_data(1), result.study
@@ -41,7 +39,7 @@ def explain_best(result: Findings) -> RangeReport:
         sensor = without_errors(sensor)
     return explain_sensor(
         replace(sensor, circular=study.circular, length=study.length, continuous=None),
-        headroom_seconds=min(study.search.side_seconds, _HEADROOM_SECONDS),
+        headroom_seconds=min(study.search.side_seconds, HEADROOM_SECONDS),
     )
 
 

@@ -33,9 +33,6 @@ from crtopt._units import FINER_SHARES, amount, read_drift
 OPTIONS = ("file", "sheet", "unit", "where")  # every other key names a column
 _SURE_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|average|mean|median)\b", re.IGNORECASE)
 _TEETH = re.compile("teeth|tooth", re.IGNORECASE)
-_LENGTH_IN_TITLE = re.compile(
-    r'\w.*[ (\[/_](in|inch|inches|mils?|thou|[cmuµμ]m|")[.)\]]*$', re.IGNORECASE
-)
 _CHECKS: dict[str, Callable[[Any, str], object]] = {
     **dict.fromkeys(SETTINGS, positive),
     **dict.fromkeys(("tau", "sigma"), amount),
@@ -117,10 +114,7 @@ class CatalogueFile(Cells):
             if sum(own in settings for own in SETTINGS) > 1:
                 del settings[key]
         for key in (key for key in ERROR_KEYS if key in settings and self._counts_teeth()):
-            cells = (row.cells.get(column_key(settings[key]), "") for row in self.table.rows)
-            if _LENGTH_IN_TITLE.search(settings[key]) or any(
-                own and own.unit and not is_share(own.unit) for own in map(self.quantity, cells)
-            ):
+            if self._size_with_unit(column_key(settings[key])):
                 del settings[key]
         for key in (key for key in SETTINGS if key in settings):
             cells = (row.cells.get(column_key(settings[key]), "") for row in self.table.rows)
@@ -222,16 +216,13 @@ class CatalogueFile(Cells):
             self.unit = self.unit or "".join(units)
         values = {cell: self._value(key, *own) for cell, own in sizes.items()}
         values = {cell: value for cell, value in values.items() if value is not None}
-        with_unit = [cell for cell, (_, unit) in sizes.items() if unit and not is_share(unit)]
-        if key in ERROR_KEYS and _LENGTH_IN_TITLE.search(self.titles[column]):
-            with_unit = with_unit or ([self.titles[column]] if self._counts_teeth() else [])
-        if key in ERROR_KEYS and with_unit:
+        if key in ERROR_KEYS and (example := self._size_with_unit(column)):
             self.error_unit = self.unit
             if self._counts_teeth():
                 self.faults.append(
-                    f"{self.file}, column {column}: has sizes such as {str(with_unit[0])!r}, but "
-                    "the moduli count teeth. Convert them to teeth, or leave the column out and "
-                    f"give the channel its {key}."
+                    f"{self.file}, column {column}: has sizes such as {example!r}, but "
+                    "the moduli count teeth. Leave the column out, and give the channel its "
+                    f"{key} in teeth: the size over the distance from one tooth to the next."
                 )
                 return {cell: tidy(size) for cell, (size, _) in sizes.items()}
         checked = set[Cell]()
@@ -255,6 +246,12 @@ class CatalogueFile(Cells):
             except InputError as error:
                 self.faults.append(str(error))
         return values
+
+    def _size_with_unit(self, column: str) -> str | None:
+        """The first in the column whose unit is no share of the modulus, as a length is."""
+        sizes = self.sizes_in(column, is_needed=False).values()
+        lengths = ((size, unit) for size, unit in sizes if unit and not is_share(unit))
+        return next((f"{spell(tidy(size))} {unit}" for size, unit in lengths), None)
 
     def _counts_teeth(self) -> bool:
         """Then no length converts to the moduli's unit, since that depends on the pitch."""

@@ -1,6 +1,5 @@
 """The likeliest value under Gaussian noise, with its misfit and a confidence."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -26,16 +25,16 @@ from crtopt._decoding.nearest.confidence import (
     read_confidence,
 )
 from crtopt._decoding.nearest.plan import (
-    FINEST,
     Fits,
     NearestPlan,
     check_resolution,
     make_nearest_plan,
     weighed_sigma,
 )
-from crtopt._decoding.readings import Readings, as_printed, exact_reading, noise_factors
+from crtopt._decoding.nearest.rough_values import RoughValues
+from crtopt._decoding.readings import Readings, exact_reading, noise_factors
 from crtopt._decoding.statuses import AMBIGUOUS, MISSING, NONE, OK
-from crtopt._errors import InputError, OutOfReachError
+from crtopt._errors import InputError
 from crtopt._maths.arrays import Rows
 from crtopt._model.known import Known
 from crtopt._model.sensor import SensorData
@@ -211,16 +210,12 @@ class NearestDecoder(BaseDecoder[Fits]):
         most = _LARGEST_FACTOR * self._blind_factors(range(len(self.moduli))).max()
         return given, np.clip(factors, _LEAST_FACTOR, most)
 
+    @property
+    def _rough_values(self) -> RoughValues:
+        return RoughValues(self.sensor, self.length, self._has_ends)
+
     def _window_warning(self, near: Rows, within: Rows) -> str | None:
-        period = common_period(self.moduli)
-        widest = as_printed(within.max())
-        if 2 * widest < period or ((self._has_ends or self.circular) and self.length <= period):
-            return None
-        return (
-            f"a window of ±{show(widest)} around the rough value holds the common period "
-            f"{show(period)}, so some readings fit two values equally well. Give a smaller "
-            "--within."
-        )
+        return self._rough_values.warning(within)
 
     def _blind_factors(self, channels: Sequence[int]) -> Rows:
         """Those that make each σ a whole modulus."""
@@ -250,13 +245,13 @@ class NearestDecoder(BaseDecoder[Fits]):
         )
 
     def _plan(
-        self, channels: tuple[int, ...], window: Fraction | None, halvings: tuple[int, ...]
+        self, channels: tuple[int, ...], span: Fraction | None, halvings: tuple[int, ...]
     ) -> NearestPlan:
         """For these channels, over the range or a window around 0, with each σ halved so often."""
-        if (key := (channels, window, halvings)) not in self._plans:
+        if (key := (channels, span, halvings)) not in self._plans:
             sensor = self._sensor.only(channels)
-            if window:
-                sensor = replace(sensor, start=-window / 2, length=window, circular=False)
+            if span:
+                sensor = replace(sensor, start=-span / 2, length=span, circular=False)
             self._plans[key] = make_nearest_plan(sensor, halvings)
         plan: NearestPlan = self._plans[key]
         return plan
@@ -264,26 +259,26 @@ class NearestDecoder(BaseDecoder[Fits]):
     def _decode_group(self, group: Group, candidates: int) -> Fits:
         size = len(group.channels)
         factors = group.known.noise
-        window = None
-        frames = np.empty((0, 3))
+        span = None
+        windows = np.empty((0, 3))
         if (rough_values := group.windows()) is not None:
-            window, frames = self._windows(rough_values)
+            span, windows = self._rough_values.windows(rough_values)
         found = self._blank(len(group.rows), size, candidates)
         if factors is None or factors.shape[1] == 1:
             noise = np.empty((0, 1)) if factors is None else factors
-            plan = self._plan(group.channels, window, (0,) * size)
-            self._fit(plan, group.rows, frames, noise, found)
+            plan = self._plan(group.channels, span, (0,) * size)
+            self._fit(plan, group.rows, windows, noise, found)
         else:
             walked = np.minimum(factors, _BLIND * self._blind_factors(group.channels))
             for halvings, rows, noise in _by_noise_ratio(walked):
-                plan = self._plan(group.channels, window, halvings)
+                plan = self._plan(group.channels, span, halvings)
                 part = self._blank(len(rows), size, candidates)
-                self._fit(plan, group.rows[rows], frames[rows] if window else frames, noise, part)
+                self._fit(plan, group.rows[rows], windows[rows] if span else windows, noise, part)
                 for whole, own in zip(found, part, strict=True):
                     whole[rows] = own
             self._spread_further(found, factors / walked)
-        if window:
-            self._leave_windows(found, frames, group.channels)
+        if span:
+            self._rough_values.bring_into_range(found, windows, group.channels)
         return found
 
     def _spread_further(self, found: Fits, excess: Rows) -> None:
@@ -299,37 +294,7 @@ class NearestDecoder(BaseDecoder[Fits]):
         rows = rows[found.codes[rows] == OK]
         found.codes[rows] = by_confidence(found.confidence[rows], self.min_confidence)
 
-    def _windows(self, near: Rows) -> tuple[Fraction, Rows]:
-        """A round length that holds every window, and each one's centre and ends from there."""
-        centres, halves = near.T
-        frames = np.stack([centres, -halves, halves], axis=1)
-        if self._has_ends:
-            frames[:, 1] = np.maximum(-halves, float(self.start) - centres)
-            frames[:, 2] = np.minimum(halves, float(self.start + self.length) - centres)
-            halves = np.minimum(halves, np.abs(frames[:, 1:]).max(axis=1))
-        farthest = max(np.abs(centres).max(initial=0), halves.max(initial=0))
-        if farthest > FINEST * float(min(*self._weighed, *self.moduli)):
-            raise OutOfReachError(
-                f"near and within: a float cannot resolve σ = {show(min(self.sigma))} at "
-                f"{farthest:g}. Give smaller values, or use the bounded decoder."
-            )
-        longest = max(2 * float(halves.max(initial=0)), float(min(self.moduli)))
-        return Fraction(2) ** math.frexp(longest)[1], frames
-
-    def _leave_windows(self, found: Fits, frames: Rows, channels: tuple[int, ...]) -> None:
-        """A window outside the range holds no value, and one on a circle may pass its seam."""
-        found.codes[(frames[:, 1] > frames[:, 2]) & (found.codes != MISSING)] = NONE
-        start, length = float(self.start), float(self.length)
-        if self.circular:
-            turns = np.nan_to_num((found.value - start) // length)
-            found.value[:] = np.maximum(found.value - turns * length, start)
-            folds = np.array([self.length // self.moduli[i] for i in channels], dtype=np.int64)
-            found.folding[:] -= turns.astype(np.int64)[:, None] * folds
-            found.candidates[:] = start + (found.candidates - start) % length
-        if self.circular or self._has_ends:
-            np.minimum(found.value, math.nextafter(start + length, -math.inf), out=found.value)
-
-    def _fit(self, plan: NearestPlan, rows: Rows, frames: Rows, noise: Rows, found: Fits) -> None:
+    def _fit(self, plan: NearestPlan, rows: Rows, windows: Rows, noise: Rows, found: Fits) -> None:
         from crtopt._decoding.nearest.kernel import fit_rows
         from crtopt._decoding.walk import new_walk
 
@@ -337,9 +302,11 @@ class NearestDecoder(BaseDecoder[Fits]):
 
         def decode(part: slice) -> None:
             own = Fits(*(array[part] for array in found))
-            own_rows, own_frames, own_noise = (kernel_input(x[part]) for x in (rows, frames, noise))
+            own_rows, own_windows, own_noise = (
+                kernel_input(x[part]) for x in (rows, windows, noise)
+            )
             with np.errstate(over="ignore"):  # sums wrap on purpose, also where nothing is compiled
-                fit_rows(plan, own_rows, own_frames, own_noise, own, new_walk())
+                fit_rows(plan, own_rows, own_windows, own_noise, own, new_walk())
             codes = np.where(own.misfit > worst, NONE, self._by_confidence(own))
             np.copyto(own.codes, codes, casting="unsafe", where=own.codes == OK)
 

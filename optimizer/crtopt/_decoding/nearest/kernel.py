@@ -27,23 +27,27 @@ _HOPELESS = 1000.0  # foldings as likely as the best; beyond that the confidence
 
 @kernel
 def fit_rows(
-    plan: NearestPlan, readings: Rows, frames: Rows, noise: Rows, found: Fits, walk: Walk
+    plan: NearestPlan, readings: Rows, windows: Rows, noise: Rows, found: Fits, walk: Walk
 ) -> None:
-    """`frames` and `noise` may have no rows. A frame is a centre, and two ends counted from it."""
+    """`windows` and `noise` may have no rows. A window is a centre, and two ends from there."""
     size, turns, weights = readings.shape[1], walk.leftovers, walk.weights
     for row in range(len(readings)):
         centre, start, end = 0.0, plan.start, plan.end
-        if len(frames):
-            centre, start, end = frames[row, 0], frames[row, 1], max(frames[row, 1], frames[row, 2])
+        if len(windows):
+            centre, start, end = (
+                windows[row, 0],
+                windows[row, 1],
+                max(windows[row, 1], windows[row, 2]),
+            )
         is_read, widest, total = True, 0.0, 0.0
         for i in range(size):
             turn = readings[row, i] * plan.gains[i] - plan.shifts[i]
             is_read &= math.isfinite(turn)
             turn -= np.floor(turn)
             # From the centre of a window, the same reading lies so many foldings further.
-            laps = np.floor(turn - centre / plan.moduli[i]) if len(frames) else 0.0
+            laps = np.floor(turn - centre / plan.moduli[i]) if len(windows) else 0.0
             turns[i], walk.turned[i] = (
-                turn - centre / plan.moduli[i] - laps if len(frames) else turn,
+                turn - centre / plan.moduli[i] - laps if len(windows) else turn,
                 laps,
             )
             factor = noise[row, i % noise.shape[1]] if len(noise) else 1.0

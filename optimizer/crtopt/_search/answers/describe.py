@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from crtopt._analysis.ghosts import failures
-from crtopt._analysis.stack import stack
+from crtopt._analysis.stack import stack_in_time
 from crtopt._errors import InputError, OutOfReachError
 from crtopt._model.channel import Channel
 from crtopt._model.sensor import SensorData
@@ -21,7 +21,8 @@ from crtopt._search.answers.repeats import Rated, rated_again
 from crtopt._search.answers.tolerance import tolerance_of
 from crtopt._search.designs.archive import Entry
 from crtopt._search.designs.configurations import Configurations
-from crtopt._search.designs.criteria import Criteria, make_objective
+from crtopt._search.designs.criteria import Criteria
+from crtopt._search.designs.objective_calls import make_objective
 from crtopt._search.designs.taus import evened
 from crtopt._search.proof.audit import doubts
 from crtopt._search.running.driver import Search
@@ -30,6 +31,7 @@ from crtopt._study.study import Study
 _LOADING_SECONDS = 2.0
 _CONFIRMING_SECONDS = 5.0  # for all designs of a result, and between these for each:
 _LEAST_PATIENCE, _MOST_PATIENCE = 0.3, 1.0
+_NO_STACK = "The tolerance stack is left out, since it would take long beside this search."
 
 
 class Describer:
@@ -150,9 +152,11 @@ def with_limits(findings: Findings) -> Findings:
         return findings
     sensor, (first, *others) = findings._sensor_data(1), findings.designs
     found = failures(sensor) if sensor.wrap and sensor.span else None
-    rows = stack(sensor, findings.study.search.side_seconds)
-    first = replace(first, ghosts=found.ghosts if found else (), stack=rows)
-    return replace(findings, designs=(first, *others))
+    rows = stack_in_time(sensor, findings.study.search.side_seconds)
+    first = replace(first, ghosts=found.ghosts if found else (), stack=rows or ())
+    remarks = [own for own in findings.assumptions if own != _NO_STACK]
+    remarks += [_NO_STACK] if rows is None else []
+    return replace(findings, designs=(first, *others), assumptions=tuple(remarks))
 
 
 def findings_so_far(search: Search) -> Findings:

@@ -49,7 +49,11 @@ class Restarts:
         self._plain: Iterator[tuple[Shape, Rows]] = plain_designs(configurations)
         self.resting: list[Restart] = []
         self.asked = 0
-        self.is_exhausted = False  # the sampler has nothing more to suggest
+
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether the sampler has nothing more to suggest."""
+        return bool(self.asked) and self.sampling.is_exhausted
 
     @functools.cached_property
     def sampling(self) -> "Sampling":
@@ -96,13 +100,9 @@ class Restarts:
 
     def land(self, restart: Restart) -> Any:
         """After a leg. Returns Optuna's finished trial, if the local search ends here."""
-        if restart.trial:
-            ended = self.sampling.report(
-                restart.trial, restart.legs, restart.local_search.population.best()
-            )
-            self.is_exhausted = self.sampling.is_exhausted
-            if ended:
-                return ended
+        best = restart.local_search.population.best()
+        if restart.trial and (ended := self.sampling.report(restart.trial, restart.legs, best)):
+            return ended
         if restart not in self.resting:
             self.resting.append(restart)
         return None

@@ -20,6 +20,7 @@ from crtopt._plugins.registry import registry
 from crtopt._plugins.selection import named_engine
 from crtopt._search.designs.configurations import Configurations
 from crtopt._search.designs.evaluation_cache import Record
+from crtopt._search.proof.fine_grids import is_pruned
 from crtopt._search.running.jobs import Job, TrialOutcome, run_job
 from crtopt._version import VERSION
 
@@ -42,6 +43,7 @@ class _Order(NamedTuple):
     run: str
     sources: dict[tuple[str, str], str]  # digests of crtopt and of each plugin, by kind and name
     engine: str
+    prunes: bool  # only then need the engine get ready for cones
     study: bytes  # pickled apart, so that a worker with other code can still say so
 
 
@@ -81,7 +83,9 @@ class DaskPool:
             for name in configurations.sample.objectives
             for module in (_imported_afresh(study._own[name])[:1] if name in study._own else ())
         ]
-        self._order = _Order(uuid.uuid4().hex, _sources(needs), engine, pickled)
+        self._order = _Order(
+            uuid.uuid4().hex, _sources(needs), engine, is_pruned(configurations), pickled
+        )
 
     def prepare(self, notify: Callable[[str], None]) -> Future[None]:
         ready = self._helper.submit(self._connect, notify)
@@ -253,7 +257,8 @@ def _configurations(pickled: bytes) -> Configurations:
                         f"worker {worker} {has} the {kind} {name!r}. Install the same there as "
                         "here."
                     )
-            engine = named_engine(order.engine).for_pruning()
+            engine = named_engine(order.engine)
+            engine = engine.for_pruning() if order.prunes else engine
             engine.prepare(logging.getLogger("distributed.worker").info)
             if len(_configurations_by_run) >= _MOST_RUNS:
                 _configurations_by_run.clear()

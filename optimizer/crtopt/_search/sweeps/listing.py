@@ -24,7 +24,7 @@ from crtopt._rational import Number, Value, ratio
 from crtopt._search.designs.aim import aim_at
 from crtopt._search.designs.archive import Scores
 from crtopt._search.designs.configurations import Configurations
-from crtopt._search.designs.criteria import make_objective
+from crtopt._search.designs.objective_calls import make_objective
 from crtopt._search.designs.space import Box
 from crtopt._search.sweeps.budgets import Costs
 
