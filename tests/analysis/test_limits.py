@@ -141,3 +141,16 @@ def test_rounded_decimals_hide_a_near_repeat():
     moduli = Fraction("85.65"), Fraction("75.58")
     assert near_repeat(moduli, Fraction("647342.7")) == pytest.approx(1284.8, abs=0.05)
     assert near_repeat((85, 76), 6460) is None
+
+
+def test_a_stack_that_takes_too_long_is_left_out_with_a_word(monkeypatch):
+    study = {
+        "minimize": "modulus_sum",
+        "length": 99,
+        "channel": [{"modulus": {"max": 40}, "tau": 1}] * 2,
+    }
+    in_time = crtopt.optimize(study)
+    assert in_time.designs[0].stack and "stack" not in " ".join(in_time.assumptions)
+    monkeypatch.setattr("crtopt._analysis.stack._PATIENCE", -1)
+    late = crtopt.optimize(study)
+    assert not late.designs[0].stack and "stack is left out" in late.assumptions[-1]

@@ -1,5 +1,8 @@
 """Where no proof is in sight. A trial count stands in for the time, so no clock decides."""
 
+import gc
+import weakref
+
 import numpy as np
 import optuna
 import pytest
@@ -15,6 +18,8 @@ from crtopt._search.heuristics.local_search import LocalSearch
 from crtopt._search.heuristics.moves import Moves, selected
 from crtopt._search.heuristics.population import Population
 from crtopt._search.heuristics.restarts import Restarts
+from crtopt._search.running.jobs import TrialOutcome
+from crtopt._search.running.planner import Planner
 from crtopt._search.running.progress import Forecast
 from crtopt._search.running.state import State
 from crtopt_plugins.families.lattices import Lattices
@@ -56,7 +61,8 @@ def proposals(study, sampler, count):
     asking = sampling.Sampling(configurations, sampler, 0)
     while count and not asking.is_exhausted:
         trial, _, genes = asking.ask()
-        asking.report(trial, 10**6, configurations.sample.guessed(tuple(genes[0].tolist()), []))
+        best = configurations.sample.guessed(tuple(genes[0].tolist()), [])
+        assert any(asking.report(trial, legs, best).state.is_finished() for legs in (1, 7))
         count -= 1
         yield trial
 
@@ -128,6 +134,15 @@ def test_a_trade_keeps_the_sum_and_a_drift_moves_every_free_axis():
     assert drifted.all() and np.median(drifted) < 100 and drifted.max() > 10**4
 
 
+def test_a_reset_sends_one_gene_anywhere():
+    genes = configurations_of({"minimize": "bits", "channel": channels(11)}).kept(Genes, ())
+    parents = np.array([[4, 4, 4, 0, 0, 0]] * 3000)
+    steps = Moves(genes, np.random.default_rng(0)).reset(parents, parents)
+    assert (steps != 0).sum(axis=1).max() == 1 and not steps[:, 3:].any()
+    counts = np.bincount(4 + steps.sum(axis=1).astype(int))
+    assert len(counts) == 10 and counts.min() > 250
+
+
 def test_the_best_survive_and_until_then_the_nearest_misses():
     criteria = configurations_of(
         {"minimize": "modulus_sum", "length": 500, "channel": channels(99)}
@@ -168,8 +183,58 @@ def test_the_pruner_ends_a_search_that_lags_and_lets_a_leader_go_on():
             asking.ask()[0], 1, configurations.sample.guessed((place,) * 3 + (0,) * 3, [])
         )
 
-    assert reported(50) is None and reported(40) is None
+    assert reported(50).state is reported(40).state is optuna.trial.TrialState.RUNNING
     assert reported(60).state is optuna.trial.TrialState.PRUNED
+
+
+def test_a_search_that_has_settled_ends_though_it_leads():
+    configurations = configurations_of({"minimize": "modulus_sum", "channel": channels(99)})
+    asking, best = (
+        sampling.Sampling(configurations, None, 0),
+        configurations.sample.guessed((0,) * 6, []),
+    )
+    trial = asking.ask()[0]
+    assert asking.report(trial, 1, best).state is optuna.trial.TrialState.RUNNING
+    assert asking.report(trial, 7, best).state is optuna.trial.TrialState.COMPLETE
+
+
+def turns(planner, count, asked=10**6):
+    """Who gets each of so many trials of 0.1 s, none of which gains anything."""
+    boxes, parts = planner._configurations.everything, []
+    for _ in range(count):
+        parts.append(planner.whose_turn(boxes, [(-(10**5),)], lambda _: True, asked))
+        planner.learn(parts[-1], TrialOutcome((), work=0.1), 0, has_gained=False)
+    return parts
+
+
+def out_of_sight():
+    study = {"minimize": "modulus_sum", "length": 10**15, "channel": channels(10**5) * 2}
+    return Planner(configurations_of(study | {"search": {"trials": 1000}}), has_sampler=False)
+
+
+def test_a_sampler_that_lags_gets_more_of_the_time():
+    usual, lagging = (turns(out_of_sight(), 100, asked).count("sampler") for asked in (10**6, 1))
+    assert 25 < usual < 45 and lagging > 60
+
+
+def test_after_a_gain_intensification_goes_on():
+    turns(planner := out_of_sight(), 50)
+    planner.learn("sampler", TrialOutcome((), work=0.1), 0, has_gained=True)
+    assert turns(planner, 10) == ["polish"] * 10
+
+
+def test_criteria_that_are_forgotten_need_no_collector():
+    study = crtopt.Study.load(DATA / "design-space" / "encoder.toml")
+    configurations = Configurations(study, named_engine("lattice"))
+    gc.disable()
+    try:
+        criteria = configurations._criteria(configurations.sample.configuration)
+        criteria.entry(criteria.space.whole.low)
+        held = [weakref.ref(own) for own in (criteria, *criteria.objectives.values())]
+        del criteria
+        assert not any(own() for own in held)
+    finally:
+        gc.enable()
 
 
 class Counting(optuna.samplers.RandomSampler):
@@ -187,6 +252,8 @@ def test_any_sampler_leads_and_the_dashboard_has_its_trials(tmp_path, monkeypatc
     assert sampler.asked >= len(sampled) > 20
     assert all(own.intermediate_values and "start_modulus_1" in own.params for own in sampled)
     assert max(legs) > 1
+    starts = {own.params.get("start_modulus_1") for own in trials_in(tmp_path)} - {None}
+    assert len(starts) > len({own.params["start_modulus_1"] for own in sampled})  # unfinished too
 
 
 def test_the_best_design_so_far_gets_a_search_of_its_own():

@@ -13,6 +13,7 @@ from crtopt._files.quantities import (
     has_no_value,
     is_currency,
     is_share,
+    split_title,
 )
 from crtopt._files.workbooks import Cell
 from crtopt._rational import non_negative, positive, spell, tidy
@@ -249,9 +250,10 @@ class CatalogueFile(Cells):
 
     def _size_with_unit(self, column: str) -> str | None:
         """The first in the column whose unit is no share of the modulus, as a length is."""
-        sizes = self.sizes_in(column, is_needed=False).values()
-        lengths = ((size, unit) for size, unit in sizes if unit and not is_share(unit))
-        return next((f"{spell(tidy(size))} {unit}" for size, unit in lengths), None)
+        in_title = split_title(self.titles[column])[1]
+        cells = (row.cells.get(column, "") for row in self.rows or self.table.rows)
+        sizes = ((own.digits, own.unit or in_title) for own in map(self.quantity, cells) if own)
+        return next((f"{size} {unit}" for size, unit in sizes if unit and not is_share(unit)), None)
 
     def _counts_teeth(self) -> bool:
         """Then no length converts to the moduli's unit, since that depends on the pitch."""

@@ -146,7 +146,9 @@ class LocalSearch:
         moves, sites = Moves(genes, self._random), self.population.sites()
         if not sites:
             return np.concatenate([self._start, moves.varied(self._start, count)])
-        return moves.varied(genes.rows_of(sites), count)
+        # Selection favours the first members, and both ends of a front need their turns.
+        order = self._random.choice([-1, 1]) if len(genes.criteria.goals) > 1 else 1
+        return moves.varied(genes.rows_of(sites[::order]), count)
 
     def _box(self, configurations: Configurations) -> Box:
         """Around a variation whose goal is better, and whose range is still open: there, every

@@ -99,10 +99,9 @@ class Restarts:
         return Restart(LocalSearch(shape, size, self._random.getrandbits(63), start), trial)
 
     def land(self, restart: Restart) -> Any:
-        """After a leg. Returns Optuna's finished trial, if the local search ends here."""
+        """After a leg. Returns Optuna's trial as it now stands, if the local search has one."""
         best = restart.local_search.population.best()
-        if restart.trial and (ended := self.sampling.report(restart.trial, restart.legs, best)):
-            return ended
-        if restart not in self.resting:
+        sampled = restart.trial and self.sampling.report(restart.trial, restart.legs, best)
+        if not (sampled and sampled.state.is_finished()) and restart not in self.resting:
             self.resting.append(restart)
-        return None
+        return sampled

@@ -25,7 +25,6 @@ from crtopt._search.designs.genes import Choice, Genes
 _LARGEST_PARAMETER = 2**30  # TPE and NSGA-II fail on bounds that floats cannot count
 _MOST_TRIALS = 400  # of TPE in one history: its time per trial grows with that
 _HALVING = 4  # one local search in so many goes on at each rung, for so many times as long
-_MOST_LEGS = _HALVING**4
 _POPULATION = 16  # of NSGA-II, which gets only some hundred trials
 _MOST_CATEGORIES = 1000  # a longer catalogue is a number, in the order of its moduli or prices
 
@@ -164,9 +163,10 @@ class Sampling:
             ]
         return self._by_shape[shape]
 
-    def report(self, trial: optuna.Trial, legs: int, best: Verdict | None) -> FrozenTrial | None:
-        """Of a local search, with its best design so far. Returns the trial if that is its end.
+    def report(self, trial: optuna.Trial, legs: int, best: Verdict | None) -> FrozenTrial:
+        """Of a local search, with its best design so far. The trial is finished if that is its end.
 
+        A leader ends once three quarters of its legs have gained nothing.
         Pruners take no study with several goals, so on a front each local search has one leg.
         """
         with self._calling_sampler():
@@ -177,11 +177,13 @@ class Sampling:
             is_pruned = False
             if len(values) == 1:
                 earlier = trial.study.get_trials(deepcopy=False)[trial.number].intermediate_values
-                has_settled = earlier.get(legs // _HALVING) == values[0] and legs > _HALVING
+                has_settled = legs > _HALVING and any(
+                    value == values[0] for then, value in earlier.items() if then * _HALVING <= legs
+                )
                 trial.report(values[0], legs)
                 is_pruned = trial.should_prune()
-                if not (is_pruned or has_settled or legs >= _MOST_LEGS or self.is_exhausted):
-                    return None
+                if not (is_pruned or has_settled or self.is_exhausted):
+                    return trial.study.get_trials(deepcopy=False)[trial.number]
             # CMA-ES warns of each constraint. Like every sampler, it gets a miss as a worse value.
             if not isinstance(self._sampler, CmaEsSampler):
                 for name, excess in self._configurations.sample.constraints(best).items():

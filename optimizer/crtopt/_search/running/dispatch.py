@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _TRIAL_SECONDS, _LONGEST_TRIAL = 0.12, 5.0
 _SHORT_TRIALS = 24  # the first so many are shorter, and after so many seconds they grow
 _OVERRUN = 3  # a trial that takes this many times its share hands the rest back
-_LEGS = 6  # of a local search in one trial at most; with a trial count, also its black-box values
+_LEGS = 6  # of a local search in one trial; with a trial count, also its black-box values
 _SPARE = 1.5  # a trial lasts so many times as long as it takes to feed all workers once
 _SENDING_SECONDS = 0.015  # of Dask's client and scheduler, for one trial
 _FEWEST_ROUNDS = 5  # of trials in a search, since those that its end cuts off are lost
@@ -209,14 +209,14 @@ class Dispatch:
         self._fly(pool, FAMILY, seconds, self._job(math.inf, recipe=recipe._replace(scope=scope)))
 
     def _launch_restart(self, pool: Pool, part: str, seconds: float) -> None:
-        """A local search's legs double, up to a whole trial."""
+        """A local search starts with one short leg, after which the pruner ends most."""
         configurations, restarts = self._configurations, self.restarts
         restart = (
             restarts.of_sampler(self.planner.sampler_lags(restarts.asked))
             if part == SAMPLER
             else restarts.intensifying(self._archive)
         )
-        legs = min(restart.legs or 1, _LEGS)
+        legs = _LEGS if restart.legs else 1
         restart.legs += legs
         restart.local_search.is_deterministic = self.planner.is_deterministic
         black_box, is_slow = configurations.sample.black_box, configurations.cache.is_slow()
@@ -266,7 +266,7 @@ class Dispatch:
         self.flights.append(Flight(part, seconds, pool.submit(job), job, score_bound, restart))
 
     def land_restart(self, restart: Restart, outcome: TrialOutcome) -> Any:
-        """Returns Optuna's finished trial, if the local search ends here."""
+        """Returns Optuna's trial as it now stands, if the local search has one."""
         # It comes back as a copy, if it was on another machine.
         restart.local_search = outcome.local_search or restart.local_search
         for verdict in () if outcome.local_search else outcome.verdicts:

@@ -224,9 +224,10 @@ class Search:
             self.configurations.cache.noisy |= outcome.noisy
             self.archive.widen(_FINALISTS)
         kept = outcome if flight.boxes else outcome._replace(left=())
-        ended = flight.restart and self._dispatch.land_restart(flight.restart, outcome)
-        kind, now = SAMPLER if ended else flight.kind, time.monotonic() - self._origin
-        trial = Trial(kind, flight.boxes, kept, now, flight.job.ranks, ended)
+        sampled = flight.restart and self._dispatch.land_restart(flight.restart, outcome)
+        kind = SAMPLER if sampled and sampled.state.is_finished() else flight.kind
+        now = time.monotonic() - self._origin
+        trial = Trial(kind, flight.boxes, kept, now, flight.job.ranks, sampled)
         has_gained = self._state.absorb(self.configurations, self.archive, trial)
         self._dispatch.land(flight, outcome, has_gained)
         self._state.note(self._moment())

@@ -30,7 +30,7 @@ class Trial(NamedTuple):
     outcome: TrialOutcome
     seconds: float  # on the run's clock, when it ended
     ranks: bool = False  # its boxes were searched for runners-up too
-    sampled: Any = None  # Optuna's own trial, where this was the last leg of its local search
+    sampled: Any = None  # Optuna's own trial, where this was a leg of its local search
 
 
 @dataclass
