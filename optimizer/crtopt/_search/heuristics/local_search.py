@@ -96,7 +96,9 @@ class LocalSearch:
     ) -> dict[Site, Scores]:
         """New designs that may enter the population, each with the best scores that it can have."""
         genes, started = configurations.kept(Genes, self.shape), self._now()
-        screen, drawn = self._screen(configurations, genes), self._mutants(genes, int(self._batch))
+        timing = configurations.timing(genes.criteria.configuration)
+        screen = Screen(genes, timing, self.population, _unbounded(genes))
+        drawn = self._mutants(genes, int(self._batch))
         self.guessed += len(drawn)
         left = screen.sift(fresh := self._unseen(drawn))
         if self.population.entries:  # the cutoff only rises, so what fails now always will
@@ -117,10 +119,6 @@ class LocalSearch:
         misses = fresh[:0] if self.population.entries else fresh
         nearest = self._new(genes, misses, min(count, self.population.keep), is_taken)
         return dict.fromkeys(nearest, _unbounded(genes))
-
-    def _screen(self, configurations: Configurations, genes: Genes) -> Screen:
-        timing = configurations.timing(genes.criteria.configuration)
-        return Screen(genes, timing, self.population, _unbounded(genes))
 
     def _unseen(self, rows: Rows) -> Rows:
         """Each once."""
@@ -151,12 +149,9 @@ class LocalSearch:
         return moves.varied(genes.rows_of(sites[::order]), count)
 
     def _box(self, configurations: Configurations) -> Box:
-        """Around a variation whose goal is better, and whose range is still open: there, every
-        safe design is a gain."""
+        """Around a variation of a member."""
         genes = configurations.kept(Genes, self.shape)
-        rows = self._mutants(genes, _FEWEST)
-        hopeful = self._screen(configurations, genes).sift(rows, is_rough=True).picks
-        site = genes.site(self._random.choice(hopeful if len(hopeful) else rows).tolist())
+        site = genes.site(self._random.choice(self._mutants(genes, _FEWEST)).tolist())
         space = configurations.of(site.configuration).space
         return box_around(site, space, self._volume, self._random)
 

@@ -157,8 +157,8 @@ class Screen:
                 left.keep(done + np.flatnonzero(self._unbeaten(left.bounds)[done:]))
                 done, stride, changes = 0, 2 * stride, self._archive.changes
 
-    def sift(self, picks: Rows, ranges: Rows | None = None, is_rough: bool = False) -> Sifted:
-        """Drop what can be dropped without any objective's `value`, or if rough, any range."""
+    def sift(self, picks: Rows, ranges: Rows | None = None) -> Sifted:
+        """Drop what can be dropped without any objective's `value`."""
         self.work += self._timing.batch(len(picks))
         bounds = [_Bound(np.full(len(picks), _above(score)), None) for score in self._score_bounds]
         left = Sifted(picks, self._designs.batch(picks, ranges), bounds)
@@ -166,9 +166,7 @@ class Screen:
             left.keep((np.diff(np.sort(left.batch.moduli, axis=1), axis=1) != 0).all(axis=1))
         for is_dear in (False, True):
             if is_dear:
-                self._cover(left, is_rough, knows_ranges=ranges is not None)
-            if is_dear and is_rough:
-                break
+                self._cover(left, knows_ranges=ranges is not None)
             if is_dear and len(bounds) > 1:
                 left.keep(self._may_pass_the_front(left.batch, left.bounds))
             for name in self._estimated(is_dear, len(left)):
@@ -176,18 +174,18 @@ class Screen:
                     left.keep(self._judge(name, found, left.bounds))
         return left
 
-    def _cover(self, left: Sifted, is_rough: bool, knows_ranges: bool) -> None:
+    def _cover(self, left: Sifted, knows_ranges: bool) -> None:
         """Keep the designs that may meet every cover."""
         for _, alike in itertools.groupby(self.aim().covers, _without_its_channels):
             covers = list(alike)
             while covers and left:
                 cover = covers[0]
-                is_worth_it = len(left) >= (1 if is_rough else _WORTH_BOUNDING)
+                is_worth_it = len(left) >= _WORTH_BOUNDING
                 if is_worth_it and cover.length and cover.channels is None and not knows_ranges:
                     left.keep(left.batch._has_room(cover))
                 together = 1 if cover.channels is None else 1 + _RANGES_PER_CALL // (len(left) + 1)
                 some, covers = covers[:together], covers[together:]
-                if left and not is_rough:
+                if left:
                     kept = left.batch._meets_all(some) if some[1:] else left.batch.meets(cover)
                     if not kept.all():
                         left.keep(kept)
