@@ -35,7 +35,7 @@ def shared_errors(sensor: SensorData) -> str | None:
     kinds = [(own, "drift" if own.is_drift else "τ") for own in errors.bounded]
     kinds += [(own, "σ") for own in errors.gaussian]
     texts = [
-        f"{own.name}, with a {kind} of {each_or_all([show(size, DIGITS) for size in own.sizes])}"
+        f"{own.name}, with a {kind} of {each_or_all([show(abs(size), DIGITS) for size in own.sizes])}"
         for own, kind in kinds
     ]
     return f"The channels share {'; and '.join(texts)}." if texts else None
