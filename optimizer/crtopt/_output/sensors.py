@@ -34,10 +34,11 @@ def shared_errors(sensor: SensorData) -> str | None:
     errors = sensor.errors
     kinds = [(own, "drift" if own.is_drift else "τ") for own in errors.bounded]
     kinds += [(own, "σ") for own in errors.gaussian]
-    texts = [
-        f"{own.name}, with a {kind} of {each_or_all([show(abs(size), DIGITS) for size in own.sizes])}"
-        for own, kind in kinds
-    ]
+    texts = []
+    for own, kind in kinds:
+        sizes = [show(size, DIGITS) for size in own.sizes]
+        signs = " (the signs are those of its gains)" if min(own.sizes) < 0 else ""
+        texts.append(f"{own.name}, with a {kind} of {each_or_all(sizes)}{signs}")
     return f"The channels share {'; and '.join(texts)}." if texts else None
 
 
