@@ -18,8 +18,8 @@ PROOF, FAMILY, LADDER = "proof", "family", "gap"
 
 # The weights with which the parts share the time. The sampler's is 1, unless it lags.
 _PROOF_IN_SIGHT, _PROOF_FAR_OFF, _NO_PROOF = 20, 4, 0.05
-_INTENSIFYING, _FAMILIES, _CATCHING_UP = 1.5, 1.5, 10
-_RUNGS = 0.2
+_INTENSIFYING, _CATCHING_UP, _RUNGS = 1.5, 10, 0.2
+_FAMILIES_FOR_GOAL, _FAMILIES = 1.5, 0.1
 
 _PACE = 5  # new trials of the sampler a second, so that it has over 100 in the usual 30 s
 _IN_SIGHT, _FAR_OFF = 1.5, 20  # the proof needs at most so many times the seconds that are left
@@ -113,12 +113,11 @@ class Planner:
             shares[proof] = _PROOF_IN_SIGHT
         else:
             shares[proof] = _PROOF_FAR_OFF if self._seconds_left <= self._far_off() else _NO_PROOF
-            # A family's designs have a long range, which is no gain in itself for other goals.
-            goals = (criteria.objectives[goal.name] for goal in criteria.goals)
-            if not has_design or any(own.is_range or own.sums_foldings for own in goals):
-                shares[FAMILY] = (
-                    _FAMILIES / len(criteria.goals) ** 2
-                )  # it serves one end of a front
+            # A family's designs have a long range, which says nothing of a black-box goal.
+            if not has_design or any(own.name not in criteria.black_box for own in criteria.goals):
+                goal = criteria.objectives[criteria.goals[0].name]
+                is_for_goal = criteria.seeks_range or goal.sums_foldings
+                shares[FAMILY] = _FAMILIES_FOR_GOAL if is_for_goal else _FAMILIES
         # Optuna takes half a second to load, which is much beside a short proof.
         if self._wants_sampler or self._is_overdue():
             shares[SAMPLER] = _CATCHING_UP if self.sampler_lags(asked) else 1
