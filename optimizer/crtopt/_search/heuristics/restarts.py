@@ -30,6 +30,7 @@ SAMPLER, INTENSIFY, RESTART = "sampler", "polish", "roam"
 
 # Designs that a local search keeps: few settle fast, and many find deeper optima.
 _POPULATION, _ELITE = 4, 20
+_ELITE_WITH_PARTS = 8  # each choice of parts takes so long to set up that many would never settle
 
 
 @dataclass(eq=False)
@@ -95,7 +96,7 @@ class Restarts:
         return restart
 
     def _new(self, shape: Shape, start: Rows, trial: Any = None) -> Restart:
-        size = _POPULATION if trial else _ELITE
+        size = _POPULATION if trial else _ELITE_WITH_PARTS if shape else _ELITE
         return Restart(LocalSearch(shape, size, self._random.getrandbits(63), start), trial)
 
     def land(self, restart: Restart) -> Any:

@@ -26,7 +26,7 @@ from crtopt._search.designs.criteria import TYPICAL_CHANCE
 from crtopt._search.sweeps.budgets import Costs
 from crtopt._units import Amount
 
-_FEWEST_DESIGNS = 50_000  # fewer are listed before the kernel has loaded
+_FEWEST_DESIGNS = 10**6  # fewer are swept before cones have a good design to go by
 _MOST_PLACES = 2**40  # floats tell so many apart with room to spare
 _FLOAT_RANGE = 1e-30, 1e30  # for moduli, whose squares and ratios must stay finite
 _MOST_COVERS = 64
