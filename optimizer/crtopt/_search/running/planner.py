@@ -23,6 +23,7 @@ _FAMILIES_FOR_GOAL, _FAMILIES = 1.5, 0.1
 
 _PACE = 5  # new trials of the sampler a second, so that it has over 100 in the usual 30 s
 _IN_SIGHT, _FAR_OFF = 1.5, 20  # the proof needs at most so many times the seconds that are left
+_FAR_OFF_FOR_RANGE = 200  # its sweeps go best first, and so find the best design long before
 _SHORT_SECONDS = 1.0  # a proof that needs no more than this gains nothing from local searches
 _HEAD_START = 0.1  # of the time for a proof in sight, or of a short one's for one by cones
 _LONG_SECONDS = 6.0  # a proof that needs more has no time to spare for its runners-up
@@ -64,7 +65,7 @@ class Planner:
         # After a gain, intensification may go on as long again. Cones need the best design most.
         if has_gained and (part != PROOF or self._cones):
             again = min(max(self.spent[INTENSIFY], _HEAD_START * _SHORT_SECONDS), _SHORT_SECONDS)
-            self._credit[INTENSIFY] = max(self._credit[INTENSIFY], again)
+            self.charge(INTENSIFY, min(self._credit[INTENSIFY] - again, 0))
         if part == PROOF:
             self._proof_designs += outcome.evaluated
         if self._is_overdue() and not self._settings.trials:
@@ -156,7 +157,9 @@ class Planner:
 
     def _far_off(self) -> float:
         """The estimate counts every design. A sweep settles many at a look, a black box none."""
-        return (_IN_SIGHT if self._configurations.sample.black_box else _FAR_OFF) * self._allowed()
+        criteria = self._configurations.sample
+        most = _FAR_OFF_FOR_RANGE if criteria.seeks_range else _FAR_OFF
+        return (_IN_SIGHT if criteria.black_box else most) * self._allowed()
 
     def _estimate(self, boxes: list[Box], cutoffs: Sequence[Scores]) -> None:
         """The seconds of work that the proof still needs."""
