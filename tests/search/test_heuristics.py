@@ -217,10 +217,15 @@ def test_a_sampler_that_lags_gets_more_of_the_time():
     assert 25 < usual < 45 and lagging > 60
 
 
-def test_after_a_gain_intensification_goes_on():
-    turns(planner := out_of_sight(), 50)
-    planner.learn("sampler", TrialOutcome((), work=0.1), 0, has_gained=True)
-    assert turns(planner, 10) == ["polish"] * 10
+def test_after_a_gain_intensification_gets_as_much_as_a_proof_in_sight(monkeypatch):
+    monkeypatch.setattr(Planner, "sees_proof", lambda _: True)
+    planner = out_of_sight()
+    assert turns(planner, 200).count("polish") < 20
+    parts = []
+    for _ in range(100):
+        planner.learn("polish", TrialOutcome(()), 0, has_gained=True)
+        parts += turns(planner, 1)
+    assert 40 < parts.count("polish") < 55 and parts.count("proof") > 40
 
 
 def test_criteria_that_are_forgotten_need_no_collector():

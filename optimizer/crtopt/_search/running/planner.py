@@ -49,6 +49,7 @@ class Planner:
         self._seconds_left = 0.0  # of the proof, by the last estimate
         self.is_long = False  # the proof, by some estimate that had a design to go by
         self._next_estimate = 0.0
+        self._gaining_until = 0.0  # in the seconds that intensification has spent
 
     def charge(self, part: str, seconds: float) -> None:
         """Negative seconds give back what was charged ahead for a trial."""
@@ -65,7 +66,7 @@ class Planner:
         # After a gain, intensification may go on as long again. Cones need the best design most.
         if has_gained and (part != PROOF or self._cones):
             again = min(max(self.spent[INTENSIFY], _HEAD_START * _SHORT_SECONDS), _SHORT_SECONDS)
-            self.charge(INTENSIFY, min(self._credit[INTENSIFY] - again, 0))
+            self._gaining_until = self.spent[INTENSIFY] + again
         if part == PROOF:
             self._proof_designs += outcome.evaluated
         if self._is_overdue() and not self._settings.trials:
@@ -119,6 +120,8 @@ class Planner:
                 goal = criteria.objectives[criteria.goals[0].name]
                 is_for_goal = criteria.seeks_range or goal.sums_foldings
                 shares[FAMILY] = _FAMILIES_FOR_GOAL if is_for_goal else _FAMILIES
+        if self.spent[INTENSIFY] < self._gaining_until:  # endless small gains must starve no proof
+            shares[INTENSIFY] = max(_INTENSIFYING, shares[proof])
         # Optuna takes half a second to load, which is much beside a short proof.
         if self._wants_sampler or self._is_overdue():
             shares[SAMPLER] = _CATCHING_UP if self.sampler_lags(asked) else 1
